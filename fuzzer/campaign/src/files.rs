@@ -1,0 +1,127 @@
+//! Folders of inputs. A file appears whole or not at all, whenever the writer is killed.
+
+use std::ffi::CString;
+use std::fs::{self, File, Permissions};
+use std::io::{self, Write};
+use std::os::fd::AsRawFd;
+use std::os::unix::ffi::OsStrExt;
+use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
+use std::path::{Path, PathBuf};
+
+use crate::error::{OnFile, Result};
+
+/// The start of the name of a file that is still being written.
+const PARTIAL: &str = ".pleach-";
+
+/// The files in a folder and beneath it, sorted. Hidden folders such as `.git`, links to folders,
+/// and files that are still being written are left out.
+pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
+    let mut files = Vec::new();
+    let mut pending = vec![folder.to_owned()];
+    while let Some(folder) = pending.pop() {
+        for entry in fs::read_dir(&folder).on("read", &folder)? {
+            let entry = entry.on("read", &folder)?;
+            let (name, path) = (entry.file_name(), entry.path());
+            let Ok(kind) = entry.file_type() else {
+                continue;
+            };
+            if kind.is_dir() && !name.as_bytes().starts_with(b".") {
+                pending.push(path);
+            } else if (kind.is_file() || path.is_file())
+                && !name.as_bytes().starts_with(PARTIAL.as_bytes())
+            {
+                files.push(path);
+            }
+        }
+    }
+    files.sort_unstable();
+    Ok(files)
+}
+
+/// The SHA-1 of some bytes in hexadecimal, by which libFuzzer names files.
+pub fn digest(bytes: &[u8]) -> String {
+    sha1_smol::Sha1::from(bytes).digest().to_string()
+}
+
+/// Makes a folder and those above it.
+pub fn make_folder(folder: &Path) -> Result<()> {
+    fs::create_dir_all(folder).on("make the folder", folder)
+}
+
+/// Writes a new file atomically. If the name is taken, that file stays as it is and this is false.
+pub fn create(path: &Path, bytes: &[u8]) -> Result<bool> {
+    let created = create_unnamed(path, bytes).or_else(|error| match error.kind() {
+        io::ErrorKind::AlreadyExists | io::ErrorKind::StorageFull => Err(error),
+        _ => partial(path, bytes)?
+            .persist_noclobber(path)
+            .map(drop)
+            .map_err(|failed| failed.error),
+    });
+    match created {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(false),
+        other => other.map(|()| true).on("write", path),
+    }
+}
+
+/// Writes a file atomically, in place of any that has the name.
+pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
+    let path = &fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+    let file = partial(path, bytes).on("write", path)?;
+    if let Ok(old) = fs::metadata(path) {
+        file.as_file()
+            .set_permissions(old.permissions())
+            .on("write", path)?;
+    }
+    file.persist(path)
+        .map(drop)
+        .map_err(|failed| failed.error)
+        .on("write", path)
+}
+
+fn folder_of(path: &Path) -> &Path {
+    path.parent()
+        .filter(|parent| !parent.as_os_str().is_empty())
+        .unwrap_or(Path::new("."))
+}
+
+fn partial(path: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {
+    let mut builder = tempfile::Builder::new();
+    let mut file = builder
+        .prefix(PARTIAL)
+        .permissions(Permissions::from_mode(0o666))
+        .tempfile_in(folder_of(path))?;
+    file.as_file_mut().write_all(bytes)?;
+    Ok(file)
+}
+
+/// Writes a file with no name and then links it, so that not even `kill -9` leaves a part behind.
+/// Not every file system can.
+#[expect(
+    unsafe_code,
+    reason = "the standard library cannot link a file that has no name"
+)]
+fn create_unnamed(path: &Path, bytes: &[u8]) -> io::Result<()> {
+    let mut file = File::options()
+        .write(true)
+        .custom_flags(libc::O_TMPFILE)
+        .open(folder_of(path))?;
+    file.write_all(bytes)?;
+
+    let from = CString::new(format!("/proc/self/fd/{}", file.as_raw_fd()))?;
+    let to = CString::new(path.as_os_str().as_bytes())?;
+    // SAFETY: both strings end in NUL and outlive the call.
+    let status = unsafe {
+        libc::linkat(
+            libc::AT_FDCWD,
+            from.as_ptr(),
+            libc::AT_FDCWD,
+            to.as_ptr(),
+            libc::AT_SYMLINK_FOLLOW,
+        )
+    };
+    if status == 0 {
+        Ok(())
+    } else {
+        Err(io::Error::last_os_error())
+    }
+}

@@ -1,0 +1,3 @@
+//! Tests that drive the real binary, with one module for each verb.
+
+mod scratch;

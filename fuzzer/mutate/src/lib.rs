@@ -1,0 +1,1 @@
+//! The generator, mutators and reducer of pleach.

@@ -1,0 +1,1 @@
+//! What pleach links into a fuzz target.

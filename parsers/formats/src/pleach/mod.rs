@@ -1,0 +1,240 @@
+//! Reads our own notation, which `docs/notation.md` describes. This file reads its statements.
+
+mod expression;
+mod terminal;
+
+use pleach_grammar::spec::{
+    Associativity, Command, Definition, Form, Level, MAIN_MODE, Name, Role, Spec,
+};
+use pleach_grammar::{Alphabet, Diagnostic, FileId};
+
+use crate::scanner::Scanner;
+
+type Result<T> = std::result::Result<T, Diagnostic>;
+
+struct Reader<'a> {
+    scanner: Scanner<'a>,
+    spec: &'a mut Spec,
+    /// Where the last thing read ended, before the space that follows it.
+    last_end: usize,
+    mode: Option<Name>,
+}
+
+/// Adds the statements of a file to a spec.
+pub(crate) fn read(spec: &mut Spec, file: FileId) -> Result<()> {
+    let text = spec.sources.text(file).clone();
+    let before = (spec.definitions.len(), spec.levels.len());
+    loop {
+        let mut reader = Reader {
+            scanner: Scanner::new(&text, file),
+            spec,
+            last_end: 0,
+            mode: None,
+        };
+        let alphabet = reader.spec.alphabet;
+        reader.skip_space();
+        while reader.scanner.peek().is_some() && reader.spec.alphabet == alphabet {
+            reader.statement()?;
+        }
+        if spec.alphabet == alphabet {
+            return Ok(());
+        }
+
+        // `%bytes` changes what the literals above it mean, so they are read again.
+        spec.definitions.truncate(before.0);
+        spec.levels.truncate(before.1);
+    }
+}
+
+impl Reader<'_> {
+    fn statement(&mut self) -> Result<()> {
+        if self.scanner.peek() == Some('%') {
+            self.directive()?;
+            return self.end_of_statement();
+        }
+
+        let first = self.name("a rule, such as: name = \"text\" ;")?;
+        let keyword = if self.at_name() {
+            first.text.as_str()
+        } else {
+            ""
+        };
+        match keyword {
+            "mode" => self.mode = Some(self.name("a mode")?).filter(|mode| mode.text != MAIN_MODE),
+            "token" => self.token(Vec::new())?,
+            "skip" => self.token(vec![Command::Skip])?,
+            "fragment" => {
+                let name = self.name("a name")?;
+                self.rule(name, Role::Fragment)?;
+            }
+            _ => self.rule(first, Role::Rule)?,
+        }
+        self.end_of_statement()
+    }
+
+    fn rule(&mut self, name: Name, role: Role) -> Result<()> {
+        self.equals(&name)?;
+        let body = self.expression()?;
+        self.spec.definitions.push(Definition { name, role, body });
+        Ok(())
+    }
+
+    fn token(&mut self, mut commands: Vec<Command>) -> Result<()> {
+        let name = self.name("a name")?;
+        let body = if self.scanner.peek() == Some(';') {
+            Form::Choice {
+                ordered: false,
+                alternatives: Vec::new(),
+            }
+            .at(name.span)
+        } else {
+            self.equals(&name)?;
+            self.expression()?
+        };
+
+        if self.eat("->") {
+            commands.push(self.command()?);
+            while self.eat(",") {
+                commands.push(self.command()?);
+            }
+        }
+        let role = Role::Token {
+            mode: self.mode.clone(),
+            commands,
+        };
+        self.spec.definitions.push(Definition { name, role, body });
+        Ok(())
+    }
+
+    fn command(&mut self) -> Result<Command> {
+        let command = self.name("a command")?;
+        let with_argument = match command.text.as_str() {
+            "skip" => return Ok(Command::Skip),
+            "more" => return Ok(Command::More),
+            "pop" => return Ok(Command::Pop),
+            "push" => Command::Push,
+            "mode" => Command::Mode,
+            "type" => Command::Type,
+            other => {
+                return Err(Diagnostic::error(format!("there is no command `{other}`"))
+                    .at(command.span)
+                    .hint("the commands are push(MODE), pop, mode(MODE), type(TOKEN) and more"));
+            }
+        };
+        self.expect("(")?;
+        let argument = self.name("a name")?;
+        self.expect(")")?;
+        Ok(with_argument(argument))
+    }
+
+    fn directive(&mut self) -> Result<()> {
+        self.scanner.bump();
+        let directive = self.name("a directive")?;
+        match directive.text.as_str() {
+            "bytes" => self.spec.alphabet = Alphabet::Bytes,
+            "peg" => self.spec.peg = true,
+            "start" => self.spec.start = Some(self.name("the name of the start rule")?),
+            "left" => self.level(Associativity::Left)?,
+            "right" => self.level(Associativity::Right)?,
+            "nonassoc" => self.level(Associativity::Neither)?,
+            "precedence" => self.level(Associativity::Unstated)?,
+            other => {
+                return Err(Diagnostic::error(format!("there is no directive `%{other}`"))
+                    .at(directive.span)
+                    .hint("the directives are %start, %bytes, %peg, %left, %right, %nonassoc and %precedence"));
+            }
+        }
+        Ok(())
+    }
+
+    fn level(&mut self, associativity: Associativity) -> Result<()> {
+        let mut operators = vec![self.operator()?];
+        while self.at_operand() {
+            operators.push(self.operator()?);
+        }
+        self.spec.levels.push(Level {
+            associativity,
+            operators,
+        });
+        Ok(())
+    }
+
+    fn equals(&mut self, name: &Name) -> Result<()> {
+        self.expect("=")
+            .map_err(|error| error.hint(format!("a rule is written: {} = … ;", name.text)))
+    }
+
+    fn end_of_statement(&mut self) -> Result<()> {
+        if self.eat(";") {
+            return Ok(());
+        }
+        let error = self.scanner.expected("`;`");
+        Err(match self.scanner.peek() {
+            Some(')') => error.hint("this `)` closes no `(`"),
+            Some('-') if self.scanner.rest().starts_with("->") => {
+                error.hint("only a `token` or `skip` rule has commands")
+            }
+            Some(next) if !next.is_alphanumeric() && !"%_".contains(next) => error
+                .hint("text to be matched goes in double quotes, and a comment begins with `#`"),
+            _ => {
+                let mut end = self.scanner.span(self.last_end);
+                end.end = end.start;
+                Diagnostic::error("this statement does not end with `;`")
+                    .at(end)
+                    .hint("add `;` here")
+            }
+        })
+    }
+
+    fn at_name(&self) -> bool {
+        self.scanner
+            .peek()
+            .is_some_and(|next| next.is_alphabetic() || next == '_')
+    }
+
+    fn name(&mut self, what: &str) -> Result<Name> {
+        if !self.at_name() {
+            return Err(self.scanner.expected(what));
+        }
+        let start = self.scanner.offset;
+        let word = self
+            .scanner
+            .eat_while(|next| next.is_alphanumeric() || next == '_' || next == '-');
+        // A dash at the end begins `->`, or is the operator.
+        let text = word.trim_end_matches('-').to_owned();
+        self.scanner.offset = start + text.len();
+
+        let span = self.scanner.span(start);
+        self.skip_space();
+        Ok(Name { text, span })
+    }
+
+    fn eat(&mut self, expected: &str) -> bool {
+        let found = self.scanner.eat(expected);
+        if found {
+            self.skip_space();
+        }
+        found
+    }
+
+    fn expect(&mut self, expected: &str) -> Result<()> {
+        if self.eat(expected) {
+            Ok(())
+        } else {
+            Err(self.scanner.expected(&format!("`{expected}`")))
+        }
+    }
+
+    fn skip_space(&mut self) {
+        self.last_end = self.scanner.offset;
+        loop {
+            // Files joined end to end keep their byte-order marks; some editors end a file with Ctrl-Z.
+            self.scanner
+                .eat_while(|next| next.is_whitespace() || next == '\u{feff}' || next == '\x1a');
+            if !self.scanner.eat("#") {
+                return;
+            }
+            self.scanner.eat_while(|next| next != '\n');
+        }
+    }
+}

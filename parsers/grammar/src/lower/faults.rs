@@ -1,0 +1,107 @@
+//! Faults that show once a grammar is lowered: endless and unreachable rules, and tokens that the
+//! lexer could not run.
+
+use crate::analysis::{as_rule, cheapest, left_recursion, reachable};
+use crate::{Diagnostic, Grammar, RuleId, Symbol};
+
+/// The warnings, or the first error.
+pub(super) fn find(grammar: &Grammar) -> Result<Vec<Diagnostic>, Diagnostic> {
+    if let Some(cycle) = left_recursion(grammar, |rule| grammar[rule].lexical) {
+        return Err(left_recursive_token(grammar, &cycle));
+    }
+
+    let matches_something = |terminal| {
+        let terminal: &crate::Terminal = &grammar[terminal];
+        terminal
+            .steps
+            .iter()
+            .all(|&step| !grammar[step].is_empty())
+            .then_some(1)
+    };
+    let finishes: Vec<bool> = cheapest(grammar, matches_something, |_| true)
+        .iter()
+        .map(Option::is_some)
+        .collect();
+    if !finishes[grammar.start().index()] {
+        let start = &grammar[grammar.start()];
+        let error = Diagnostic::error(format!("the start rule `{}` can never finish", start.name));
+        return Err(explain_endless(error, grammar, grammar.start(), &finishes));
+    }
+
+    let token_bodies = grammar
+        .tokens()
+        .filter_map(|(_, token)| as_rule(token.body));
+    let reached = reachable(grammar, token_bodies.chain([grammar.start()]));
+    let mut warnings = Vec::new();
+    for (id, rule) in grammar.rules().filter(|&(id, _)| grammar.is_named(id)) {
+        if !reached[id.index()] {
+            let start = &grammar[grammar.start()].name;
+            let warning = if rule.lexical {
+                Diagnostic::warning(format!("`{}` is unreachable: no token uses it", rule.name))
+            } else {
+                Diagnostic::warning(format!(
+                    "`{}` is unreachable from the start rule `{start}`",
+                    rule.name
+                ))
+            };
+            warnings.push(
+                warning
+                    .at(rule.span)
+                    .hint("use it in another rule, or delete it"),
+            );
+        } else if !finishes[id.index()] && rule.productions().len() > 0 {
+            let warning = Diagnostic::warning(format!("`{}` can never finish", rule.name));
+            warnings.push(explain_endless(warning, grammar, id, &finishes));
+        }
+    }
+    warnings.sort_by_key(|warning| warning.labels[0].0);
+    Ok(warnings)
+}
+
+/// Points at an endless rule, and at the rule that it waits for.
+fn explain_endless(
+    diagnostic: Diagnostic,
+    grammar: &Grammar,
+    rule: RuleId,
+    finishes: &[bool],
+) -> Diagnostic {
+    let needed = grammar[rule]
+        .productions()
+        .flat_map(|production| grammar[production].symbols.iter());
+    let culprit = needed.copied().find_map(|symbol| match symbol {
+        Symbol::Rule(other) if !finishes[other.index()] => Some(other),
+        _ => None,
+    });
+
+    let diagnostic = diagnostic.at(grammar[rule].span);
+    match culprit {
+        None => diagnostic
+            .hint("every alternative holds something that matches nothing, such as an empty class"),
+        Some(other) if other == rule => {
+            diagnostic.hint("give it an alternative that does not use it again")
+        }
+        Some(other) => diagnostic
+            .label(
+                grammar[other].span,
+                "it needs this, which never finishes either",
+            )
+            .hint("give one of them an alternative that leads back to neither"),
+    }
+}
+
+fn left_recursive_token(grammar: &Grammar, cycle: &[RuleId]) -> Diagnostic {
+    const MOST_NAMED: usize = 8;
+    let first = &grammar[grammar[cycle[0]].owner];
+    let named = cycle
+        .iter()
+        .filter(|&&rule| grammar.is_named(rule))
+        .take(MOST_NAMED);
+    let path: Vec<&str> = named.map(|&rule| grammar[rule].name.as_str()).collect();
+    Diagnostic::error(format!(
+        "a token cannot be left-recursive: {} → {}",
+        path.join(" → "),
+        path[0]
+    ))
+    .at(first.span)
+    .hint("write the repetition with `*` or `+`")
+}

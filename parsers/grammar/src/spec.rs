@@ -1,0 +1,256 @@
+//! A grammar as it was written: what a reader gives, whatever the notation.
+//!
+//! Names are not yet resolved, and groups and repetitions are still nested. Our own notation can say
+//! all of it.
+
+use std::fmt::Write;
+
+use crate::text::push_escaped;
+use crate::{Alphabet, Diagnostic, Set, Sources, Span};
+
+/// How deeply groups and repetitions may nest. Readers enforce it, so code may recurse on an [`Expr`].
+pub const MAX_NESTING: usize = 250;
+
+/// The largest count in a repetition.
+pub const MAX_COUNT: u32 = 1_000_000;
+
+/// The name of the mode in which lexing begins.
+pub const MAIN_MODE: &str = "main";
+
+/// A whole grammar.
+#[derive(Clone, Debug, Default)]
+pub struct Spec {
+    /// The files that the spans point into.
+    pub sources: Sources,
+    /// Text or bytes.
+    pub alphabet: Alphabet,
+    /// Whether choice is ordered and repetition greedy. A `/` in an ordinary rule implies it.
+    pub peg: bool,
+    /// The start rule, where it is not the first ordinary rule.
+    pub start: Option<Name>,
+    /// Rules and tokens. Their order settles ties between tokens.
+    pub definitions: Vec<Definition>,
+    /// Levels of precedence, the loosest first.
+    pub levels: Vec<Level>,
+    /// What the reader could not honour.
+    pub warnings: Vec<Diagnostic>,
+}
+
+/// A name where it stands.
+#[derive(Clone, Debug)]
+pub struct Name {
+    /// The name.
+    pub text: String,
+    /// Its place.
+    pub span: Span,
+}
+
+/// A rule or token.
+#[derive(Clone, Debug)]
+pub struct Definition {
+    /// Its name.
+    pub name: Name,
+    /// What sort of thing it is.
+    pub role: Role,
+    /// What it matches. A token with no spelling has an empty [`Form::Choice`].
+    pub body: Expr,
+}
+
+/// What sort of thing a definition is.
+#[derive(Clone, Debug)]
+pub enum Role {
+    /// An ordinary rule. Where a token uses it, it matches characters.
+    Rule,
+    /// A rule for tokens only.
+    Fragment,
+    /// A token.
+    Token {
+        /// The mode in which it is matched; `None` is the main one.
+        mode: Option<Name>,
+        /// What happens once it has matched.
+        commands: Vec<Command>,
+    },
+}
+
+/// What the lexer does once a token has matched.
+#[derive(Clone, Debug)]
+pub enum Command {
+    /// Keep it from the parser.
+    Skip,
+    /// Make its text the beginning of the next token.
+    More,
+    /// Hand it over as another token.
+    Type(Name),
+    /// Enter a mode, and remember the present one.
+    Push(Name),
+    /// Return to the remembered mode.
+    Pop,
+    /// Replace the present mode.
+    Mode(Name),
+}
+
+/// Operators that bind equally tightly.
+#[derive(Clone, Debug)]
+pub struct Level {
+    /// How they group.
+    pub associativity: Associativity,
+    /// Literals and names. A name need not be defined: it may only serve [`Alternative::precedence`].
+    pub operators: Vec<Expr>,
+}
+
+/// How operators of one level group, as in yacc.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Associativity {
+    /// `%left`
+    Left,
+    /// `%right`
+    Right,
+    /// `%nonassoc`: two in a row are an error.
+    Neither,
+    /// `%precedence`: two in a row stay a conflict.
+    Unstated,
+}
+
+/// An expression and its place.
+#[derive(Clone, Debug)]
+pub struct Expr {
+    /// The expression.
+    pub form: Form,
+    /// Its place.
+    pub span: Span,
+}
+
+/// The forms of expression.
+#[derive(Clone, Debug)]
+pub enum Form {
+    /// Characters of the alphabet, one after the other.
+    Literal {
+        /// The characters; in a grammar of bytes, each is below 256.
+        text: String,
+        /// Whether any letter case matches.
+        any_case: bool,
+    },
+    /// One character of a set.
+    Class(Set),
+    /// A rule or token.
+    Name(String),
+    /// One after the other.
+    Sequence(Vec<Expr>),
+    /// One of several. With none, it matches nothing.
+    Choice {
+        /// Whether the first that matches is taken.
+        ordered: bool,
+        /// The alternatives.
+        alternatives: Vec<Alternative>,
+    },
+    /// An option or a list.
+    Repeat {
+        /// What is repeated.
+        item: Box<Expr>,
+        /// The fewest times.
+        min: u32,
+        /// The most times, if there is a bound.
+        max: Option<u32>,
+        /// In a token, whether it stops as early as it can.
+        lazy: bool,
+    },
+    /// `&item` or `!item`.
+    Lookahead {
+        /// Whether the item must match, or must not.
+        positive: bool,
+        /// What is tried.
+        item: Box<Expr>,
+    },
+    /// What the first matches, unless the second matches the same text.
+    Except(Box<Expr>, Box<Expr>),
+    /// The end of the input.
+    End,
+}
+
+/// One alternative of a choice.
+#[derive(Clone, Debug)]
+pub struct Alternative {
+    /// What it matches.
+    pub body: Expr,
+    /// How often it is generated, relative to its siblings.
+    pub weight: Option<f64>,
+    /// The operator whose precedence it takes, in place of its last terminal's.
+    pub precedence: Option<Expr>,
+}
+
+impl From<Expr> for Alternative {
+    fn from(body: Expr) -> Self {
+        Self {
+            body,
+            weight: None,
+            precedence: None,
+        }
+    }
+}
+
+impl Form {
+    /// This form at a place.
+    pub fn at(self, span: Span) -> Expr {
+        Expr { form: self, span }
+    }
+}
+
+impl Expr {
+    /// Calls `visit` on this expression and all within it, outermost first.
+    pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
+        visit(self);
+        match &self.form {
+            Form::Sequence(items) => items.iter().for_each(|item| item.walk(visit)),
+            Form::Choice { alternatives, .. } => {
+                alternatives
+                    .iter()
+                    .for_each(|alternative| alternative.body.walk(visit));
+            }
+            Form::Repeat { item, .. } | Form::Lookahead { item, .. } => item.walk(visit),
+            Form::Except(item, excluded) => {
+                item.walk(visit);
+                excluded.walk(visit);
+            }
+            Form::Literal { .. } | Form::Class(_) | Form::Name(_) | Form::End => {}
+        }
+    }
+}
+
+/// A literal as our notation spells it.
+pub fn spell_literal(text: &str, any_case: bool, alphabet: Alphabet) -> String {
+    let mut out = String::from('"');
+    text.chars()
+        .for_each(|c| spell_character(&mut out, c.into(), "\"\\", alphabet));
+    out + if any_case { "\"i" } else { "\"" }
+}
+
+/// A class as our notation spells it.
+pub fn spell_class(class: &Set, alphabet: Alphabet) -> String {
+    let all = alphabet.all();
+    let (inside, outside) = (class.intersection(&all), all.difference(class));
+    if outside.is_empty() {
+        return ".".to_owned();
+    }
+
+    let negated = inside.last() == all.last() && outside.ranges().len() < inside.ranges().len();
+    let mut out = String::from(if negated { "[^" } else { "[" });
+    for &(low, high) in if negated { &outside } else { &inside }.ranges() {
+        spell_character(&mut out, low, "\\]-^", alphabet);
+        if high > low + 1 {
+            out.push('-');
+        }
+        if high > low {
+            spell_character(&mut out, high, "\\]-^", alphabet);
+        }
+    }
+    out + "]"
+}
+
+fn spell_character(out: &mut String, character: u32, special: &str, alphabet: Alphabet) {
+    match char::from_u32(character) {
+        Some(plain) if plain.is_ascii() => push_escaped(out, plain, special),
+        _ if alphabet == Alphabet::Bytes => _ = write!(out, "\\x{character:02x}"),
+        Some(letter) if letter.is_alphanumeric() => out.push(letter),
+        _ => _ = write!(out, "\\u{{{character:x}}}"),
+    }
+}

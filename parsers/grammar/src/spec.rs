@@ -28,6 +28,8 @@ pub struct Spec {
     pub peg: bool,
     /// The start rule, where it is not the first ordinary rule.
     pub start: Option<Name>,
+    /// Whether the reader had to guess the start rule, so that the user should be told.
+    pub start_is_guess: bool,
     /// Rules and tokens. Their order settles ties between tokens.
     pub definitions: Vec<Definition>,
     /// Levels of precedence, the loosest first.

@@ -4,7 +4,8 @@ use std::path::Path;
 use std::sync::Arc;
 
 use clap::Args;
-use pleach_formats::Options;
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use pleach_formats::{Notation, Options};
 use pleach_grammar::{Diagnostic, Grammar};
 
 use super::outcome::Outcome;
@@ -16,6 +17,14 @@ pub(super) struct GrammarOptions {
     /// Start from this rule
     #[arg(long, value_name = "RULE")]
     start: Option<String>,
+    /// The grammar's notation [default: by its extension and content]
+    #[arg(long, value_name = "NOTATION", value_parser = notations(), ignore_case = true)]
+    from: Option<Notation>,
+}
+
+fn notations() -> impl TypedValueParser<Value = Notation> {
+    PossibleValuesParser::new(Notation::ALL.iter().map(|notation| notation.name()))
+        .try_map(|name| name.parse::<Notation>())
 }
 
 impl GrammarOptions {
@@ -29,12 +38,19 @@ impl GrammarOptions {
                 terminal::colour(),
             ));
         }
+        if grammar.spec().start_is_guess {
+            let start = &grammar[grammar.start()].name;
+            terminal::note(&format!(
+                "starting from `{start}`; --start RULE picks another"
+            ));
+        }
         Ok(grammar)
     }
 
     pub(super) fn load_quietly(&self, argument: &Path) -> Outcome<Arc<Grammar>> {
         let options = Options {
             start: self.start.clone(),
+            notation: self.from,
         };
         Ok(Arc::new(pleach_formats::load(argument, &options)?))
     }

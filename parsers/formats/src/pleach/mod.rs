@@ -8,6 +8,7 @@ use pleach_grammar::spec::{
 };
 use pleach_grammar::{Alphabet, Diagnostic, FileId};
 
+use crate::files::Files;
 use crate::scanner::Scanner;
 
 type Result<T> = std::result::Result<T, Diagnostic>;
@@ -21,7 +22,7 @@ struct Reader<'a> {
 }
 
 /// Adds the statements of a file to a spec.
-pub(crate) fn read(spec: &mut Spec, file: FileId) -> Result<()> {
+pub(crate) fn read(spec: &mut Spec, file: FileId, _files: &mut Files) -> Result<()> {
     let text = spec.sources.text(file).clone();
     let before = (spec.definitions.len(), spec.levels.len());
     loop {

@@ -1,0 +1,119 @@
+//! The notations that pleach reads, and how a file's notation is known.
+
+use std::fmt;
+use std::path::Path;
+use std::str::FromStr;
+
+use pleach_grammar::spec::Spec;
+use pleach_grammar::{Diagnostic, FileId};
+
+use crate::files::Files;
+
+/// A way of writing grammars.
+#[derive(Clone, Copy)]
+pub struct Notation {
+    name: &'static str,
+    /// In lower case, without the dot. Notations that share one are told apart by `recognise`.
+    extensions: &'static [&'static str],
+    /// A quick look at a file's text, which should seldom say yes to another notation's.
+    recognise: fn(&str) -> bool,
+    /// Fills a spec that so far holds only sources.
+    read: fn(&mut Spec, FileId, &mut Files) -> Result<(), Diagnostic>,
+}
+
+impl Notation {
+    /// Our own notation.
+    pub const PLEACH: Self = Self {
+        name: "pleach",
+        extensions: &["pleach"],
+        recognise: |_| false,
+        read: crate::pleach::read,
+    };
+
+    /// Every notation. Where the extension says nothing, the first to recognise a file reads it.
+    pub const ALL: &[Self] = &[Self::PLEACH];
+
+    /// What `--from` calls it.
+    pub fn name(self) -> &'static str {
+        self.name
+    }
+
+    /// The notation of a file, by its extension and then its content. Failing both, it is ours.
+    pub(crate) fn detect(path: &Path, text: &str) -> Self {
+        let extension = path.extension().unwrap_or_default().to_string_lossy();
+        let extension = extension.to_lowercase();
+        let all = Self::ALL.iter().copied();
+        let claimants: Vec<Self> = all
+            .clone()
+            .filter(|notation| notation.extensions.contains(&extension.as_str()))
+            .collect();
+
+        let recognises = |notation: &Self| (notation.recognise)(text);
+        match claimants[..] {
+            [] => all.clone().find(recognises).unwrap_or(Self::PLEACH),
+            [only] => only,
+            [first, ..] => claimants.into_iter().find(recognises).unwrap_or(first),
+        }
+    }
+
+    /// Reads a file. If that fails and it looks like another notation, the error says so.
+    pub(crate) fn read(
+        self,
+        spec: &mut Spec,
+        file: FileId,
+        files: &mut Files,
+    ) -> Result<(), Diagnostic> {
+        (self.read)(spec, file, files).map_err(|error| {
+            let text = spec.sources.text(file);
+            let is_here = error.labels.first().is_none_or(|at| at.0.file == file);
+            if !is_here || (self.recognise)(text) {
+                return error;
+            }
+            let Some(other) = Self::ALL.iter().find(|other| (other.recognise)(text)) else {
+                return error;
+            };
+            let advice =
+                format!("this file was read as {self}; if it is {other}, use --from {other}");
+            let hint = error.hint.iter().cloned().chain([advice]);
+            let hint = hint.collect::<Vec<_>>().join("\n");
+            error.hint(hint)
+        })
+    }
+}
+
+impl PartialEq for Notation {
+    fn eq(&self, other: &Self) -> bool {
+        self.name == other.name
+    }
+}
+
+impl Eq for Notation {}
+
+impl fmt::Display for Notation {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(self.name)
+    }
+}
+
+impl fmt::Debug for Notation {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.write_str(self.name)
+    }
+}
+
+impl FromStr for Notation {
+    type Err = String;
+
+    /// Takes a notation's name, or one of its extensions.
+    fn from_str(word: &str) -> Result<Self, String> {
+        let word = word.to_lowercase();
+        let all = || Self::ALL.iter().copied();
+        all()
+            .find(|notation| notation.name == word)
+            .or_else(|| all().find(|notation| notation.extensions.contains(&word.as_str())))
+            .ok_or_else(|| {
+                let names: Vec<_> = all().map(Self::name).collect();
+                format!("the notations are {}", names.join(", "))
+            })
+    }
+}

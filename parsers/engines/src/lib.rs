@@ -1,1 +1,13 @@
-//! The parsers of pleach.
+//! The parsers. A [`Parser`] turns bytes into a [`Tree`](pleach_grammar::Tree) with one [`Engine`].
+//!
+//! Every engine that takes a grammar accepts the same language. None recurses on the depth of an
+//! input, and all work is bounded by [`Limits`].
+
+mod earley;
+mod limits;
+mod parser;
+mod rejection;
+
+pub use limits::{Limit, Limits};
+pub use parser::{Engine, EngineError, ParseError, Parser};
+pub use rejection::{Cause, Expected, Rejection};

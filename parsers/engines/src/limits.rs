@@ -1,0 +1,102 @@
+//! What one parse may spend, and the count of what it has spent.
+
+use std::time::{Duration, Instant};
+
+use pleach_grammar::MAX_INPUT_BYTES;
+
+/// The clock and the memory are looked at once in this many steps.
+const STEPS_BETWEEN_CHECKS: u64 = 1 << 14;
+
+/// What one parse may spend.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Limits {
+    /// The time, if it is bounded.
+    pub time: Option<Duration>,
+    /// The bytes of working memory, the tree included.
+    pub memory: usize,
+    /// The steps, if they are bounded. A step is about one item or one move of an engine. Unlike time,
+    /// the count is the same on every run.
+    pub steps: Option<u64>,
+}
+
+impl Default for Limits {
+    /// A minute and 8 GiB.
+    fn default() -> Self {
+        Self {
+            time: Some(Duration::from_secs(60)),
+            memory: usize::try_from(8u64 << 30).unwrap_or(usize::MAX),
+            steps: None,
+        }
+    }
+}
+
+/// The limit that ended a parse before it had an answer.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Limit {
+    /// [`Limits::time`]
+    #[error("parsing reached the limit of {} s", .0.as_secs_f64())]
+    Time(Duration),
+    /// [`Limits::memory`]
+    #[error("parsing reached the limit of {} MiB of memory", .0 >> 20)]
+    Memory(usize),
+    /// [`Limits::steps`]
+    #[error("parsing reached the limit of {0} steps")]
+    Steps(u64),
+    /// [`MAX_INPUT_BYTES`]
+    #[error("the input is over the limit of {} MiB", MAX_INPUT_BYTES >> 20)]
+    Input,
+}
+
+/// One parse's account against its limits.
+#[derive(Debug)]
+pub(crate) struct Budget {
+    limits: Limits,
+    spent: u64,
+    next_check: u64,
+    /// Set at the first check, so that a short parse never reads the clock.
+    began: Option<Instant>,
+}
+
+impl Budget {
+    pub(crate) fn new(limits: Limits) -> Self {
+        Self {
+            limits,
+            spent: 0,
+            next_check: STEPS_BETWEEN_CHECKS.min(limits.steps.unwrap_or(u64::MAX)),
+            began: None,
+        }
+    }
+
+    /// Counts some steps. Now and then it also asks how many bytes of `memory` are in use.
+    #[inline]
+    pub(crate) fn spend(
+        &mut self,
+        steps: usize,
+        memory: impl FnOnce() -> usize,
+    ) -> Result<(), Limit> {
+        self.spent += steps as u64;
+        if self.spent <= self.next_check {
+            return Ok(());
+        }
+        self.check(memory())
+    }
+
+    #[cold]
+    fn check(&mut self, memory: usize) -> Result<(), Limit> {
+        let most_steps = self.limits.steps.unwrap_or(u64::MAX);
+        if self.spent > most_steps {
+            return Err(Limit::Steps(most_steps));
+        }
+        if memory > self.limits.memory {
+            return Err(Limit::Memory(self.limits.memory));
+        }
+        if let Some(time) = self.limits.time
+            && self.began.get_or_insert_with(Instant::now).elapsed() > time
+        {
+            return Err(Limit::Time(time));
+        }
+        self.next_check = most_steps.min(self.spent + STEPS_BETWEEN_CHECKS);
+        Ok(())
+    }
+}

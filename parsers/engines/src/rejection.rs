@@ -1,0 +1,163 @@
+//! Why an input is not in the language. Words are only put together when a rejection is shown.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use pleach_grammar::text::{excerpt, line_and_column};
+use pleach_grammar::{Grammar, Kind, TerminalId};
+
+/// How much of the text that was found is shown.
+const MOST_FOUND_BYTES: usize = 40;
+
+/// How many of the things that were expected are shown.
+const MOST_EXPECTED_SHOWN: usize = 12;
+
+const END_OF_INPUT: &str = "the end of the input";
+
+/// Something that could have come next.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub enum Expected {
+    /// A terminal, or the rest of it.
+    Terminal(TerminalId),
+    /// A token or character of one kind.
+    Kind(Kind),
+    /// The end of the input.
+    End,
+}
+
+/// A way of saving text that explains a rejection.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+#[non_exhaustive]
+pub enum Cause {
+    /// A UTF-8 byte-order mark.
+    #[error("the input begins with a byte-order mark (BOM), which the grammar does not allow")]
+    ByteOrderMark,
+    /// UTF-16.
+    #[error("the input is in UTF-16, but the grammar reads UTF-8")]
+    Utf16,
+    /// A carriage return before a line feed.
+    #[error("the line ends in CRLF, which the grammar does not allow here")]
+    Crlf,
+    /// A line end after a whole sentence.
+    #[error("the input would be accepted without its final line end")]
+    FinalLineEnd,
+}
+
+/// The first place at which an input leaves the language.
+#[derive(Clone)]
+#[non_exhaustive]
+pub struct Rejection {
+    /// The first byte of the token or character that cannot be read, or the length of the input.
+    pub offset: usize,
+    /// The line of that place, from 1.
+    pub line: usize,
+    /// Its column in characters, from 1.
+    pub column: usize,
+    /// What could have come there.
+    pub expected: Vec<Expected>,
+    /// The beginning of what came instead; nothing at the end of the input.
+    pub found: Vec<u8>,
+    /// The way of saving text that is to blame, if one is.
+    pub cause: Option<Cause>,
+    grammar: Arc<Grammar>,
+}
+
+impl Rejection {
+    /// A rejection at the token or character `found`, which is empty at the end of the input.
+    pub(crate) fn new(
+        grammar: &Arc<Grammar>,
+        input: &[u8],
+        found: Range<usize>,
+        mut expected: Vec<Expected>,
+    ) -> Self {
+        expected.sort_unstable();
+        expected.dedup();
+        let offset = found.start;
+        let (line, column) = line_and_column(input, offset);
+        Self {
+            offset,
+            line,
+            column,
+            cause: cause(input, offset, expected.last() == Some(&Expected::End)),
+            expected,
+            found: input[offset..found.end.min(offset + MOST_FOUND_BYTES + 1)].to_vec(),
+            grammar: grammar.clone(),
+        }
+    }
+
+    /// What could have come, as the grammar spells it.
+    pub fn expected_names(&self) -> Vec<String> {
+        let name = |expected: &Expected| match *expected {
+            Expected::Terminal(terminal) => self.grammar[terminal].name.clone(),
+            Expected::Kind(kind) => self.grammar.kind_name(kind),
+            Expected::End => END_OF_INPUT.to_owned(),
+        };
+        self.expected.iter().map(name).collect()
+    }
+
+    /// What is wrong, without the place.
+    pub fn message(&self) -> String {
+        let found = match self.found.as_slice() {
+            [] => END_OF_INPUT.to_owned(),
+            text => excerpt(text, MOST_FOUND_BYTES),
+        };
+        let mut names = self.expected_names();
+        if names.len() > MOST_EXPECTED_SHOWN {
+            let others = names.drain(MOST_EXPECTED_SHOWN - 1..).count();
+            names.push(format!("one of {others} others"));
+        }
+
+        let message = match names.as_slice() {
+            [] => format!("did not expect {found}"),
+            [only] => format!("expected {only}, found {found}"),
+            [most @ .., last] => format!("expected {} or {last}, found {found}", most.join(", ")),
+        };
+        match self.cause {
+            Some(cause) => format!("{message}; {cause}"),
+            None => message,
+        }
+    }
+}
+
+fn cause(input: &[u8], offset: usize, could_end: bool) -> Option<Cause> {
+    let (before, rest) = input.split_at(offset);
+    let utf16 = matches!(
+        input,
+        [0xff, 0xfe, _, 0, ..]
+            | [0xfe, 0xff, 0, _, ..]
+            | [1..=0x7f, 0, 1..=0x7f, 0, ..]
+            | [0, 1..=0x7f, 0, 1..=0x7f, ..]
+    );
+    if utf16 && offset < 4 && input.len().is_multiple_of(2) {
+        Some(Cause::Utf16)
+    } else if offset == 0 && input.starts_with("\u{feff}".as_bytes()) {
+        Some(Cause::ByteOrderMark)
+    } else if could_end && matches!(rest, b"\n" | b"\r\n") {
+        Some(Cause::FinalLineEnd)
+    } else if rest.starts_with(b"\r\n") || (before.ends_with(b"\r") && rest.starts_with(b"\n")) {
+        Some(Cause::Crlf)
+    } else {
+        None
+    }
+}
+
+impl fmt::Display for Rejection {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(
+            out,
+            "line {}, column {}: {}",
+            self.line,
+            self.column,
+            self.message()
+        )
+    }
+}
+
+impl fmt::Debug for Rejection {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "offset {}, {self}", self.offset)
+    }
+}
+
+impl std::error::Error for Rejection {}

@@ -1,0 +1,3 @@
+local a = coroutine.create(function(b) while true do b = coroutine.yield(b) end end)
+coroutine.resume(a, 1)
+print(coroutine.status(a), coroutine.close(a), load("return 1")())

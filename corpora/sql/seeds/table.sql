@@ -1,0 +1,8 @@
+CREATE TABLE IF NOT EXISTS item (
+  id INTEGER PRIMARY KEY, -- the key
+  name VARCHAR(40) NOT NULL DEFAULT '',
+  owner INT REFERENCES person (id) ON DELETE CASCADE,
+  CONSTRAINT named CHECK (name <> '')
+);
+CREATE UNIQUE INDEX by_name ON item (name) WHERE owner IS NOT NULL;
+ALTER TABLE item ADD COLUMN price DECIMAL(8, 2);

@@ -1,0 +1,1 @@
+<p:a xmlns:p="urn:p" xmlns="urn:d" xml:lang='en'><b xmlns="" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:nil="true"/></p:a>

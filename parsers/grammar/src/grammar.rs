@@ -124,6 +124,9 @@ pub struct Production {
     pub precedence: Option<Precedence>,
     /// Its place.
     pub span: Span,
+    /// Whether people see its node, under the name of its rule's owner. That is so for the alternatives
+    /// of a named rule, on whichever rung they stand in a rule of operators.
+    pub shown: bool,
 }
 
 /// How tightly an operator binds.

@@ -34,6 +34,9 @@ pub struct Spec {
     pub definitions: Vec<Definition>,
     /// Levels of precedence, the loosest first.
     pub levels: Vec<Level>,
+    /// The rules whose alternatives are operators, the tightest first. That shapes their trees, and
+    /// never changes what they match.
+    pub operator_rules: Vec<Name>,
     /// What the reader could not honour.
     pub warnings: Vec<Diagnostic>,
 }
@@ -132,7 +135,7 @@ pub enum Form {
         /// Whether any letter case matches.
         any_case: bool,
     },
-    /// One character of a set.
+    /// One character of a set. An empty set is meant never to match, and is no fault.
     Class(Set),
     /// A rule or token.
     Name(String),
@@ -178,6 +181,8 @@ pub struct Alternative {
     pub weight: Option<f64>,
     /// The operator whose precedence it takes, in place of its last terminal's.
     pub precedence: Option<Expr>,
+    /// In one of [`Spec::operator_rules`], whether two in a row group to the right.
+    pub groups_right: bool,
 }
 
 impl From<Expr> for Alternative {
@@ -186,6 +191,7 @@ impl From<Expr> for Alternative {
             body,
             weight: None,
             precedence: None,
+            groups_right: false,
         }
     }
 }
@@ -198,6 +204,25 @@ impl Form {
 }
 
 impl Expr {
+    /// Calls `change` on this expression and all within it, innermost first.
+    pub fn walk_mut(&mut self, change: &mut impl FnMut(&mut Expr)) {
+        match &mut self.form {
+            Form::Sequence(items) => items.iter_mut().for_each(|item| item.walk_mut(change)),
+            Form::Choice { alternatives, .. } => {
+                for alternative in alternatives {
+                    alternative.body.walk_mut(change);
+                }
+            }
+            Form::Repeat { item, .. } | Form::Lookahead { item, .. } => item.walk_mut(change),
+            Form::Except(item, excluded) => {
+                item.walk_mut(change);
+                excluded.walk_mut(change);
+            }
+            Form::Literal { .. } | Form::Class(_) | Form::Name(_) | Form::End => {}
+        }
+        change(self);
+    }
+
     /// Calls `visit` on this expression and all within it, outermost first.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
@@ -230,6 +255,9 @@ pub fn spell_literal(text: &str, any_case: bool, alphabet: Alphabet) -> String {
 pub fn spell_class(class: &Set, alphabet: Alphabet) -> String {
     let all = alphabet.all();
     let (inside, outside) = (class.intersection(&all), all.difference(class));
+    if inside.is_empty() {
+        return "%never".to_owned();
+    }
     if outside.is_empty() {
         return ".".to_owned();
     }

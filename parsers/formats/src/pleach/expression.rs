@@ -31,6 +31,9 @@ impl Reader<'_> {
 
     /// Whether an expression comes next, rather than the next rule after a forgotten `;`.
     pub(super) fn at_operand(&mut self) -> bool {
+        if self.at_word("%never") {
+            return true;
+        }
         if !self.at_name() {
             return self
                 .scanner
@@ -79,6 +82,7 @@ impl Reader<'_> {
             Alternative {
                 weight: None,
                 precedence: None,
+                groups_right: false,
                 ..
             },
         ] = alternatives[..]
@@ -117,10 +121,9 @@ impl Reader<'_> {
         loop {
             if alternative.weight.is_none() && self.eat("@") {
                 alternative.weight = Some(self.weight()?);
-            } else if alternative.precedence.is_none()
-                && !self.scanner.rest().starts_with("%precedence")
-                && self.eat("%prec")
-            {
+            } else if !alternative.groups_right && self.eat_word("%right") {
+                alternative.groups_right = true;
+            } else if alternative.precedence.is_none() && self.eat_word("%prec") {
                 alternative.precedence = Some(self.operator()?);
             } else {
                 return Ok((alternative, height));
@@ -229,6 +232,10 @@ impl Reader<'_> {
         }
         if self.eat("$") {
             return Ok((Form::End.at(opening), 0));
+        }
+        if self.eat_word("%never") {
+            let span = self.since(opening.start as usize);
+            return Ok((Form::Class(Set::default()).at(span), 0));
         }
         if !self.eat("(") {
             return Ok((self.operator()?, 0));

@@ -135,6 +135,10 @@ impl Reader<'_> {
             "bytes" => self.spec.alphabet = Alphabet::Bytes,
             "peg" => self.spec.peg = true,
             "start" => self.spec.start = Some(self.name("the name of the start rule")?),
+            "operators" => {
+                let rule = self.name("the name of a rule")?;
+                self.spec.operator_rules.push(rule);
+            }
             "left" => self.level(Associativity::Left)?,
             "right" => self.level(Associativity::Right)?,
             "nonassoc" => self.level(Associativity::Neither)?,
@@ -216,6 +220,16 @@ impl Reader<'_> {
             self.skip_space();
         }
         found
+    }
+
+    /// Whether `word` comes next, and is not just the beginning of a longer one.
+    fn at_word(&self, word: &str) -> bool {
+        let after = self.scanner.rest().strip_prefix(word);
+        after.is_some_and(|after| !after.starts_with(char::is_alphanumeric))
+    }
+
+    fn eat_word(&mut self, word: &str) -> bool {
+        self.at_word(word) && self.eat(word)
     }
 
     fn expect(&mut self, expected: &str) -> Result<()> {

@@ -28,6 +28,11 @@ pub(super) fn find(grammar: &Grammar) -> Result<Vec<Diagnostic>, Diagnostic> {
         return Err(explain_endless(error, grammar, grammar.start(), &finishes));
     }
 
+    // A rule that is stopped only by an empty class was meant never to match.
+    let loops: Vec<bool> = cheapest(grammar, |_| Some(1), |_| true)
+        .iter()
+        .map(Option::is_none)
+        .collect();
     let token_bodies = grammar
         .tokens()
         .filter_map(|(_, token)| as_rule(token.body));
@@ -49,7 +54,7 @@ pub(super) fn find(grammar: &Grammar) -> Result<Vec<Diagnostic>, Diagnostic> {
                     .at(rule.span)
                     .hint("use it in another rule, or delete it"),
             );
-        } else if !finishes[id.index()] && rule.productions().len() > 0 {
+        } else if loops[id.index()] && rule.productions().len() > 0 {
             let warning = Diagnostic::warning(format!("`{}` can never finish", rule.name));
             warnings.push(explain_endless(warning, grammar, id, &finishes));
         }

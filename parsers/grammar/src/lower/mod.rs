@@ -2,6 +2,7 @@
 
 mod faults;
 mod names;
+mod operators;
 mod rules;
 mod terminals;
 mod tokens;

@@ -13,6 +13,7 @@ const MOST_SUGGESTIONS: usize = 20;
 pub(super) struct Names {
     by_name: FxHashMap<String, usize>,
     ordinary: Vec<bool>,
+    with_operators: FxHashSet<usize>,
     pub(super) start: usize,
 }
 
@@ -21,6 +22,7 @@ impl Names {
         let mut names = Self {
             by_name: FxHashMap::default(),
             ordinary: Vec::new(),
+            with_operators: FxHashSet::default(),
             start: 0,
         };
         let mut errors = Vec::new();
@@ -50,6 +52,12 @@ impl Names {
                     None => {}
                 }
             });
+        }
+        for name in &spec.operator_rules {
+            match names.find(&name.text) {
+                Some(index) => _ = names.with_operators.insert(index),
+                None => errors.push(names.undefined(&name.text, name.span, errors.len())),
+            }
         }
         if !errors.is_empty() {
             return Err(errors);
@@ -82,6 +90,10 @@ impl Names {
     /// Whether a definition is a rule for the parser. Tokens may use it as well.
     pub(super) fn is_ordinary(&self, index: usize) -> bool {
         self.ordinary[index]
+    }
+
+    pub(super) fn has_operators(&self, index: usize) -> bool {
+        self.with_operators.contains(&index)
     }
 
     pub(super) fn ordinary<'a>(&'a self, spec: &'a Spec) -> impl Iterator<Item = &'a Definition> {

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use super::names::Names;
+use super::operators;
 use super::terminals::{Terminals, literal, spell};
 use super::tokens::Layout;
 use crate::spec::{Expr, Form, MAX_COUNT, Role, Spec};
@@ -90,7 +91,18 @@ impl<'a> Lowering<'a> {
         while let Some(&(index, rule)) = self.pending.get(done) {
             done += 1;
             self.owner = (rule, 0);
-            self.choice(rule, &self.spec.definitions[index].body, lexer);
+            let body = &self.spec.definitions[index].body;
+            let productions = self.choice(rule, body, lexer);
+            match &body.form {
+                Form::Choice {
+                    ordered: false,
+                    alternatives,
+                } if self.names.has_operators(index) && !self.lexical() => {
+                    let grouping = alternatives.iter().map(|each| each.groups_right);
+                    operators::lower(self, rule, productions.into_iter().zip(grouping).collect());
+                }
+                _ => self.attach(rule, productions),
+            }
         }
     }
 
@@ -123,8 +135,8 @@ impl<'a> Lowering<'a> {
         self.rules[self.owner.0.index()].lexical
     }
 
-    /// Gives a rule one production for each alternative of `body`.
-    fn choice(&mut self, rule: RuleId, body: &'a Expr, lexer: &Layout) {
+    /// A rule's productions: one for each alternative of `body`.
+    fn choice(&mut self, rule: RuleId, body: &'a Expr, lexer: &Layout) -> Vec<Production> {
         let mut productions = Vec::new();
         if let Form::Choice {
             ordered,
@@ -143,7 +155,7 @@ impl<'a> Lowering<'a> {
         } else {
             productions.push(self.production(rule, body, lexer));
         }
-        self.attach(rule, productions);
+        productions
     }
 
     fn production(&mut self, rule: RuleId, body: &'a Expr, lexer: &Layout) -> Production {
@@ -159,10 +171,11 @@ impl<'a> Lowering<'a> {
             weight: None,
             precedence: precedence.flatten(),
             span: body.span,
+            shown: rule == self.owner.0,
         }
     }
 
-    fn attach(&mut self, rule: RuleId, productions: Vec<Production>) {
+    pub(super) fn attach(&mut self, rule: RuleId, productions: Vec<Production>) {
         let first = self.productions.len() as u32;
         self.productions.extend(productions);
         self.rules[rule.index()].productions = first..self.productions.len() as u32;
@@ -177,12 +190,13 @@ impl<'a> Lowering<'a> {
             weight: None,
             precedence: None,
             span,
+            shown: false,
         };
         self.attach(rule, bodies.into_iter().map(production).collect());
         Symbol::Rule(rule)
     }
 
-    fn inner_rule(&mut self, shape: Shape, span: Span) -> RuleId {
+    pub(super) fn inner_rule(&mut self, shape: Shape, span: Span) -> RuleId {
         self.owner.1 += 1;
         let (owner, lexical) = (self.owner.0, self.lexical());
         let name = format!("{:.100}.{}", self.rules[owner.index()].name, self.owner.1);
@@ -242,7 +256,8 @@ impl<'a> Lowering<'a> {
             Form::End => (Shape::End, Vec::new()),
             _ => {
                 let group = self.inner_rule(Shape::Choice { ordered: false }, expr.span);
-                self.choice(group, expr, lexer);
+                let productions = self.choice(group, expr, lexer);
+                self.attach(group, productions);
                 return Symbol::Rule(group);
             }
         };

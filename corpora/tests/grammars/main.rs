@@ -1,13 +1,34 @@
 //! The built-in grammars, judged by their seeds, public suites and real parsers.
 
+mod languages;
+mod suites;
+
 use std::fs;
 use std::path::Path;
+use std::sync::Arc;
 
+use pleach_engines::{ParseError, Parser};
 use pleach_grammar::Grammar;
 
-fn load(name: &str) -> Grammar {
+fn load(name: &str) -> Arc<Grammar> {
     let builtin = pleach_corpora::find(name).expect("a built-in grammar");
-    pleach_formats::load_str(builtin.grammar).unwrap_or_else(|error| panic!("{name}: {error}"))
+    let grammar = pleach_formats::load_str(builtin.grammar);
+    Arc::new(grammar.unwrap_or_else(|error| panic!("{name}: {error}")))
+}
+
+fn assert_accepts(parser: &mut Parser, input: &[u8]) {
+    if let Err(error) = parser.parse(input) {
+        panic!("{error}\nin {:?}", String::from_utf8_lossy(input));
+    }
+}
+
+fn assert_rejects(parser: &mut Parser, input: &[u8]) {
+    let rejected = matches!(parser.parse(input), Err(ParseError::Rejected(_)));
+    assert!(
+        rejected,
+        "not rejected: {:?}",
+        String::from_utf8_lossy(input)
+    );
 }
 
 #[test]
@@ -16,6 +37,16 @@ fn every_grammar_loads_without_a_warning() {
         let grammar = load(builtin.name);
         let warnings = grammar.warnings();
         assert!(warnings.is_empty(), "{}: {warnings:?}", builtin.name);
+    }
+}
+
+#[test]
+fn every_grammar_accepts_its_seeds() {
+    for builtin in pleach_corpora::all() {
+        let mut parser = Parser::new(load(builtin.name));
+        for seed in builtin.seeds {
+            assert_accepts(&mut parser, seed);
+        }
     }
 }
 

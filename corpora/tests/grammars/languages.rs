@@ -1,0 +1,205 @@
+//! The corners of each language that has no public suite here, taken from its specification.
+
+use std::collections::BTreeSet;
+
+use pleach_engines::Parser;
+
+use crate::{assert_accepts, assert_rejects, load};
+
+fn check(name: &str, valid: &[&str], invalid: &[&str]) {
+    let mut parser = Parser::new(load(name));
+    for input in valid {
+        assert_accepts(&mut parser, input.as_bytes());
+    }
+    for input in invalid {
+        assert_rejects(&mut parser, input.as_bytes());
+    }
+}
+
+/// The words among a grammar's literals, from the text before `end`.
+fn quoted_words(name: &str, end: &str) -> BTreeSet<&'static str> {
+    let grammar = pleach_corpora::find(name).unwrap().grammar;
+    let (rules, _) = grammar.split_once(end).unwrap();
+    let words: BTreeSet<_> = rules
+        .split([' ', '\n', '(', ')'])
+        .filter_map(|item| Some(item.strip_prefix('"')?.split_once('"')?.0))
+        .filter(|text| text.starts_with(|first: char| first.is_alphabetic() || first == '_'))
+        .collect();
+    assert!(words.len() > 100, "only {} words in {name}", words.len());
+    words
+}
+
+#[test]
+fn csv() {
+    check(
+        "csv",
+        &["", ",", "\"\"\"\"", "a\r\nb\n"],
+        &["a\"b", "\"a", "\"a\"b", "a\rb"],
+    );
+}
+
+#[test]
+fn expr() {
+    check(
+        "expr",
+        &["--1", "2^-x", "f()"],
+        &["", "1 2", "(1", "1+", "f(1,)"],
+    );
+}
+
+#[test]
+fn xml() {
+    check(
+        "xml",
+        &[
+            "<any-name x='\"'>]] > ]></any-name >",
+            "<a><![CDATA[]]]]><!----><?p ??></a>",
+            "\u{feff}<!DOCTYPE html PUBLIC \"-//W3C//DTD\" 'u'><html/>\n",
+        ],
+        &[
+            "",
+            "<a>",
+            "<a/><a/>",
+            "<a>]]></a>",
+            "<a>&</a>",
+            "<a x=1/>",
+            "<a x='<'/>",
+            "<a x='1'y='2'/>",
+            "<a><!-- -- --></a>",
+            "<a><![CDATA[]]>]]></a>",
+            "<1/>",
+        ],
+    );
+}
+
+#[test]
+fn url() {
+    check(
+        "url",
+        &[
+            "",
+            "urn:isbn:0451450523",
+            "ldap://[2001:db8::7]/c=GB?objectClass?one",
+            "x://[v7.a:b]:/",
+            "g;x=1/../y",
+            "\\\\server\\share",
+        ],
+        &[":a", "1a:b", "//[1::2::3]", "//[1:2:3:4:5:6:7]", "//h:port"],
+    );
+}
+
+#[test]
+fn regex() {
+    check(
+        "regex",
+        &[
+            "",
+            "|",
+            "()",
+            "a**",
+            "a{ 1 , 2 }",
+            "[]]",
+            "[^-a]",
+            "[a-]",
+            "]}",
+            r"\p{Is Greek}",
+        ],
+        &[
+            "*", "(", ")", "[]", "[a", "a{", "a{,}", r"\1", r"\q", r"\x4", "(?)", "(?=a)", "(?<1>)",
+        ],
+    );
+}
+
+#[test]
+fn lua() {
+    check(
+        "lua",
+        &[
+            "",
+            "#!/usr/bin/lua\nreturn",
+            "x = [==========[ ]] ]=] ]==========]",
+            "--[[ a ]] x = 1 --[==[\n]==] --[= not long",
+            "x = 0x.8p-1 + 3. .. .5e3",
+            "f{}'s'[[l]].a:b()",
+            "io.write('a\\\nb\\z \n c')",
+        ],
+        &[
+            "x",
+            "f() = 1",
+            "x = [=[ ]]",
+            "x = [[ ]] ]]",
+            "--[[ a ]] b",
+            "x = 'a\nb'",
+            "x = '\\q'",
+            "return 1 x = 2",
+            "local x <other>",
+            "local end",
+        ],
+    );
+}
+
+#[test]
+fn lua_reserves_only_the_words_of_the_manual() {
+    let reserved = "and break do else elseif end false for function goto if in local nil not or \
+                    repeat return then true until while";
+    let mut parser = Parser::new(load("lua"));
+
+    for word in quoted_words("lua", "# Tokens") {
+        let input = format!("local {word} = x.{word}");
+        if reserved.split(' ').any(|other| other == word) {
+            assert_rejects(&mut parser, input.as_bytes());
+        } else {
+            assert_accepts(&mut parser, input.as_bytes());
+        }
+    }
+}
+
+#[test]
+fn sql() {
+    check(
+        "sql",
+        &[
+            "",
+            ";;",
+            "SeLeCt value, key AS order, t.from, left(name, 1) date FROM user t",
+            "select [Order Details].a, `b``c`, a[i], a[1:2], array[x], 1 >> 2 from [Order Details]",
+            "select x::numeric(5, -2)[], j->>'k', cast(a as array<array<int>>), e'\\'' -- done",
+            "create function f(x out int) returns int as $f$ select '$$' $f$ language sql",
+            "create table t (id int unsigned auto_increment, key k (id)) engine=InnoDB charset=utf8",
+            "insert into t set a = 1 on duplicate key update a = values(a)",
+            "select top 5 * except (a) from t qualify rank() over w = 1",
+            "create operator <%> (function = f, commutator = '<%>')",
+        ],
+        &[
+            "select 1 +",
+            "select (1",
+            "select 'a",
+            "select a from",
+            "select a from t where",
+            "select 1 select 2",
+            "create table select (a)",
+            "insert into t values 1",
+        ],
+    );
+}
+
+#[test]
+fn every_sql_keyword_is_a_name_somewhere() {
+    let mut parser = Parser::new(load("sql"));
+    let words = quoted_words("sql", "# --- Tokens");
+    let mut reserved = 0;
+
+    for word in &words {
+        let word = word.to_lowercase();
+        assert_accepts(&mut parser, format!("select t.{word} as {word}").as_bytes());
+        reserved += usize::from(
+            parser
+                .parse(format!("savepoint {word}").as_bytes())
+                .is_err(),
+        );
+    }
+    assert!(
+        (40..60).contains(&reserved),
+        "{reserved} words are reserved"
+    );
+}

@@ -30,6 +30,11 @@ impl Files {
         &self.open[self.open.len() - 1]
     }
 
+    /// Whether the file being read is the grammar itself, rather than an import.
+    pub(crate) fn is_root(&self) -> bool {
+        self.open.len() == 1
+    }
+
     /// Where a path leads, from the folder of the file being read.
     pub(crate) fn resolve(&self, path: impl AsRef<Path>) -> PathBuf {
         self.current().parent().unwrap_or(Path::new("")).join(path)

@@ -1,8 +1,10 @@
 //! One reader for each grammar notation. Each gives a [`Spec`], which is lowered to the one [`Grammar`].
 
+mod antlr;
 mod files;
 mod notation;
 mod pleach;
+mod properties;
 mod scanner;
 
 use std::path::Path;

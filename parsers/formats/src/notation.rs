@@ -30,8 +30,16 @@ impl Notation {
         read: crate::pleach::read,
     };
 
+    /// ANTLR 4.
+    pub const ANTLR: Self = Self {
+        name: "antlr",
+        extensions: &["g4", "g"],
+        recognise: crate::antlr::recognise,
+        read: crate::antlr::read,
+    };
+
     /// Every notation. Where the extension says nothing, the first to recognise a file reads it.
-    pub const ALL: &[Self] = &[Self::PLEACH];
+    pub const ALL: &[Self] = &[Self::PLEACH, Self::ANTLR];
 
     /// What `--from` calls it.
     pub fn name(self) -> &'static str {

@@ -1,0 +1,253 @@
+//! Reads the body of a rule.
+//!
+//! A lexer rule comes out finished. A parser rule still holds its literals as text, and `.` and `~x` as
+//! [`Form::Except`], until the tokens are known.
+
+use pleach_grammar::spec::{Alternative, Expr, Form, Name};
+use pleach_grammar::{Diagnostic, Set};
+
+use super::Result;
+use super::syntax::{Reader, is_token_name};
+
+impl Reader<'_> {
+    pub(super) fn alternatives(&mut self, depth: usize) -> Result<Expr> {
+        self.scanner.check_nesting(depth)?;
+        let start = self.scanner.offset;
+        let mut alternatives = vec![self.alternative(depth)?];
+        while self.eat("|") {
+            alternatives.push(self.alternative(depth)?);
+        }
+        if alternatives.len() > 1 && self.lexical && self.at("->") {
+            return Err(misplaced_commands().at(self.scanner.here()));
+        }
+        if alternatives.len() == 1 {
+            return Ok(alternatives.remove(0).body);
+        }
+        let choice = Form::Choice {
+            ordered: false,
+            alternatives,
+        };
+        Ok(choice.at(self.since(start)))
+    }
+
+    /// The commands that end a lexer rule, each with its argument.
+    pub(super) fn commands(&mut self) -> Result<Vec<(Name, Option<Name>)>> {
+        let arrow = self.scanner.here();
+        if !self.eat("->") {
+            return Ok(Vec::new());
+        }
+        if !self.lexical {
+            return Err(Diagnostic::error("only a lexer rule has commands")
+                .at(arrow)
+                .hint("the name of a lexer rule begins with a capital letter"));
+        }
+
+        let mut commands = Vec::new();
+        while commands.is_empty() || self.eat(",") {
+            let command = self.name("a lexer command")?;
+            let mut argument = None;
+            if self.eat("(") {
+                argument = Some(self.value()?);
+                self.expect(")")?;
+            }
+            commands.push((command, argument));
+        }
+        if self.at("|") {
+            return Err(misplaced_commands().at(arrow));
+        }
+        Ok(commands)
+    }
+
+    fn alternative(&mut self, depth: usize) -> Result<Alternative> {
+        let groups_right = self.element_options()?;
+        let start = self.scanner.offset;
+        let mut items = Vec::new();
+        loop {
+            match self.scanner.peek() {
+                Some('{') => self.code()?,
+                Some('\'' | '[' | '(' | '.' | '~') => items.push(self.element(depth)?),
+                _ if self.at_name() => items.push(self.element(depth)?),
+                _ => break,
+            }
+        }
+
+        let body = match items.len() {
+            0 => Form::Literal {
+                text: String::new(),
+                any_case: false,
+            }
+            .at(self.since(start)),
+            1 => items.remove(0),
+            _ => Form::Sequence(items).at(self.since(start)),
+        };
+        if self.eat("#") {
+            self.name("a label")?;
+        }
+        Ok(Alternative {
+            groups_right,
+            ..body.into()
+        })
+    }
+
+    /// An action or a predicate.
+    fn code(&mut self) -> Result<()> {
+        let start = self.scanner.offset;
+        self.pass_over('{', '}')?;
+        self.guarded |= self.eat("?");
+        self.code.push(self.since(start));
+        self.element_options().map(drop)
+    }
+
+    /// Passes over `<name = value, …>`, and tells whether it says `assoc = right`.
+    fn element_options(&mut self) -> Result<bool> {
+        let mut groups_right = false;
+        if self.eat("<") {
+            while !self.eat(">") {
+                let option = self.value()?;
+                if self.eat("=") {
+                    groups_right |= self.value()?.text == "right" && option.text == "assoc";
+                }
+                self.eat(",");
+            }
+        }
+        Ok(groups_right)
+    }
+
+    fn element(&mut self, depth: usize) -> Result<Expr> {
+        let before_label = self.scanner.offset;
+        if self.at_name() && self.name("").is_ok() && !self.eat("=") && !self.eat("+=") {
+            self.scanner.offset = before_label;
+        }
+
+        let start = self.scanner.offset;
+        let item = self.atom(depth)?;
+        let (min, max) = if self.eat("?") {
+            (0, Some(1))
+        } else if self.eat("*") {
+            (0, None)
+        } else if self.eat("+") {
+            (1, None)
+        } else {
+            return Ok(item);
+        };
+        // In a parser rule, being lazy picks among trees and rejects nothing.
+        let lazy = self.eat("?") && self.lexical;
+        let repeat = Form::Repeat {
+            item: Box::new(item),
+            min,
+            max,
+            lazy,
+        };
+        Ok(repeat.at(self.since(start)))
+    }
+
+    fn atom(&mut self, depth: usize) -> Result<Expr> {
+        let start = self.scanner.offset;
+        let form = match self.scanner.peek() {
+            Some('(') => return self.block(depth),
+            Some('\'') => self.literal_or_range()?,
+            Some('[') if self.lexical => Form::Class(self.set()?),
+            Some('[') => return Err(only_in_lexer("a set of characters").at(self.scanner.here())),
+            Some('.') => {
+                self.eat(".");
+                self.all_but(None, start)?
+            }
+            Some('~') => {
+                self.eat("~");
+                self.scanner.check_nesting(depth)?;
+                let excluded = self.atom(depth + 1)?;
+                self.all_but(Some(excluded), start)?
+            }
+            _ => self.reference()?,
+        };
+        let span = self.since(start);
+        self.element_options()?;
+        Ok(form.at(span))
+    }
+
+    fn block(&mut self, depth: usize) -> Result<Expr> {
+        let opening = self.scanner.here();
+        self.eat("(");
+        if self.eat_opening("options") {
+            self.options()?;
+        }
+        while self.at("@") {
+            self.named_action()?;
+        }
+        self.eat(":");
+
+        let inner = self.alternatives(depth + 1)?;
+        self.expect(")").map_err(|error| {
+            if self.at("->") {
+                error.hint("commands stand at the very end of a lexer rule")
+            } else {
+                error
+                    .label(opening, "this is never closed")
+                    .hint("add the `)`")
+            }
+        })?;
+        Ok(inner)
+    }
+
+    fn reference(&mut self) -> Result<Form> {
+        let name = self.name("a name, a literal or `(`")?;
+        if name.text == "EOF" {
+            return Ok(Form::End);
+        }
+        if !is_token_name(&name.text) {
+            if self.lexical {
+                let message = format!("a lexer rule cannot use the parser rule `{}`", name.text);
+                return Err(Diagnostic::error(message).at(name.span));
+            }
+            if self.at("[") {
+                self.pass_over('[', ']')?;
+            }
+        }
+        Ok(Form::Name(name.text))
+    }
+
+    /// Any one character or token, but those of `excluded`.
+    fn all_but(&self, excluded: Option<Expr>, start: usize) -> Result<Form> {
+        let span = self.since(start);
+        if self.lexical {
+            let excluded = excluded.as_ref().map(characters).transpose()?;
+            return Ok(Form::Class(excluded.unwrap_or_default().complement()));
+        }
+        let anything = Form::Class(Set::default().complement()).at(span);
+        let excluded = excluded.unwrap_or_else(|| Form::End.at(span));
+        Ok(Form::Except(Box::new(anything), Box::new(excluded)))
+    }
+}
+
+fn misplaced_commands() -> Diagnostic {
+    Diagnostic::error("a rule with commands has just one alternative")
+        .hint("put the alternatives in parentheses, or give each a rule of its own")
+}
+
+pub(super) fn only_in_lexer(what: &str) -> Diagnostic {
+    Diagnostic::error(format!("only a lexer rule can hold {what}"))
+        .hint("move it into a rule whose name begins with a capital letter")
+}
+
+/// What follows `~` in a lexer rule.
+fn characters(expr: &Expr) -> Result<Set> {
+    match &expr.form {
+        Form::Class(set) => Ok(set.clone()),
+        Form::Literal { text, any_case } if text.chars().count() == 1 => {
+            let set = Set::new(text.chars().map(|only| (only.into(), only.into())));
+            Ok(if *any_case { set.in_any_case() } else { set })
+        }
+        Form::Choice { alternatives, .. } => {
+            let mut ranges = Vec::new();
+            for alternative in alternatives {
+                ranges.extend(characters(&alternative.body)?.ranges());
+            }
+            Ok(Set::new(ranges))
+        }
+        _ => Err(
+            Diagnostic::error("`~` takes only single characters, ranges and sets")
+                .at(expr.span)
+                .hint("list the characters, as in ~[a-z]"),
+        ),
+    }
+}

@@ -2,10 +2,12 @@
 
 mod antlr;
 mod files;
+mod listing;
 mod notation;
 mod pleach;
 mod properties;
 mod scanner;
+mod write;
 
 use std::path::Path;
 
@@ -14,6 +16,7 @@ use pleach_grammar::{Diagnostic, FileId, Grammar, GrammarError, Sources, Span};
 
 use files::Files;
 pub use notation::Notation;
+pub use write::write;
 
 /// How to read a grammar.
 #[derive(Clone, Debug, Default)]

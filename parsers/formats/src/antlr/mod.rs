@@ -20,9 +20,6 @@ use syntax::{File, Kind, Reader, Rule};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
-/// How many names a warning lists before it counts the rest.
-const MOST_LISTED: usize = 8;
-
 /// What all the files of a grammar hold.
 #[derive(Default)]
 struct Gathered {
@@ -152,14 +149,4 @@ fn code_warning(code: &[Span]) -> Option<Diagnostic> {
         "actions and predicates are never run, so the language may be wider than ANTLR's",
     );
     Some(warning.label(code[0], note))
-}
-
-/// One warning about several names, shown at the first. There is none about no names.
-fn warn_of(message: &str, names: &[Name]) -> Option<Diagnostic> {
-    let listed = names.iter().take(MOST_LISTED);
-    let mut list: Vec<String> = listed.map(|name| format!("`{}`", name.text)).collect();
-    if names.len() > MOST_LISTED {
-        list.push(format!("and {} more", names.len() - MOST_LISTED));
-    }
-    Some(Diagnostic::warning(format!("{message}: {}", list.join(", "))).at(names.first()?.span))
 }

@@ -8,8 +8,9 @@ use std::collections::{HashMap, HashSet};
 use pleach_grammar::spec::{Command, Definition, Expr, Form, MAIN_MODE, Name, Role, Spec};
 use pleach_grammar::{Diagnostic, Set};
 
+use super::Result;
 use super::syntax::Rule;
-use super::{Result, warn_of};
+use crate::listing::warn_of;
 
 const DEFAULT_MODE: &str = "DEFAULT_MODE";
 
@@ -218,7 +219,13 @@ impl Vocabulary {
             .filter(|&name| self.delivered.contains(name))
     }
 
-    pub(super) fn define(self, spec: &mut Spec) {
+    pub(super) fn define(mut self, spec: &mut Spec) {
+        // An overlay knows this warning by its place, which is that of a token with no spelling.
+        if let Some(first) = self.missed.first_mut()
+            && let Some(absent) = self.absent.iter().find(|each| each.name.text == first.text)
+        {
+            first.span = absent.name.span;
+        }
         let warning = warn_of(
             "the lexer never hands the parser these tokens",
             &self.missed,

@@ -5,6 +5,9 @@ use pleach_grammar::{Diagnostic, Set, Span};
 
 use super::{Reader, Result};
 
+/// The words that may stand before the name of a rule.
+const KEYWORDS: [&str; 5] = ["token", "skip", "fragment", "extend", "weight"];
+
 /// An expression, and how many operators are stacked in it. Like the depth of groups, that is limited.
 type Nested = (Expr, usize);
 
@@ -43,7 +46,7 @@ impl Reader<'_> {
         let saved = (self.scanner.offset, self.last_end);
         if self
             .name("")
-            .is_ok_and(|name| ["token", "skip", "fragment"].contains(&name.text.as_str()))
+            .is_ok_and(|name| KEYWORDS.contains(&name.text.as_str()))
             && self.at_name()
         {
             _ = self.name("");

@@ -1,12 +1,18 @@
 //! Reads our own notation, which `docs/notation.md` describes. This file reads its statements.
 
+mod edit;
 mod expression;
+pub(crate) mod names;
+mod overlay;
 mod terminal;
 
 use pleach_grammar::spec::{
     Associativity, Command, Definition, Form, Level, MAIN_MODE, Name, Role, Spec,
 };
 use pleach_grammar::{Alphabet, Diagnostic, FileId};
+
+use edit::Edit;
+use overlay::Import;
 
 use crate::files::Files;
 use crate::scanner::Scanner;
@@ -15,39 +21,59 @@ type Result<T> = std::result::Result<T, Diagnostic>;
 
 struct Reader<'a> {
     scanner: Scanner<'a>,
-    spec: &'a mut Spec,
+    /// The file's own statements, apart from what it imports.
+    spec: Spec,
+    imports: Vec<Import>,
+    edits: Vec<Edit>,
     /// Where the last thing read ended, before the space that follows it.
     last_end: usize,
     mode: Option<Name>,
 }
 
-/// Adds the statements of a file to a spec.
-pub(crate) fn read(spec: &mut Spec, file: FileId, _files: &mut Files) -> Result<()> {
+/// Reads a file, with what it imports, into a spec.
+pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<()> {
     let text = spec.sources.text(file).clone();
-    let before = (spec.definitions.len(), spec.levels.len());
-    loop {
-        let mut reader = Reader {
-            scanner: Scanner::new(&text, file),
-            spec,
+    let mut reader = Reader::read(&text, file, Alphabet::Text)?;
+    for import in &reader.imports {
+        overlay::import(spec, import, files)?;
+    }
+
+    match (reader.spec.alphabet, spec.alphabet, reader.imports.first()) {
+        (Alphabet::Text, Alphabet::Bytes, _) => {
+            reader = Reader::read(&text, file, Alphabet::Bytes)?
+        }
+        (Alphabet::Bytes, Alphabet::Text, Some(first)) => {
+            return Err(overlay::mixed_alphabets(first.span));
+        }
+        _ => {}
+    }
+    overlay::apply(spec, reader.spec, reader.edits)
+}
+
+impl<'a> Reader<'a> {
+    fn read(text: &'a str, file: FileId, alphabet: Alphabet) -> Result<Self> {
+        let mut reader = Self {
+            scanner: Scanner::new(text, file),
+            spec: Spec {
+                alphabet,
+                ..Spec::default()
+            },
+            imports: Vec::new(),
+            edits: Vec::new(),
             last_end: 0,
             mode: None,
         };
-        let alphabet = reader.spec.alphabet;
         reader.skip_space();
-        while reader.scanner.peek().is_some() && reader.spec.alphabet == alphabet {
+        while reader.scanner.peek().is_some() {
             reader.statement()?;
+            if reader.spec.alphabet != alphabet {
+                // `%bytes` changes what the literals above it mean, so they are read again.
+                return Self::read(text, file, reader.spec.alphabet);
+            }
         }
-        if spec.alphabet == alphabet {
-            return Ok(());
-        }
-
-        // `%bytes` changes what the literals above it mean, so they are read again.
-        spec.definitions.truncate(before.0);
-        spec.levels.truncate(before.1);
+        Ok(reader)
     }
-}
 
-impl Reader<'_> {
     fn statement(&mut self) -> Result<()> {
         if self.scanner.peek() == Some('%') {
             self.directive()?;
@@ -67,6 +93,12 @@ impl Reader<'_> {
             "fragment" => {
                 let name = self.name("a name")?;
                 self.rule(name, Role::Fragment)?;
+            }
+            "extend" | "weight" => {
+                let rule = self.name("the name of a rule")?;
+                self.equals(&rule)?;
+                let (weighs, body) = (keyword == "weight", self.expression()?);
+                self.edits.push(Edit { rule, weighs, body });
             }
             _ => self.rule(first, Role::Rule)?,
         }
@@ -135,6 +167,7 @@ impl Reader<'_> {
             "bytes" => self.spec.alphabet = Alphabet::Bytes,
             "peg" => self.spec.peg = true,
             "start" => self.spec.start = Some(self.name("the name of the start rule")?),
+            "import" => self.import()?,
             "operators" => {
                 let rule = self.name("the name of a rule")?;
                 self.spec.operator_rules.push(rule);
@@ -146,9 +179,38 @@ impl Reader<'_> {
             other => {
                 return Err(Diagnostic::error(format!("there is no directive `%{other}`"))
                     .at(directive.span)
-                    .hint("the directives are %start, %bytes, %peg, %left, %right, %nonassoc and %precedence"));
+                    .hint("the directives are %start, %import, %bytes, %peg, %operators, %left, %right, %nonassoc and %precedence"));
             }
         }
+        Ok(())
+    }
+
+    /// A path is taken as it stands, with no escapes, so that it may hold backslashes.
+    fn import(&mut self) -> Result<()> {
+        let start = self.scanner.offset;
+        let quote = ["\"", "'"]
+            .into_iter()
+            .find(|quote| self.scanner.eat(quote));
+        let quote = quote.ok_or_else(|| self.scanner.expected("a path in quotes"))?;
+        let path = self
+            .scanner
+            .eat_while(|next| next != '\n' && !quote.contains(next));
+        let span = self.scanner.span(start).to(self.scanner.here());
+        self.expect(quote)?;
+
+        let mut notation = None;
+        if self.eat_word("as") {
+            let name = self.name("a notation")?;
+            notation = Some(name.text.parse().map_err(|known: String| {
+                let error = Diagnostic::error(format!("there is no notation `{}`", name.text));
+                error.at(name.span).hint(known)
+            })?);
+        }
+        self.imports.push(Import {
+            path: path.to_owned(),
+            span,
+            notation,
+        });
         Ok(())
     }
 

@@ -4,6 +4,7 @@ use pleach_grammar::spec::Form;
 use pleach_grammar::{Alphabet, Diagnostic, Set};
 
 use super::{Reader, Result};
+use crate::properties::property_at;
 
 /// One character as it was written.
 #[derive(Clone, Copy)]
@@ -89,13 +90,15 @@ impl Reader<'_> {
             let error = Diagnostic::error("a grammar of bytes has no Unicode properties");
             return Err(error.at(span).hint("list the bytes, as in [A-Z]"));
         }
-        let set = Set::unicode_property(name)
-            .filter(|_| closed)
-            .ok_or_else(|| {
-                Diagnostic::error("this is not a Unicode property")
-                    .at(span)
-                    .hint("write a category or script, such as \\p{Lu} or \\p{Greek}")
-            })?;
+        let set = match name.split_once('@') {
+            Some((name, version)) => property_at(name, version),
+            None => Set::unicode_property(name),
+        };
+        let set = set.filter(|_| closed).ok_or_else(|| {
+            Diagnostic::error("this is not a Unicode property")
+                .at(span)
+                .hint("write a category or script, such as \\p{Lu} or \\p{Greek}")
+        })?;
         Ok(Some(if negated { set.complement() } else { set }))
     }
 

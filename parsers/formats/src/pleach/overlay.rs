@@ -1,0 +1,299 @@
+//! Lays the statements of a file over the grammars that it imports.
+
+use std::collections::{HashMap, HashSet};
+
+use pleach_grammar::spec::{Command, Definition, Expr, Form, Name, Role, Spec};
+use pleach_grammar::text::closest;
+use pleach_grammar::{Alphabet, Diagnostic, Span};
+
+use super::Result;
+use super::edit::{Edit, Spellings};
+use super::names::make_legal;
+use crate::Notation;
+use crate::files::Files;
+use crate::listing::warn_of;
+
+/// `%import "path" as notation ;`
+pub(super) struct Import {
+    pub(super) path: String,
+    pub(super) span: Span,
+    pub(super) notation: Option<Notation>,
+}
+
+/// Adds an imported grammar to a spec. The first import gives the start rule.
+pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Result<()> {
+    let mut other = Spec {
+        sources: std::mem::take(&mut spec.sources),
+        ..Spec::default()
+    };
+    let read = files.import(
+        &mut other,
+        &import.path,
+        import.span,
+        |other, file, files| {
+            let detected = || Notation::detect(files.current(), other.sources.text(file));
+            import
+                .notation
+                .unwrap_or_else(detected)
+                .read(other, file, files)
+        },
+    );
+    spec.sources = std::mem::take(&mut other.sources);
+    read?;
+    make_legal(&mut other);
+
+    if spec.definitions.is_empty() {
+        let first = other
+            .definitions
+            .iter()
+            .find(|each| matches!(each.role, Role::Rule));
+        spec.start = other.start.or_else(|| Some(first?.name.clone()));
+        spec.start_is_guess = other.start_is_guess;
+        spec.alphabet = other.alphabet;
+    } else if spec.alphabet != other.alphabet {
+        return Err(mixed_alphabets(import.span));
+    }
+
+    // Two imports may both have imported a third file.
+    let place = |each: &Definition| {
+        let Name { text, span } = &each.name;
+        (
+            text.clone(),
+            spec.sources.text(span.file).len(),
+            span.range(),
+        )
+    };
+    let known: HashSet<_> = spec.definitions.iter().map(place).collect();
+    other
+        .definitions
+        .retain(|each| !known.contains(&place(each)));
+
+    spec.peg |= other.peg;
+    spec.definitions.append(&mut other.definitions);
+    spec.levels.append(&mut other.levels);
+    spec.operator_rules.append(&mut other.operator_rules);
+    spec.warnings.append(&mut other.warnings);
+    Ok(())
+}
+
+pub(super) fn mixed_alphabets(import: Span) -> Diagnostic {
+    Diagnostic::error("a grammar of text and a grammar of bytes cannot be joined")
+        .at(import)
+        .hint("put `%bytes ;` in the imported file too, or in neither")
+}
+
+/// Lays a file's own statements over what it has imported, which may be nothing.
+pub(super) fn apply(spec: &mut Spec, mut own: Spec, mut edits: Vec<Edit>) -> Result<()> {
+    if own.alphabet == Alphabet::Bytes {
+        spec.alphabet = Alphabet::Bytes;
+    }
+    spec.peg |= own.peg;
+    spec.levels.append(&mut own.levels);
+    spec.operator_rules.append(&mut own.operator_rules);
+
+    if spec.definitions.is_empty() {
+        spec.definitions = own.definitions;
+    } else {
+        let first = own
+            .definitions
+            .iter()
+            .find(|each| matches!(each.role, Role::Rule));
+        let first = first
+            .map(|first| first.name.clone())
+            .filter(|name| find(spec, name).is_err());
+        define(spec, own.definitions, &mut edits);
+        if let Some(first) = first.filter(|first| !is_used(first, spec, &edits)) {
+            (spec.start, spec.start_is_guess) = (Some(first), true);
+        }
+    }
+    if own.start.is_some() {
+        (spec.start, spec.start_is_guess) = (own.start, false);
+    }
+
+    if !edits.is_empty() {
+        let spellings = Spellings::new(&spec.definitions);
+        for edit in edits {
+            let index = find(spec, &edit.rule)?;
+            edit.apply(&mut spec.definitions[index], &spellings)?;
+        }
+    }
+    Ok(())
+}
+
+/// Puts each definition in the place of the imported one with its name, or adds it.
+fn define(spec: &mut Spec, own: Vec<Definition>, edits: &mut [Edit]) {
+    let names = spec.definitions.iter().map(|each| each.name.text.clone());
+    let mut imported: HashMap<String, usize> = names.zip(0..).collect();
+    let spellings = Spellings::new(&spec.definitions);
+    let is_rule = |definition: &Definition| matches!(definition.role, Role::Rule);
+    let has_parser_rule = |name: &Name| {
+        imported
+            .get(&name.text)
+            .is_some_and(|&at| is_rule(&spec.definitions[at]))
+    };
+    for edit in edits.iter_mut().filter(|edit| has_parser_rule(&edit.rule)) {
+        spellings.name_tokens(&mut edit.body);
+    }
+
+    let unspelt = spec.definitions.iter().filter(|each| is_unspelt(each));
+    let were_unspelt = unspelt.map(|each| each.name.span).collect();
+    let in_tokens = used_by_tokens(&own);
+    let (mut added, mut moved) = (Vec::new(), HashSet::new());
+    for mut definition in own {
+        // Taking the name out makes a second definition of it an addition, and so an error.
+        let replaced = imported.remove(&definition.name.text);
+        if let Some(old) = replaced {
+            definition.role = inherit(definition.role, &spec.definitions[old].role);
+        }
+        if is_rule(&definition) && !in_tokens.contains(&definition.name.text) {
+            spellings.name_tokens(&mut definition.body);
+        }
+
+        match replaced {
+            Some(old) if !is_unspelt(&spec.definitions[old]) => spec.definitions[old] = definition,
+            _ => {
+                moved.extend(replaced);
+                added.push(definition);
+            }
+        }
+    }
+
+    // A keyword must win its tie with an identifier, whichever of the two is new.
+    let (keywords, others): (Vec<_>, Vec<_>) = added
+        .into_iter()
+        .partition(|each| !is_rule(each) && is_only_literals(&each.body));
+    let kept = std::mem::take(&mut spec.definitions)
+        .into_iter()
+        .enumerate();
+    let kept = kept
+        .filter(|(index, _)| !moved.contains(index))
+        .map(|(_, each)| each);
+    spec.definitions = keywords.into_iter().chain(kept).chain(others).collect();
+    if !moved.is_empty() {
+        list_unspelt_again(spec, &were_unspelt);
+    }
+}
+
+/// The role of a replacement. With no keyword it keeps the old one; a token keeps its mode.
+fn inherit(new: Role, old: &Role) -> Role {
+    match (new, old) {
+        (Role::Rule, _) => old.clone(),
+        (
+            Role::Token {
+                mode: None,
+                commands,
+            },
+            Role::Token { mode, .. },
+        ) => Role::Token {
+            mode: mode.clone(),
+            commands,
+        },
+        (new, _) => new,
+    }
+}
+
+fn find(spec: &Spec, name: &Name) -> Result<usize> {
+    let names = spec.definitions.iter().map(|each| each.name.text.as_str());
+    names
+        .clone()
+        .position(|each| each == name.text)
+        .ok_or_else(|| {
+            let error = Diagnostic::error(format!("there is no rule `{}` to change", name.text));
+            match closest(&name.text, names) {
+                Some(near) => error.at(name.span).hint(format!("did you mean `{near}`?")),
+                None => error.at(name.span),
+            }
+        })
+}
+
+fn is_used(name: &Name, spec: &Spec, edits: &[Edit]) -> bool {
+    let others = spec
+        .definitions
+        .iter()
+        .filter(|each| each.name.text != name.text);
+    let mut used = false;
+    for body in others
+        .map(|each| &each.body)
+        .chain(edits.iter().map(|edit| &edit.body))
+    {
+        body.walk(&mut |expr| {
+            used |= matches!(&expr.form, Form::Name(other) if *other == name.text)
+        });
+    }
+    used
+}
+
+/// The names that tokens and fragments use. An ordinary rule among them matches characters.
+fn used_by_tokens(definitions: &[Definition]) -> HashSet<String> {
+    let mut used = HashSet::new();
+    for definition in definitions
+        .iter()
+        .filter(|each| !matches!(each.role, Role::Rule))
+    {
+        add_names(&definition.body, &mut used);
+    }
+    used
+}
+
+fn add_names(body: &Expr, names: &mut HashSet<String>) {
+    body.walk(&mut |expr| {
+        if let Form::Name(name) = &expr.form {
+            names.insert(name.clone());
+        }
+    });
+}
+
+fn is_unspelt(definition: &Definition) -> bool {
+    let is_empty = match &definition.body.form {
+        Form::Choice { alternatives, .. } => alternatives.is_empty(),
+        Form::Class(class) => class.is_empty(),
+        _ => false,
+    };
+    is_empty && matches!(definition.role, Role::Token { .. })
+}
+
+fn is_only_literals(body: &Expr) -> bool {
+    match &body.form {
+        Form::Choice { alternatives, .. } => {
+            alternatives.iter().all(|each| is_only_literals(&each.body))
+        }
+        form => matches!(form, Form::Literal { .. }),
+    }
+}
+
+/// A reader's list of the tokens that need spelling is stale once an overlay has spelt some.
+fn list_unspelt_again(spec: &mut Spec, were_unspelt: &HashSet<Span>) {
+    let before = spec.warnings.len();
+    let lists = |warning: &Diagnostic| {
+        warning
+            .labels
+            .iter()
+            .any(|label| were_unspelt.contains(&label.0))
+    };
+    spec.warnings.retain(|warning| !lists(warning));
+    if spec.warnings.len() == before {
+        return;
+    }
+
+    let mut needed = HashSet::new();
+    spec.definitions
+        .iter()
+        .for_each(|each| add_names(&each.body, &mut needed));
+    for Definition { role, .. } in &spec.definitions {
+        let Role::Token { commands, .. } = role else {
+            continue;
+        };
+        for command in commands {
+            if let Command::Type(supplied) = command {
+                needed.remove(&supplied.text);
+            }
+        }
+    }
+    let left = spec
+        .definitions
+        .iter()
+        .filter(|each| is_unspelt(each) && needed.contains(&each.name.text));
+    let left: Vec<Name> = left.map(|each| each.name.clone()).collect();
+    spec.warnings
+        .extend(warn_of("these tokens still have no spelling", &left));
+}

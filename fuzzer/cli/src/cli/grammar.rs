@@ -11,6 +11,9 @@ use pleach_grammar::{Diagnostic, Grammar};
 use super::outcome::Outcome;
 use super::terminal;
 
+/// With more warnings than this about its rules, a grammar gets one line for them all.
+const MOST_RULE_WARNINGS: usize = 2;
+
 /// How to read a grammar.
 #[derive(Args)]
 pub(super) struct GrammarOptions {
@@ -20,6 +23,9 @@ pub(super) struct GrammarOptions {
     /// The grammar's notation [default: by its extension and content]
     #[arg(long, value_name = "NOTATION", value_parser = notations(), ignore_case = true)]
     from: Option<Notation>,
+    /// Show every warning about the grammar
+    #[arg(long)]
+    warnings: bool,
 }
 
 fn notations() -> impl TypedValueParser<Value = Notation> {
@@ -31,13 +37,7 @@ impl GrammarOptions {
     /// Loads a grammar, and prints its warnings.
     pub(super) fn load(&self, argument: &Path) -> Outcome<Arc<Grammar>> {
         let grammar = self.load_quietly(argument)?;
-        if !grammar.warnings().is_empty() {
-            terminal::say(&Diagnostic::render_all(
-                grammar.warnings(),
-                grammar.sources(),
-                terminal::colour(),
-            ));
-        }
+        self.warn(&grammar);
         if grammar.spec().start_is_guess {
             let start = &grammar[grammar.start()].name;
             terminal::note(&format!(
@@ -45,6 +45,27 @@ impl GrammarOptions {
             ));
         }
         Ok(grammar)
+    }
+
+    /// What a reader could not honour is always shown. A large grammar of someone else's often has
+    /// many rules that are not used, so those are only counted.
+    fn warn(&self, grammar: &Grammar) {
+        let all = grammar.warnings();
+        let from_reader = grammar.spec().warnings.len();
+        let is_brief = !self.warnings && all.len() - from_reader > MOST_RULE_WARNINGS;
+        let (shown, counted) = all.split_at(if is_brief { from_reader } else { all.len() });
+
+        let page = if self.warnings { 1 } else { usize::MAX };
+        for warnings in shown.chunks(page) {
+            let text = Diagnostic::render_all(warnings, grammar.sources(), terminal::colour());
+            terminal::say(&(text + "\n"));
+        }
+        if !counted.is_empty() {
+            terminal::warning(&format!(
+                "{} rules are unreachable or can never finish; --warnings shows them",
+                counted.len()
+            ));
+        }
     }
 
     pub(super) fn load_quietly(&self, argument: &Path) -> Outcome<Arc<Grammar>> {

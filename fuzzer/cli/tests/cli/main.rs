@@ -1,3 +1,4 @@
 //! Tests that drive the real binary, with one module for each verb.
 
+mod convert;
 mod scratch;

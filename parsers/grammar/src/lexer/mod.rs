@@ -106,6 +106,17 @@ impl Lexer {
                     start: start as u32,
                     end: cursor.offset as u32,
                 });
+            } else if cursor.offset == input.len()
+                && let Some((last, _)) = self.longest(input, cursor)
+                && !self.grammar[last].more
+            {
+                // A token that was begun may be finished by the end of the input.
+                let rule = &self.grammar[last];
+                return (!rule.skip).then_some(Token {
+                    kind: rule.kind,
+                    start: start as u32,
+                    end: cursor.offset as u32,
+                });
             }
         }
         (start < cursor.offset).then_some(Token {

@@ -1,0 +1,134 @@
+//! The ANTLR reader, overlays and the writer.
+
+mod faults;
+mod operators;
+mod overlays;
+mod public;
+mod writer;
+
+use std::fs;
+use std::sync::Arc;
+
+use pleach_engines::{ParseError, Parser};
+use pleach_formats::{Options, load, load_str, write};
+use pleach_grammar::{Diagnostic, Grammar, GrammarError};
+
+/// Loads the first of some files, each a name and a text.
+fn try_files(files: &[(&str, &str)]) -> Result<Arc<Grammar>, GrammarError> {
+    let folder = tempfile::tempdir().unwrap();
+    for (name, text) in files {
+        let path = folder.path().join(name);
+        fs::create_dir_all(path.parent().unwrap()).unwrap();
+        fs::write(path, text).unwrap();
+    }
+    load(&folder.path().join(files[0].0), &Options::default()).map(Arc::new)
+}
+
+fn files(files: &[(&str, &str)]) -> Arc<Grammar> {
+    try_files(files).unwrap_or_else(|error| panic!("{error}"))
+}
+
+fn antlr(text: &str) -> Arc<Grammar> {
+    files(&[("G.g4", text)])
+}
+
+fn warnings(grammar: &Grammar) -> String {
+    Diagnostic::render_all(grammar.warnings(), grammar.sources(), false)
+}
+
+fn accepts(grammar: &Arc<Grammar>, input: &str) -> bool {
+    match Parser::new(grammar.clone()).parse(input.as_bytes()) {
+        Ok(_) => true,
+        Err(ParseError::Rejected(_)) => false,
+        Err(limit) => panic!("{limit}"),
+    }
+}
+
+/// The grammar once written and read again. Writing that must give the same text.
+fn converted(grammar: &Grammar) -> Arc<Grammar> {
+    let text = write(grammar.spec());
+    let again = load_str(&text).unwrap_or_else(|error| panic!("{error}"));
+    assert_eq!(write(again.spec()), text);
+    Arc::new(again)
+}
+
+#[test]
+fn the_rules_that_antlr_states_hold_before_and_after_converting() {
+    let cases: Vec<&str> = include_str!("cases.txt").split("\n== ").skip(1).collect();
+    assert!(!cases.is_empty());
+    for case in cases {
+        let (title, lines) = case.split_once('\n').unwrap();
+        let (mut texts, mut inputs) = (Vec::<(String, String)>::new(), Vec::new());
+        for line in lines.lines() {
+            if let Some(input) = line.strip_prefix(['+', '-']) {
+                inputs.push((
+                    line.starts_with('+'),
+                    serde_json::from_str::<String>(input).unwrap(),
+                ));
+                continue;
+            }
+            if let Some((_, rest)) = line.split_once("grammar ") {
+                texts.push((format!("{}.g4", &rest[..1]), String::new()));
+            }
+            texts.last_mut().unwrap().1 += &format!("{line}\n");
+        }
+
+        texts.sort_by_key(|(name, _)| name != "G.g4");
+        let texts: Vec<_> = texts
+            .iter()
+            .map(|(name, text)| (&**name, &**text))
+            .collect();
+        let grammar = files(&texts);
+        for grammar in [converted(&grammar), grammar] {
+            for (is_valid, input) in &inputs {
+                assert_eq!(accepts(&grammar, input), *is_valid, "{title}: {input:?}");
+            }
+        }
+    }
+}
+
+#[test]
+fn the_start_rule_is_guessed() {
+    for (rules, start) in [
+        ("a : b b ; b : 'x' ;", "a"),
+        (
+            "atom : 'x' | '(' sum ')' ; sum : atom ('+' atom)* ; file : sum EOF ;",
+            "file",
+        ),
+        (
+            "one : a EOF ; all : (a | b)* EOF ; a : 'a' ; b : 'b' ;",
+            "all",
+        ),
+        ("file : line* ; line : 'x' (';' | EOF) ;", "file"),
+        ("probe : 'x' EOF ; unit : a b ; a : b ; b : 'b' ;", "unit"),
+        ("block : '{' item* '}' ; item : block | 'x' ;", "block"),
+    ] {
+        let grammar = antlr(&format!("grammar G; {rules}"));
+        assert_eq!(grammar[grammar.start()].name, start, "{rules}");
+        assert!(grammar.spec().start_is_guess);
+    }
+}
+
+#[test]
+fn a_closing_eof_leaves_the_grammar_context_free() {
+    assert!(antlr("grammar G; s : 'a' EOF | ('b' EOF | EOF) ;").is_context_free());
+    assert!(!antlr("grammar G; s : a+ ; a : 'a' (';' | EOF) ;").is_context_free());
+}
+
+#[test]
+fn a_grammar_is_known_by_its_content_and_read_as_people_save_it() {
+    let text = "\u{feff}/** Doc. */\r\n\r\ngrammar G;\r\ns : 'é' // note\r\n ;\r\n";
+    assert!(accepts(&files(&[("grammar.txt", text)]), "é"));
+
+    let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    let grammar = pleach_formats::load_bytes("G.g4", &utf16, &Options::default());
+    assert!(accepts(&Arc::new(grammar.unwrap()), "é"));
+}
+
+#[test]
+fn a_predicate_does_not_hide_the_usual_token() {
+    let grammar =
+        antlr("grammar G; s : CLOSE ; INNER : {inside()}? '}' -> popMode ; CLOSE : '}' ;");
+    assert!(accepts(&grammar, "}"));
+    assert!(warnings(&grammar).contains("`INNER`"));
+}

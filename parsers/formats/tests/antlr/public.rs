@@ -1,0 +1,67 @@
+//! The grammars of grammars-v4 under `PLEACH_TESTDATA`.
+
+use std::fs;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
+
+use pleach_engines::Parser;
+use pleach_formats::{Options, load};
+use pleach_grammar::{Grammar, Lexer};
+
+use super::converted;
+
+/// Each grammar of a folder, loaded with no help, with its samples.
+fn grammars(folder: &str) -> Vec<(Arc<Grammar>, Vec<PathBuf>)> {
+    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
+        eprintln!("skipped: PLEACH_TESTDATA is not set");
+        return Vec::new();
+    };
+    let folder = Path::new(&data).join("grammars").join(folder);
+    let index = fs::read_to_string(folder.join("index.tsv")).unwrap();
+    let rows = index.lines().filter(|row| !row.starts_with('#'));
+    rows.map(|row| {
+        let fields: Vec<&str> = row.split('\t').collect();
+        let root = fields[2]
+            .split(' ')
+            .find(|file| !file.ends_with("Lexer.g4"));
+        let folder = folder.join(fields[0]);
+        let grammar = load(&folder.join(root.unwrap()), &Options::default());
+        let samples = fs::read_dir(folder.join("examples")).unwrap();
+        let samples = samples.map(|entry| entry.unwrap().path()).collect();
+        (
+            Arc::new(grammar.unwrap_or_else(|error| panic!("{error}"))),
+            samples,
+        )
+    })
+    .collect()
+}
+
+#[test]
+fn samples_parse_before_and_after_converting() {
+    for (grammar, samples) in grammars("antlr") {
+        assert!(!samples.is_empty());
+        let mut parsers = [converted(&grammar), grammar].map(Parser::new);
+        for sample in samples {
+            let input = fs::read(&sample).unwrap();
+            let [after, before] = parsers.each_mut().map(|parser| {
+                parser
+                    .parse(&input)
+                    .unwrap_or_else(|error| panic!("{sample:?}: {error}"))
+            });
+            assert_eq!(after.nodes().len(), before.nodes().len(), "{sample:?}");
+        }
+    }
+}
+
+#[test]
+fn grammars_with_code_warn_and_lex_alike_after_converting() {
+    for (grammar, samples) in grammars("antlr-actions") {
+        assert!(grammar.warnings()[0].message.contains("never run"));
+        let mut lexers = [converted(&grammar), grammar].map(Lexer::new);
+        for sample in samples {
+            let input = fs::read(&sample).unwrap();
+            let [after, before] = &mut lexers;
+            assert!(after.tokens(&input).eq(before.tokens(&input)), "{sample:?}");
+        }
+    }
+}

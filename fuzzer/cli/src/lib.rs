@@ -1,4 +1,42 @@
-//! A grammar-based fuzzer for cargo-fuzz harnesses, on stable Rust.
+//! Load a grammar, parse inputs into trees, and generate and mutate inputs.
+//!
+//! This is the library side of pleach, a grammar-based fuzzer. With `default-features = false` it
+//! leaves out the command line, and LibAFL with it.
+//!
+//! ```
+//! use pleach::{Generator, Grammar, Mutator};
+//!
+//! let grammar = Grammar::from_text(r#"
+//!     list = "[" (NUMBER ("," NUMBER)*)? "]" ;
+//!     token NUMBER = [0-9]+ ;
+//!     skip SPACE = " "+ ;
+//! "#)?;
+//!
+//! let tree = grammar.parse(b"[1, 22]")?;
+//! let numbers = tree.root().children().filter(|child| child.name() == "NUMBER");
+//! assert_eq!(numbers.map(|number| number.bytes()).collect::<Vec<_>>(), [&b"1"[..], b"22"]);
+//!
+//! let input = Generator::new(&grammar, 7)?.lengths(20..=40).generate()?;
+//! assert!(grammar.parse(&input).is_ok() && (20..=40).contains(&input.len()));
+//!
+//! let mut mutator = Mutator::new(&grammar, 7)?;
+//! mutator.add_seed(b"[1, 22]")?;
+//! let mutant = mutator.mutate()?;
+//! assert!(grammar.parse(&mutant).is_ok() && mutant != b"[1, 22]");
+//! # Ok::<(), pleach::Error>(())
+//! ```
+
+mod error;
+mod generator;
+mod grammar;
+mod mutator;
+mod tree;
+
+pub use error::{Error, ErrorKind};
+pub use generator::Generator;
+pub use grammar::Grammar;
+pub use mutator::Mutator;
+pub use tree::{Node, Tree};
 
 // The two binaries share this. It is no part of the library.
 #[cfg(feature = "cli")]

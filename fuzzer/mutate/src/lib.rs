@@ -1,1 +1,23 @@
-//! The generator, mutators and reducer of pleach.
+//! The generator, the mutators and the reducer. Nothing here does I/O.
+//!
+//! A [`Plan`] holds a grammar's tables for generation and is shared by all threads. Each thread has its
+//! own [`Generator`] or [`Mutator`]. Almost every mutant is thrown away, so they make only bytes; one
+//! that is kept is parsed into a [`Seed`].
+
+mod edit;
+mod generate;
+pub mod loose;
+mod mutate;
+mod plan;
+mod pool;
+mod random;
+pub mod reduce;
+mod seed;
+mod writer;
+
+pub use generate::{GenerateError, Generator, Language, Lengths, enumerate};
+pub use mutate::{Mutation, Mutator};
+pub use plan::Plan;
+pub use pool::Pool;
+pub use random::Random;
+pub use seed::Seed;

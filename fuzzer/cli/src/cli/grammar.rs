@@ -5,10 +5,11 @@ use std::sync::Arc;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use pleach_corpora::Builtin;
 use pleach_formats::{Notation, Options};
 use pleach_grammar::{Diagnostic, Grammar};
 
-use super::outcome::Outcome;
+use super::outcome::{Failure, Outcome};
 use super::terminal;
 
 /// With more warnings than this about its rules, a grammar gets one line for them all.
@@ -73,6 +74,34 @@ impl GrammarOptions {
             start: self.start.clone(),
             notation: self.from,
         };
-        Ok(Arc::new(pleach_formats::load(argument, &options)?))
+        let grammar = match builtin(argument) {
+            Some(builtin) => {
+                let name = format!("{}.pleach", builtin.name);
+                let options = Options {
+                    notation: None,
+                    ..options
+                };
+                pleach_formats::load_bytes(&name, builtin.grammar.as_bytes(), &options)?
+            }
+            None if argument.is_file()
+                || argument.extension().is_some()
+                || argument.components().count() > 1 =>
+            {
+                pleach_formats::load(argument, &options)?
+            }
+            None => {
+                let (name, builtins) = (terminal::path(argument), crate::grammar::builtin_names());
+                let message = format!(
+                    "{name} is neither a grammar file nor a built-in; those are {builtins}"
+                );
+                return Err(Failure::unusable(message));
+            }
+        };
+        Ok(Arc::new(grammar))
     }
+}
+
+/// The built-in that an argument names. A file of the same name comes first.
+pub(super) fn builtin(argument: &Path) -> Option<&'static Builtin> {
+    pleach_corpora::find(argument.to_str()?).filter(|_| !argument.is_file())
 }

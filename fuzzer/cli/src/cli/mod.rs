@@ -3,6 +3,7 @@
 mod grammar;
 mod inputs;
 mod outcome;
+mod sink;
 mod terminal;
 mod verbs;
 
@@ -45,6 +46,17 @@ struct Common {
     /// How the user calls us, for commands to paste.
     #[arg(skip)]
     program: &'static str,
+}
+
+impl Common {
+    /// The random seed. One that was not given is drawn and printed, so that the run can be repeated.
+    fn random_seed(&self) -> u64 {
+        self.seed.unwrap_or_else(|| {
+            let seed = rand::random::<u32>().into();
+            terminal::say(&format!("random seed: {seed}"));
+            seed
+        })
+    }
 }
 
 /// The most workers. Each is a thread, and in a campaign a process too.

@@ -1,6 +1,8 @@
 //! One file for each verb.
 
 mod convert;
+mod generate;
+mod mutate;
 
 use clap::Subcommand;
 
@@ -9,12 +11,18 @@ use super::outcome::Outcome;
 
 #[derive(Subcommand)]
 pub(super) enum Verb {
+    /// Generate inputs from a grammar
+    Gen(generate::Generate),
+    /// Recombine seeds into valid mutants
+    Mutate(mutate::Mutate),
     Convert(convert::Convert),
 }
 
 impl Verb {
     pub(super) fn run(self, common: &Common) -> Outcome {
         match self {
+            Self::Gen(verb) => verb.run(common),
+            Self::Mutate(verb) => verb.run(common),
             Self::Convert(verb) => verb.run(common),
         }
     }

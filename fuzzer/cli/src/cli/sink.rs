@@ -1,0 +1,165 @@
+//! Where `gen` and `mutate` put their inputs: a file each, a line each, or a JSON object each.
+
+use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
+use std::path::PathBuf;
+
+use clap::Args;
+use pleach_campaign::files;
+use pleach_grammar::text::printable;
+use pleach_mutate::Random;
+use rayon::prelude::*;
+use serde::Serialize;
+
+use super::outcome::{Failure, Outcome};
+use super::{Common, terminal};
+
+/// About how many bytes of inputs are made at a time.
+const CHUNK_BYTES: usize = 16 << 20;
+
+/// How many inputs to make, and where to put them.
+#[derive(Args)]
+pub(super) struct SinkOptions {
+    /// How many inputs to make
+    #[arg(short = 'n', long, value_name = "N", default_value_t = 10)]
+    pub(super) count: u64,
+    /// Write each input to a file in this folder, in place of one per line
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+}
+
+pub(super) struct Sink {
+    out: BufWriter<StdoutLock<'static>>,
+    folder: Option<PathBuf>,
+    json: bool,
+    on_terminal: bool,
+    digits: usize,
+    pub(super) written: u64,
+    spanned_lines: bool,
+}
+
+#[derive(Serialize)]
+struct Line<'a> {
+    #[serde(skip_serializing_if = "Option::is_none")]
+    path: Option<String>,
+    /// An input that is not UTF-8 has `hex` instead.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    text: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    hex: Option<String>,
+    len: usize,
+}
+
+impl Sink {
+    pub(super) fn open(options: &SinkOptions, common: &Common) -> Outcome<Self> {
+        options
+            .output
+            .as_deref()
+            .map(files::make_folder)
+            .transpose()
+            .map_err(Failure::unusable)?;
+        Ok(Self {
+            out: BufWriter::new(io::stdout().lock()),
+            folder: options.output.clone(),
+            json: common.json,
+            on_terminal: io::stdout().is_terminal(),
+            digits: options.count.to_string().len().max(6),
+            written: 0,
+            spanned_lines: false,
+        })
+    }
+
+    /// Whether a line end in an input would blur where the input ends.
+    pub(super) fn is_lines(&self) -> bool {
+        self.folder.is_none() && !self.json
+    }
+
+    pub(super) fn put(&mut self, input: &[u8]) -> Outcome<()> {
+        self.written += 1;
+        // With the content in its name, a file never takes the place of another from an earlier run.
+        let name = || {
+            format!(
+                "{:0digits$}-{:.12}",
+                self.written,
+                files::digest(input),
+                digits = self.digits
+            )
+        };
+        let path = self.folder.as_ref().map(|folder| folder.join(name()));
+        if let Some(path) = &path {
+            files::create(path, input).map_err(Failure::unusable)?;
+        }
+
+        if self.json {
+            let text = str::from_utf8(input).ok();
+            let hex = text
+                .is_none()
+                .then(|| input.iter().map(|byte| format!("{byte:02x}")).collect());
+            let path = path.map(|path| path.to_string_lossy().into_owned());
+            terminal::json_line(
+                &mut self.out,
+                &Line {
+                    path,
+                    text,
+                    hex,
+                    len: input.len(),
+                },
+            )?;
+        } else if path.is_none() && self.on_terminal {
+            writeln!(self.out, "{}", printable(input))?;
+        } else if path.is_none() {
+            self.spanned_lines |= input.contains(&b'\n');
+            self.out.write_all(input)?;
+            self.out.write_all(b"\n")?;
+        }
+        Ok(())
+    }
+
+    pub(super) fn finish(mut self) -> Outcome<()> {
+        self.out.flush()?;
+        if self.spanned_lines {
+            terminal::note("some inputs have several lines; -o DIR or --json keeps them apart");
+        }
+        if let Some(folder) = &self.folder {
+            terminal::say(&format!(
+                "wrote {} inputs to {}",
+                self.written,
+                terminal::path(folder)
+            ));
+        }
+        Ok(())
+    }
+}
+
+/// An endless series made on all workers. Each item has its own stream of randomness, so the series
+/// depends on the random seed alone. About `expected` items of up to `max_len` bytes will be taken.
+pub(super) fn series<W: Send, T: Send>(
+    random_seed: u64,
+    (expected, max_len): (u64, usize),
+    new_worker: impl Fn() -> W + Sync,
+    make: impl Fn(&mut W, &mut Random) -> T + Sync,
+) -> impl Iterator<Item = T> {
+    let threads = rayon::current_num_threads();
+    let mut workers: Vec<Option<W>> = std::iter::repeat_with(|| None).take(threads).collect();
+    let most = (CHUNK_BYTES / threads / max_len.max(1)).clamp(1, 2048) as u64;
+    let (mut next, mut each) = (0, 1);
+
+    let chunks = std::iter::repeat_with(move || {
+        // Chunks start small, so that the first result, or the first failure, comes at once.
+        let parts: Vec<Vec<T>> = (workers.par_iter_mut().enumerate())
+            .map(|(index, worker)| {
+                let worker = worker.get_or_insert_with(&new_worker);
+                let first = next + index as u64 * each;
+                (first..first + each)
+                    .map(|stream| make(worker, &mut Random::new(random_seed, stream)))
+                    .collect()
+            })
+            .collect();
+        next += each * threads as u64;
+        let lacking = expected
+            .checked_sub(next)
+            .map_or(most, |lacking| lacking.div_ceil(threads as u64));
+        each = (each * 4).min(lacking).clamp(1, most);
+        parts.into_iter().flatten()
+    });
+    chunks.flatten()
+}

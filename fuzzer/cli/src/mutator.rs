@@ -1,0 +1,63 @@
+//! Inputs from recombining seeds.
+
+use std::sync::Arc;
+
+use pleach_mutate::{Pool, Random};
+
+use crate::{Error, ErrorKind, Grammar};
+
+/// Makes valid mutants of seeds. The same random seed gives the same mutants, within one release.
+#[derive(Debug)]
+pub struct Mutator {
+    grammar: Grammar,
+    inner: pleach_mutate::Mutator,
+    pool: Pool,
+    max_len: Option<usize>,
+    random: Random,
+}
+
+impl Mutator {
+    /// A mutator with no seeds yet.
+    pub fn new(grammar: &Grammar, random_seed: u64) -> Result<Self, Error> {
+        let plan = grammar.plan()?;
+        let (inner, pool) = (pleach_mutate::Mutator::new(plan.clone()), Pool::new(plan));
+        Ok(Self {
+            grammar: grammar.clone(),
+            inner,
+            pool,
+            max_len: None,
+            random: Random::new(random_seed, 0),
+        })
+    }
+
+    /// Bounds the length of mutants in bytes. Without it, a mutant may be twice as long as the longest
+    /// seed, or 1,024 bytes.
+    #[must_use]
+    pub fn max_len(self, max_len: usize) -> Self {
+        Self {
+            max_len: Some(max_len),
+            ..self
+        }
+    }
+
+    /// Adds an input to mutate and to take fragments from. It must be in the language.
+    pub fn add_seed(&mut self, input: &[u8]) -> Result<(), Error> {
+        let tree = self.grammar.parse(input)?;
+        self.pool.add(Arc::new(self.inner.index(tree.flat)));
+        Ok(())
+    }
+
+    /// A mutant of one of the seeds. It fails if there is no seed, or no way to change one.
+    pub fn mutate(&mut self) -> Result<Vec<u8>, Error> {
+        let mutant = self
+            .inner
+            .recombine(&mut self.random, &self.pool, self.max_len)
+            .map(<[u8]>::to_vec);
+        mutant.ok_or_else(|| {
+            Error::new(
+                ErrorKind::NoInput,
+                "no seed has a valid mutant that is short enough",
+            )
+        })
+    }
+}

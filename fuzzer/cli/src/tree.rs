@@ -1,0 +1,104 @@
+//! Derivation trees, seen by the names in the grammar.
+
+use std::fmt;
+use std::ops::Range;
+use std::sync::Arc;
+
+use pleach_grammar::{Grammar, NodeId, Symbol};
+
+/// An input and how the grammar derives it.
+#[derive(Clone)]
+pub struct Tree {
+    pub(crate) grammar: Arc<Grammar>,
+    pub(crate) flat: pleach_grammar::Tree,
+}
+
+/// A named rule or a terminal in a [`Tree`]. Groups and lists have no nodes of their own.
+#[derive(Clone, Copy)]
+pub struct Node<'a> {
+    tree: &'a Tree,
+    id: NodeId,
+}
+
+impl Tree {
+    /// The input, byte for byte.
+    pub fn bytes(&self) -> &[u8] {
+        self.flat.bytes()
+    }
+
+    /// The node of the start rule.
+    pub fn root(&self) -> Node<'_> {
+        Node {
+            tree: self,
+            id: pleach_grammar::Tree::ROOT,
+        }
+    }
+
+    /// Every node, each before those within it.
+    pub fn nodes(&self) -> impl Iterator<Item = Node<'_>> {
+        (0..self.flat.nodes().len())
+            .map(|index| Node {
+                tree: self,
+                id: NodeId::new(index),
+            })
+            .filter(Node::is_named)
+    }
+}
+
+impl<'a> Node<'a> {
+    /// The name of its rule or token, or a literal or class as the notation spells it.
+    pub fn name(&self) -> &'a str {
+        self.tree.grammar.name(self.symbol())
+    }
+
+    /// Whether it is a terminal, rather than a rule.
+    pub fn is_terminal(&self) -> bool {
+        matches!(self.symbol(), Symbol::Terminal(_))
+    }
+
+    /// Where it lies in the input. Skipped tokens before and after it are outside.
+    pub fn span(&self) -> Range<usize> {
+        self.tree.flat[self.id].span()
+    }
+
+    /// Its text.
+    pub fn bytes(&self) -> &'a [u8] {
+        self.tree.flat.text(self.id)
+    }
+
+    /// The nodes directly within it, in order.
+    pub fn children(&self) -> impl Iterator<Item = Node<'a>> + use<'a> {
+        let (tree, within) = (self.tree, self.tree.flat.subtree(self.id));
+        let mut next = within.start + 1;
+        std::iter::from_fn(move || {
+            let child = (next..within.end)
+                .map(|index| Node {
+                    tree,
+                    id: NodeId::new(index),
+                })
+                .find(Node::is_named)?;
+            next = tree.flat.subtree(child.id).end;
+            Some(child)
+        })
+    }
+
+    fn symbol(&self) -> Symbol {
+        self.tree.flat[self.id].label().symbol(&self.tree.grammar)
+    }
+
+    fn is_named(&self) -> bool {
+        !matches!(self.symbol(), Symbol::Rule(rule) if !self.tree.grammar.is_named(rule))
+    }
+}
+
+impl fmt::Debug for Tree {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        out.debug_list().entries(self.nodes()).finish()
+    }
+}
+
+impl fmt::Debug for Node<'_> {
+    fn fmt(&self, out: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(out, "{} {:?}", self.name(), self.span())
+    }
+}

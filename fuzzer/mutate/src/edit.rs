@@ -1,0 +1,121 @@
+//! Changes to a seed, as ranges of its bytes and what goes in their place.
+//!
+//! Mutators and the reducer only describe edits; this is the one place that makes the bytes.
+
+use std::ops::Range;
+
+use pleach_grammar::Symbol;
+
+use crate::pool::Fragment;
+use crate::{Generator, Pool, Random, Seed};
+
+/// What goes in the place of a range.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Piece {
+    Nothing,
+    /// A range of the seed itself, some number of times.
+    Own {
+        start: u32,
+        end: u32,
+        times: u32,
+    },
+    /// A range of the seed that a fragment of the pool belongs to.
+    Borrowed {
+        from: Fragment,
+        start: u32,
+        end: u32,
+    },
+    /// A new derivation of about `target` bytes.
+    Grown {
+        symbol: Symbol,
+        target: u32,
+    },
+    Shortest(Symbol),
+    /// A token with part of its text replaced by part of a fresh spelling.
+    Blended(Symbol),
+    /// A skipped token.
+    Trivia,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Edit {
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+    pub(crate) piece: Piece,
+}
+
+impl Edit {
+    #[inline]
+    pub(crate) fn new(range: Range<usize>, piece: Piece) -> Self {
+        Self {
+            start: range.start as u32,
+            end: range.end as u32,
+            piece,
+        }
+    }
+}
+
+impl Piece {
+    #[inline]
+    pub(crate) fn own(range: Range<usize>, times: usize) -> Self {
+        Self::Own {
+            start: range.start as u32,
+            end: range.end as u32,
+            times: times as u32,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn borrowed(from: Fragment, range: Range<usize>) -> Self {
+        Self::Borrowed {
+            from,
+            start: range.start as u32,
+            end: range.end as u32,
+        }
+    }
+}
+
+/// Writes a seed with some edits made, which are in order and do not overlap. It is false if a piece
+/// could not be made.
+pub(crate) fn apply(
+    generator: &mut Generator,
+    random: &mut Random,
+    (seed, pool): (&Seed, Option<&Pool>),
+    edits: impl Iterator<Item = Edit>,
+) -> bool {
+    generator.writer().clear();
+    let mut done = 0;
+    for edit in edits {
+        generator.writer().copy(seed, done..edit.start as usize);
+        done = edit.end as usize;
+
+        let made = match edit.piece {
+            Piece::Nothing => true,
+            Piece::Own { start, end, times } => {
+                (0..times)
+                    .for_each(|_| generator.writer().copy(seed, start as usize..end as usize));
+                true
+            }
+            Piece::Borrowed { from, start, end } => pool
+                .map(|pool| {
+                    generator
+                        .writer()
+                        .copy(pool.seed(from), start as usize..end as usize)
+                })
+                .is_some(),
+            Piece::Grown { symbol, target } => {
+                generator.grow(random, symbol, target as usize, 2 * target as usize + 48)
+            }
+            Piece::Shortest(symbol) => generator.grow_shortest(symbol),
+            Piece::Blended(symbol) => {
+                generator.blend(random, symbol, &seed.bytes()[edit.start as usize..done])
+            }
+            Piece::Trivia => generator.grow_trivia(random),
+        };
+        if !made {
+            return false;
+        }
+    }
+    generator.writer().copy(seed, done..seed.bytes().len());
+    true
+}

@@ -1,0 +1,325 @@
+//! Makes inputs from a grammar alone.
+//!
+//! Each input gets a target length, which is handed down the derivation as the offset at which each
+//! symbol should end. What one symbol leaves unused, the next may use. Every input is in the language:
+//! tokens go through the [`Writer`], and what only a parser can judge is parsed.
+
+mod choice;
+mod enumerate;
+mod expand;
+mod token;
+
+use std::sync::Arc;
+
+use pleach_engines::{Limits, Parser};
+use pleach_grammar::{MAX_INPUT_BYTES, Symbol};
+
+use crate::plan::{Step, UNBOUNDED};
+use crate::writer::{Mark, Writer};
+use crate::{Plan, Random};
+pub use enumerate::{Language, enumerate};
+use expand::Task;
+
+/// How far the parts of an input may run past their targets, so that the last of them are not all
+/// the shortest.
+const GRACE: usize = 12;
+
+/// How many bytes of tries one input is worth, and the bounds on their number.
+const BYTES_TRIED: usize = 20_000_000;
+const FEWEST_TRIES: usize = 50;
+const MOST_TRIES: usize = 5_000;
+
+/// The work allowed for parsing a candidate: a fixed amount, and some for each byte.
+const PARSE_STEPS: (u64, u64) = (5_000_000, 5_000);
+
+/// Why no input was made.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum GenerateError {
+    /// The grammar allows no input to be generated.
+    #[error("nothing can be generated from this grammar: {0}")]
+    Nothing(String),
+    /// Every input is longer than was asked for.
+    #[error("the shortest input has {0} bytes")]
+    AllLonger(usize),
+    /// Every input is shorter than was asked for.
+    #[error("the longest input has {0} bytes")]
+    AllShorter(usize),
+    /// Perhaps there is such an input, but none was found.
+    #[error("no valid input of {} to {} bytes was found within the limit of {tries} tries", lengths.min, lengths.max)]
+    GaveUp {
+        /// What was asked for.
+        lengths: Lengths,
+        /// The limit.
+        tries: usize,
+    },
+}
+
+/// The lengths that an input may have, in bytes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Lengths {
+    /// The least.
+    pub min: usize,
+    /// The greatest.
+    pub max: usize,
+}
+
+impl Lengths {
+    /// The greatest length where none is asked for and the grammar allows.
+    pub const DEFAULT_MAX: usize = 1024;
+
+    /// Fills in the bounds that were not asked for.
+    pub fn or_default(plan: &Plan, min: Option<usize>, max: Option<usize>) -> Self {
+        let min = min.unwrap_or(0);
+        let roomy = Self::DEFAULT_MAX.max(min.max(plan.shortest()).saturating_mul(2));
+        Self {
+            min,
+            max: max.unwrap_or(roomy).min(MAX_INPUT_BYTES),
+        }
+    }
+}
+
+/// How skipped tokens are placed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+enum Spacing {
+    /// Only where the lexer needs one.
+    Tight,
+    /// Between words as well.
+    #[default]
+    Words,
+    /// A plain one between many tokens.
+    Airy,
+    /// Any that the grammar has, comments too.
+    Wild,
+}
+
+/// The choices that hold for one whole derivation.
+#[derive(Clone, Copy, Debug, Default)]
+struct Manner {
+    /// How far past its target a symbol may run.
+    grace: u32,
+    /// How far past its target a symbol may run when weights ask for it.
+    headroom: u32,
+    /// Whether to reach the target by any means, long words too.
+    eager: bool,
+    /// Whether the least length matters more than weights do.
+    desperate: bool,
+    spacing: Spacing,
+}
+
+/// One thread's generator.
+#[derive(Debug)]
+pub struct Generator {
+    plan: Arc<Plan>,
+    machine: Machine,
+    parser: Parser,
+}
+
+/// The state of a derivation. It is apart from the plan so that both can be borrowed at once.
+#[derive(Debug)]
+struct Machine {
+    writer: Writer,
+    tasks: Vec<Task>,
+    marks: Vec<Mark>,
+    route: Vec<Step>,
+    manner: Manner,
+    /// Free choices left. Without any, each rule takes its shortest way out, so a derivation ends.
+    fuel: usize,
+    /// Times left to go back after a token that cannot be written.
+    retries: u32,
+    one_line: bool,
+}
+
+impl Generator {
+    /// A generator for the plan's grammar.
+    pub fn new(plan: Arc<Plan>) -> Self {
+        let machine = Machine {
+            writer: Writer::new(plan.clone()),
+            tasks: Vec::new(),
+            marks: Vec::new(),
+            route: Vec::new(),
+            manner: Manner::default(),
+            fuel: 0,
+            retries: 0,
+            one_line: false,
+        };
+        Self {
+            parser: Parser::new(plan.grammar.clone()),
+            plan,
+            machine,
+        }
+    }
+
+    /// Keeps line ends out of classes and separators, where there is another choice.
+    pub fn prefer_one_line(&mut self) {
+        self.machine.one_line = true;
+    }
+
+    /// An input of the language, with a length in the range.
+    pub fn generate(
+        &mut self,
+        random: &mut Random,
+        lengths: Lengths,
+    ) -> Result<&[u8], GenerateError> {
+        let (least, most) = self.feasible(lengths)?;
+        let start = Symbol::Rule(self.plan.grammar.start());
+        let tries = (BYTES_TRIED / (least + 1)).clamp(FEWEST_TRIES, MOST_TRIES);
+
+        // Half of the targets are spread evenly, and half favour the small.
+        let draw = |random: &mut Random| {
+            least
+                + if random.one_in(2) {
+                    random.below(most - least + 1)
+                } else {
+                    random.skewed(most - least)
+                }
+        };
+        let mut target = draw(random);
+        let (mut ceiling, mut too_short) = (lengths.max, 0);
+        for attempt in 0..tries {
+            let spacing = match random.below(8) {
+                _ if too_short > 8 => Spacing::Wild,
+                _ if attempt > 4 && random.one_in(2) => Spacing::Tight,
+                0 => Spacing::Wild,
+                1 | 2 => Spacing::Airy,
+                _ => Spacing::Words,
+            };
+            let headroom = ceiling.saturating_sub(target);
+            self.machine.manner = Manner {
+                grace: headroom.min(GRACE) as u32,
+                headroom: headroom as u32,
+                eager: too_short > 0 || random.one_in(4),
+                desperate: too_short > 2,
+                spacing,
+            };
+            self.machine.writer.clear();
+            let aimed = random.one_in(2);
+            let finished = self
+                .machine
+                .derive(&self.plan, random, start, target, aimed)
+                && self.machine.finish(&self.plan, random);
+
+            let len = self.machine.writer.bytes.len();
+            if len > lengths.max {
+                // Separators are not planned for, so leave them more room.
+                ceiling = ceiling.saturating_sub(len - lengths.max).max(least / 2);
+                target = target.saturating_sub(len - lengths.max).min(ceiling);
+            } else if finished && len < lengths.min {
+                too_short += 1;
+                (ceiling, target) = (
+                    lengths.max,
+                    if too_short % 4 == 0 {
+                        draw(random)
+                    } else {
+                        most.min(target + lengths.min - len)
+                    },
+                );
+            } else if finished && self.passes_parser() {
+                return Ok(&self.machine.writer.bytes);
+            } else {
+                // A shorter input has fewer places in which to go wrong.
+                target = if attempt % 32 == 31 {
+                    draw(random)
+                } else {
+                    least.max(target * 7 / 8)
+                };
+            }
+        }
+        Err(GenerateError::GaveUp { lengths, tries })
+    }
+
+    /// The range of targets that is worth trying.
+    fn feasible(&self, lengths: Lengths) -> Result<(usize, usize), GenerateError> {
+        let extent = self.plan.rule(self.plan.grammar.start());
+        let (least, most) = (extent.least as usize, extent.most as usize);
+        if least.max(lengths.min) > lengths.max {
+            return Err(GenerateError::AllLonger(least.max(lengths.min)));
+        }
+        let can_pad = self
+            .plan
+            .grammar
+            .tokens()
+            .any(|(_, token)| token.skip || token.more);
+        if extent.most != UNBOUNDED && most < lengths.min && !can_pad {
+            return Err(GenerateError::AllShorter(most));
+        }
+        let least = least.max(lengths.min);
+        Ok((least, most.clamp(least, lengths.max)))
+    }
+
+    /// Whether what was written meets the conditions that only a parser can judge.
+    pub(crate) fn passes_parser(&mut self) -> bool {
+        !self.plan.needs_parser || accepts(&mut self.parser, &self.machine.writer.bytes)
+    }
+
+    /// Appends a derivation of a symbol: about `target` bytes long, and seldom over `limit`.
+    pub(crate) fn grow(
+        &mut self,
+        random: &mut Random,
+        symbol: Symbol,
+        target: usize,
+        limit: usize,
+    ) -> bool {
+        let headroom = limit.saturating_sub(target);
+        let spacing = if random.one_in(16) {
+            Spacing::Wild
+        } else {
+            Spacing::Words
+        };
+        let (grace, eager) = (headroom.min(GRACE) as u32, random.one_in(8));
+        self.machine.manner = Manner {
+            grace,
+            headroom: headroom as u32,
+            eager,
+            desperate: false,
+            spacing,
+        };
+        let aimed = random.one_in(2);
+        self.machine
+            .derive(&self.plan, random, symbol, target, aimed)
+    }
+
+    /// Appends a shortest derivation of a symbol, always the same one.
+    pub(crate) fn grow_shortest(&mut self, symbol: Symbol) -> bool {
+        self.machine.manner = Manner::default();
+        self.machine.derive_shortest(&self.plan, symbol)
+    }
+
+    /// Appends a token that mixes an old spelling with a fresh one.
+    pub(crate) fn blend(&mut self, random: &mut Random, symbol: Symbol, old: &[u8]) -> bool {
+        self.machine.refuel(GRACE);
+        matches!(symbol, Symbol::Terminal(terminal) if self.machine.blend(&self.plan, random, terminal, old))
+    }
+
+    /// Appends a skipped token, if the lexer's present mode has any.
+    pub(crate) fn grow_trivia(&mut self, random: &mut Random) -> bool {
+        self.machine.refuel(GRACE);
+        self.plan.grammar.has_lexer() && self.machine.trivia(&self.plan, random, 0)
+    }
+
+    pub(crate) fn writer(&mut self) -> &mut Writer {
+        &mut self.machine.writer
+    }
+}
+
+impl Machine {
+    /// Gets ready to spell one token of about `target` bytes.
+    fn refuel(&mut self, target: usize) {
+        self.manner = Manner {
+            grace: GRACE as u32,
+            headroom: 4 * GRACE as u32,
+            ..Manner::default()
+        };
+        self.fuel = expand::fuel(target);
+    }
+}
+
+/// Whether a parser accepts an input within an amount of work that is the same on every run.
+fn accepts(parser: &mut Parser, input: &[u8]) -> bool {
+    let steps = PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64;
+    parser.set_limits(Limits {
+        steps: Some(steps),
+        time: None,
+        ..Limits::default()
+    });
+    parser.parse(input).is_ok()
+}

@@ -1,0 +1,109 @@
+//! Token-level mutations: put in, replace, delete and move whole words.
+
+use std::ops::Range;
+
+use super::{Text, Vocabulary};
+use crate::Random;
+use crate::writer::is_word;
+
+/// The longest run of words that is deleted, copied or borrowed.
+const LONGEST_RUN: usize = 8;
+
+/// A way to change an input's words.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum WordMutation {
+    /// Put in words of a vocabulary, or replace a word by one.
+    Write,
+    /// Delete, repeat or copy a run of words.
+    Shuffle,
+    /// Put in a run of another input's words.
+    Borrow,
+}
+
+impl WordMutation {
+    /// Writes a mutant of `text` to `out`. It is `None` if there is nothing to work with.
+    pub fn apply(
+        self,
+        random: &mut Random,
+        text: Text,
+        other: Text,
+        vocabulary: &Vocabulary,
+        out: &mut Vec<u8>,
+    ) -> Option<()> {
+        out.clear();
+        let mut hole = gap(random, text);
+        let mut parts: [&[u8]; 3] = [&[]; 3];
+        match self {
+            Self::Write => {
+                let count = if random.one_in(4) {
+                    2 + random.below(2)
+                } else {
+                    1
+                };
+                for part in &mut parts[..count] {
+                    *part = vocabulary.pick(random)?;
+                }
+                if !text.words.is_empty() && random.one_in(2) {
+                    let index = random.below(text.words.len());
+                    hole = if random.one_in(2) {
+                        text.content(index)
+                    } else {
+                        text.word(index)
+                    };
+                }
+            }
+            Self::Shuffle => {
+                let chosen = run(random, text)?;
+                match random.below(4) {
+                    0 => hole = chosen,
+                    1 => (hole, parts[0]) = (chosen.end..chosen.end, &text.bytes[chosen]),
+                    2 => (hole, parts[0]) = (run(random, text)?, &text.bytes[chosen]),
+                    _ => parts[0] = &text.bytes[chosen],
+                }
+            }
+            Self::Borrow => {
+                let chosen = run(random, other)?;
+                parts[0] = &other.bytes[chosen.clone()];
+                match random.below(4) {
+                    0 => (hole.end, parts[0]) = (text.bytes.len(), &other.bytes[chosen.start..]),
+                    1 => hole = run(random, text)?,
+                    _ => {}
+                }
+            }
+        }
+
+        // Where the input sets no word apart from another, as in a URL, a space would only harm.
+        let spaced = text.bytes.contains(&b' ') != random.one_in(4);
+        out.extend_from_slice(&text.bytes[..hole.start]);
+        for part in parts.into_iter().chain([&text.bytes[hole.end..]]) {
+            if spaced
+                && out
+                    .last()
+                    .zip(part.first())
+                    .is_some_and(|(&last, &first)| is_word(last) && is_word(first))
+            {
+                out.push(b' ');
+            }
+            out.extend_from_slice(part);
+        }
+        Some(())
+    }
+}
+
+/// An empty range at the start or end of a word.
+fn gap(random: &mut Random, text: Text) -> Range<usize> {
+    let at = random.pick(text.words).map_or(0, |word| {
+        if random.one_in(3) {
+            word.start
+        } else {
+            word.end
+        }
+    }) as usize;
+    at..at
+}
+
+fn run(random: &mut Random, text: Text) -> Option<Range<usize>> {
+    let first = random.below(text.words.len());
+    let more = random.skewed((text.words.len().checked_sub(first + 1)?).min(LONGEST_RUN - 1));
+    Some(text.word(first).start..text.word(first + more).end)
+}

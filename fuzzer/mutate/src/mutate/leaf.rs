@@ -1,0 +1,53 @@
+//! Mutations of single tokens, and of what lies between them.
+
+use std::ops::Range;
+
+use super::site::Site;
+use crate::edit::Piece;
+
+pub(super) fn respell(site: &mut Site) -> Option<Range<usize>> {
+    let leaf = site.among(&site.seed.variable)?;
+    let (symbol, span) = (site.symbol(leaf), site.span(leaf));
+    let blend = site.plan.grammar.has_lexer() && site.random.one_in(2);
+    let piece = if blend {
+        Piece::Blended(symbol)
+    } else {
+        site.grown(symbol, span.len())?
+    };
+    site.edit(span.clone(), piece);
+    Some(span)
+}
+
+/// A name that is used twice is how an input comes to refer to what it has defined. With no lexer,
+/// a name is a subtree like any other.
+pub(super) fn reuse(site: &mut Site) -> Option<Range<usize>> {
+    let tree = site.seed.tree();
+    let (node, other) = (0..4).find_map(|_| {
+        let token = site.plan.grammar.has_lexer() && !site.random.one_in(4);
+        let node = if token {
+            site.among(&site.seed.variable)
+        } else {
+            site.node()
+        }?;
+        let other = *site
+            .random
+            .pick(site.seed.peers(&site.plan.grammar, node))?;
+        (tree.text(node) != tree.text(other)).then_some((node, other))
+    })?;
+    site.edit(site.span(node), Piece::own(site.span(other), 1));
+    Some(site.span(node))
+}
+
+pub(super) fn respace(site: &mut Site) -> Option<Range<usize>> {
+    let node = site
+        .random
+        .pick(site.seed.tree().nodes())
+        .filter(|_| site.plan.grammar.has_lexer())?;
+    let at = if site.random.one_in(2) {
+        node.start
+    } else {
+        node.end
+    } as usize;
+    site.edit(at..at, Piece::Trivia);
+    Some(at..at)
+}

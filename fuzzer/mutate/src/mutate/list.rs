@@ -1,0 +1,114 @@
+//! Mutations of lists and options, within the counts that the grammar allows.
+
+use std::ops::Range;
+
+use pleach_grammar::{NodeId, Shape, Symbol};
+
+use super::site::Site;
+use crate::edit::Piece;
+
+/// A list node, with what the grammar says of it.
+struct List {
+    node: NodeId,
+    item: Symbol,
+    count: usize,
+    min: usize,
+    max: usize,
+}
+
+impl List {
+    /// One of some list nodes, that is `suitable`.
+    fn pick(site: &mut Site, nodes: &[NodeId], suitable: impl Fn(&List) -> bool) -> Option<Self> {
+        (0..4).find_map(|_| {
+            let node = site.among(nodes)?;
+            let Symbol::Rule(rule) = site.symbol(node) else {
+                return None;
+            };
+            let Shape::List { item, min, max, .. } = site.plan.grammar[rule].shape else {
+                return None;
+            };
+            let count = site.seed.tree().children(node).count();
+            let max = max.map_or(usize::MAX, |max| max as usize);
+            Some(List {
+                node,
+                item,
+                count,
+                min: min as usize,
+                max,
+            })
+            .filter(&suitable)
+        })
+    }
+
+    /// The offset before an item, or after the last.
+    fn boundary(&self, site: &Site, index: usize) -> usize {
+        site.seed
+            .tree()
+            .children(self.node)
+            .nth(index)
+            .map_or(site.span(self.node).end, |item| site.span(item).start)
+    }
+
+    /// A run of up to `most` items: its span, and the number in it.
+    fn run(&self, site: &mut Site, most: usize) -> (Range<usize>, usize) {
+        let len = if site.random.one_in(4) {
+            1 + site.random.skewed(most.min(self.count) - 1)
+        } else {
+            1
+        };
+        let first = site.random.below(self.count - len + 1);
+        (
+            self.boundary(site, first)..self.boundary(site, first + len),
+            len,
+        )
+    }
+}
+
+pub(super) fn insert(site: &mut Site) -> Option<Range<usize>> {
+    let list = List::pick(site, &site.seed.lists, |list| list.count < list.max)?;
+    add_item(site, &list)
+}
+
+pub(super) fn delete(site: &mut Site) -> Option<Range<usize>> {
+    let list = List::pick(site, &site.seed.lists, |list| list.count > list.min)?;
+    let (run, _) = list.run(site, list.count - list.min);
+    site.edit(run, Piece::Nothing);
+    Some(site.span(list.node))
+}
+
+pub(super) fn duplicate(site: &mut Site) -> Option<Range<usize>> {
+    let list = List::pick(site, &site.seed.lists, |list| {
+        0 < list.count && list.count < list.max
+    })?;
+    let (run, len) = list.run(site, list.max - list.count);
+    let times = site.copies(run.len())?.min((list.max - list.count) / len);
+    site.edit(run.end..run.end, Piece::own(run, times));
+    Some(site.span(list.node))
+}
+
+pub(super) fn reorder(site: &mut Site) -> Option<Range<usize>> {
+    let list = List::pick(site, &site.seed.lists, |list| list.count > 1)?;
+    let (run, _) = list.run(site, list.count - 1);
+    let index = site.random.below(list.count + 1);
+    let to = Some(list.boundary(site, index)).filter(|&to| to < run.start || to > run.end)?;
+    site.edit(run.clone(), Piece::Nothing);
+    site.edit(to..to, Piece::own(run, 1));
+    Some(site.span(list.node))
+}
+
+pub(super) fn toggle(site: &mut Site) -> Option<Range<usize>> {
+    let option = List::pick(site, &site.seed.options, |_| true)?;
+    if option.count == 0 {
+        return add_item(site, &option);
+    }
+    site.edit(site.span(option.node), Piece::Nothing);
+    Some(site.span(option.node))
+}
+
+fn add_item(site: &mut Site, list: &List) -> Option<Range<usize>> {
+    let index = site.random.below(list.count + 1);
+    let at = list.boundary(site, index);
+    let piece = site.fresh(list.item)?;
+    site.edit(at..at, piece);
+    Some(site.span(list.node))
+}

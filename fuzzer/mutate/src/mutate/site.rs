@@ -1,0 +1,120 @@
+//! What every mutation works with: a seed, ways to pick a place in it, and the list of edits.
+
+use std::ops::Range;
+
+use pleach_grammar::{NodeId, Symbol};
+
+use crate::edit::{Edit, Piece};
+use crate::{Plan, Pool, Random, Seed};
+
+/// How far a new subtree usually grows past its least length, and how far now and then.
+const USUAL_GROWTH: usize = 48;
+const RARE_GROWTH: usize = 400;
+
+pub(super) struct Site<'a> {
+    pub(super) plan: &'a Plan,
+    pub(super) seed: &'a Seed,
+    pub(super) pool: &'a Pool,
+    pub(super) random: &'a mut Random,
+    /// How many bytes the input may gain.
+    pub(super) room: usize,
+    pub(super) edits: &'a mut Vec<Edit>,
+}
+
+impl Site<'_> {
+    #[inline]
+    pub(super) fn symbol(&self, node: NodeId) -> Symbol {
+        self.seed.symbol(&self.plan.grammar, node)
+    }
+
+    #[inline]
+    pub(super) fn span(&self, node: NodeId) -> Range<usize> {
+        self.seed.tree()[node].span()
+    }
+
+    #[inline]
+    pub(super) fn edit(&mut self, range: Range<usize>, piece: Piece) {
+        self.edits.push(Edit::new(range, piece));
+    }
+
+    /// A node that can be other than it is. Symbols are drawn evenly, not nodes, so that the many
+    /// nodes of a chain of precedence do not crowd out the rest.
+    pub(super) fn node(&mut self) -> Option<NodeId> {
+        let (seed, plan) = (self.seed, self.plan);
+        self.rarer(|random| {
+            let drawn = (0..4).map_while(|_| {
+                let group = random.pick(&seed.groups)?;
+                random.pick(seed.group(group)).copied()
+            });
+            drawn
+                .into_iter()
+                .find(|&node| match seed.symbol(&plan.grammar, node) {
+                    Symbol::Terminal(terminal) => plan.varies(terminal),
+                    Symbol::Rule(_) => true,
+                })
+        })
+    }
+
+    /// One of some nodes.
+    pub(super) fn among(&mut self, nodes: &[NodeId]) -> Option<NodeId> {
+        self.rarer(|random| random.pick(nodes).copied())
+    }
+
+    /// Of two draws, the one whose symbol fewer seeds have: what is special about this input.
+    #[inline]
+    fn rarer(&mut self, mut draw: impl FnMut(&mut Random) -> Option<NodeId>) -> Option<NodeId> {
+        let first = draw(self.random)?;
+        let second = draw(self.random).unwrap_or(first);
+        let frequency = |node| self.pool.frequency(self.symbol(node));
+        Some(if frequency(second) < frequency(first) {
+            second
+        } else {
+            first
+        })
+    }
+
+    /// A fresh derivation of a symbol, to go in the place of `freed` bytes.
+    pub(super) fn grown(&mut self, symbol: Symbol, freed: usize) -> Option<Piece> {
+        let least = self.plan.lengths.of(symbol).least as usize;
+        let spare = (self.room + freed).checked_sub(least)?;
+        let most = if self.random.one_in(16) {
+            RARE_GROWTH
+        } else {
+            USUAL_GROWTH
+        };
+        Some(Piece::Grown {
+            symbol,
+            target: (least + self.random.skewed(spare.min(most))) as u32,
+        })
+    }
+
+    /// A fragment of a symbol from the pool, to go in the place of `freed` bytes.
+    pub(super) fn borrowed(&mut self, symbol: Symbol, freed: usize) -> Option<Piece> {
+        let fragment = self.pool.draw(self.random, symbol, self.room + freed)?;
+        Some(Piece::borrowed(
+            fragment,
+            self.pool.seed(fragment).tree()[fragment.node].span(),
+        ))
+    }
+
+    /// Something new of a symbol, from the pool or the generator.
+    pub(super) fn fresh(&mut self, symbol: Symbol) -> Option<Piece> {
+        if self.random.one_in(2) {
+            self.borrowed(symbol, 0)
+        } else {
+            None
+        }
+        .or_else(|| self.grown(symbol, 0))
+    }
+
+    /// How many more copies of `len` bytes to make: mostly a few, now and then all that fit.
+    pub(super) fn copies(&mut self, len: usize) -> Option<usize> {
+        let most = (self.room / len.max(1)).checked_sub(1)?;
+        let most = if self.random.one_in(8) {
+            most
+        } else {
+            most.min(3)
+        };
+        Some(1 + self.random.skewed(most))
+    }
+}

@@ -1,0 +1,204 @@
+//! A grammar's tables for generation: how long each symbol can be, how likely each production is, and
+//! how to spell each token.
+
+mod classes;
+mod lengths;
+mod numbers;
+mod routes;
+mod spellings;
+
+use std::sync::Arc;
+
+use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Shape, Symbol, TerminalId};
+
+use crate::GenerateError;
+pub(crate) use classes::Sampler;
+pub(crate) use lengths::{Extent, Lengths, UNBOUNDED};
+pub(crate) use numbers::EXTREME_NUMBERS;
+pub(crate) use routes::{Routes, Step};
+pub(crate) use spellings::Spellings;
+
+/// How much likelier than its siblings a production can be made by all the syntax that only it leads to.
+const MOST_PREFERENCE: f32 = 6.0;
+
+/// What generators and mutators need to know about a grammar. Build it once, and share it.
+#[derive(Debug)]
+pub struct Plan {
+    pub(crate) grammar: Arc<Grammar>,
+    pub(crate) lengths: Lengths,
+    pub(crate) routes: Routes,
+    pub(crate) spellings: Spellings,
+    /// For each terminal that is a class, how to draw from it.
+    pub(crate) samplers: Vec<Option<Sampler>>,
+    variable: Vec<bool>,
+    /// For each rule, a bit for each of the [`EXTREME_NUMBERS`] that it derives.
+    pub(crate) numbers: Vec<u64>,
+    /// For each rule, whether weights were written on it.
+    pub(crate) weighted: Vec<bool>,
+    /// For each production its weight, which is 0 if it is never generated.
+    pub(crate) weights: Vec<f32>,
+    /// For each production, the sum of the weights in its rule up to and including its own.
+    pub(crate) running_weights: Vec<f32>,
+    /// Whether only a parser can tell that a derivation's text is in the language.
+    pub(crate) needs_parser: bool,
+}
+
+impl Plan {
+    /// Works out the tables. It fails if nothing at all can be generated.
+    pub fn new(grammar: Arc<Grammar>) -> Result<Arc<Self>, GenerateError> {
+        let spellings = Spellings::new(&grammar);
+        let lengths = Lengths::new(&grammar, &spellings);
+        if !lengths.of(Symbol::Rule(grammar.start())).is_possible() {
+            return Err(GenerateError::Nothing(why_nothing(&grammar, &spellings)));
+        }
+
+        let routes = Routes::new(&grammar, &lengths);
+        let has_weight = |production: ProductionId| grammar[production].weight.is_some();
+        let weighted: Vec<bool> = grammar
+            .rules()
+            .map(|(_, rule)| rule.productions().any(has_weight))
+            .collect();
+
+        let mut weights = vec![0.0; grammar.productions().len()];
+        let mut running_weights = weights.clone();
+        for (rule, definition) in grammar.rules() {
+            let mut sum = 0.0;
+            for id in definition.productions() {
+                weights[id.index()] = match grammar[id].weight {
+                    _ if !lengths.production(id).is_possible() => 0.0,
+                    written if weighted[rule.index()] => written.unwrap_or(1.0) as f32,
+                    _ => (routes.richness(id) as f32)
+                        .sqrt()
+                        .clamp(1.0, MOST_PREFERENCE),
+                };
+                sum += weights[id.index()];
+                running_weights[id.index()] = sum;
+            }
+        }
+
+        let samplers = grammar
+            .terminals()
+            .map(|(_, terminal)| match &terminal.pattern {
+                Pattern::Class(class) if !class.is_empty() => {
+                    Some(Sampler::new(class, grammar.alphabet()))
+                }
+                _ => None,
+            });
+        let settles_conflicts = grammar
+            .productions()
+            .any(|(_, production)| production.precedence.is_some());
+        Ok(Arc::new(Self {
+            samplers: samplers.collect(),
+            variable: grammar
+                .terminals()
+                .map(|(id, _)| varies(&grammar, &lengths, &spellings, id))
+                .collect(),
+            numbers: numbers::derived(&grammar, &weighted),
+            needs_parser: needs_parser(&grammar) || settles_conflicts,
+            grammar,
+            lengths,
+            routes,
+            spellings,
+            weighted,
+            weights,
+            running_weights,
+        }))
+    }
+
+    /// The grammar.
+    pub fn grammar(&self) -> &Arc<Grammar> {
+        &self.grammar
+    }
+
+    /// No input is shorter than this.
+    pub fn shortest(&self) -> usize {
+        self.rule(self.grammar.start()).least as usize
+    }
+
+    /// The shortest text of each token or, with no lexer, each literal: the words of the language.
+    pub fn vocabulary(&self) -> Vec<Vec<u8>> {
+        let literals =
+            self.grammar
+                .terminals()
+                .filter_map(|(_, terminal)| match &terminal.pattern {
+                    Pattern::Literal { bytes, .. } => Some(bytes.to_vec()),
+                    Pattern::Class(class) if class.len() == 1 => {
+                        let mut text = Vec::new();
+                        self.grammar.alphabet().encode(class.first()?, &mut text);
+                        Some(text)
+                    }
+                    _ => None,
+                });
+        let tokens = self
+            .grammar
+            .tokens()
+            .map(|(token, _)| self.spellings.shortest(token).to_vec());
+        tokens.chain(literals).collect()
+    }
+
+    /// Whether a terminal has spellings that differ in more than letter case.
+    pub(crate) fn varies(&self, terminal: TerminalId) -> bool {
+        self.variable[terminal.index()]
+    }
+
+    #[inline]
+    pub(crate) fn rule(&self, rule: RuleId) -> Extent {
+        self.lengths.of(Symbol::Rule(rule))
+    }
+}
+
+fn varies(
+    grammar: &Grammar,
+    lengths: &Lengths,
+    spellings: &Spellings,
+    terminal: TerminalId,
+) -> bool {
+    let extent = lengths.of(Symbol::Terminal(terminal));
+    match &grammar[terminal].pattern {
+        Pattern::Literal { .. } => false,
+        Pattern::Class(class) => class.len() > 1,
+        Pattern::Token(_) if extent.least < extent.most => true,
+        Pattern::Token(kinds) => {
+            // Of a token of fixed length, a few steps tell whether it is a keyword.
+            let mut pending: Vec<Symbol> = spellings
+                .rules_of(kinds)
+                .map(|token| grammar[token].body)
+                .collect();
+            pending.len() > 1
+                || (0..64).map_while(|_| pending.pop().map(|symbol| match symbol {
+                    Symbol::Rule(rule) => {
+                        pending.extend(grammar[rule].productions().take(1).flat_map(|id| grammar[id].symbols.iter().take(64)));
+                        grammar[rule].productions().len() > 1
+                    }
+                    Symbol::Terminal(part) => matches!(&grammar[part].pattern, Pattern::Class(class) if class.len() > 2),
+                })).any(|varies| varies)
+        }
+    }
+}
+
+/// The generator itself sees to `$`; every other condition is left to a parser.
+fn needs_parser(grammar: &Grammar) -> bool {
+    let is_tested = |shape: Shape| shape.is_condition() && shape != Shape::End;
+    grammar.is_peg() || grammar.rules().any(|(_, rule)| is_tested(rule.shape))
+}
+
+fn why_nothing(grammar: &Grammar, spellings: &Spellings) -> String {
+    const MOST_NAMED: usize = 10;
+    let unspelt = grammar
+        .terminals()
+        .filter(|(_, terminal)| match &terminal.pattern {
+            Pattern::Token(kinds) => spellings.shortest_of(kinds).is_none(),
+            _ => false,
+        });
+    let names: Vec<&str> = unspelt
+        .map(|(_, terminal)| terminal.name.as_str())
+        .take(MOST_NAMED)
+        .collect();
+    if names.is_empty() {
+        return "every way to finish the start rule has an alternative of weight 0".to_owned();
+    }
+    format!(
+        "it needs a token that has no spelling, or that another token always wins against: {}",
+        names.join(", ")
+    )
+}

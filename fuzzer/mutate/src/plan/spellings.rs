@@ -1,0 +1,103 @@
+//! What the lexer allows: a sure spelling of each token rule, and what may stand between tokens.
+
+use std::sync::Arc;
+
+use pleach_grammar::{Grammar, Kind, Lexer, ModeId, Set, TokenId};
+
+/// The plainest separators, in order of preference.
+const SPACES: [&[u8]; 4] = [b" ", b"\n", b"\t", b"\r\n"];
+
+#[derive(Debug, Default)]
+pub(crate) struct Spellings {
+    /// For each token rule, its shortest text; `None` if it can never be matched.
+    shortest: Vec<Option<Box<[u8]>>>,
+    /// For each kind, the token rules that hand it to the parser and can be matched.
+    by_kind: Vec<Vec<TokenId>>,
+    modes: Vec<InMode>,
+}
+
+/// The token rules of one mode that the parser does not see.
+#[derive(Debug, Default)]
+pub(crate) struct InMode {
+    /// Skipped tokens that leave the mode alone.
+    pub(crate) trivia: Vec<TokenId>,
+    /// Short texts of those, the plainest first.
+    pub(crate) separators: Vec<Box<[u8]>>,
+    /// Rules with `more`, and skipped ones that change the mode.
+    pub(crate) bridges: Vec<TokenId>,
+}
+
+impl Spellings {
+    pub(super) fn new(grammar: &Arc<Grammar>) -> Self {
+        let mut lexer = Lexer::new(grammar.clone());
+        let mut spellings = Self {
+            by_kind: vec![Vec::new(); grammar.tokens().len() + 1],
+            ..Self::default()
+        };
+        spellings
+            .modes
+            .resize_with(grammar.modes().len(), InMode::default);
+
+        for (id, token) in grammar.tokens() {
+            let shortest = lexer.shortest_spelling(id).map(Vec::into_boxed_slice);
+            let mode = &mut spellings.modes[token.mode.index()];
+            match &shortest {
+                None => {}
+                Some(text) if token.skip && token.changes.is_empty() => {
+                    mode.trivia.push(id);
+                    mode.separators.push(text.clone());
+                }
+                Some(_) if token.skip || token.more => mode.bridges.push(id),
+                Some(_) => spellings.by_kind[token.kind.index()].push(id),
+            }
+            spellings.shortest.push(shortest);
+        }
+
+        for (id, mode) in spellings.modes.iter_mut().enumerate() {
+            let mut is_trivia = |text: &&[u8]| {
+                let start = lexer.start(ModeId::new(id));
+                let (end, _) = lexer.feed(start, text);
+                lexer
+                    .accepted(end)
+                    .is_some_and(|token| mode.trivia.contains(&token))
+            };
+            let spaces: Vec<Box<[u8]>> = SPACES
+                .into_iter()
+                .filter(|text| is_trivia(text))
+                .map(Box::from)
+                .collect();
+            mode.separators.retain(|text| !spaces.contains(text));
+            mode.separators.sort_by_key(|text| text.len());
+            mode.separators.splice(0..0, spaces);
+        }
+        spellings
+    }
+
+    #[inline]
+    pub(crate) fn shortest(&self, token: TokenId) -> &[u8] {
+        self.shortest[token.index()].as_deref().unwrap_or_default()
+    }
+
+    #[inline]
+    pub(crate) fn of_kind(&self, kind: Kind) -> &[TokenId] {
+        &self.by_kind[kind.index()]
+    }
+
+    pub(crate) fn rules_of<'a>(&'a self, kinds: &'a Set) -> impl Iterator<Item = TokenId> + 'a {
+        kinds
+            .iter()
+            .flat_map(|kind| self.of_kind(Kind(kind)).iter().copied())
+    }
+
+    /// The length of the shortest token of any of some kinds.
+    pub(super) fn shortest_of(&self, kinds: &Set) -> Option<u32> {
+        self.rules_of(kinds)
+            .map(|token| self.shortest(token).len() as u32)
+            .min()
+    }
+
+    #[inline]
+    pub(crate) fn mode(&self, mode: ModeId) -> &InMode {
+        &self.modes[mode.index()]
+    }
+}

@@ -4,10 +4,14 @@
 //! input, and all work is bounded by [`Limits`].
 
 mod earley;
+mod forest;
+mod graph;
 mod limits;
 mod parser;
 mod rejection;
+mod tokens;
 
+pub use forest::{Count, Forest, ForestId, Piece, Trees, Way};
 pub use limits::{Limit, Limits};
 pub use parser::{Engine, EngineError, ParseError, Parser};
 pub use rejection::{Cause, Expected, Rejection};

@@ -7,12 +7,19 @@ use pleach_grammar::MAX_INPUT_BYTES;
 /// The clock and the memory are looked at once in this many steps.
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 14;
 
+/// With more memory than this, an engine would run out of 32-bit indices.
+const MOST_GIBIBYTES: usize = 24;
+
+const fn gibibytes(count: usize) -> usize {
+    count.saturating_mul(1 << 30)
+}
+
 /// What one parse may spend.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Limits {
     /// The time, if it is bounded.
     pub time: Option<Duration>,
-    /// The bytes of working memory, the tree included.
+    /// The bytes of working memory, the tree included. Over 24 GiB is never used.
     pub memory: usize,
     /// The steps, if they are bounded. A step is about one item or one move of an engine. Unlike time,
     /// the count is the same on every run.
@@ -24,7 +31,7 @@ impl Default for Limits {
     fn default() -> Self {
         Self {
             time: Some(Duration::from_secs(60)),
-            memory: usize::try_from(8u64 << 30).unwrap_or(usize::MAX),
+            memory: gibibytes(8),
             steps: None,
         }
     }
@@ -68,6 +75,10 @@ impl Budget {
         }
     }
 
+    pub(crate) fn limits(&self) -> Limits {
+        self.limits
+    }
+
     /// Counts some steps. Now and then it also asks how many bytes of `memory` are in use.
     #[inline]
     pub(crate) fn spend(
@@ -75,21 +86,30 @@ impl Budget {
         steps: usize,
         memory: impl FnOnce() -> usize,
     ) -> Result<(), Limit> {
-        self.spent += steps as u64;
-        if self.spent <= self.next_check {
-            return Ok(());
+        if self.is_due(steps) {
+            self.check(memory())
+        } else {
+            Ok(())
         }
-        self.check(memory())
     }
 
+    /// Counts some steps, and tells whether it is time for a [check](Self::check).
+    #[inline]
+    pub(crate) fn is_due(&mut self, steps: usize) -> bool {
+        self.spent += steps as u64;
+        self.spent > self.next_check
+    }
+
+    /// Looks at all the limits.
     #[cold]
-    fn check(&mut self, memory: usize) -> Result<(), Limit> {
+    pub(crate) fn check(&mut self, memory: usize) -> Result<(), Limit> {
         let most_steps = self.limits.steps.unwrap_or(u64::MAX);
         if self.spent > most_steps {
             return Err(Limit::Steps(most_steps));
         }
-        if memory > self.limits.memory {
-            return Err(Limit::Memory(self.limits.memory));
+        let most_memory = self.limits.memory.min(gibibytes(MOST_GIBIBYTES));
+        if memory > most_memory {
+            return Err(Limit::Memory(most_memory));
         }
         if let Some(time) = self.limits.time
             && self.began.get_or_insert_with(Instant::now).elapsed() > time
@@ -99,4 +119,14 @@ impl Budget {
         self.next_check = most_steps.min(self.spent + STEPS_BETWEEN_CHECKS);
         Ok(())
     }
+}
+
+/// Empties a buffer for the next parse, and gives its memory back if that is much.
+#[inline]
+pub(crate) fn recycle<T>(buffer: &mut Vec<T>) {
+    const MOST_KEPT_BYTES: usize = 1 << 20;
+    if buffer.capacity() * size_of::<T>() > MOST_KEPT_BYTES {
+        *buffer = Vec::new();
+    }
+    buffer.clear();
 }

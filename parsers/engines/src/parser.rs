@@ -4,8 +4,9 @@ use std::sync::Arc;
 
 use pleach_grammar::{Grammar, GrammarError, Lexer, MAX_INPUT_BYTES, Tree};
 
+use crate::earley::Earley;
 use crate::limits::Budget;
-use crate::{Limit, Limits, Rejection, earley};
+use crate::{Forest, Limit, Limits, Rejection};
 
 /// A way of parsing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,22 +45,39 @@ pub struct Parser {
     grammar: Arc<Grammar>,
     lexer: Lexer,
     limits: Limits,
+    driver: Driver,
+    /// Whatever the engine, this salvages, and finds forests and prefixes.
+    earley: Earley,
+}
+
+/// The engine that parses, with what it has built.
+#[derive(Clone, Debug)]
+enum Driver {
+    Earley,
 }
 
 impl Parser {
     /// A parser with [`Engine::Auto`], which takes every grammar.
     pub fn new(grammar: Arc<Grammar>) -> Self {
-        Self {
-            lexer: Lexer::new(grammar.clone()),
-            grammar,
-            limits: Limits::default(),
-        }
+        Self::with_driver(grammar, Driver::Earley)
     }
 
     /// A parser with a chosen engine.
     pub fn with_engine(grammar: Arc<Grammar>, engine: Engine) -> Result<Self, EngineError> {
-        match engine {
-            Engine::Auto | Engine::Earley => Ok(Self::new(grammar)),
+        let driver = match engine {
+            Engine::Auto => return Ok(Self::new(grammar)),
+            Engine::Earley => Driver::Earley,
+        };
+        Ok(Self::with_driver(grammar, driver))
+    }
+
+    fn with_driver(grammar: Arc<Grammar>, driver: Driver) -> Self {
+        Self {
+            lexer: Lexer::new(grammar.clone()),
+            earley: Earley::new(grammar.clone()),
+            grammar,
+            limits: Limits::default(),
+            driver,
         }
     }
 
@@ -73,25 +91,87 @@ impl Parser {
         self.limits = limits;
     }
 
-    /// The tree of an input.
+    /// The tree of an input. An ambiguous input gets the same tree every time.
     pub fn parse(&mut self, input: &[u8]) -> Result<Tree, ParseError> {
-        if input.len() > MAX_INPUT_BYTES {
-            return Err(Limit::Input.into());
-        }
-        earley::parse(
-            &self.grammar,
-            &mut self.lexer,
-            input,
-            &mut Budget::new(self.limits),
-        )
+        self.parse_within(input, &mut self.budget(input)?)
     }
 
     /// A tree over any input: that of [`Self::parse`] if there is one, or else one with
     /// [flaws](Tree::flaws). Only a limit makes it fail.
     pub fn salvage(&mut self, input: &[u8]) -> Result<Tree, ParseError> {
-        match self.parse(input) {
-            Err(ParseError::Rejected(_)) => Ok(earley::opaque(&self.grammar, input)),
-            answer => answer,
+        let budget = &mut self.budget(input)?;
+        let error = match self.parse_within(input, budget) {
+            Err(ParseError::Rejected(rejection)) => rejection.offset as u32,
+            answer => return answer,
+        };
+        let tree = self.earley.salvage(&mut self.lexer, input, budget)?;
+        // The productions alone may allow what an ordered choice or an exception did not.
+        if tree.flaws().is_empty() {
+            return Ok(tree.with_flaws(std::iter::once(error..error).collect()));
+        }
+        Ok(tree)
+    }
+
+    /// The tree of the longest prefix of an input that parses. Short of the whole input, a prefix ends
+    /// with a token. If there is none, the rejection is that of the whole.
+    pub fn parse_prefix(&mut self, input: &[u8]) -> Result<Tree, ParseError> {
+        let budget = &mut self.budget(input)?;
+        let rejection = match self.parse_within(input, budget) {
+            Err(ParseError::Rejected(rejection)) => rejection,
+            answer => return answer,
+        };
+        for end in self
+            .earley
+            .sentence_ends(&mut self.lexer, input, budget)?
+            .into_iter()
+            .rev()
+        {
+            match self.parse_within(&input[..end], budget) {
+                Err(ParseError::Rejected(_)) => {}
+                answer => return answer,
+            }
+        }
+        Err(rejection.into())
+    }
+
+    /// All the trees of an input. A deterministic engine finds just one.
+    pub fn forest(&mut self, input: &[u8]) -> Result<Forest, ParseError> {
+        let budget = &mut self.budget(input)?;
+        if matches!(self.driver, Driver::Earley) {
+            return self.earley.forest(&mut self.lexer, input, budget);
+        }
+        let tree = self.parse_within(input, budget)?;
+        Ok(Forest::of_tree(&self.grammar, &tree, self.limits))
+    }
+
+    /// Up to `most` different trees of an input, that of [`Self::parse`] first. A limit that is reached
+    /// after the first only makes them fewer.
+    pub fn trees(&mut self, input: &[u8], most: usize) -> Result<Vec<Tree>, ParseError> {
+        let mut trees = vec![self.parse(input)?];
+        if most > 1
+            && let Ok(forest) = self.forest(input)
+        {
+            let others = forest
+                .trees()
+                .map_while(Result::ok)
+                .filter(|tree| *tree != trees[0]);
+            let others: Vec<Tree> = others.take(most - 1).collect();
+            trees.extend(others);
+        }
+        trees.truncate(most);
+        Ok(trees)
+    }
+
+    fn budget(&self, input: &[u8]) -> Result<Budget, Limit> {
+        if input.len() > MAX_INPUT_BYTES {
+            return Err(Limit::Input);
+        }
+        Ok(Budget::new(self.limits))
+    }
+
+    fn parse_within(&mut self, input: &[u8], budget: &mut Budget) -> Result<Tree, ParseError> {
+        match &mut self.driver {
+            Driver::Earley => self.earley.parse(&mut self.lexer, input, budget),
         }
     }
 }
@@ -99,8 +179,11 @@ impl Parser {
 impl Clone for Parser {
     fn clone(&self) -> Self {
         Self {
+            grammar: self.grammar.clone(),
+            lexer: Lexer::new(self.grammar.clone()),
             limits: self.limits,
-            ..Self::new(self.grammar.clone())
+            driver: self.driver.clone(),
+            earley: self.earley.clone(),
         }
     }
 }

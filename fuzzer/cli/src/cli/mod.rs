@@ -2,9 +2,11 @@
 
 mod grammar;
 mod inputs;
+mod ordered;
 mod outcome;
 mod sink;
 mod terminal;
+mod trees;
 mod verbs;
 
 use std::ffi::OsString;

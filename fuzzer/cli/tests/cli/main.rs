@@ -1,4 +1,5 @@
 //! Tests that drive the real binary, with one module for each verb.
 
 mod convert;
+mod parse;
 mod scratch;

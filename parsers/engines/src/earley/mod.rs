@@ -1,172 +1,328 @@
-//! Earley's algorithm (1970) in its plainest form: each item keeps the first way it was reached.
+//! Earley's algorithm (1970), for every context-free grammar.
+//!
+//! It takes linear time on every LR(k) grammar, and cubic time at worst. A *position* counts tokens.
+//! The *set* at a position holds *items*: bodies of rules that have matched up to there. An ambiguous
+//! input gets the same tree on every run; [`trail`] says which.
 
-use std::sync::Arc;
+mod analysis;
+mod bnf;
+mod chart;
+mod closure;
+mod conditions;
+mod outline;
+mod packing;
+mod predictions;
+mod salvage;
+mod tables;
+mod trail;
 
-use pleach_grammar::{Grammar, Label, Lexer, ProductionId, Shape, Symbol, Tree, TreeBuilder};
-use rustc_hash::{FxHashMap, FxHashSet};
+use std::sync::{Arc, OnceLock};
 
-use crate::limits::Budget;
-use crate::{Expected, ParseError, Rejection};
+use pleach_grammar::{Grammar, Kind, Lexer, Tree};
 
-#[derive(Clone, Copy, PartialEq, Eq, Hash)]
-struct Item {
-    production: ProductionId,
-    dot: usize,
-    /// How far into a literal it is.
-    step: usize,
-    origin: usize,
+use crate::limits::{Budget, recycle};
+use crate::tokens::{Stray, Tokens};
+use crate::{Expected, Forest, Limit, ParseError, Rejection};
+use chart::Chart;
+use closure::Agenda;
+use conditions::Answers;
+use outline::{Damage, Outline};
+use predictions::{ANY, END, Predictions};
+use tables::Tables;
+use trail::Trail;
+
+/// Between two parses, predictions that take more memory than this are forgotten.
+const MOST_PREDICTION_BYTES: usize = 256 << 20;
+
+/// One thread's Earley parser. It builds nothing until it is used, and its clones share its tables.
+#[derive(Debug)]
+pub(crate) struct Earley {
+    grammar: Arc<Grammar>,
+    tables: Arc<OnceLock<Tables>>,
+    space: Option<Box<Space>>,
 }
 
-/// An item, its set, the item before it, and the item that completed the rule between them.
-type Entry = (Item, usize, usize, usize);
+/// The buffers that one parse leaves to the next.
+#[derive(Debug)]
+struct Space {
+    tokens: Tokens,
+    predictions: Predictions,
+    agenda: Agenda,
+    answers: Answers,
+    chart: Chart,
+    outline: Outline,
+}
 
-pub(crate) fn parse(
-    grammar: &Arc<Grammar>,
-    lexer: &mut Lexer,
-    input: &[u8],
-    budget: &mut Budget,
-) -> Result<Tree, ParseError> {
-    let tokens: Vec<_> = lexer.tokens(input).collect();
-    let begin = |production, origin| {
-        (
-            Item {
-                production,
-                dot: 0,
-                step: 0,
-                origin,
-            },
-            origin,
-            0,
-            0,
-        )
-    };
-    let past = |item: Item| Item {
-        dot: item.dot + 1,
-        step: 0,
-        ..item
-    };
-    let mut chart: Vec<Entry> = Vec::new();
-    let mut waiting: FxHashMap<_, Vec<usize>> = FxHashMap::default();
-    let mut pending: Vec<Entry> = grammar[grammar.start()]
-        .productions()
-        .map(|id| begin(id, 0))
-        .collect();
+/// One parse.
+struct Run<'a> {
+    tables: &'a Tables,
+    kinds: &'a [Kind],
+    /// The memory that the tokens take.
+    token_bytes: usize,
+    budget: &'a mut Budget,
+    predictions: &'a mut Predictions,
+    agenda: &'a mut Agenda,
+    answers: &'a mut Answers,
+    chart: &'a mut Chart,
+}
 
-    for set in 0.. {
-        let (mut seen, mut empty) = (FxHashSet::default(), FxHashMap::default());
-        let (mut scanned, mut expected, mut root) = (Vec::new(), Vec::new(), None);
-        while let Some(entry @ (item, ..)) = pending.pop() {
-            budget.spend(1, || chart.len() * size_of::<Entry>())?;
-            if !seen.insert(item) {
-                continue;
-            }
-            let (index, production) = (chart.len(), &grammar[item.production]);
-            chart.push(entry);
-            match production.symbols.get(item.dot) {
-                Some(&Symbol::Rule(rule)) => {
-                    waiting.entry((set, rule)).or_default().push(index);
-                    pending.extend(grammar[rule].productions().map(|id| begin(id, set)));
-                    pending.extend(
-                        empty
-                            .get(&rule)
-                            .map(|&child| (past(item), set, index, child)),
-                    );
-                }
-                Some(&Symbol::Terminal(terminal)) => {
-                    expected.push(Expected::Terminal(terminal));
-                    let steps = &grammar[terminal].steps;
-                    if tokens
-                        .get(set)
-                        .is_some_and(|token| grammar[steps[item.step]].contains(token.kind.0))
-                    {
-                        let step = item.step + 1;
-                        let next = if step == steps.len() {
-                            past(item)
-                        } else {
-                            Item { step, ..item }
-                        };
-                        scanned.push((
-                            next,
-                            set + 1,
-                            if item.step == 0 { index } else { entry.2 },
-                            0,
-                        ));
-                    }
-                }
-                None if grammar[production.rule].shape == Shape::End && set < tokens.len() => {}
-                None => {
-                    if item.origin == set {
-                        empty.entry(production.rule).or_insert(index);
-                    }
-                    if item.origin == 0 && production.rule == grammar.start() {
-                        root.get_or_insert(index);
-                        expected.push(Expected::End);
-                    }
-                    let parents = waiting
-                        .get(&(item.origin, production.rule))
-                        .into_iter()
-                        .flatten();
-                    pending
-                        .extend(parents.map(|&parent| (past(chart[parent].0), set, parent, index)));
-                }
-            }
+impl Earley {
+    pub(crate) fn new(grammar: Arc<Grammar>) -> Self {
+        Self {
+            grammar,
+            tables: Arc::default(),
+            space: None,
         }
-        if let (Some(root), true) = (root, set == tokens.len()) {
-            enum Task {
-                Rule(usize),
-                Leaf(Label, u32, u32),
-                Close,
-            }
-            let (mut tree, mut tasks) = (TreeBuilder::default(), vec![Task::Rule(root)]);
-            while let Some(task) = tasks.pop() {
-                match task {
-                    Task::Close => tree.close(),
-                    Task::Leaf(label, start, end) => tree.leaf(label, start, end),
-                    Task::Rule(mut index) => {
-                        let id = chart[index].0.production;
-                        let rule = grammar[id].rule;
-                        if grammar[rule].shape != Shape::Tail {
-                            let list = matches!(grammar[rule].shape, Shape::List { .. });
-                            tree.open(if list {
-                                Label::List(rule)
-                            } else {
-                                Label::Production(id)
-                            });
-                            tasks.push(Task::Close);
-                        }
-                        for &symbol in grammar[id].symbols.iter().rev() {
-                            let (_, end, before, child) = chart[index];
-                            tasks.push(match symbol {
-                                Symbol::Rule(_) => Task::Rule(child),
-                                Symbol::Terminal(id) => Task::Leaf(
-                                    Label::Terminal(id),
-                                    tokens[chart[before].1].start,
-                                    tokens[end - 1].end,
-                                ),
-                            });
-                            index = before;
-                        }
-                    }
-                }
-            }
-            return Ok(tree.finish(input));
-        }
-        if scanned.is_empty() {
-            let found = tokens.get(set).map_or(input.len()..input.len(), |token| {
-                token.start as usize..token.end as usize
-            });
-            return Err(Rejection::new(grammar, input, found, expected).into());
-        }
-        pending = scanned;
     }
-    unreachable!("the last set scans nothing")
+
+    pub(crate) fn parse(
+        &mut self,
+        lexer: &mut Lexer,
+        input: &[u8],
+        budget: &mut Budget,
+    ) -> Result<Tree, ParseError> {
+        self.with_tokens(
+            lexer,
+            input,
+            Stray::Stop,
+            budget,
+            |tables, space, budget| {
+                let (mut run, tokens) = space.run(tables, budget);
+                match run.recognise()? {
+                    Some(trail) => Ok(space.tree(tables, input, trail, &[], budget)?),
+                    None => Err(run.rejection(tokens, input)?.into()),
+                }
+            },
+        )
+    }
+
+    /// A tree over any input.
+    pub(crate) fn salvage(
+        &mut self,
+        lexer: &mut Lexer,
+        input: &[u8],
+        budget: &mut Budget,
+    ) -> Result<Tree, ParseError> {
+        self.with_tokens(
+            lexer,
+            input,
+            Stray::ReadOn,
+            budget,
+            |tables, space, budget| {
+                let (trail, damage) = space.run(tables, budget).0.salvage()?;
+                Ok(space.tree(tables, input, trail, &damage, budget)?)
+            },
+        )
+    }
+
+    pub(crate) fn forest(
+        &mut self,
+        lexer: &mut Lexer,
+        input: &[u8],
+        budget: &mut Budget,
+    ) -> Result<Forest, ParseError> {
+        self.with_tokens(
+            lexer,
+            input,
+            Stray::Stop,
+            budget,
+            |tables, space, budget| {
+                space.chart.arrivals = Some(Vec::new());
+                let (mut run, tokens) = space.run(tables, budget);
+                match run.recognise()? {
+                    Some(_) => Ok(run.pack(tokens, input)?),
+                    None => Err(run.rejection(tokens, input)?.into()),
+                }
+            },
+        )
+    }
+
+    /// The offsets, in order, at which the input could end after a token or before the first.
+    pub(crate) fn sentence_ends(
+        &mut self,
+        lexer: &mut Lexer,
+        input: &[u8],
+        budget: &mut Budget,
+    ) -> Result<Vec<usize>, ParseError> {
+        self.with_tokens(
+            lexer,
+            input,
+            Stray::Stop,
+            budget,
+            |tables, space, budget| {
+                let (mut run, tokens) = space.run(tables, budget);
+                let mut spans = tokens.spans(&tables.grammar, input);
+                let (mut ends, mut offset) = (Vec::new(), 0);
+                loop {
+                    ends.extend(run.could_end()?.then_some(offset));
+                    run.close(run.kind_at(run.chart.position()))?;
+                    if run.chart.scans.is_empty() {
+                        return Ok(ends);
+                    }
+                    run.chart.shift();
+                    offset = spans.read().end as usize;
+                }
+            },
+        )
+    }
+
+    /// Does some work on the tokens of an input and a fresh chart, and then frees what has grown large.
+    fn with_tokens<T>(
+        &mut self,
+        lexer: &mut Lexer,
+        input: &[u8],
+        stray: Stray,
+        budget: &mut Budget,
+        work: impl FnOnce(&Tables, &mut Space, &mut Budget) -> Result<T, ParseError>,
+    ) -> Result<T, ParseError> {
+        let tables = self
+            .tables
+            .get_or_init(|| Tables::new(self.grammar.clone()));
+        let space = self
+            .space
+            .get_or_insert_with(|| Box::new(Space::new(tables)));
+        space.chart.begin(tables, tables.goal, 0);
+        let cut = space.tokens.cut(&self.grammar, lexer, input, stray, budget);
+        let answer = cut
+            .map_err(ParseError::from)
+            .and_then(|()| work(tables, space, budget));
+
+        space.tokens.recycle();
+        space.answers.recycle();
+        space.chart.recycle();
+        space.outline.recycle();
+        if space.predictions.memory() > MOST_PREDICTION_BYTES {
+            self.space = None;
+        }
+        answer
+    }
 }
 
-/// The whole input as one flaw.
-pub(crate) fn opaque(grammar: &Grammar, input: &[u8]) -> Tree {
-    let mut tree = TreeBuilder::default();
-    let end = input.len() as u32;
-    tree.leaf(Label::Opaque(Symbol::Rule(grammar.start())), 0, end);
-    tree.finish(input)
-        .with_flaws(std::iter::once(0..end).collect())
+impl Clone for Earley {
+    fn clone(&self) -> Self {
+        Self {
+            grammar: self.grammar.clone(),
+            tables: self.tables.clone(),
+            space: None,
+        }
+    }
+}
+
+impl Space {
+    fn new(tables: &Tables) -> Self {
+        Self {
+            tokens: Tokens::default(),
+            predictions: Predictions::new(tables),
+            agenda: Agenda::new(tables),
+            answers: Answers::default(),
+            chart: Chart::default(),
+            outline: Outline::default(),
+        }
+    }
+
+    fn run<'a>(&'a mut self, tables: &'a Tables, budget: &'a mut Budget) -> (Run<'a>, &'a Tokens) {
+        let run = Run {
+            tables,
+            kinds: &self.tokens.kinds,
+            token_bytes: self.tokens.memory(),
+            budget,
+            predictions: &mut self.predictions,
+            agenda: &mut self.agenda,
+            answers: &mut self.answers,
+            chart: &mut self.chart,
+        };
+        (run, &self.tokens)
+    }
+
+    /// The tree of a trail. Each buffer is freed as early as it can be, to keep the peak low.
+    fn tree(
+        &mut self,
+        tables: &Tables,
+        input: &[u8],
+        trail: Trail,
+        damage: &[Damage],
+        budget: &mut Budget,
+    ) -> Result<Tree, Limit> {
+        recycle(&mut self.tokens.kinds);
+        self.chart.recycle_sets();
+        let mut outline = std::mem::take(&mut self.outline);
+        self.run(tables, budget).0.trace(trail, &mut outline)?;
+        self.chart.recycle();
+        self.outline = outline;
+        Ok(self.outline.tree(
+            tables,
+            input,
+            self.tokens.spans(&tables.grammar, input),
+            damage,
+        ))
+    }
+}
+
+impl Run<'_> {
+    #[inline]
+    fn kind_at(&self, position: u32) -> Kind {
+        self.kinds.get(position as usize).copied().unwrap_or(END)
+    }
+
+    fn memory(&self) -> usize {
+        self.token_bytes + self.chart.memory() + self.predictions.memory() + self.answers.memory()
+    }
+
+    #[inline]
+    fn spend(&mut self, steps: usize) -> Result<(), Limit> {
+        if self.budget.is_due(steps) {
+            let memory = self.memory();
+            self.budget.check(memory)?;
+        }
+        Ok(())
+    }
+
+    /// Reads on to the end, and gives the goal's derivation. At an error it gives none, and leaves the
+    /// chart ready to close the set of that error again.
+    fn recognise(&mut self) -> Result<Option<Trail>, Limit> {
+        loop {
+            let (checkpoint, kind) = (self.chart.checkpoint(), self.kind_at(self.chart.position()));
+            self.close(kind)?;
+            if self.chart.scans.is_empty() {
+                if self.chart.accepted.is_none() {
+                    self.chart.rewind(checkpoint);
+                }
+                return Ok(self.chart.accepted);
+            }
+            self.chart.shift();
+        }
+    }
+
+    /// Whether the tokens read so far would be accepted if no more came.
+    fn could_end(&mut self) -> Result<bool, Limit> {
+        let checkpoint = self.chart.checkpoint();
+        self.close(END)?;
+        self.chart.rewind(checkpoint);
+        Ok(self.chart.accepted.is_some())
+    }
+
+    /// Explains the error at which [`Self::recognise`] stopped.
+    fn rejection(&mut self, tokens: &Tokens, input: &[u8]) -> Result<Rejection, Limit> {
+        let mut position = self.chart.position();
+        let mut expected = Vec::from_iter(self.could_end()?.then_some(Expected::End));
+        let mut excepted = self.agenda.excepted;
+        self.close(ANY)?;
+        excepted |= self.agenda.excepted;
+        let terminals = self
+            .chart
+            .scans
+            .iter()
+            .map(|item| self.tables.slots[item.slot as usize].terminal);
+        expected.extend(terminals.map(Expected::Terminal));
+
+        // An exception shows only after the token that it rules out.
+        position -= u32::from(excepted && expected.is_empty());
+        let grammar = &self.tables.grammar;
+        Ok(Rejection::new(
+            grammar,
+            input,
+            tokens.spans(grammar, input).after(position),
+            expected,
+        ))
+    }
 }

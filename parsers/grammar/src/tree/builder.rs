@@ -13,6 +13,14 @@ pub struct TreeBuilder {
 }
 
 impl TreeBuilder {
+    /// A builder with room for some nodes.
+    pub fn with_capacity(nodes: usize) -> Self {
+        Self {
+            nodes: Vec::with_capacity(nodes),
+            ..Self::default()
+        }
+    }
+
     /// Begins a rule.
     #[inline]
     pub fn open(&mut self, label: Label) {

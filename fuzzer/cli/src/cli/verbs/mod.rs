@@ -3,6 +3,7 @@
 mod convert;
 mod generate;
 mod mutate;
+mod parse;
 
 use clap::Subcommand;
 
@@ -16,6 +17,8 @@ pub(super) enum Verb {
     /// Recombine seeds into valid mutants
     Mutate(mutate::Mutate),
     Convert(convert::Convert),
+    /// Judge inputs by a grammar, and print their trees
+    Parse(parse::Parse),
 }
 
 impl Verb {
@@ -24,6 +27,7 @@ impl Verb {
             Self::Gen(verb) => verb.run(common),
             Self::Mutate(verb) => verb.run(common),
             Self::Convert(verb) => verb.run(common),
+            Self::Parse(verb) => verb.run(common),
         }
     }
 }

@@ -1,0 +1,380 @@
+//! `parse`: judges inputs, and prints their trees.
+
+use std::borrow::Cow;
+use std::io::{self, BufWriter, Write};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
+
+use clap::{Args, ValueEnum};
+use pleach_engines::{Engine, EngineError, Forest, Limit, Limits, ParseError, Parser, Rejection};
+use pleach_grammar::text::excerpt;
+use pleach_grammar::{Grammar, Tree};
+use serde::Serialize;
+
+use crate::cli::grammar::GrammarOptions;
+use crate::cli::outcome::{Failure, Outcome, Status};
+use crate::cli::{Common, inputs, ordered, terminal, trees};
+
+/// A tree with more nodes is written straight out in its turn, rather than to a buffer by its worker.
+const MOST_BUFFERED_NODES: usize = 100_000;
+
+/// How much of a prefix is quoted.
+const MOST_PREFIX_BYTES: usize = 60;
+
+#[derive(Args)]
+pub(in crate::cli) struct Parse {
+    /// A grammar file, or the name of a built-in
+    grammar: PathBuf,
+    /// Files, folders, or - for standard input
+    #[arg(required = true, value_name = "FILE")]
+    files: Vec<PathBuf>,
+    #[command(flatten)]
+    options: GrammarOptions,
+    /// How to parse
+    #[arg(long, value_enum, default_value_t)]
+    engine: EngineName,
+    /// Only judge the inputs; print no trees
+    #[arg(short, long)]
+    quiet: bool,
+    /// Count the trees of each input
+    #[arg(long)]
+    count: bool,
+    /// Print every tree of each input, less those that go round a cycle
+    #[arg(long)]
+    all: bool,
+    /// Take the longest prefix that parses
+    #[arg(long)]
+    prefix: bool,
+    /// How to print trees
+    #[arg(long, value_enum, default_value_t)]
+    format: Format,
+    /// The memory allowed for one parse, in MiB [default: 8192]
+    #[arg(long, value_name = "MIB")]
+    max_memory: Option<NonZeroUsize>,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum EngineName {
+    /// The fastest that gives the grammar's language
+    #[default]
+    Auto,
+    /// For every context-free grammar
+    Earley,
+}
+
+#[derive(Clone, Copy, Default, ValueEnum)]
+enum Format {
+    /// A line for each node
+    #[default]
+    Text,
+}
+
+/// What is known of an input that was accepted.
+#[derive(Default)]
+struct Accepted {
+    /// The length of the prefix, and the prefix in words.
+    prefix: Option<(usize, String)>,
+    count: Option<String>,
+    tree: Option<Tree>,
+    /// Set if all its trees are to be printed.
+    forest: Option<Forest>,
+}
+
+/// A line of `--json`, but for its tree.
+#[derive(Default, Serialize)]
+struct Line<'a> {
+    path: Cow<'a, str>,
+    ok: bool,
+    #[serde(flatten)]
+    place: Option<Place<'a>>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    error: Option<&'a str>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    prefix: Option<usize>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    trees: Option<&'a str>,
+}
+
+#[derive(Serialize)]
+struct Place<'a> {
+    offset: usize,
+    line: usize,
+    column: usize,
+    expected: Vec<String>,
+    found: Cow<'a, str>,
+}
+
+enum Verdict {
+    /// What is to be printed for an input that was accepted.
+    Written(Vec<u8>),
+    /// One with too much to print for that.
+    Accepted(Box<Accepted>),
+    Rejected(Rejection),
+    Failed(Failure),
+}
+
+/// One run of the verb.
+struct Job<'a> {
+    arguments: &'a Parse,
+    grammar: &'a Grammar,
+    json: bool,
+    names_files: bool,
+}
+
+impl Parse {
+    pub(super) fn run(self, common: &Common) -> Outcome {
+        let grammar = self.options.load(&self.grammar)?;
+        let engine = match self.engine {
+            EngineName::Auto => Engine::Auto,
+            EngineName::Earley => Engine::Earley,
+        };
+        let mut parser =
+            Parser::with_engine(grammar.clone(), engine).map_err(|error| match error {
+                EngineError::Unfit(error) => error.into(),
+                other => Failure::limit(other),
+            })?;
+        let usual = Limits::default();
+        parser.set_limits(Limits {
+            time: common.timeout.or(usual.time),
+            memory: self.max_memory.map_or(usual.memory, |mebibytes| {
+                mebibytes.get().saturating_mul(1 << 20)
+            }),
+            ..usual
+        });
+
+        let files = inputs::expand(&self.files)?;
+        if files.is_empty() {
+            return Err(Failure::unusable(format!(
+                "there are no files in {}",
+                terminal::path(&self.files[0])
+            )));
+        }
+        let job = &Job {
+            arguments: &self,
+            grammar: &grammar,
+            json: common.json,
+            names_files: files.len() > 1 || files != self.files,
+        };
+        let (mut out, mut status) = (
+            BufWriter::with_capacity(1 << 16, io::stdout()),
+            Status::Done,
+        );
+        let worker = || {
+            let mut parser = parser.clone();
+            move |path: &PathBuf| job.judge(&mut parser, path)
+        };
+        ordered::map(&files, worker, |path, verdict| {
+            status = status.max(job.deliver(&mut out, path, verdict)?);
+            Ok(())
+        })?;
+        out.flush()?;
+        Ok(status)
+    }
+}
+
+impl Job<'_> {
+    /// The verdict on a file, and roughly the memory that it takes.
+    fn judge(&self, parser: &mut Parser, path: &Path) -> (Verdict, usize) {
+        const SMALL: usize = 256;
+        const LARGE: usize = 1 << 30;
+        let accepted = match inputs::read(path).map(|input| self.examine(parser, &input)) {
+            Ok(Ok(accepted)) => accepted,
+            Ok(Err(ParseError::Rejected(rejection))) => {
+                return (Verdict::Rejected(rejection), SMALL);
+            }
+            Ok(Err(ParseError::Limit(limit))) => {
+                return (Verdict::Failed(over_limit(path, limit)), SMALL);
+            }
+            Err(failure) => return (Verdict::Failed(failure), SMALL),
+        };
+        let nodes = accepted.tree.as_ref().map_or(0, |tree| tree.nodes().len());
+        if accepted.forest.is_some() || nodes > MOST_BUFFERED_NODES {
+            return (Verdict::Accepted(Box::new(accepted)), LARGE);
+        }
+        let mut text = Vec::new();
+        match self.write(&mut text, path, &accepted) {
+            Ok(()) => {
+                let bytes = SMALL + text.len();
+                (Verdict::Written(text), bytes)
+            }
+            Err(failure) => (Verdict::Failed(failure), SMALL),
+        }
+    }
+
+    fn examine(&self, parser: &mut Parser, mut input: &[u8]) -> Result<Accepted, ParseError> {
+        let Parse {
+            quiet,
+            count,
+            all,
+            prefix,
+            ..
+        } = *self.arguments;
+        let mut accepted = Accepted::default();
+        let mut tree = None;
+        if prefix {
+            let len = tree.insert(parser.parse_prefix(input)?).bytes().len();
+            let words = format!(
+                "{len} of {} bytes, {}",
+                input.len(),
+                excerpt(&input[..len], MOST_PREFIX_BYTES)
+            );
+            (accepted.prefix, input) = (Some((len, words)), &input[..len]);
+        }
+        if count || (all && !quiet) {
+            let forest = parser.forest(input)?;
+            accepted.count = count
+                .then(|| forest.count())
+                .transpose()?
+                .map(|count| count.to_string());
+            accepted.forest = (all && !quiet).then_some(forest);
+            if all || quiet || !self.json {
+                return Ok(accepted);
+            }
+        }
+        accepted.tree = Some(tree.map_or_else(|| parser.parse(input), Ok)?).filter(|_| !quiet);
+        Ok(accepted)
+    }
+
+    /// Prints a verdict. It fails only if nothing more can be printed.
+    fn deliver(&self, out: &mut impl Write, path: &Path, verdict: Verdict) -> Outcome {
+        let line = Line {
+            path: path.to_string_lossy(),
+            ..Line::default()
+        };
+        let failure = match verdict {
+            Verdict::Written(text) => return Ok(out.write_all(&text).map(|()| Status::Done)?),
+            Verdict::Accepted(accepted) => match self.write(out, path, &accepted) {
+                Err(failure @ Failure::Message(Status::Limit, _)) => failure,
+                written => return written.map(|()| Status::Done),
+            },
+            Verdict::Rejected(rejection) if self.json => {
+                let Rejection {
+                    offset,
+                    line: row,
+                    column,
+                    ..
+                } = rejection;
+                let (expected, found) = (
+                    rejection.expected_names(),
+                    String::from_utf8_lossy(&rejection.found),
+                );
+                let place = Some(Place {
+                    offset,
+                    line: row,
+                    column,
+                    expected,
+                    found,
+                });
+                terminal::json_line(
+                    out,
+                    &Line {
+                        place,
+                        error: Some(&rejection.message()),
+                        ..line
+                    },
+                )?;
+                return Ok(Status::No);
+            }
+            Verdict::Rejected(rejection) => {
+                let Rejection { line, column, .. } = rejection;
+                let message = format!(
+                    "{}:{line}:{column}: {}",
+                    terminal::path(path),
+                    rejection.message()
+                );
+                Failure::Message(Status::No, message)
+            }
+            Verdict::Failed(failure) => failure,
+        };
+        if let (true, Failure::Message(_, message)) = (self.json, &failure) {
+            terminal::json_line(
+                out,
+                &Line {
+                    error: Some(message),
+                    ..line
+                },
+            )?;
+        }
+        out.flush()?;
+        Ok(failure.report())
+    }
+
+    fn write(&self, out: &mut impl Write, path: &Path, accepted: &Accepted) -> Outcome<()> {
+        if !self.json {
+            self.write_heading(out, path, accepted)?;
+        }
+        let Some(forest) = &accepted.forest else {
+            return self.write_tree(out, path, accepted, accepted.tree.as_ref());
+        };
+        for (number, tree) in (1u64..).zip(forest.trees()) {
+            let tree = tree.map_err(|limit| over_limit(path, limit))?;
+            if !self.json {
+                writeln!(out, "# tree {number}")?;
+            }
+            self.write_tree(out, path, accepted, Some(&tree))?;
+        }
+        Ok(())
+    }
+
+    /// Writes what comes before the trees of a file, as text.
+    fn write_heading(
+        &self,
+        out: &mut impl Write,
+        path: &Path,
+        accepted: &Accepted,
+    ) -> io::Result<()> {
+        let has_trees = accepted.tree.is_some() || accepted.forest.is_some();
+        let mut name = String::new();
+        if self.names_files && has_trees {
+            writeln!(out, "# {}", terminal::path(path))?;
+        } else if self.names_files {
+            name = format!("{}: ", terminal::path(path));
+        }
+        if let Some((_, words)) = &accepted.prefix {
+            writeln!(out, "{name}prefix: {words}")?;
+        }
+        accepted
+            .count
+            .iter()
+            .try_for_each(|count| writeln!(out, "{name}{count}"))
+    }
+
+    fn write_tree(
+        &self,
+        out: &mut impl Write,
+        path: &Path,
+        accepted: &Accepted,
+        tree: Option<&Tree>,
+    ) -> Outcome<()> {
+        if !self.json {
+            return Ok(tree.map_or(Ok(()), |tree| match self.arguments.format {
+                Format::Text => trees::write_text(out, self.grammar, tree),
+            })?);
+        }
+        let line = Line {
+            path: path.to_string_lossy(),
+            ok: true,
+            prefix: accepted.prefix.as_ref().map(|prefix| prefix.0),
+            trees: accepted.count.as_deref(),
+            ..Line::default()
+        };
+        let Some(tree) = tree else {
+            return Ok(terminal::json_line(out, &line)?);
+        };
+        // Serde would recurse on the depth of the tree, so it goes in by hand, before the closing brace.
+        let fields = serde_json::to_vec(&line).map_err(io::Error::from)?;
+        out.write_all(&fields[..fields.len() - 1])?;
+        out.write_all(br#","tree":"#)?;
+        trees::write_json(out, self.grammar, tree)?;
+        Ok(out.write_all(b"}\n")?)
+    }
+}
+
+fn over_limit(path: &Path, limit: Limit) -> Failure {
+    let hint = match limit {
+        Limit::Time(_) => "; --timeout raises it",
+        Limit::Memory(_) => "; --max-memory raises it",
+        _ => "",
+    };
+    Failure::limit(format!("{}: {limit}{hint}", terminal::path(path)))
+}

@@ -64,11 +64,7 @@ impl Reader<'_> {
                 continue;
             }
 
-            // A dash is itself only at either end of the set, or where no range is open.
             let first = self.scanner.offset;
-            if first > start + 1 && !self.at("-]") {
-                self.scanner.eat("-");
-            }
             let low = self.character(start, ']')?;
             let is_range = !self.at("-]") && self.scanner.eat("-");
             let high = if is_range {

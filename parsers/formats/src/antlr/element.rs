@@ -9,6 +9,9 @@ use pleach_grammar::{Diagnostic, Set};
 use super::Result;
 use super::syntax::{Reader, is_token_name};
 
+/// Single characters are joined into classes of at most this many ranges, which still fit on a line.
+const MOST_JOINED_RANGES: usize = 5;
+
 impl Reader<'_> {
     pub(super) fn alternatives(&mut self, depth: usize) -> Result<Expr> {
         self.scanner.check_nesting(depth)?;
@@ -19,6 +22,9 @@ impl Reader<'_> {
         }
         if alternatives.len() > 1 && self.lexical && self.at("->") {
             return Err(misplaced_commands().at(self.scanner.here()));
+        }
+        if self.lexical {
+            alternatives.dedup_by(|next, kept| join_characters(&mut kept.body, &next.body));
         }
         if alternatives.len() == 1 {
             return Ok(alternatives.remove(0).body);
@@ -227,6 +233,20 @@ fn misplaced_commands() -> Diagnostic {
 pub(super) fn only_in_lexer(what: &str) -> Diagnostic {
     Diagnostic::error(format!("only a lexer rule can hold {what}"))
         .hint("move it into a rule whose name begins with a capital letter")
+}
+
+/// Makes one class of two alternatives, if each is a single character. `'a'..'z' | '_'` is then drawn from
+/// as a whole, and takes the lexer one step.
+fn join_characters(kept: &mut Expr, next: &Expr) -> bool {
+    let (Ok(first), Ok(second)) = (characters(kept), characters(next)) else {
+        return false;
+    };
+    let both = first.union(&second);
+    let fits = both.ranges().len() <= MOST_JOINED_RANGES;
+    if fits {
+        *kept = Form::Class(both).at(kept.span.to(next.span));
+    }
+    fits
 }
 
 /// What follows `~` in a lexer rule.

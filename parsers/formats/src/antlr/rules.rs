@@ -21,6 +21,9 @@ pub(super) fn define(
 ) -> Result<()> {
     spec.start = start::guess(&rules);
     spec.start_is_guess = spec.start.is_some();
+    for rule in &mut rules {
+        rule.body.walk_mut(&mut shun_end_in_set);
+    }
     start::drop_needless_ends(&mut rules);
 
     let mut tokens = Tokens {
@@ -66,6 +69,23 @@ fn rewrite(body: &mut Expr, mut change: impl FnMut(&Expr) -> Result<Option<Form>
         _ => {}
     });
     result
+}
+
+/// In a choice of single tokens such as `(NEWLINE | EOF)`, the parsers that ANTLR generates take the
+/// `EOF` and its interpreter does not. To suit both, it is parsed and never generated.
+fn shun_end_in_set(expr: &mut Expr) {
+    let Form::Choice { alternatives, .. } = &mut expr.form else {
+        return;
+    };
+    let is_end = |each: &Alternative| matches!(each.body.form, Form::End);
+    if alternatives
+        .iter()
+        .all(|each| is_end(each) || label(&each.body.form).is_some())
+    {
+        for end in alternatives.iter_mut().filter(|each| is_end(each)) {
+            end.weight = Some(0.0);
+        }
+    }
 }
 
 /// Whether a rule is left-recursive in a way that makes operators compete for an operand.

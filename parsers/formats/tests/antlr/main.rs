@@ -116,6 +116,13 @@ fn a_closing_eof_leaves_the_grammar_context_free() {
 }
 
 #[test]
+fn eof_in_a_set_is_parsed_but_not_generated() {
+    let grammar = antlr("grammar G; s : line+ ; line : 'a' (';' | EOF) ; WS : ' ' -> skip ;");
+    assert!(accepts(&grammar, "a;a"));
+    assert!(write(grammar.spec()).contains("(\";\" | $ @0)"));
+}
+
+#[test]
 fn a_grammar_is_known_by_its_content_and_read_as_people_save_it() {
     let text = "\u{feff}/** Doc. */\r\n\r\ngrammar G;\r\ns : 'é' // note\r\n ;\r\n";
     assert!(accepts(&files(&[("grammar.txt", text)]), "é"));
@@ -123,6 +130,23 @@ fn a_grammar_is_known_by_its_content_and_read_as_people_save_it() {
     let utf16: Vec<u8> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
     let grammar = pleach_formats::load_bytes("G.g4", &utf16, &Options::default());
     assert!(accepts(&Arc::new(grammar.unwrap()), "é"));
+}
+
+#[test]
+fn tokens_that_nest_in_two_ways_do_not_explode() {
+    let grammar = antlr(
+        "grammar G; s : ANY ; ANY : HINT | NOTE ; HINT : '/*+' (ANY | .)*? '*/' ; NOTE : '/*' (ANY | .)*? '*/' ;",
+    );
+    assert!(accepts(
+        &grammar,
+        &("/*+ ".repeat(50) + &" */".repeat(50))
+    ));
+
+    let hidden = grammar.tokens().find(|(_, token)| token.name == "NOTE");
+    assert_eq!(
+        pleach_grammar::Lexer::new(grammar.clone()).shortest_spelling(hidden.unwrap().0),
+        None
+    );
 }
 
 #[test]

@@ -89,6 +89,11 @@ impl Automaton {
         Set::new(sets.flat_map(|set| set.ranges().iter().copied()))
     }
 
+    /// What a step from a state costs to build.
+    pub(super) fn thread_count(&self, state: LexerState) -> usize {
+        self.states[state.0 as usize / self.row].len()
+    }
+
     /// How many times the automaton was forgotten. States of different generations are unrelated.
     pub(super) fn generation(&self) -> u32 {
         self.generation

@@ -24,8 +24,9 @@ const DEAD_END_STRIDE: usize = 256;
 /// How many empty tokens may follow one another, each changing the mode.
 const MOST_EMPTY_TOKENS: u32 = 64;
 
-/// How many states the search for a token's shortest spelling visits.
-const MOST_SPELLING_STATES: usize = 100_000;
+/// How many threads the search for a token's shortest spelling may step. A recursive token that another
+/// always beats has no end of states.
+const MOST_SPELLING_STEPS: usize = 200_000;
 
 /// One token of an input, or one character if the grammar is scannerless.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -250,10 +251,8 @@ impl Lexer {
         let mut trail = vec![(start, 0, 0)];
         let mut seen = FxHashSet::default();
         let mut queue = VecDeque::from([0]);
-        while let Some(index) = queue
-            .pop_front()
-            .filter(|_| trail.len() < MOST_SPELLING_STATES)
-        {
+        let mut steps = 0;
+        while let Some(index) = queue.pop_front() {
             let state = trail[index].0;
             if index > 0 && automaton.accepted(state) == Some(token) {
                 let path = std::iter::successors(Some(index), |&step| Some(trail[step].1));
@@ -269,12 +268,17 @@ impl Lexer {
                 return Some(text);
             }
 
+            if steps > MOST_SPELLING_STEPS {
+                continue;
+            }
+
             let kinds = automaton.awaited(grammar, state, token);
             let mut moves: Vec<_> = kinds
                 .iter()
                 .map(|kind| (plainest(grammar, Kind(kind)), Kind(kind)))
                 .collect();
             moves.sort_unstable();
+            steps += moves.len() * automaton.thread_count(state);
             for ((_, character), kind) in moves {
                 let next = automaton.step(grammar, state, kind);
                 if seen.insert(next) {

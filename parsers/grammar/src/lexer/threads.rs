@@ -8,10 +8,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{Grammar, Kind, ModeId, ProductionId, RuleId, Set, Shape, Symbol, TerminalId, TokenId};
 
-/// A nested comment has a reading for each opening that might be plain text. Of the threads with
-/// stacks deeper than `DEEP`, only the most preferred are followed, which keeps the cost linear.
-const DEEP: u32 = 128;
-const MOST_DEEP_THREADS: usize = 32;
+/// A nested comment has a reading for each opening that might be plain text, and if an opening can begin
+/// two rules, each doubles the readings. So of a token's threads with stacks deeper than each of these
+/// depths, only so many of the most preferred are followed, which keeps the cost linear.
+const MOST_THREADS: [(u32, usize); 2] = [(12, 256), (128, 32)];
 
 /// A stack of frames, shared between threads; 0 is the empty one.
 type Stack = u32;
@@ -54,7 +54,23 @@ struct Gathered {
     threads: Vec<Thread>,
     /// The last token to have a thread reach its end.
     done: Option<TokenId>,
-    deep: usize,
+    /// The last token to have a thread gathered, and how many of its threads pass each depth.
+    deep: (Option<TokenId>, [usize; MOST_THREADS.len()]),
+}
+
+impl Gathered {
+    fn add(&mut self, thread: Thread, depth: u32) {
+        if self.deep.0 != Some(thread.token) {
+            self.deep = (Some(thread.token), Default::default());
+        }
+        for (count, (deeper, most)) in self.deep.1.iter_mut().zip(MOST_THREADS).rev() {
+            *count += usize::from(depth > deeper);
+            if depth > deeper && *count > most {
+                return;
+            }
+        }
+        self.threads.push(thread);
+    }
 }
 
 impl Threads {
@@ -152,13 +168,7 @@ impl Threads {
                         },
                     );
                 }
-                Some(_) => {
-                    let deep = self.depth(thread.stack) > DEEP;
-                    gathered.deep += usize::from(deep);
-                    if !deep || gathered.deep <= MOST_DEEP_THREADS {
-                        gathered.threads.push(thread);
-                    }
-                }
+                Some(_) => gathered.add(thread, self.depth(thread.stack)),
             }
         }
     }

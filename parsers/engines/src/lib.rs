@@ -8,6 +8,7 @@ mod forest;
 mod graph;
 mod limits;
 mod parser;
+mod peg;
 mod rejection;
 mod tokens;
 

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use pleach_grammar::{Grammar, GrammarError, Lexer, MAX_INPUT_BYTES, Tree};
+use pleach_grammar::{Diagnostic, Grammar, GrammarError, Lexer, MAX_INPUT_BYTES, Tree};
 
 use crate::earley::Earley;
 use crate::limits::Budget;
+use crate::peg::Peg;
 use crate::{Forest, Limit, Limits, Rejection};
 
 /// A way of parsing.
@@ -17,6 +18,8 @@ pub enum Engine {
     Auto,
     /// Earley's algorithm, for every context-free grammar.
     Earley,
+    /// Packrat parsing, for a PEG or for an LL(1) grammar, which means the same as one.
+    Peg,
 }
 
 /// Why an engine cannot be used.
@@ -54,19 +57,38 @@ pub struct Parser {
 #[derive(Clone, Debug)]
 enum Driver {
     Earley,
+    Peg(Box<Peg>),
 }
 
 impl Parser {
     /// A parser with [`Engine::Auto`], which takes every grammar.
     pub fn new(grammar: Arc<Grammar>) -> Self {
-        Self::with_driver(grammar, Driver::Earley)
+        let driver = if grammar.is_peg() {
+            Driver::Peg(Box::new(Peg::new(grammar.clone())))
+        } else {
+            Driver::Earley
+        };
+        Self::with_driver(grammar, driver)
     }
 
     /// A parser with a chosen engine.
     pub fn with_engine(grammar: Arc<Grammar>, engine: Engine) -> Result<Self, EngineError> {
         let driver = match engine {
             Engine::Auto => return Ok(Self::new(grammar)),
+            Engine::Earley if grammar.is_peg() => {
+                return Err(unfit(
+                    &grammar,
+                    "Earley cannot express the ordered choice of a PEG",
+                ));
+            }
             Engine::Earley => Driver::Earley,
+            Engine::Peg if !grammar.is_peg() => {
+                return Err(unfit(
+                    &grammar,
+                    "with ordered choice, this grammar might lose sentences",
+                ));
+            }
+            Engine::Peg => Driver::Peg(Box::new(Peg::new(grammar.clone()))),
         };
         Ok(Self::with_driver(grammar, driver))
     }
@@ -172,8 +194,18 @@ impl Parser {
     fn parse_within(&mut self, input: &[u8], budget: &mut Budget) -> Result<Tree, ParseError> {
         match &mut self.driver {
             Driver::Earley => self.earley.parse(&mut self.lexer, input, budget),
+            Driver::Peg(peg) => peg.parse(&mut self.lexer, input, budget),
         }
     }
+}
+
+fn unfit(grammar: &Grammar, reason: &str) -> EngineError {
+    let error = Diagnostic::error(reason).at(grammar[grammar.start()].span);
+    GrammarError::new(
+        grammar.sources(),
+        error.hint("the engine `auto` takes this grammar as it is"),
+    )
+    .into()
 }
 
 impl Clone for Parser {

@@ -1,5 +1,6 @@
 //! A whole input cut into tokens, for the engines that look back and ahead in it.
 
+use std::borrow::Cow;
 use std::ops::Range;
 
 use pleach_grammar::{Grammar, Kind, Lexer};
@@ -12,7 +13,7 @@ use crate::limits::{Budget, recycle};
 pub(crate) struct Tokens {
     pub(crate) kinds: Vec<Kind>,
     /// Empty with no lexer, as the place of a character is quickly found again.
-    pub(crate) spans: Vec<Range<u32>>,
+    spans: Vec<Range<u32>>,
 }
 
 /// What to do at text that no terminal matches.
@@ -54,6 +55,15 @@ impl Tokens {
             stored: self.spans.iter(),
             offset: 0,
         }
+    }
+
+    /// The bytes of every token.
+    pub(crate) fn all_spans(&self, grammar: &Grammar, input: &[u8]) -> Cow<'_, [Range<u32>]> {
+        if grammar.has_lexer() {
+            return Cow::Borrowed(&self.spans);
+        }
+        let mut spans = self.spans(grammar, input);
+        self.kinds.iter().map(|_| spans.read()).collect()
     }
 
     pub(crate) fn memory(&self) -> usize {

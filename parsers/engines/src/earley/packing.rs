@@ -33,8 +33,7 @@ struct Packer<'a, 'b> {
 impl Run<'_> {
     pub(super) fn pack(&mut self, tokens: &Tokens, input: &[u8]) -> Result<Forest, Limit> {
         let (tables, count) = (self.tables, self.kinds.len() as u32);
-        let mut spans = tokens.spans(&tables.grammar, input);
-        let spans: Vec<_> = (0..count).map(|_| spans.read()).collect();
+        let spans = tokens.all_spans(&tables.grammar, input);
         let mut arrivals = self.chart.arrivals.take().expect("a forest was wanted");
         arrivals.dedup();
         self.chart.recycle();

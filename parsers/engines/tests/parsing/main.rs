@@ -1,6 +1,9 @@
 //! Tests of all the engines, through [`pleach_engines::Parser`].
 
 mod brute_force;
+mod cases;
+mod growth;
+mod peg;
 mod properties;
 mod random;
 mod salvage;
@@ -12,7 +15,7 @@ use pleach_engines::{Engine, Parser};
 use pleach_grammar::Grammar;
 
 /// Every engine. Each runs on all the grammars that it takes.
-const ENGINES: &[Engine] = &[Engine::Auto, Engine::Earley];
+const ENGINES: &[Engine] = &[Engine::Auto, Engine::Earley, Engine::Peg];
 
 #[track_caller]
 fn load(text: &str) -> Arc<Grammar> {

@@ -6,13 +6,15 @@ use pleach_grammar::Grammar;
 use rand::prelude::*;
 
 /// What a grammar may hold beside plain productions.
-#[derive(Clone, Copy, PartialEq, Eq)]
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Style {
     Plain,
     /// Groups, options and lists.
     Lists,
     /// Those, and the end of the input, lookahead and exceptions.
     Conditions,
+    /// The same, read as a PEG.
+    Peg,
 }
 
 /// Some grammars that load, each with its text.
@@ -47,7 +49,10 @@ impl Writer {
         let mut text: String = (0..self.rules)
             .map(|rule| format!("r{rule} = {} ;\n", self.choice(0)))
             .collect();
-        if self.style == Style::Conditions {
+        if self.style == Style::Peg {
+            text += "%peg ;\n";
+        }
+        if self.style >= Style::Conditions {
             // Conditions try only these, so none depends on itself.
             text += "t0 = \"a\" t0 \"b\" | \"\" ;\nt1 = \"b\"+ | \"a\" !\"a\" ;\nt2 = (\"a\" | &t1 .)+ - t0 ;\n";
         }
@@ -82,9 +87,10 @@ impl Writer {
         match (self.style, self.random.random_range(0..20)) {
             (Style::Plain, _) => atom,
             (_, 0..5) => atom + self.pick(&["?", "*", "+", "{0,2}", "{1,3}"]),
-            (Style::Conditions, 5) => "$".to_owned(),
-            (Style::Conditions, 6 | 7) => format!("{}{test}", self.pick(&["&", "!"])),
-            (Style::Conditions, 8) => format!("({atom} - {test})"),
+            (Style::Lists, _) => atom,
+            (_, 5) => "$".to_owned(),
+            (_, 6 | 7) => format!("{}{test}", self.pick(&["&", "!"])),
+            (_, 8) => format!("({atom} - {test})"),
             _ => atom,
         }
     }

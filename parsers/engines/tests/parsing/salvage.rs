@@ -103,7 +103,7 @@ fn what_only_a_condition_rules_out_is_still_flawed() {
 #[test]
 fn every_input_gets_a_tree() {
     let mut random = StdRng::seed_from_u64(1);
-    let styles = [Style::Plain, Style::Lists, Style::Conditions];
+    let styles = [Style::Plain, Style::Lists, Style::Conditions, Style::Peg];
     for (text, grammar) in styles
         .into_iter()
         .flat_map(|style| grammars(2, style).take(200))

@@ -2,12 +2,15 @@
 //! lexer could not run.
 
 use crate::analysis::{as_rule, cheapest, left_recursion, reachable};
-use crate::{Diagnostic, Grammar, RuleId, Symbol};
+use crate::{Diagnostic, Grammar, RuleId, Shape, Symbol};
 
 /// The warnings, or the first error.
 pub(super) fn find(grammar: &Grammar) -> Result<Vec<Diagnostic>, Diagnostic> {
     if let Some(cycle) = left_recursion(grammar, |rule| grammar[rule].lexical) {
-        return Err(left_recursive_token(grammar, &cycle));
+        return Err(left_recursive("a token", grammar, &cycle));
+    }
+    if let Some(cycle) = left_recursion(grammar, |_| grammar.is_peg()) {
+        return Err(left_recursive("a PEG", grammar, &cycle));
     }
 
     let matches_something = |terminal| {
@@ -59,8 +62,27 @@ pub(super) fn find(grammar: &Grammar) -> Result<Vec<Diagnostic>, Diagnostic> {
             warnings.push(explain_endless(warning, grammar, id, &finishes));
         }
     }
+    warnings.extend(unordered_choice(grammar));
     warnings.sort_by_key(|warning| warning.labels[0].0);
     Ok(warnings)
+}
+
+/// A warning at the first `|` of a grammar that only a `/` has made a PEG.
+fn unordered_choice(grammar: &Grammar) -> Option<Diagnostic> {
+    if !grammar.is_peg() || grammar.spec().peg {
+        return None;
+    }
+    let (_, rule) = grammar.rules().find(|(_, rule)| {
+        !rule.lexical
+            && rule.shape == Shape::Choice { ordered: false }
+            && rule.productions().len() > 1
+    })?;
+    let warning = Diagnostic::warning("a `/` makes this grammar a PEG, so `|` is ordered too");
+    Some(
+        warning
+            .at(rule.span)
+            .hint("write `/` throughout, or declare `%peg ;`"),
+    )
 }
 
 /// Points at an endless rule, and at the rule that it waits for.
@@ -94,7 +116,7 @@ fn explain_endless(
     }
 }
 
-fn left_recursive_token(grammar: &Grammar, cycle: &[RuleId]) -> Diagnostic {
+fn left_recursive(what: &str, grammar: &Grammar, cycle: &[RuleId]) -> Diagnostic {
     const MOST_NAMED: usize = 8;
     let first = &grammar[grammar[cycle[0]].owner];
     let named = cycle
@@ -103,7 +125,7 @@ fn left_recursive_token(grammar: &Grammar, cycle: &[RuleId]) -> Diagnostic {
         .take(MOST_NAMED);
     let path: Vec<&str> = named.map(|&rule| grammar[rule].name.as_str()).collect();
     Diagnostic::error(format!(
-        "a token cannot be left-recursive: {} → {}",
+        "{what} cannot be left-recursive: {} → {}",
         path.join(" → "),
         path[0]
     ))

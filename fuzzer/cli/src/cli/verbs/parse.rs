@@ -60,6 +60,8 @@ enum EngineName {
     Auto,
     /// For every context-free grammar
     Earley,
+    /// Packrat, for a PEG or an LL(1) grammar
+    Peg,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
@@ -127,6 +129,7 @@ impl Parse {
         let engine = match self.engine {
             EngineName::Auto => Engine::Auto,
             EngineName::Earley => Engine::Earley,
+            EngineName::Peg => Engine::Peg,
         };
         let mut parser =
             Parser::with_engine(grammar.clone(), engine).map_err(|error| match error {

@@ -1,0 +1,113 @@
+//! Parsing expression grammars, by Ford's packrat method (2002), over characters or a lexer's tokens.
+//!
+//! Choice is ordered and repetition is greedy. It takes linear time. A left-recursive PEG is refused
+//! when it is loaded, so none gets here.
+
+mod machine;
+mod memo;
+mod program;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use pleach_grammar::{Grammar, Lexer, Node, Tree};
+
+use crate::limits::{Budget, recycle};
+use crate::tokens::{Stray, Tokens};
+use crate::{ParseError, Rejection};
+use machine::{Failure, Frame, Machine};
+use memo::Memo;
+use program::Program;
+
+/// One thread's PEG parser. Its clones share its program.
+#[derive(Debug)]
+pub(crate) struct Peg {
+    program: Arc<Program>,
+    tokens: Tokens,
+    memo: Memo,
+    frames: Vec<Frame>,
+    failure: Failure,
+}
+
+impl Peg {
+    pub(crate) fn new(grammar: Arc<Grammar>) -> Self {
+        Self::running(Arc::new(Program::new(grammar)))
+    }
+
+    fn running(program: Arc<Program>) -> Self {
+        Self {
+            program,
+            tokens: Tokens::default(),
+            memo: Memo::default(),
+            frames: Vec::new(),
+            failure: Failure::default(),
+        }
+    }
+
+    pub(crate) fn parse(
+        &mut self,
+        lexer: &mut Lexer,
+        input: &[u8],
+        budget: &mut Budget,
+    ) -> Result<Tree, ParseError> {
+        let answer = self.find_tree(lexer, input, budget);
+        self.tokens.recycle();
+        self.memo.recycle();
+        recycle(&mut self.frames);
+        answer
+    }
+
+    fn find_tree(
+        &mut self,
+        lexer: &mut Lexer,
+        input: &[u8],
+        budget: &mut Budget,
+    ) -> Result<Tree, ParseError> {
+        let Self {
+            program,
+            tokens,
+            memo,
+            frames,
+            failure,
+        } = self;
+        let grammar = &program.grammar;
+        tokens.cut(grammar, lexer, input, Stray::Stop, budget)?;
+        if !Machine::new(program, &tokens.kinds, memo, frames, failure).run(budget)? {
+            let found = tokens.spans(grammar, input).after(failure.at);
+            return Err(Rejection::new(grammar, input, found, failure.expected.clone()).into());
+        }
+
+        let mut nodes = memo.take_nodes();
+        if grammar.has_lexer() || tokens.kinds.len() != input.len() {
+            place(&mut nodes, &tokens.all_spans(grammar, input));
+        }
+        Ok(Tree::new(input.to_vec(), nodes))
+    }
+}
+
+impl Clone for Peg {
+    fn clone(&self) -> Self {
+        Self::running(self.program.clone())
+    }
+}
+
+/// Turns spans of tokens into spans of bytes.
+fn place(nodes: &mut [Node], tokens: &[Range<u32>]) {
+    // An empty node sits after the leaf before it, unless a node around it begins later.
+    let mut latest_start = None;
+    for node in nodes {
+        let (start, end) = (node.start as usize, node.end as usize);
+        if start < end {
+            latest_start = Some(start);
+        }
+        node.start = match start.checked_sub(1) {
+            _ if latest_start == Some(start) => tokens[start].start,
+            before => before.map_or(0, |before| tokens[before].end),
+        };
+        node.end = if start < end {
+            tokens[end - 1].end
+        } else {
+            node.start
+        };
+    }
+}

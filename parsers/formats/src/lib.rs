@@ -1,21 +1,35 @@
 //! One reader for each grammar notation. Each gives a [`Spec`], which is lowered to the one [`Grammar`].
 
+mod abnf;
 mod antlr;
+mod build;
+mod ebnf;
 mod files;
+mod gbnf;
+mod json;
+mod lark;
 mod listing;
 mod notation;
+mod pest;
 mod pleach;
 mod properties;
+mod quoted;
+mod regular;
+mod rules;
 mod scanner;
+mod syntax;
+mod unspelt;
 mod write;
+mod yacc;
 
 use std::path::Path;
 
-use pleach_grammar::spec::{Name, Spec};
+use pleach_grammar::spec::Spec;
 use pleach_grammar::{Diagnostic, FileId, Grammar, GrammarError, Sources, Span};
 
 use files::Files;
 pub use notation::Notation;
+pub use unspelt::require_spellings;
 pub use write::write;
 
 /// How to read a grammar.
@@ -47,7 +61,12 @@ fn read(
     options: &Options,
     open: impl FnOnce(&mut Sources) -> Result<FileId, Diagnostic>,
 ) -> Result<Grammar, GrammarError> {
-    let mut spec = Spec::default();
+    // A reader that needs to know the start rule finds it here, with no place, and may respell it.
+    let asked = (options.start.as_ref()).map(|start| build::name(start, Span::default()));
+    let mut spec = Spec {
+        start: asked.clone(),
+        ..Spec::default()
+    };
     open(&mut spec.sources)
         .and_then(|file| {
             let detected = || Notation::detect(path, spec.sources.text(file));
@@ -56,12 +75,11 @@ fn read(
         })
         .map_err(|error| GrammarError::new(&spec.sources, error))?;
 
-    if let Some(start) = &options.start {
-        spec.start = Some(Name {
-            text: start.clone(),
-            span: Span::default(),
-        });
+    if asked.is_some() {
+        spec.start = (spec.start.filter(|start| start.span == Span::default())).or(asked);
         spec.start_is_guess = false;
     }
+    pleach::names::make_legal(&mut spec);
+    spec.warnings.extend(unspelt::warning(&spec));
     Grammar::new(spec)
 }

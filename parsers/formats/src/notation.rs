@@ -5,9 +5,10 @@ use std::path::Path;
 use std::str::FromStr;
 
 use pleach_grammar::spec::Spec;
-use pleach_grammar::{Diagnostic, FileId};
+use pleach_grammar::{Alphabet, Diagnostic, FileId};
 
 use crate::files::Files;
+use crate::{abnf, ebnf, gbnf, json, lark, pest, yacc};
 
 /// A way of writing grammars.
 #[derive(Clone, Copy)]
@@ -17,9 +18,11 @@ pub struct Notation {
     extensions: &'static [&'static str],
     /// A quick look at a file's text, which should seldom say yes to another notation's.
     recognise: fn(&str) -> bool,
-    /// Fills a spec that so far holds only sources.
-    read: fn(&mut Spec, FileId, &mut Files) -> Result<(), Diagnostic>,
+    read: Read,
 }
+
+/// Fills a spec that so far holds only sources, and the start rule if one was asked for.
+type Read = fn(&mut Spec, FileId, &mut Files) -> Result<(), Diagnostic>;
 
 impl Notation {
     /// Our own notation.
@@ -38,8 +41,100 @@ impl Notation {
         read: crate::antlr::read,
     };
 
+    /// ABNF, as in RFCs.
+    pub const ABNF: Self = Self {
+        name: "abnf",
+        extensions: &["abnf"],
+        recognise: abnf::recognise,
+        read: abnf::read,
+    };
+
+    /// pest.
+    pub const PEST: Self = Self {
+        name: "pest",
+        extensions: &["pest"],
+        recognise: pest::recognise,
+        read: pest::read,
+    };
+
+    /// Lark.
+    pub const LARK: Self = Self {
+        name: "lark",
+        extensions: &["lark"],
+        recognise: lark::recognise,
+        read: lark::read,
+    };
+
+    /// yacc and bison.
+    pub const YACC: Self = Self {
+        name: "yacc",
+        extensions: &["y", "yy", "ypp", "y++", "yxx", "yacc", "bison"],
+        recognise: yacc::recognise,
+        read: yacc::read,
+    };
+
+    /// EBNF: the W3C's if it has `::=`, and otherwise that of ISO 14977.
+    pub const EBNF: Self = Self {
+        name: "ebnf",
+        extensions: &["ebnf", "bnf"],
+        recognise: ebnf::recognise,
+        read: ebnf::read,
+    };
+
+    /// llama.cpp's GBNF.
+    pub const GBNF: Self = Self {
+        name: "gbnf",
+        extensions: &["gbnf"],
+        recognise: gbnf::recognise,
+        read: gbnf::read,
+    };
+
+    /// The grammars of fzero, Grammar-Mutator, Nautilus and the Fuzzing Book.
+    pub const JSON: Self = Self {
+        name: "json",
+        extensions: &["json", "py"],
+        recognise: json::recognise,
+        read: |spec, file, _| json::read(spec, file, None, None),
+    };
+
     /// Every notation. Where the extension says nothing, the first to recognise a file reads it.
-    pub const ALL: &[Self] = &[Self::PLEACH, Self::ANTLR];
+    pub const ALL: &[Self] = &[
+        Self::PLEACH,
+        Self::ANTLR,
+        Self::YACC,
+        Self::JSON,
+        Self::GBNF,
+        Self::LARK,
+        Self::PEST,
+        Self::ABNF,
+        Self::EBNF,
+        Self::dialect("bison", &[], yacc::read),
+        Self::dialect("w3c", &[], ebnf::w3c::read),
+        Self::dialect("iso", &["isoebnf"], ebnf::iso::read),
+        Self::dialect("fzero", &[], |spec, file, _| {
+            json::read(spec, file, Some(Alphabet::Text), None)
+        }),
+        Self::dialect("grammar-mutator", &[], |spec, file, _| {
+            json::read(spec, file, Some(Alphabet::Bytes), None)
+        }),
+        Self::dialect("nautilus", &[], Self::JSON.read),
+        Self::dialect("fuzzingbook", &[], |spec, file, _| {
+            json::read(spec, file, None, Some(false))
+        }),
+        Self::dialect("fuzzingbook-ebnf", &[], |spec, file, _| {
+            json::read(spec, file, None, Some(true))
+        }),
+    ];
+
+    /// One way of reading a notation, to be asked for where the content leaves doubt.
+    const fn dialect(name: &'static str, extensions: &'static [&'static str], read: Read) -> Self {
+        Self {
+            name,
+            extensions,
+            recognise: |_| false,
+            read,
+        }
+    }
 
     /// What `--from` calls it.
     pub fn name(self) -> &'static str {

@@ -66,7 +66,8 @@ pub struct Partition {
 }
 
 impl Partition {
-    pub(crate) fn new(alphabet: Alphabet, classes: &[&Set]) -> Self {
+    /// The partition that some classes make. Each must lie within the alphabet.
+    pub fn new(alphabet: Alphabet, classes: &[&Set]) -> Self {
         let ranges = classes.iter().flat_map(|class| class.ranges());
         let mut starts: Vec<u32> = ranges.flat_map(|&(low, high)| [low, high + 1]).collect();
         starts.push(0);
@@ -143,6 +144,11 @@ impl Partition {
     /// The characters of a kind.
     pub fn members(&self, kind: Kind) -> &Set {
         &self.members[kind.index()]
+    }
+
+    /// The characters of each kind.
+    pub fn into_members(self) -> Vec<Set> {
+        self.members
     }
 
     /// The kinds that make up one of the classes that the partition was built from.

@@ -204,6 +204,24 @@ impl Form {
 }
 
 impl Expr {
+    /// The expressions directly within this one.
+    pub fn parts(&self) -> impl DoubleEndedIterator<Item = &Expr> {
+        let (items, alternatives, operands): (&[_], &[_], _) = match &self.form {
+            Form::Sequence(items) => (items, &[], [None, None]),
+            Form::Choice { alternatives, .. } => (&[], alternatives, [None, None]),
+            Form::Repeat { item, .. } | Form::Lookahead { item, .. } => {
+                (&[], &[], [Some(item), None])
+            }
+            Form::Except(item, excluded) => (&[], &[], [Some(item), Some(excluded)]),
+            Form::Literal { .. } | Form::Class(_) | Form::Name(_) | Form::End => {
+                (&[], &[], [None, None])
+            }
+        };
+        let bodies = alternatives.iter().map(|alternative| &alternative.body);
+        let operands = operands.into_iter().flatten().map(|operand| &**operand);
+        items.iter().chain(bodies).chain(operands)
+    }
+
     /// Calls `change` on this expression and all within it, innermost first.
     pub fn walk_mut(&mut self, change: &mut impl FnMut(&mut Expr)) {
         match &mut self.form {
@@ -226,20 +244,7 @@ impl Expr {
     /// Calls `visit` on this expression and all within it, outermost first.
     pub fn walk<'a>(&'a self, visit: &mut impl FnMut(&'a Expr)) {
         visit(self);
-        match &self.form {
-            Form::Sequence(items) => items.iter().for_each(|item| item.walk(visit)),
-            Form::Choice { alternatives, .. } => {
-                alternatives
-                    .iter()
-                    .for_each(|alternative| alternative.body.walk(visit));
-            }
-            Form::Repeat { item, .. } | Form::Lookahead { item, .. } => item.walk(visit),
-            Form::Except(item, excluded) => {
-                item.walk(visit);
-                excluded.walk(visit);
-            }
-            Form::Literal { .. } | Form::Class(_) | Form::Name(_) | Form::End => {}
-        }
+        self.parts().for_each(|part| part.walk(visit));
     }
 }
 

@@ -35,17 +35,23 @@ fn notations() -> impl TypedValueParser<Value = Notation> {
 }
 
 impl GrammarOptions {
-    /// Loads a grammar, and prints its warnings.
+    /// Loads a grammar with which to read or make text, and prints its warnings.
     pub(super) fn load(&self, argument: &Path) -> Outcome<Arc<Grammar>> {
         let grammar = self.load_quietly(argument)?;
-        self.warn(&grammar);
+        pleach_formats::require_spellings(&grammar)?;
+        self.report(&grammar);
+        Ok(grammar)
+    }
+
+    /// Prints a grammar's warnings, and its start rule if that is a guess.
+    pub(super) fn report(&self, grammar: &Grammar) {
+        self.warn(grammar);
         if grammar.spec().start_is_guess {
             let start = &grammar[grammar.start()].name;
             terminal::note(&format!(
                 "starting from `{start}`; --start RULE picks another"
             ));
         }
-        Ok(grammar)
     }
 
     /// What a reader could not honour is always shown. A large grammar of someone else's often has

@@ -30,7 +30,8 @@ pub(crate) fn make_legal(spec: &mut Spec) {
     });
 }
 
-fn legal(name: &str) -> String {
+/// The name that is most like one that we may not be able to spell.
+pub(crate) fn legal(name: &str) -> String {
     let is_foreign = |each: char| !each.is_alphanumeric() && each != '_' && each != '-';
     let core = name.trim_matches(|each| is_foreign(each) || each == '-');
     let legal = core.replace(is_foreign, "_");

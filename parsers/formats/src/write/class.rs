@@ -6,7 +6,7 @@ use std::collections::HashMap;
 use pleach_grammar::spec::spell_class;
 use pleach_grammar::{Alphabet, Set};
 
-use crate::properties::{ANTLR_UNICODE, property_at};
+use crate::properties::{ANTLR_UNICODE, PYTHON_UNICODE, property_at};
 
 /// A class of fewer ranges is clear as it is.
 const FEWEST_RANGES: usize = 8;
@@ -92,18 +92,18 @@ fn narrowed(rest: &Set, property: &Set) -> Set {
     }))
 }
 
-/// Each property as it is today, and then as ANTLR knows it.
+/// Each property as it is today, and then as ANTLR and Python know it.
 fn properties() -> Vec<(String, Set)> {
     let names = PROPERTIES.split_whitespace();
     let today = names
         .clone()
         .map(|name| (name.to_owned(), Set::unicode_property(name)));
-    let older = names.map(|name| {
-        (
-            format!("{name}@{ANTLR_UNICODE}"),
-            property_at(name, ANTLR_UNICODE),
-        )
-    });
+    let older = [ANTLR_UNICODE, PYTHON_UNICODE]
+        .into_iter()
+        .flat_map(|version| {
+            (names.clone())
+                .map(move |name| (format!("{name}@{version}"), property_at(name, version)))
+        });
     let all = Alphabet::Text.all();
     today
         .chain(older)

@@ -59,7 +59,9 @@ pub(crate) fn lower(spec: Spec) -> Result<Grammar, GrammarError> {
         spec,
     };
 
-    let warnings: Vec<Diagnostic> = faults::find(&grammar).map_err(|error| refuse(vec![error]))?;
+    // What a reader could not honour is often why the start rule cannot finish.
+    let warnings: Vec<Diagnostic> = faults::find(&grammar)
+        .map_err(|error| refuse([&[error], &grammar.warnings[..]].concat()))?;
     grammar.warnings.extend(warnings);
     Ok(grammar)
 }

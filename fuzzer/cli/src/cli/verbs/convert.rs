@@ -26,7 +26,9 @@ struct Converted<'a> {
 
 impl Convert {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        let text = pleach_formats::write(self.options.load(&self.grammar)?.spec());
+        let grammar = self.options.load_quietly(&self.grammar)?;
+        self.options.report(&grammar);
+        let text = pleach_formats::write(grammar.spec());
         let mut out = io::stdout().lock();
         if common.json {
             terminal::json_line(&mut out, &Converted { text: &text })?;

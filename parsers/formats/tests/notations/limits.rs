@@ -1,0 +1,105 @@
+//! Damaged and outsized grammar files get an answer, and never a panic or a hang.
+
+use pleach_formats::{Options, load_bytes};
+use pleach_grammar::{Grammar, GrammarError};
+use rand::rngs::SmallRng;
+use rand::seq::IndexedRandom;
+use rand::{RngExt, SeedableRng};
+
+use crate::cases::{self, EXTENSIONS};
+use crate::converted;
+
+fn load(extension: &str, text: &str) -> Result<Grammar, GrammarError> {
+    load_bytes(
+        &format!("grammar.{extension}"),
+        text.as_bytes(),
+        &Options::default(),
+    )
+}
+
+#[test]
+fn a_damaged_grammar_is_refused_with_a_message_or_survives_converting() {
+    let rounds = std::env::var("PLEACH_TEST_ROUNDS").map_or(30, |rounds| rounds.parse().unwrap());
+    let mut random = SmallRng::seed_from_u64(4);
+    for extension in EXTENSIONS {
+        let cases = cases::read(extension).into_iter();
+        let texts: Vec<Vec<char>> = cases
+            .map(|case| case.files[0].1.chars().collect())
+            .collect();
+        for text in texts.iter().cycle().take(rounds * texts.len()) {
+            let (mut text, donor) = (text.clone(), texts.choose(&mut random).unwrap());
+            let at = random.random_range(0..text.len());
+            let end = text.len().min(at + random.random_range(0..4));
+            let piece = donor.iter().skip(random.random_range(0..donor.len()));
+            match random.random_range(0..4) {
+                0 => text.truncate(at),
+                1 => drop(text.splice(at..end, ['é'])),
+                _ => drop(text.splice(at..end, piece.take(random.random_range(0..8)).copied())),
+            }
+            match load(extension, &String::from_iter(text)) {
+                Ok(grammar) => drop(converted(&grammar)),
+                Err(error) => assert!(error.to_string().starts_with("error")),
+            }
+        }
+    }
+}
+
+#[test]
+fn deep_nesting_is_refused() {
+    for (extension, before, nested) in [
+        ("abnf", "s = ", "("),
+        ("abnf", "s = ", "["),
+        ("ebnf", "s ::= ", "("),
+        ("ebnf", "s ::= 'a'", "+"),
+        ("ebnf", "s ::= 'a'", " - 'b'"),
+        ("ebnf", "s = ", "{"),
+        ("gbnf", "root ::= ", "("),
+        ("json", "", "["),
+        ("lark", "start: ", "("),
+        ("lark", "start: ", "t{"),
+        ("pest", "s = { ", "("),
+        ("pest", "s = { ", "!"),
+    ] {
+        let error = load(extension, &(before.to_owned() + &nested.repeat(100_000))).unwrap_err();
+        assert!(error.to_string().contains("limit of 250"), "{error}");
+    }
+    let error = load("lark", &format!("start: /{}/", "(".repeat(100_000))).unwrap_err();
+    assert!(error.to_string().contains("nested too deeply"), "{error}");
+}
+
+#[test]
+fn what_doubles_at_each_step_ends_at_a_limit() {
+    let doubling =
+        |line: fn(usize, usize) -> String| (0..60).map(|n| line(n, n + 1)).collect::<String>();
+    let terminals = doubling(|n, next| format!("T{n}: T{next} T{next}\n"));
+    let exclusions = doubling(|n, next| format!("T{n} ::= T{next} T{next}\n"));
+    for (extension, text, cause) in [
+        (
+            "lark",
+            format!("start: T0\n{terminals}T60: \"a\""),
+            "passes the limit",
+        ),
+        (
+            "ebnf",
+            format!("s ::= T\n@terminals\nT ::= T0 - 'a'\n{exclusions}T60 ::= 'a'"),
+            "too large",
+        ),
+        (
+            "abnf",
+            format!("s = {}\"a\"{}", "1#(".repeat(60), ")".repeat(60)),
+            "too large",
+        ),
+    ] {
+        let error = load(extension, &text).unwrap_err();
+        assert!(error.to_string().contains(cause), "{error}");
+    }
+
+    let huge = load("lark", "start: /[ab]*a[ab]{40}/").unwrap();
+    assert!(huge.warnings()[0].message.contains("too large"));
+    let lists = format!(
+        "s = {{ {}\"a\"{} }} WHITESPACE = {{ \" \" }}",
+        "(".repeat(60),
+        ")+".repeat(60)
+    );
+    assert!(load("pest", &lists).unwrap().rules().len() < 1000);
+}

@@ -3,13 +3,17 @@
 //! Every engine that takes a grammar accepts the same language. None recurses on the depth of an
 //! input, and all work is bounded by [`Limits`].
 
+mod ambiguity;
 mod earley;
 mod forest;
 mod graph;
 mod limits;
+mod ll;
+mod lr;
 mod parser;
 mod peg;
 mod rejection;
+pub mod tables;
 mod tokens;
 
 pub use forest::{Count, Forest, ForestId, Piece, Trees, Way};

@@ -7,7 +7,8 @@ use pleach_grammar::{Diagnostic, Grammar, GrammarError, Lexer, MAX_INPUT_BYTES, 
 use crate::earley::Earley;
 use crate::limits::Budget;
 use crate::peg::Peg;
-use crate::{Forest, Limit, Limits, Rejection};
+use crate::tables::{self, Method, TableLimits, TooLarge};
+use crate::{Forest, Limit, Limits, Rejection, ll, lr};
 
 /// A way of parsing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -20,6 +21,14 @@ pub enum Engine {
     Earley,
     /// Packrat parsing, for a PEG or for an LL(1) grammar, which means the same as one.
     Peg,
+    /// A predictive table, for the least k that makes the grammar LL(k).
+    Ll,
+    /// An SLR(1) table. Like the next two, it follows declared precedence.
+    Slr,
+    /// An LALR(1) table.
+    Lalr,
+    /// A canonical LR(1) table.
+    Lr1,
 }
 
 /// Why an engine cannot be used.
@@ -29,6 +38,9 @@ pub enum EngineError {
     /// The grammar is not in the engine's class.
     #[error(transparent)]
     Unfit(#[from] GrammarError),
+    /// Its table outgrew a limit.
+    #[error(transparent)]
+    TooLarge(#[from] TooLarge),
 }
 
 /// Why a parse gave no tree.
@@ -58,21 +70,37 @@ pub struct Parser {
 enum Driver {
     Earley,
     Peg(Box<Peg>),
+    Ll(ll::Driver),
+    Lr(lr::Driver),
 }
 
 impl Parser {
     /// A parser with [`Engine::Auto`], which takes every grammar.
     pub fn new(grammar: Arc<Grammar>) -> Self {
+        let quick = TableLimits {
+            states: 2_000,
+            ..TableLimits::default()
+        };
         let driver = if grammar.is_peg() {
             Driver::Peg(Box::new(Peg::new(grammar.clone())))
         } else {
-            Driver::Earley
+            tables::exact_lr(&grammar, quick).map_or(Driver::Earley, Driver::Lr)
         };
         Self::with_driver(grammar, driver)
     }
 
     /// A parser with a chosen engine.
     pub fn with_engine(grammar: Arc<Grammar>, engine: Engine) -> Result<Self, EngineError> {
+        Self::with_table_limits(grammar, engine, TableLimits::default())
+    }
+
+    /// A parser with a chosen engine, whose table is built within some limits.
+    pub fn with_table_limits(
+        grammar: Arc<Grammar>,
+        engine: Engine,
+        limits: TableLimits,
+    ) -> Result<Self, EngineError> {
+        let bottom_up = |method| tables::lr_driver(&grammar, method, limits).map(Driver::Lr);
         let driver = match engine {
             Engine::Auto => return Ok(Self::new(grammar)),
             Engine::Earley if grammar.is_peg() => {
@@ -89,6 +117,10 @@ impl Parser {
                 ));
             }
             Engine::Peg => Driver::Peg(Box::new(Peg::new(grammar.clone()))),
+            Engine::Ll => Driver::Ll(tables::ll_driver(&grammar, limits)?),
+            Engine::Slr => bottom_up(Method::Slr)?,
+            Engine::Lalr => bottom_up(Method::Lalr)?,
+            Engine::Lr1 => bottom_up(Method::Lr1)?,
         };
         Ok(Self::with_driver(grammar, driver))
     }
@@ -195,6 +227,8 @@ impl Parser {
         match &mut self.driver {
             Driver::Earley => self.earley.parse(&mut self.lexer, input, budget),
             Driver::Peg(peg) => peg.parse(&mut self.lexer, input, budget),
+            Driver::Ll(driver) => driver.parse(&mut self.lexer, input, budget),
+            Driver::Lr(driver) => driver.parse(&mut self.lexer, input, budget),
         }
     }
 }

@@ -151,6 +151,28 @@ impl Partition {
         self.members
     }
 
+    /// The most ordinary character of a kind, after a rank that is lower for more ordinary ones.
+    pub fn plainest(&self, kind: Kind) -> (usize, u32) {
+        const PREFERRED: [(u8, u8); 6] = [
+            (b'a', b'z'),
+            (b'0', b'9'),
+            (b'A', b'Z'),
+            (b' ', b'~'),
+            (b'\n', b'\n'),
+            (0, 0xff),
+        ];
+        let members = self.members(kind);
+        let found = PREFERRED
+            .iter()
+            .enumerate()
+            .find_map(|(rank, &(low, high))| {
+                (u32::from(low)..=u32::from(high))
+                    .find(|&c| members.contains(c))
+                    .map(|c| (rank, c))
+            });
+        found.unwrap_or((PREFERRED.len(), members.first().unwrap_or_default()))
+    }
+
     /// The kinds that make up one of the classes that the partition was built from.
     pub(crate) fn kinds_of(&self, class: &Set) -> Set {
         Set::new(runs(&self.starts, class).map(|run| (self.kinds[run].0, self.kinds[run].0)))

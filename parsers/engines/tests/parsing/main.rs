@@ -7,6 +7,7 @@ mod peg;
 mod properties;
 mod random;
 mod salvage;
+mod tables;
 mod trees;
 
 use std::sync::Arc;
@@ -15,7 +16,15 @@ use pleach_engines::{Engine, Parser};
 use pleach_grammar::Grammar;
 
 /// Every engine. Each runs on all the grammars that it takes.
-const ENGINES: &[Engine] = &[Engine::Auto, Engine::Earley, Engine::Peg];
+const ENGINES: &[Engine] = &[
+    Engine::Auto,
+    Engine::Earley,
+    Engine::Peg,
+    Engine::Ll,
+    Engine::Slr,
+    Engine::Lalr,
+    Engine::Lr1,
+];
 
 #[track_caller]
 fn load(text: &str) -> Arc<Grammar> {

@@ -275,7 +275,7 @@ impl Lexer {
             let kinds = automaton.awaited(grammar, state, token);
             let mut moves: Vec<_> = kinds
                 .iter()
-                .map(|kind| (plainest(grammar, Kind(kind)), Kind(kind)))
+                .map(|kind| (grammar.partition().plainest(Kind(kind)), Kind(kind)))
                 .collect();
             moves.sort_unstable();
             steps += moves.len() * automaton.thread_count(state);
@@ -289,26 +289,4 @@ impl Lexer {
         }
         None
     }
-}
-
-/// The most ordinary character of a kind, after a rank that is lower for more ordinary ones.
-fn plainest(grammar: &Grammar, kind: Kind) -> (usize, u32) {
-    const PREFERRED: [(u8, u8); 6] = [
-        (b'a', b'z'),
-        (b'0', b'9'),
-        (b'A', b'Z'),
-        (b' ', b'~'),
-        (b'\n', b'\n'),
-        (0, 0xff),
-    ];
-    let members = grammar.partition().members(kind);
-    let found = PREFERRED
-        .iter()
-        .enumerate()
-        .find_map(|(rank, &(low, high))| {
-            (u32::from(low)..=u32::from(high))
-                .find(|&c| members.contains(c))
-                .map(|c| (rank, c))
-        });
-    found.unwrap_or((PREFERRED.len(), members.first().unwrap_or_default()))
 }

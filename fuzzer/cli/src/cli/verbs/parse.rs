@@ -62,6 +62,14 @@ enum EngineName {
     Earley,
     /// Packrat, for a PEG or an LL(1) grammar
     Peg,
+    /// LL(k), for the least k
+    Ll,
+    /// SLR(1)
+    Slr,
+    /// LALR(1)
+    Lalr,
+    /// Canonical LR(1)
+    Lr1,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
@@ -130,6 +138,10 @@ impl Parse {
             EngineName::Auto => Engine::Auto,
             EngineName::Earley => Engine::Earley,
             EngineName::Peg => Engine::Peg,
+            EngineName::Ll => Engine::Ll,
+            EngineName::Slr => Engine::Slr,
+            EngineName::Lalr => Engine::Lalr,
+            EngineName::Lr1 => Engine::Lr1,
         };
         let mut parser =
             Parser::with_engine(grammar.clone(), engine).map_err(|error| match error {

@@ -1,6 +1,23 @@
-//! Coverage-guided campaigns: targets, workers and the corpus.
+//! Coverage-guided campaigns: projects, targets, workers and the corpus.
+//!
+//! This is the only crate that names LibAFL or starts a process. It prints nothing: a campaign tells
+//! of its progress through [`Event`]s.
 
+mod campaign;
+mod crash;
+pub mod dictionary;
 mod error;
 pub mod files;
+mod hub;
+mod project;
+mod replay;
+mod target;
+mod worker;
 
+pub use campaign::{Event, Options, Progress, Summary, run};
+pub use crash::{Crash, CrashKind, Failure};
 pub use error::Error;
+pub use project::{BuildOptions, Project};
+pub use replay::{Replay, Replayed};
+pub use target::{Binary, RunLimits};
+pub use worker::Yield;

@@ -1,1 +1,38 @@
-//! What pleach links into a fuzz target.
+//! What is linked into a target in libFuzzer's place, and how a worker talks to it.
+//!
+//! The agent is `no_std` Rust with no dependencies. This crate carries its source, so that an installed
+//! pleach can compile it with whichever toolchain builds the target.
+
+pub mod protocol;
+
+/// The agent's root file, among [`SOURCES`].
+pub const ROOT: &str = "agent/lib.rs";
+
+macro_rules! sources {
+    ($($path:literal),*) => { [$(($path, include_str!(concat!("../", $path)))),*] };
+}
+
+/// The agent's files: each one's relative path and text.
+pub const SOURCES: [(&str, &str); 8] = sources![
+    "agent/lib.rs",
+    "agent/comparisons.rs",
+    "agent/counters.rs",
+    "agent/faults.rs",
+    "agent/replay.rs",
+    "agent/serve.rs",
+    "agent/system.rs",
+    "src/protocol.rs"
+];
+
+/// The C functions that the linker must send to the agent first, with `--wrap`.
+pub const WRAPPED: [&str; 9] = [
+    "memcmp",
+    "bcmp",
+    "strcmp",
+    "strncmp",
+    "strcasecmp",
+    "strncasecmp",
+    "malloc",
+    "calloc",
+    "realloc",
+];

@@ -14,7 +14,7 @@ pub(super) fn expand(arguments: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
     let mut files = Vec::new();
     for argument in arguments {
         if argument.is_dir() {
-            files.extend(pleach_campaign::files::list(argument).map_err(Failure::unusable)?);
+            files.extend(pleach_campaign::files::list(argument)?);
         } else {
             files.push(argument.clone());
         }

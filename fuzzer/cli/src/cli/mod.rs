@@ -5,6 +5,7 @@ mod inputs;
 mod ordered;
 mod outcome;
 mod sink;
+mod target;
 mod terminal;
 mod trees;
 mod verbs;
@@ -54,11 +55,16 @@ impl Common {
     /// The random seed. One that was not given is drawn and printed, so that the run can be repeated.
     fn random_seed(&self) -> u64 {
         self.seed.unwrap_or_else(|| {
-            let seed = rand::random::<u32>().into();
+            let seed = draw_seed();
             terminal::say(&format!("random seed: {seed}"));
             seed
         })
     }
+}
+
+/// A random seed that is short enough to type.
+fn draw_seed() -> u64 {
+    rand::random_range(1..1_000_000_000)
 }
 
 /// The most workers. Each is a thread, and in a campaign a process too.
@@ -76,8 +82,7 @@ pub fn main(program: &'static str, arguments: impl Iterator<Item = OsString>) ->
 }
 
 fn start(verb: Verb, common: &Common) -> Outcome {
-    let cores = || std::thread::available_parallelism().map_or(1, usize::from);
-    let workers = common.jobs.map_or_else(cores, usize::from);
+    let workers = common.jobs.map_or_else(|| verb.workers(), usize::from);
     if workers > MAX_WORKERS {
         return Err(Failure::unusable(format!(
             "-j {workers} is over the limit of {MAX_WORKERS} workers"

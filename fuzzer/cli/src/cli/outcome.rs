@@ -67,6 +67,12 @@ impl From<GrammarError> for Failure {
     }
 }
 
+impl From<pleach_campaign::Error> for Failure {
+    fn from(error: pleach_campaign::Error) -> Self {
+        Self::unusable(error)
+    }
+}
+
 /// For writes to standard output. An error on a file goes through [`Failure::file`], which names it.
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {

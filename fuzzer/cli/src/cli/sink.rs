@@ -10,7 +10,7 @@ use pleach_mutate::Random;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::outcome::{Failure, Outcome};
+use super::outcome::Outcome;
 use super::{Common, terminal};
 
 /// About how many bytes of inputs are made at a time.
@@ -55,8 +55,7 @@ impl Sink {
             .output
             .as_deref()
             .map(files::make_folder)
-            .transpose()
-            .map_err(Failure::unusable)?;
+            .transpose()?;
         Ok(Self {
             out: BufWriter::new(io::stdout().lock()),
             folder: options.output.clone(),
@@ -86,7 +85,7 @@ impl Sink {
         };
         let path = self.folder.as_ref().map(|folder| folder.join(name()));
         if let Some(path) = &path {
-            files::create(path, input).map_err(Failure::unusable)?;
+            files::create(path, input)?;
         }
 
         if self.json {

@@ -1,9 +1,10 @@
 //! Messages on standard error, and lines of JSON. No text of a user's can drive the terminal.
 
+use std::ffi::OsStr;
 use std::io::{self, IsTerminal, Write};
 use std::path::Path;
 
-use pleach_grammar::text::printable;
+use pleach_grammar::text::{is_unprintable, printable};
 use serde::Serialize;
 
 /// Whether messages may be coloured.
@@ -29,16 +30,42 @@ pub(super) fn note(message: &str) {
 }
 
 fn labelled(label: &str, hue: &str, message: &str) -> String {
-    let lines: Vec<_> = message
-        .lines()
-        .map(|line| printable(line.as_bytes()))
-        .collect();
-    let message = lines.join("\n");
+    let message = lines(message.as_bytes());
     if colour() {
         format!("\x1b[1;{hue}m{label}\x1b[0m: {message}")
     } else {
         format!("{label}: {message}")
     }
+}
+
+/// Lines of any bytes, fit to print, without the last line end.
+pub(super) fn lines(text: &[u8]) -> String {
+    let lines = text
+        .strip_suffix(b"\n")
+        .unwrap_or(text)
+        .split(|&byte| byte == b'\n');
+    lines.map(printable).collect::<Vec<_>>().join("\n")
+}
+
+/// A command that a shell will split into just these words.
+pub(super) fn command(program: &str, words: &[impl AsRef<OsStr>]) -> String {
+    let quote = |word: &OsStr| {
+        let bytes = word.as_encoded_bytes();
+        let plain = word.to_str().filter(|text| !text.contains(is_unprintable));
+        if let Some(quoted) = plain.and_then(|text| shlex::try_quote(text).ok()) {
+            return quoted.into_owned();
+        }
+        let escape = |&byte: &u8| match byte {
+            b'/' | b'.' | b'-' | b'0'..=b'9' | b'A'..=b'Z' | b'a'..=b'z' => {
+                char::from(byte).to_string()
+            }
+            _ => format!("\\x{byte:02x}"),
+        };
+        format!("$'{}'", bytes.iter().map(escape).collect::<String>())
+    };
+    words.iter().fold(program.to_owned(), |line, word| {
+        line + " " + &quote(word.as_ref())
+    })
 }
 
 /// A path, fit to print.

@@ -29,6 +29,8 @@ pub enum Comparison {
         seen: u64,
         /// What it was compared against.
         wanted: u64,
+        /// Whether that is a constant of the program.
+        constant: bool,
     },
     /// Two strings.
     Strings {
@@ -39,6 +41,8 @@ pub enum Comparison {
         wanted: Vec<u8>,
         /// How much of `wanted` is certain.
         certain: usize,
+        /// Whether `wanted` is a constant of the program.
+        constant: bool,
     },
 }
 
@@ -71,6 +75,7 @@ impl Comparison {
                 width,
                 seen,
                 wanted,
+                ..
             } => {
                 as_text(text, usize::from(*width), *seen, *wanted, out);
                 as_length(text, *seen, *wanted, out);
@@ -80,13 +85,23 @@ impl Comparison {
                 seen,
                 wanted,
                 certain,
+                ..
             } => as_string(text, seen, wanted, *certain, out),
         }
+    }
+
+    /// Whether what was wanted is a constant of the program.
+    pub fn is_constant(&self) -> bool {
+        matches!(
+            self,
+            Self::Integers { constant: true, .. } | Self::Strings { constant: true, .. }
+        )
     }
 
     /// What was wanted, as a word for a vocabulary, if it is distinctive.
     pub fn word(&self) -> Option<Vec<u8>> {
         match self {
+            _ if !self.is_constant() => None,
             Self::Strings {
                 wanted, certain, ..
             } => (*certain > 1).then(|| wanted[..*certain].to_vec()),

@@ -137,10 +137,7 @@ fn tokens_that_nest_in_two_ways_do_not_explode() {
     let grammar = antlr(
         "grammar G; s : ANY ; ANY : HINT | NOTE ; HINT : '/*+' (ANY | .)*? '*/' ; NOTE : '/*' (ANY | .)*? '*/' ;",
     );
-    assert!(accepts(
-        &grammar,
-        &("/*+ ".repeat(50) + &" */".repeat(50))
-    ));
+    assert!(accepts(&grammar, &("/*+ ".repeat(50) + &" */".repeat(50))));
 
     let hidden = grammar.tokens().find(|(_, token)| token.name == "NOTE");
     assert_eq!(

@@ -1,9 +1,15 @@
 //! One file for each verb.
 
+mod add;
+mod build;
 mod convert;
+mod fmt;
 mod generate;
+mod init;
+mod list;
 mod mutate;
 mod parse;
+mod run;
 
 use clap::Subcommand;
 
@@ -12,6 +18,18 @@ use super::outcome::Outcome;
 
 #[derive(Subcommand)]
 pub(super) enum Verb {
+    /// Fuzz a target, or replay files on it
+    Run(Box<run::Run>),
+    /// Make a cargo-fuzz project for this crate
+    Init(init::Init),
+    /// Add a target to the project
+    Add(add::Add),
+    /// List the project's targets
+    List(list::List),
+    /// Build targets, and print where they are
+    Build(build::Build),
+    /// Show an input as the harness sees it
+    Fmt(fmt::Fmt),
     /// Generate inputs from a grammar
     Gen(generate::Generate),
     /// Recombine seeds into valid mutants
@@ -22,8 +40,24 @@ pub(super) enum Verb {
 }
 
 impl Verb {
+    /// The number of workers, where `-j` does not give it.
+    pub(super) fn workers(&self) -> usize {
+        let cores = std::thread::available_parallelism().map_or(1, usize::from);
+        match self {
+            Self::Run(verb) => verb.workers(cores).unwrap_or(cores),
+            _ => cores,
+        }
+    }
+
     pub(super) fn run(self, common: &Common) -> Outcome {
         match self {
+            Self::Run(verb) => verb.run(common),
+            Self::Init(verb) => verb.run(common),
+            Self::Add(verb) => verb.run(common),
+            Self::List(verb) => verb.run(common),
+            Self::Build(verb) => verb.run(common),
+            Self::Fmt(verb) => verb.run(common),
+
             Self::Gen(verb) => verb.run(common),
             Self::Mutate(verb) => verb.run(common),
             Self::Convert(verb) => verb.run(common),

@@ -1,0 +1,178 @@
+//! A campaign from start to end: one worker on each of rayon's threads, until a limit or an interrupt.
+
+use std::ffi::OsString;
+use std::path::PathBuf;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::sync::{Arc, mpsc};
+use std::time::Duration;
+
+use pleach_mutate::Plan;
+use serde::Serialize;
+
+use crate::error::{Error, Result};
+use crate::hub::Hub;
+use crate::worker::{Worker, Yield};
+use crate::{Binary, Crash, files};
+
+/// How often the clock is checked and progress is told.
+const TICK: Duration = Duration::from_millis(50);
+
+/// What a campaign is to do.
+pub struct Options {
+    /// The target.
+    pub binary: Arc<Binary>,
+    /// The grammar, if there is one.
+    pub plan: Option<Arc<Plan>>,
+    /// The folder that seeds are read from and finds are written to.
+    pub corpus: PathBuf,
+    /// More files to read seeds from.
+    pub seed_files: Vec<PathBuf>,
+    /// Seeds that are in no file. Those that cover something new are saved.
+    pub seeds: Vec<Vec<u8>>,
+    /// What the name of a reproducer is appended to: a folder with its slash, and perhaps more.
+    pub artifact_prefix: OsString,
+    /// Words to put into inputs.
+    pub dictionary: Vec<Vec<u8>>,
+    /// The longest input, in place of the default.
+    pub max_len: Option<usize>,
+    /// Whether to make only ASCII.
+    pub only_ascii: bool,
+    /// When to stop.
+    pub time: Option<Duration>,
+    /// After how many runs to stop. Seeds always run. With this, work is counted rather than timed,
+    /// so that one worker repeats itself exactly.
+    pub runs: Option<u64>,
+    /// Whether to stop at the first crash.
+    pub stop_on_crash: bool,
+    /// What all randomness flows from.
+    pub random_seed: u64,
+}
+
+/// How far a campaign has come.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Progress {
+    /// Runs of the target.
+    pub runs: u64,
+    /// The time since the start.
+    pub seconds: f64,
+    /// The edges covered.
+    pub edges: usize,
+    /// The files in the corpus folder.
+    pub corpus: usize,
+    /// The mean length of the inputs that ran.
+    pub mean_len: f64,
+    /// The distinct crashes.
+    #[serde(skip)]
+    pub crashes: usize,
+}
+
+/// Something worth telling.
+#[derive(Debug)]
+pub enum Event {
+    /// The present figures. It comes many times a second.
+    Progress(Progress),
+    /// Something that the user may want to mend.
+    Warning(String),
+    /// The seeds have all run.
+    Loaded {
+        /// How many files there were.
+        seeds: usize,
+        /// How many of those that were parsed left the grammar.
+        invalid: usize,
+    },
+    /// A new crash, already shrunk.
+    Crash(Crash),
+}
+
+/// How a campaign ended.
+#[derive(Debug, Serialize)]
+pub struct Summary {
+    /// The final figures.
+    #[serde(flatten)]
+    pub progress: Progress,
+    /// One entry for each signature, in the order found.
+    pub crashes: Vec<Crash>,
+    /// What each mutator cost and found.
+    pub yields: Vec<Yield>,
+    /// What stopped it early, such as a full disk. All that was saved until then is whole.
+    #[serde(skip)]
+    pub error: Option<Error>,
+}
+
+/// Runs a campaign on the current rayon pool, from a thread outside it. Setting `interrupted` ends it.
+pub fn run(
+    options: Options,
+    interrupted: &AtomicBool,
+    tell: &mut dyn FnMut(Event),
+) -> Result<Summary> {
+    let (events, received) = mpsc::channel();
+    let hub = Hub::new(options, events)?;
+    let (results, ended) = mpsc::channel();
+
+    rayon::in_place_scope(|scope| {
+        let hub = &hub;
+        scope.spawn_broadcast(move |_, context| {
+            let _stop_the_others = StopOnPanic(hub);
+            let result = Worker::new(hub, context.index()).and_then(Worker::work);
+            if result.is_err() {
+                hub.interrupt();
+            }
+            _ = results.send(result);
+            hub.worker_ended();
+        });
+
+        while hub.has_workers() {
+            if interrupted.load(Relaxed) {
+                hub.interrupt();
+            }
+            let left = hub
+                .options
+                .time
+                .map(|time| time.saturating_sub(hub.elapsed()));
+            if left == Some(Duration::ZERO) {
+                hub.stop();
+            }
+            let wait = left
+                .filter(|left| !left.is_zero())
+                .map_or(TICK, |left| left.min(TICK));
+            tell(
+                received
+                    .recv_timeout(wait)
+                    .unwrap_or_else(|_| Event::Progress(hub.progress())),
+            );
+        }
+    });
+    received.try_iter().for_each(&mut *tell);
+
+    let (mut yields, mut error) = (Vec::new(), None);
+    for result in ended.try_iter() {
+        match result {
+            Ok(own) => Yield::merge(&mut yields, own),
+            Err(fault) => error = error.or(Some(fault)),
+        }
+    }
+    let mut progress = hub.progress();
+    // Another campaign may have added to the folder since it was last read.
+    progress.corpus = files::list(&hub.options.corpus).map_or(progress.corpus, |files| files.len());
+    match error {
+        Some(error) if progress.runs == 0 => Err(error),
+        error => Ok(Summary {
+            progress,
+            crashes: hub.crashes.all(),
+            yields,
+            error,
+        }),
+    }
+}
+
+/// A bug in one worker must end the campaign, not leave it waiting.
+struct StopOnPanic<'a>(&'a Hub);
+
+impl Drop for StopOnPanic<'_> {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            self.0.interrupt();
+            self.0.worker_ended();
+        }
+    }
+}

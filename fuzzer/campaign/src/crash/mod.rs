@@ -1,0 +1,238 @@
+//! What went wrong in a run, as a kind and a signature. Failures with one signature are one bug.
+
+mod groups;
+mod symbols;
+
+use std::os::unix::process::ExitStatusExt;
+use std::process::ExitStatus;
+use std::time::Duration;
+
+use pleach_runtime::protocol::{MAX_FRAMES, fault};
+use rustc_hash::FxHashMap;
+use serde::Serialize;
+
+pub use groups::Crash;
+pub(crate) use groups::Groups;
+use symbols::Frame;
+pub(crate) use symbols::Symbols;
+
+/// The most characters of a panic's message that are kept.
+const LONGEST_MESSAGE: usize = 300;
+
+/// The sorts of failure.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum CrashKind {
+    /// A Rust panic.
+    Panic,
+    /// A fatal signal.
+    Signal,
+    /// The target ended the process.
+    Exit,
+    /// The stack ran out.
+    StackOverflow,
+    /// A run passed the time limit.
+    Timeout,
+    /// A run passed a limit on memory.
+    Oom,
+}
+
+impl CrashKind {
+    /// How libFuzzer begins the name of such a file.
+    fn file_prefix(self) -> &'static str {
+        match self {
+            Self::Timeout => "timeout",
+            Self::Oom => "oom",
+            _ => "crash",
+        }
+    }
+}
+
+/// One failed run.
+#[derive(Clone, Debug, Serialize)]
+pub struct Failure {
+    /// Its sort.
+    pub kind: CrashKind,
+    /// Its cause and place, free of anything that depends on the input.
+    pub signature: String,
+    /// More about it, such as a panic's message.
+    pub message: String,
+}
+
+/// What is known of a process that ended by itself.
+pub(crate) struct Death {
+    pub(crate) status: Option<ExitStatus>,
+    /// One of [`fault`], and its detail.
+    pub(crate) fault: u32,
+    pub(crate) detail: u64,
+    pub(crate) stack: Vec<u64>,
+    pub(crate) output: Vec<u8>,
+}
+
+impl Failure {
+    fn new(
+        kind: CrashKind,
+        cause: &str,
+        place: Option<String>,
+        message: impl Into<String>,
+    ) -> Self {
+        Self {
+            kind,
+            signature: format!("{cause}{}", place.unwrap_or_default()),
+            message: message.into(),
+        }
+    }
+
+    pub(crate) fn of_death(death: &Death, symbols: &Symbols) -> Self {
+        let stack = if death.fault == fault::NONE {
+            &[]
+        } else {
+            &death.stack[..]
+        };
+        let line = || at_line(&symbols.resolve(stack));
+        let output = String::from_utf8_lossy(&death.output);
+        let signal = match death.fault {
+            fault::SIGNAL => Some(death.detail as i32),
+            _ => death.status.and_then(|status| status.signal()),
+        };
+
+        if death.fault == fault::STACK_OVERFLOW {
+            return Self::new(
+                CrashKind::StackOverflow,
+                "stack overflow",
+                in_recursion(&symbols.resolve(stack)),
+                "",
+            );
+        }
+        if death.fault == fault::ALLOCATION {
+            let message = format!("one allocation of {} bytes is over the limit", death.detail);
+            return Self::new(CrashKind::Oom, "out of memory", line(), message);
+        }
+        let Some(signal) = signal else {
+            let status = death.status.and_then(|status| status.code()).unwrap_or(-1);
+            return Self::new(CrashKind::Exit, &format!("exit({status})"), line(), "");
+        };
+
+        if let Some((location, message)) = panic_in(&output).filter(|_| signal == libc::SIGABRT) {
+            // A panic within the standard library is told apart by who called it.
+            let caller = symbols::is_library(location).then(line).flatten();
+            let place = caller.unwrap_or_else(|| format!(" at {}", symbols::shorten(location)));
+            return Self::new(CrashKind::Panic, "panic", Some(place), message);
+        }
+        match output
+            .lines()
+            .rev()
+            .take(3)
+            .find(|line| line.starts_with("memory allocation of"))
+        {
+            Some(message) => Self::new(CrashKind::Oom, "out of memory", line(), message),
+            None => Self::new(CrashKind::Signal, &signal_name(signal), line(), ""),
+        }
+    }
+
+    pub(crate) fn of_hang(limit: Duration, stack: &[u64], symbols: &Symbols) -> Self {
+        let message = format!("a run took over the limit of {} s", limit.as_secs_f64());
+        Self::new(
+            CrashKind::Timeout,
+            "timeout",
+            in_loop(stack, symbols),
+            message,
+        )
+    }
+
+    pub(crate) fn of_memory(limit: u64, stack: &[u64], symbols: &Symbols) -> Self {
+        let message = format!("resident memory passed the limit of {} MiB", limit >> 20);
+        Self::new(
+            CrashKind::Oom,
+            "out of memory",
+            in_loop(stack, symbols),
+            message,
+        )
+    }
+}
+
+/// The location and message of the last panic in a target's output.
+fn panic_in(output: &str) -> Option<(&str, String)> {
+    let starts = output.rmatch_indices("thread '").map(|(start, _)| start);
+    let mut reports = starts.filter_map(|start| {
+        let (heading, rest) = output[start..].split_once('\n')?;
+        Some((
+            heading.split_once(" panicked at ")?.1.strip_suffix(':')?,
+            rest,
+        ))
+    });
+    let (location, rest) = reports.next()?;
+    let lines = rest
+        .lines()
+        .take_while(|line| !line.starts_with("note: run with") && *line != "stack backtrace:");
+    Some((
+        location,
+        lines
+            .collect::<Vec<_>>()
+            .join(" ")
+            .trim()
+            .chars()
+            .take(LONGEST_MESSAGE)
+            .collect(),
+    ))
+}
+
+fn at_line(frames: &[Vec<Frame>]) -> Option<String> {
+    frames
+        .iter()
+        .flatten()
+        .next()
+        .map(|frame| format!(" at {}", frame.place))
+}
+
+/// A sample falls on any line of a loop, and in anything inlined there, so only the function counts.
+fn in_loop(stack: &[u64], symbols: &Symbols) -> Option<String> {
+    let frames = symbols.resolve(stack);
+    if stack.len() == MAX_FRAMES {
+        return in_recursion(&frames);
+    }
+    frames
+        .iter()
+        .find_map(|inlined| inlined.last())
+        .map(in_function)
+}
+
+/// The stack can run out anywhere in a cycle of calls, so the cycle is named by its first member in
+/// the alphabet.
+fn in_recursion(frames: &[Vec<Frame>]) -> Option<String> {
+    let mut counts: FxHashMap<String, usize> = FxHashMap::default();
+    frames
+        .iter()
+        .filter_map(|inlined| inlined.last())
+        .for_each(|frame| *counts.entry(in_function(frame)).or_default() += 1);
+    let most = counts.values().copied().max()?;
+    counts
+        .into_iter()
+        .filter(|&(_, count)| 2 * count > most)
+        .map(|(name, _)| name)
+        .min()
+}
+
+fn in_function(frame: &Frame) -> String {
+    let file = frame.place.rsplit_once(':').map_or("", |(file, _)| file);
+    let function = if frame.function.contains("__libfuzzer_sys_run") {
+        "the harness"
+    } else {
+        &frame.function
+    };
+    format!(" in {function} ({file})")
+}
+
+fn signal_name(signal: i32) -> String {
+    let name = match signal {
+        libc::SIGABRT => "SIGABRT",
+        libc::SIGBUS => "SIGBUS",
+        libc::SIGFPE => "SIGFPE",
+        libc::SIGILL => "SIGILL",
+        libc::SIGKILL => "SIGKILL",
+        libc::SIGSEGV => "SIGSEGV",
+        libc::SIGTRAP => "SIGTRAP",
+        other => return format!("signal {other}"),
+    };
+    name.to_owned()
+}

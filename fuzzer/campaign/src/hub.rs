@@ -1,0 +1,281 @@
+//! All that workers share: the log of finds, the corpus folder, the crashes, the counts and the stop.
+//!
+//! Each worker has its own target and its own LibAFL state, and catches up on the log between batches.
+//! A find carries its coverage and its tree, so no worker runs or parses another's.
+
+use std::ops::Range;
+use std::path::PathBuf;
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
+use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::time::{Duration, Instant};
+
+use pleach_engines::Parser;
+use pleach_mutate::Seed;
+use pleach_mutate::loose::Text;
+use rustc_hash::FxHashSet;
+
+use crate::crash::Groups;
+use crate::error::Result;
+use crate::target::{Hit, Watcher};
+use crate::{Event, Options, Progress, files};
+
+/// Without `max_len`, the longest input is as long as the longest seed, within these bounds.
+const DEFAULT_MAX_LEN: Range<usize> = 4096..1 << 20;
+
+/// An input that is worth keeping, as all workers see it.
+#[derive(Debug)]
+pub(crate) struct Find {
+    pub(crate) bytes: Vec<u8>,
+    pub(crate) words: Vec<Range<u32>>,
+    /// Its tree, if there is a grammar and parsing stayed within its limits.
+    pub(crate) seed: Option<Arc<Seed>>,
+    /// What it covers. A seed that covers nothing new has none, and only gives fragments.
+    pub(crate) hits: Vec<Hit>,
+}
+
+impl Find {
+    pub(crate) fn text(&self) -> Text<'_> {
+        Text {
+            bytes: &self.bytes,
+            words: &self.words,
+        }
+    }
+}
+
+/// The seed files that no worker has taken yet, and all that are known.
+#[derive(Default)]
+struct Files {
+    /// The smallest last, so that they run first and larger ones must add something.
+    waiting: Vec<PathBuf>,
+    known: FxHashSet<PathBuf>,
+}
+
+pub(crate) struct Hub {
+    pub(crate) options: Options,
+    pub(crate) max_len: usize,
+    /// For workers to clone, so that they share its tables.
+    pub(crate) parser: Mutex<Option<Parser>>,
+    pub(crate) crashes: Groups,
+    pub(crate) seed_count: usize,
+    pub(crate) invalid_seeds: AtomicUsize,
+    pub(crate) named_seeds: AtomicUsize,
+    events: mpsc::Sender<Event>,
+    began: Instant,
+
+    finds: Mutex<Vec<Arc<Find>>>,
+    find_count: AtomicUsize,
+    edges: Mutex<FxHashSet<u32>>,
+    files: Mutex<Files>,
+    corpus_files: AtomicUsize,
+
+    runs: AtomicU64,
+    run_bytes: AtomicU64,
+    /// The runs that workers have made or are about to.
+    claimed: AtomicU64,
+    loading: AtomicUsize,
+    workers: AtomicUsize,
+    stopping: AtomicBool,
+    interrupted: AtomicBool,
+}
+
+/// No critical section here can leave its data half changed.
+pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
+    mutex.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+impl Hub {
+    pub(crate) fn new(options: Options, events: mpsc::Sender<Event>) -> Result<Self> {
+        let began = Instant::now();
+        files::make_folder(&options.corpus)?;
+        let crashes = Groups::new(options.artifact_prefix.clone());
+        crashes.prepare()?;
+
+        let own = files::list(&options.corpus)?;
+        let size = |path: &PathBuf| {
+            path.metadata()
+                .map_or(0, |metadata| metadata.len() as usize)
+        };
+        let known: FxHashSet<PathBuf> = own.iter().chain(&options.seed_files).cloned().collect();
+        let mut sized: Vec<(usize, PathBuf)> = known
+            .iter()
+            .map(|path| (size(path), path.clone()))
+            .collect();
+        sized.sort_unstable_by(|a, b| b.cmp(a));
+
+        let needed = options.plan.as_ref().map_or(0, |plan| 2 * plan.shortest());
+        let longest = sized.first().map_or(0, |(size, _)| *size).max(needed);
+        let workers = rayon::current_num_threads();
+        Ok(Self {
+            max_len: options
+                .max_len
+                .unwrap_or(longest.clamp(DEFAULT_MAX_LEN.start, DEFAULT_MAX_LEN.end)),
+            parser: Mutex::new(
+                options
+                    .plan
+                    .as_ref()
+                    .map(|plan| Parser::new(plan.grammar().clone())),
+            ),
+            options,
+            crashes,
+            seed_count: sized.len(),
+            invalid_seeds: AtomicUsize::new(0),
+            named_seeds: AtomicUsize::new(0),
+            events,
+            began,
+            finds: Mutex::default(),
+            find_count: AtomicUsize::new(0),
+            edges: Mutex::default(),
+            files: Mutex::new(Files {
+                waiting: sized.into_iter().map(|(_, path)| path).collect(),
+                known,
+            }),
+            corpus_files: AtomicUsize::new(own.len()),
+            runs: AtomicU64::new(0),
+            run_bytes: AtomicU64::new(0),
+            claimed: AtomicU64::new(0),
+            loading: AtomicUsize::new(workers),
+            workers: AtomicUsize::new(workers),
+            stopping: AtomicBool::new(false),
+            interrupted: AtomicBool::new(false),
+        })
+    }
+
+    pub(crate) fn tell(&self, event: Event) {
+        _ = self.events.send(event);
+    }
+
+    pub(crate) fn elapsed(&self) -> Duration {
+        self.began.elapsed()
+    }
+
+    pub(crate) fn progress(&self) -> Progress {
+        let runs = self.runs.load(Relaxed);
+        Progress {
+            runs,
+            seconds: self.elapsed().as_secs_f64(),
+            edges: lock(&self.edges).len(),
+            corpus: self.corpus_files.load(Relaxed),
+            mean_len: self.run_bytes.load(Relaxed) as f64 / runs.max(1) as f64,
+            crashes: self.crashes.len(),
+        }
+    }
+
+    /// Ends the search. A crash that is being shrunk gets a little longer.
+    pub(crate) fn stop(&self) {
+        self.stopping.store(true, Relaxed);
+    }
+
+    /// Ends everything at once.
+    pub(crate) fn interrupt(&self) {
+        self.stop();
+        self.interrupted.store(true, Relaxed);
+    }
+
+    pub(crate) fn is_interrupted(&self) -> bool {
+        self.interrupted.load(Relaxed)
+    }
+
+    pub(crate) fn has_workers(&self) -> bool {
+        self.workers.load(Acquire) > 0
+    }
+
+    pub(crate) fn worker_ended(&self) {
+        if self.workers.fetch_sub(1, Release) == 1 {
+            // It wakes whoever waits for events.
+            self.tell(Event::Progress(self.progress()));
+        }
+    }
+
+    /// Notes that a worker has no more seeds to run.
+    pub(crate) fn worker_loaded(&self) {
+        if self.loading.fetch_sub(1, Relaxed) == 1 {
+            self.tell(Event::Loaded {
+                seeds: self.seed_count,
+                invalid: self.invalid_seeds.load(Relaxed),
+            });
+        }
+    }
+
+    /// How many of some runs the limit still allows. They are taken from it.
+    pub(crate) fn claim_runs(&self, wanted: usize) -> usize {
+        let Some(limit) = self.options.runs else {
+            return wanted;
+        };
+        limit
+            .saturating_sub(self.claimed.fetch_add(wanted as u64, Relaxed))
+            .min(wanted as u64) as usize
+    }
+
+    /// Gives back runs that were claimed and not made.
+    pub(crate) fn return_runs(&self, unused: usize) {
+        if self.options.runs.is_some() {
+            self.claimed.fetch_sub(unused as u64, Relaxed);
+        }
+    }
+
+    pub(crate) fn has_runs_left(&self) -> bool {
+        self.options
+            .runs
+            .is_none_or(|limit| self.runs.load(Relaxed) < limit)
+    }
+
+    pub(crate) fn count_runs(&self, runs: usize, bytes: usize) {
+        self.runs.fetch_add(runs as u64, Relaxed);
+        self.run_bytes.fetch_add(bytes as u64, Relaxed);
+    }
+
+    /// Offers a find to every worker. Of the edges that its finder had not seen, it gives the number
+    /// that no other worker had either.
+    pub(crate) fn publish(&self, find: Find, unseen: impl Iterator<Item = usize>) -> usize {
+        let mut edges = lock(&self.edges);
+        let new_edges = unseen.filter(|&edge| edges.insert(edge as u32)).count();
+        let mut finds = lock(&self.finds);
+        finds.push(Arc::new(find));
+        self.find_count.store(finds.len(), Release);
+        new_edges
+    }
+
+    /// The finds after the first `seen`.
+    pub(crate) fn finds_after(&self, seen: usize) -> Vec<Arc<Find>> {
+        if self.find_count.load(Acquire) == seen {
+            Vec::new()
+        } else {
+            lock(&self.finds)[seen..].to_vec()
+        }
+    }
+
+    /// Writes an input to the corpus folder.
+    pub(crate) fn save(&self, input: &[u8]) -> Result<()> {
+        let path = self.options.corpus.join(files::digest(input));
+        if lock(&self.files).known.insert(path.clone()) {
+            files::create(&path, input)?;
+            self.corpus_files.fetch_add(1, Relaxed);
+        }
+        Ok(())
+    }
+
+    pub(crate) fn next_seed_file(&self) -> Option<PathBuf> {
+        lock(&self.files).waiting.pop()
+    }
+
+    /// Queues the files that someone else has put in the corpus folder.
+    pub(crate) fn rescan(&self) -> Result<()> {
+        let listed = files::list(&self.options.corpus)?;
+        let Files { waiting, known } = &mut *lock(&self.files);
+        let before = waiting.len();
+        waiting.extend(listed.into_iter().filter(|path| known.insert(path.clone())));
+        self.corpus_files.fetch_add(waiting.len() - before, Relaxed);
+        Ok(())
+    }
+}
+
+impl Watcher for Hub {
+    fn calls_off(&self) -> bool {
+        self.stopping.load(Relaxed)
+    }
+
+    fn known_hangs(&self) -> Vec<String> {
+        self.crashes.hangs()
+    }
+}

@@ -1,0 +1,75 @@
+//! Runs given files through a target, one at a time, and changes nothing.
+
+use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use rustc_hash::FxHashSet;
+
+use crate::Crash;
+use crate::error::Result;
+use crate::target::{Batch, Binary, Ending, Mode, Target, Watcher};
+
+/// A target that is ready to replay files.
+pub struct Replay {
+    target: Target,
+    edges: FxHashSet<usize>,
+}
+
+/// How one file fared.
+pub struct Replayed {
+    /// Its failure, if any.
+    pub crash: Option<Crash>,
+    /// What the target printed, or the end of that.
+    pub output: Vec<u8>,
+}
+
+impl Watcher for AtomicBool {
+    fn calls_off(&self) -> bool {
+        self.load(Ordering::Relaxed)
+    }
+}
+
+impl Replay {
+    /// The process starts with the first file.
+    pub fn new(binary: Arc<Binary>) -> Result<Self> {
+        Ok(Self {
+            target: Target::new(binary, true)?,
+            edges: FxHashSet::default(),
+        })
+    }
+
+    /// Runs the bytes of a file. There is no result if `interrupted` is set meanwhile.
+    pub fn run(
+        &mut self,
+        path: &Path,
+        input: Vec<u8>,
+        interrupted: &AtomicBool,
+    ) -> Result<Option<Replayed>> {
+        let mut batch = Batch::new(false);
+        batch.push_exactly(&input);
+        let outcome = self.target.run(&batch, 0, Mode::Screen, interrupted)?;
+        self.edges.extend(
+            outcome
+                .reports
+                .iter()
+                .flat_map(|report| &report.hits)
+                .map(|hit| hit.edge()),
+        );
+
+        let crash = match outcome.ending {
+            Ending::Abandoned => return Ok(None),
+            Ending::Failed(failure) => Some(Crash::of_file(failure, path.to_owned(), input)),
+            Ending::Returned | Ending::Matched => None,
+        };
+        Ok(Some(Replayed {
+            crash,
+            output: self.target.output(),
+        }))
+    }
+
+    /// The edges that the files so far have covered.
+    pub fn edges(&self) -> usize {
+        self.edges.len()
+    }
+}

@@ -1,0 +1,149 @@
+//! One worker: a target process, and the loop that feeds it and keeps what it finds.
+
+mod corpus;
+mod crashes;
+mod finds;
+mod operands;
+mod runner;
+mod seeds;
+mod strategy;
+mod yields;
+
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+use pleach_engines::Parser;
+use pleach_mutate::loose::Vocabulary;
+use pleach_mutate::{Mutator, Plan, Pool, Random};
+
+use crate::error::Result;
+use crate::hub::{Hub, lock};
+use crate::target::{Batch, Mode, Watcher};
+use corpus::{Corpus, EntryId};
+use operands::Operands;
+use runner::Runner;
+use strategy::Strategy;
+pub use yields::Yield;
+use yields::Yields;
+
+/// How often the first worker looks for files that others have put in the corpus folder, at most, and
+/// what part of its time that may take.
+const RESCAN_INTERVAL: Duration = Duration::from_secs(2);
+const RESCAN_ONE_IN: u32 = 200;
+
+/// Where work is counted rather than timed: the seconds that a run and a byte stand for.
+const RUN_COST: f64 = 4e-6;
+const BYTE_COST: f64 = 1e-7;
+
+/// What a worker has only if there is a grammar.
+struct WithGrammar {
+    plan: Arc<Plan>,
+    parser: Parser,
+    mutator: Mutator,
+    pool: Pool,
+    vocabulary: Vocabulary,
+    /// False once the generator has found nothing that is short enough.
+    can_generate: bool,
+}
+
+pub(crate) struct Worker<'a> {
+    hub: &'a Hub,
+    index: usize,
+    random: Random,
+    runner: Runner<'a>,
+    corpus: Corpus,
+    grammar: Option<WithGrammar>,
+    /// The words learnt from comparisons, and the user's if there are any.
+    dictionaries: Vec<Vocabulary>,
+    operands: Operands,
+    batch: Batch,
+    /// The entry that each input of the batch is a mutant of.
+    parents: Vec<Option<EntryId>>,
+    scratch: Vec<u8>,
+    /// How much of the hub's log of finds has been read.
+    finds_seen: usize,
+}
+
+impl<'a> Worker<'a> {
+    pub(crate) fn new(hub: &'a Hub, index: usize) -> Result<Self> {
+        let options = &hub.options;
+        let mut random = Random::new(options.random_seed, index as u64);
+        let parser = lock(&hub.parser).clone();
+        let grammar = options
+            .plan
+            .clone()
+            .zip(parser)
+            .map(|(plan, parser)| WithGrammar {
+                parser,
+                mutator: Mutator::new(plan.clone()),
+                pool: Pool::new(plan.clone()),
+                vocabulary: plan.vocabulary().iter().collect(),
+                can_generate: true,
+                plan,
+            });
+        let given = (!options.dictionary.is_empty()).then(|| options.dictionary.iter().collect());
+
+        Ok(Self {
+            hub,
+            index,
+            corpus: Corpus::new(&mut random)?,
+            random,
+            runner: Runner::new(hub)?,
+            grammar,
+            dictionaries: [Vocabulary::default()].into_iter().chain(given).collect(),
+            operands: Operands::default(),
+            batch: Batch::new(options.only_ascii),
+            parents: Vec::new(),
+            scratch: Vec::new(),
+            finds_seen: 0,
+        })
+    }
+
+    /// Works until the campaign stops, and says what each strategy found.
+    pub(crate) fn work(mut self) -> Result<Vec<Yield>> {
+        self.load_seeds()?;
+        let mut yields = Yields::new(Strategy::all(self.grammar.is_some()));
+        let mut next_rescan = Instant::now() + RESCAN_INTERVAL;
+
+        while !self.hub.calls_off() && self.hub.has_runs_left() {
+            let (strategy, count) = yields.next();
+            let (result, cost) = self.turn(strategy, count)?;
+            yields.record(strategy, &result, cost);
+
+            let now = Instant::now();
+            if self.index == 0 && now >= next_rescan {
+                self.hub.rescan()?;
+                next_rescan = now + RESCAN_INTERVAL.max(now.elapsed() * RESCAN_ONE_IN);
+                self.load_files(false)?;
+            }
+        }
+        Ok(yields.totals())
+    }
+
+    /// Makes and runs one batch, and keeps what it finds. The cost leaves out the keeping, which any
+    /// strategy would have had to pay for the same finds.
+    fn turn(&mut self, strategy: Strategy, count: usize) -> Result<(Yield, f64)> {
+        self.catch_up()?;
+        let (began, runs, bytes) = (Instant::now(), self.runner.runs, self.runner.bytes);
+        self.batch.clear();
+        self.parents.clear();
+        self.fill(strategy, count)?;
+        self.runner
+            .run(&mut self.batch, &self.parents, Mode::Screen)?;
+
+        let (runs, bytes) = (self.runner.runs - runs, self.runner.bytes - bytes);
+        let cost = match self.hub.options.runs {
+            Some(_) => runs as f64 * RUN_COST + bytes as f64 * BYTE_COST,
+            None => began.elapsed().as_secs_f64(),
+        };
+
+        let mut result = Yield {
+            runs,
+            ..Yield::default()
+        };
+        self.keep_candidates(&mut result)?;
+        self.record_failures()?;
+        result.seconds = began.elapsed().as_secs_f64();
+        Ok((result, cost))
+    }
+}

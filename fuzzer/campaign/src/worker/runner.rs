@@ -1,0 +1,123 @@
+//! Runs inputs within the campaign's limit on runs, and sets aside what they turn up: inputs with new
+//! coverage, and failures. The worker deals with those between batches.
+
+use super::corpus::EntryId;
+use crate::crash::Failure;
+use crate::error::Result;
+use crate::hub::Hub;
+use crate::target::{Batch, Ending, Hit, Mode, Report, Target, Watcher};
+
+/// A batch in which this many inputs have failed is given up, since each costs a new process.
+const MOST_FAILURES: usize = 4;
+
+/// An input that the agent reported.
+pub(super) struct Candidate {
+    pub(super) input: Vec<u8>,
+    pub(super) hits: Vec<Hit>,
+    /// Its place in the batch that it ran in.
+    pub(super) index: usize,
+    pub(super) parent: Option<EntryId>,
+}
+
+pub(super) struct Runner<'a> {
+    hub: &'a Hub,
+    pub(super) target: Target,
+    pub(super) candidates: Vec<Candidate>,
+    pub(super) failures: Vec<(Vec<u8>, Failure)>,
+    /// The runs so far, and their bytes.
+    pub(super) runs: u64,
+    pub(super) bytes: u64,
+    spare: Option<Batch>,
+}
+
+impl<'a> Runner<'a> {
+    pub(super) fn new(hub: &'a Hub) -> Result<Self> {
+        let target = Target::new(hub.options.binary.clone(), false)?;
+        Ok(Self {
+            hub,
+            target,
+            candidates: Vec::new(),
+            failures: Vec::new(),
+            runs: 0,
+            bytes: 0,
+            spare: None,
+        })
+    }
+
+    /// Runs a few inputs that are in no batch yet. See [`Self::run`].
+    pub(super) fn run_some(
+        &mut self,
+        inputs: &[impl AsRef<[u8]>],
+        mode: Mode,
+    ) -> Result<Option<Candidate>> {
+        let mut batch = self
+            .spare
+            .take()
+            .unwrap_or_else(|| Batch::new(self.hub.options.only_ascii));
+        batch.clear();
+        inputs.iter().for_each(|input| batch.push(input.as_ref()));
+        let matched = self.run(&mut batch, &[], mode);
+        self.spare = Some(batch);
+        matched
+    }
+
+    /// Runs as much of a batch as the limit allows, and gives the input that matched, if one did.
+    pub(super) fn run(
+        &mut self,
+        batch: &mut Batch,
+        parents: &[Option<EntryId>],
+        mode: Mode,
+    ) -> Result<Option<Candidate>> {
+        let asked = batch.len();
+        batch.truncate(self.hub.claim_runs(asked));
+        let (reached, matched) = self.run_unclaimed(batch, parents, mode, MOST_FAILURES)?;
+        self.hub.return_runs(asked - reached);
+        Ok(matched)
+    }
+
+    /// Runs all of a batch of seeds, whatever the limit.
+    pub(super) fn run_seeds(&mut self, batch: &Batch) -> Result<()> {
+        self.hub.claim_runs(batch.len());
+        self.run_unclaimed(batch, &[], Mode::Screen, usize::MAX)
+            .map(drop)
+    }
+
+    fn run_unclaimed(
+        &mut self,
+        batch: &Batch,
+        parents: &[Option<EntryId>],
+        mode: Mode,
+        most_failures: usize,
+    ) -> Result<(usize, Option<Candidate>)> {
+        let candidate = |Report { index, hits }| Candidate {
+            input: batch.get(index).to_vec(),
+            hits,
+            index,
+            parent: parents.get(index).copied().flatten(),
+        };
+        let (mut next, mut failures, mut matched) = (0, 0, None);
+        while next < batch.len()
+            && failures < most_failures
+            && matched.is_none()
+            && !self.hub.calls_off()
+        {
+            let mut outcome = self.target.run(batch, next, mode, self.hub)?;
+            next = outcome.reached;
+            match outcome.ending {
+                Ending::Returned | Ending::Abandoned => {}
+                Ending::Matched => matched = outcome.reports.pop(),
+                Ending::Failed(failure) => {
+                    failures += 1;
+                    self.failures.push((batch.get(next - 1).to_vec(), failure));
+                }
+            }
+            self.candidates
+                .extend(outcome.reports.into_iter().map(candidate));
+        }
+
+        self.hub.count_runs(next, batch.bytes_in(next));
+        self.runs += next as u64;
+        self.bytes += batch.bytes_in(next) as u64;
+        Ok((next, matched.map(candidate)))
+    }
+}

@@ -1,0 +1,199 @@
+//! The ways in which a worker makes mutants. One batch is all of one way, so that its time can be
+//! set against its finds.
+
+use pleach_mutate::loose::WordMutation;
+use pleach_mutate::{Lengths, Mutation};
+
+use super::Worker;
+use super::corpus::EntryId;
+use crate::error::Result;
+
+/// How many mutants are made of an entry each time that it is picked.
+const MUTANTS_PER_PICK: usize = 16;
+
+/// The usual greatest length of an input that is generated whole. Small ones run fast, and mutation
+/// grows those that deserve it.
+const USUAL_GENERATED: usize = 160;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Strategy {
+    /// A whole input from the grammar or, with none, from random bytes.
+    Generate,
+    Tree(Mutation),
+    /// Several mutations of the tree at once.
+    Stack,
+    Words(WordMutation),
+    /// Words of the user's dictionary, and those learnt from comparisons.
+    Dictionary,
+    Operands,
+    Havoc,
+}
+
+impl Strategy {
+    pub(super) fn all(has_grammar: bool) -> Vec<Self> {
+        let mut all = vec![
+            Self::Generate,
+            Self::Operands,
+            Self::Havoc,
+            Self::Dictionary,
+        ];
+        all.extend([WordMutation::Shuffle, WordMutation::Borrow].map(Self::Words));
+        if has_grammar {
+            all.extend(
+                Mutation::ALL
+                    .map(Self::Tree)
+                    .into_iter()
+                    .chain([Self::Stack, Self::Words(WordMutation::Write)]),
+            );
+        }
+        all
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Generate => "generate",
+            Self::Tree(mutation) => mutation.name(),
+            Self::Stack => "stacked",
+            Self::Words(WordMutation::Write) => "write tokens",
+            Self::Words(WordMutation::Shuffle) => "shuffle tokens",
+            Self::Words(WordMutation::Borrow) => "borrow tokens",
+            Self::Dictionary => "dictionary",
+            Self::Operands => "operands",
+            Self::Havoc => "bytes",
+        }
+    }
+}
+
+impl Worker<'_> {
+    /// Fills the batch with up to `count` mutants, and notes the parent of each.
+    pub(super) fn fill(&mut self, strategy: Strategy, count: usize) -> Result<()> {
+        if strategy == Strategy::Operands {
+            return self.fill_with_operands(count);
+        }
+        let mut tries = 0;
+        while self.batch.len() < count && tries < 2 * count && !self.batch.is_full() {
+            let parent = if strategy == Strategy::Generate {
+                None
+            } else {
+                self.corpus.pick()?
+            };
+            for _ in 0..MUTANTS_PER_PICK.min(count - self.batch.len()) {
+                match parent {
+                    _ if self.batch.is_full() => {}
+                    Some(parent) => self.mutate(strategy, parent)?,
+                    None => self.generate(),
+                }
+                tries += 1;
+            }
+            self.parents.resize(self.batch.len(), parent);
+        }
+        Ok(())
+    }
+
+    fn generate(&mut self) {
+        let Self {
+            random,
+            batch,
+            grammar,
+            hub,
+            scratch,
+            ..
+        } = self;
+        let max = hub.max_len.min(if random.one_in(32) {
+            8 * USUAL_GENERATED
+        } else {
+            USUAL_GENERATED
+        });
+        if let Some(grammar) = grammar.as_mut().filter(|grammar| grammar.can_generate) {
+            let lengths = Lengths {
+                min: 0,
+                max: hub.max_len.min(max + grammar.plan.shortest()),
+            };
+            match grammar.mutator.generator().generate(random, lengths) {
+                Ok(input) => batch.push(input),
+                Err(_) => grammar.can_generate = false,
+            }
+            return;
+        }
+
+        // A typed harness turns short inputs away, and reads its choices from small numbers.
+        let len = random.skewed(if max > USUAL_GENERATED {
+            hub.max_len.min(4096)
+        } else {
+            max
+        });
+        let mask = *random.pick(&[0xff, 0xff, 0x7f, 0x07]).unwrap_or(&0xff);
+        scratch.clear();
+        scratch.extend((0..len).map(|_| random.bits() as u8 & mask));
+        batch.push(scratch);
+    }
+
+    fn mutate(&mut self, strategy: Strategy, parent: EntryId) -> Result<()> {
+        let Self {
+            random,
+            batch,
+            grammar,
+            corpus,
+            scratch,
+            hub,
+            dictionaries,
+            ..
+        } = self;
+        let find = &corpus.entries()[parent];
+
+        let (mutation, vocabulary) = match (strategy, grammar, &find.seed) {
+            (Strategy::Tree(_) | Strategy::Stack, Some(grammar), Some(seed)) => {
+                let mut mutations = [Mutation::Splice; 4];
+                let count = if let Strategy::Tree(mutation) = strategy {
+                    mutations[0] = mutation;
+                    1
+                } else {
+                    mutations.fill_with(|| Mutation::ALL[random.below(Mutation::ALL.len())]);
+                    2 + random.below(3)
+                };
+                let mutant = grammar.mutator.mutate(
+                    random,
+                    seed,
+                    &grammar.pool,
+                    &mutations[..count],
+                    hub.max_len,
+                );
+                mutant.into_iter().for_each(|mutant| batch.push(mutant));
+                return Ok(());
+            }
+            (Strategy::Words(mutation @ WordMutation::Write), Some(grammar), _) => {
+                (mutation, &grammar.vocabulary)
+            }
+            (Strategy::Words(mutation), ..) => (mutation, &dictionaries[0]),
+            (Strategy::Dictionary, ..) => (
+                WordMutation::Write,
+                &dictionaries[random.below(dictionaries.len())],
+            ),
+            (Strategy::Havoc, ..) => {
+                // Inputs grow by steps, since most of what a long one finds a short one would too.
+                let room = if random.one_in(64) {
+                    hub.max_len
+                } else {
+                    hub.max_len.min(2 * find.bytes.len() + 32)
+                };
+                let (find, rounds) = (find.clone(), 1 + random.skewed(7));
+                let mutant = corpus.havoc(random, &find.bytes, rounds, room)?;
+                mutant
+                    .into_iter()
+                    .for_each(|mutant| batch.push(&mutant[..mutant.len().min(hub.max_len)]));
+                return Ok(());
+            }
+            _ => return Ok(()),
+        };
+
+        let other = &corpus.entries()[random.below(corpus.entries().len())];
+        if mutation
+            .apply(random, find.text(), other.text(), vocabulary, scratch)
+            .is_some()
+            && scratch.len() <= hub.max_len
+        {
+            batch.push(scratch);
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,184 @@
+//! Shares a worker's time among its strategies, by what each has lately found for the time it took.
+
+use serde::Serialize;
+
+use super::strategy::Strategy;
+
+/// The part of the time that is shared evenly, so that a strategy that falls behind can come back.
+const EVEN_SHARE: f64 = 0.25;
+
+/// A count that is merely higher than before is worth this much of a new edge.
+const COUNT_WORTH: f64 = 0.1;
+
+/// Old results fade with a half-life of this part of the time so far, within these bounds in seconds.
+const MEMORY: f64 = 0.2;
+const HALF_LIFE: (f64, f64) = (0.3, 120.0);
+
+/// How long a batch should take: long enough to hide the round trip, and short enough to act on finds.
+const BATCH_SECONDS: f64 = 0.002;
+const MOST_IN_BATCH: f64 = 2048.0;
+
+/// What one strategy cost and found.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Yield {
+    /// Its name.
+    pub mutator: &'static str,
+    /// Runs of its mutants.
+    pub runs: u64,
+    /// The time spent on it, summed over workers.
+    pub seconds: f64,
+    /// Its inputs that joined the corpus.
+    pub finds: u64,
+    /// The edges that they were the first to cover.
+    pub edges: u64,
+}
+
+impl Yield {
+    /// Adds one worker's yields to the total.
+    pub(crate) fn merge(total: &mut Vec<Self>, own: Vec<Self>) {
+        for own in own {
+            match total.iter_mut().find(|known| known.mutator == own.mutator) {
+                Some(known) => known.add(&own),
+                None => total.push(own),
+            }
+        }
+    }
+
+    pub(super) fn add(&mut self, other: &Self) {
+        self.runs += other.runs;
+        self.seconds += other.seconds;
+        self.finds += other.finds;
+        self.edges += other.edges;
+    }
+}
+
+struct Arm {
+    strategy: Strategy,
+    total: Yield,
+    /// Lately: what it found, and what it cost.
+    reward: f64,
+    cost: f64,
+    /// Its cost so far, stretched by how small its share was. The least is next.
+    pass: f64,
+    batch_len: f64,
+}
+
+pub(super) struct Yields {
+    arms: Vec<Arm>,
+    spent: f64,
+}
+
+impl Yields {
+    pub(super) fn new(strategies: Vec<Strategy>) -> Self {
+        let arm = |strategy: Strategy| {
+            let total = Yield {
+                mutator: strategy.name(),
+                ..Yield::default()
+            };
+            Arm {
+                strategy,
+                total,
+                reward: 0.0,
+                cost: 0.0,
+                pass: 0.0,
+                batch_len: 8.0,
+            }
+        };
+        Self {
+            arms: strategies.into_iter().map(arm).collect(),
+            spent: 0.0,
+        }
+    }
+
+    /// The strategy whose turn it is, and how many mutants it should make.
+    pub(super) fn next(&self) -> (Strategy, usize) {
+        let arm = self
+            .arms
+            .iter()
+            .min_by(|a, b| a.pass.total_cmp(&b.pass))
+            .expect("there are strategies");
+        (arm.strategy, arm.batch_len as usize)
+    }
+
+    /// Notes one batch. `cost` is that of making and running it, in seconds or their deterministic stand-in.
+    pub(super) fn record(&mut self, strategy: Strategy, batch: &Yield, cost: f64) {
+        // A strategy with nothing to do must not get its share as a great many empty turns.
+        let cost = if batch.runs == 0 {
+            cost.max(BATCH_SECONDS)
+        } else {
+            cost
+        };
+        self.spent += cost;
+        let fade = 0.5f64.powf(cost / (self.spent * MEMORY).clamp(HALF_LIFE.0, HALF_LIFE.1));
+        self.arms
+            .iter_mut()
+            .for_each(|arm| (arm.reward, arm.cost) = (arm.reward * fade, arm.cost * fade));
+
+        // Each rate starts from the average, with the weight of half a find.
+        let (reward, spent) = self.arms.iter().fold((0.0, 0.0), |sum, arm| {
+            (sum.0 + arm.reward, sum.1 + arm.cost)
+        });
+        let average = (reward + 1.0) / (spent + BATCH_SECONDS);
+        let appeal = |arm: &Arm| ((arm.reward + 0.5) / (arm.cost * average + 0.5)).powi(2);
+        let (all, even) = (
+            self.arms.iter().map(appeal).sum::<f64>(),
+            EVEN_SHARE / self.arms.len() as f64,
+        );
+
+        let Some(arm) = self.arms.iter_mut().find(|arm| arm.strategy == strategy) else {
+            return;
+        };
+        arm.pass += cost / (even + (1.0 - EVEN_SHARE) * appeal(arm) / all);
+        // Many edges at once are mostly one straight stretch of code, so they count for less.
+        arm.reward += (batch.edges as f64 * batch.finds as f64)
+            .sqrt()
+            .min(batch.edges as f64)
+            + COUNT_WORTH * batch.finds as f64;
+        arm.cost += cost;
+        arm.total.add(batch);
+        if batch.runs > 0 {
+            let fitting = batch.runs as f64 * BATCH_SECONDS / cost;
+            arm.batch_len = (0.7 * arm.batch_len + 0.3 * fitting)
+                .clamp(1.0, MOST_IN_BATCH.min(4.0 * arm.batch_len));
+        }
+    }
+
+    pub(super) fn totals(self) -> Vec<Yield> {
+        self.arms
+            .into_iter()
+            .map(|arm| arm.total)
+            .filter(|total| total.runs > 0)
+            .collect()
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn time_follows_yield_and_none_is_starved() {
+        let mut yields = Yields::new(vec![
+            Strategy::Havoc,
+            Strategy::Generate,
+            Strategy::Operands,
+        ]);
+        for turn in 0..5_000 {
+            let (strategy, _) = yields.next();
+            let found = u64::from(strategy == Strategy::Generate && turn % 3 == 0);
+            let batch = Yield {
+                runs: 10,
+                seconds: 0.002,
+                finds: found,
+                edges: found,
+                ..Yield::default()
+            };
+            yields.record(strategy, &batch, batch.seconds);
+        }
+        let seconds: Vec<f64> = yields.totals().iter().map(|total| total.seconds).collect();
+        assert!(
+            seconds[1] > 7.5 && seconds[0] > 0.5 && seconds[2] > 0.5,
+            "{seconds:?}"
+        );
+    }
+}

@@ -1,0 +1,225 @@
+//! Logs the operands of the target's comparisons, during the few runs for which a worker asks.
+//!
+//! At all other times a hook is one load and a return.
+
+use core::ffi::c_int;
+use core::ptr;
+use core::sync::atomic::Ordering::Relaxed;
+use core::sync::atomic::{AtomicPtr, AtomicU32};
+
+use crate::protocol::{Comparison, MAX_COMPARISONS, MAX_OPERAND, Turn};
+use crate::system::{self, is_in_binary, strnlen};
+
+/// How much of a constant string is kept past what an ordering compared.
+const LOOK_PAST: usize = 32;
+
+/// How many cases of a `switch` are logged.
+const MOST_CASES: usize = 64;
+
+const PAGE: usize = 4096;
+
+/// Where to log, or null.
+static LOG: AtomicPtr<Turn> = AtomicPtr::new(ptr::null_mut());
+static COUNT: AtomicU32 = AtomicU32::new(0);
+
+/// Hashes of what this run has logged, so that a loop does not fill the log with one comparison.
+static SEEN: [AtomicU32; 8192] = [const { AtomicU32::new(0) }; 8192];
+
+pub(crate) fn begin(turn: *mut Turn) {
+    SEEN.iter().for_each(|slot| slot.store(0, Relaxed));
+    COUNT.store(0, Relaxed);
+    LOG.store(turn, Relaxed);
+}
+
+#[inline]
+pub(crate) fn end() {
+    let turn = LOG.load(Relaxed);
+    if !turn.is_null() {
+        LOG.store(ptr::null_mut(), Relaxed);
+        // SAFETY: `begin` was given the shared memory, and it is still the agent's turn.
+        unsafe { (*turn).comparison_count = COUNT.load(Relaxed).min(MAX_COMPARISONS as u32) };
+    }
+}
+
+#[inline(always)]
+fn is_logging() -> bool {
+    !LOG.load(Relaxed).is_null()
+}
+
+/// `common` comparisons, such as those of loop counters, may fill only half of the log.
+fn log(width: u8, constant: bool, sides: [&[u8]; 2], compared: usize, common: bool) {
+    let turn = LOG.load(Relaxed);
+    let room = if common {
+        MAX_COMPARISONS / 2
+    } else {
+        MAX_COMPARISONS
+    };
+    if turn.is_null() || COUNT.load(Relaxed) as usize >= room {
+        return;
+    }
+    let bytes = sides[0].iter().chain([&width]).chain(sides[1]);
+    let hash = bytes.fold(0x811c_9dc5u32, |hash, &byte| {
+        (hash ^ u32::from(byte)).wrapping_mul(0x0100_0193)
+    });
+    if SEEN[(hash >> 8) as usize % SEEN.len()].swap(hash, Relaxed) == hash {
+        return;
+    }
+
+    let mut entry = Comparison {
+        width,
+        constant: constant.into(),
+        lengths: [0; 2],
+        compared: compared as u8,
+        sides: [[0; MAX_OPERAND]; 2],
+    };
+    for (index, side) in sides.iter().enumerate() {
+        entry.sides[index][..side.len()].copy_from_slice(side);
+        entry.lengths[index] = side.len() as u8;
+    }
+    let slot = COUNT.fetch_add(1, Relaxed) as usize;
+    if slot < MAX_COMPARISONS {
+        // SAFETY: the shared memory stays mapped, and this slot was given to no other thread.
+        unsafe { (*turn).comparisons[slot] = entry };
+    }
+}
+
+#[cold]
+#[inline(never)]
+fn integers(width: usize, constant: bool, seen: u64, wanted: u64) {
+    if seen != wanted {
+        let sides = [&seen.to_le_bytes()[..width], &wanted.to_le_bytes()[..width]];
+        log(
+            width as u8,
+            constant,
+            sides,
+            width,
+            !constant || wanted < 0x100,
+        );
+    }
+}
+
+/// Logs two unequal strings, of which at most `len` bytes were compared.
+///
+/// # Safety
+/// Each side is readable for `len` bytes or, if `terminated`, up to a NUL before that.
+#[cold]
+#[inline(never)]
+unsafe fn strings(left: *const u8, right: *const u8, len: usize, terminated: bool, ordering: bool) {
+    let (seen, wanted) = if is_in_binary(left as usize) {
+        (right, left)
+    } else {
+        (left, right)
+    };
+    let constant = is_in_binary(wanted as usize);
+    let len = len.min(MAX_OPERAND);
+
+    // SAFETY: the caller vouches for `len` bytes; what is read past them is on a page known to be mapped.
+    unsafe {
+        let measure = |side| if terminated { strnlen(side, len) } else { len };
+        let (seen_len, compared) = (measure(seen), measure(wanted));
+        let mut wanted_len = compared;
+        if ordering && constant {
+            let last = wanted as usize + compared.max(1) - 1;
+            let readable = (last | (PAGE - 1)) + 1 - wanted as usize;
+            let most = readable.min(compared + LOOK_PAST).min(MAX_OPERAND);
+            while wanted_len < most && (*wanted.add(wanted_len)).is_ascii_graphic() {
+                wanted_len += 1;
+            }
+        }
+        if wanted_len > 0 {
+            let sides = [
+                core::slice::from_raw_parts(seen, seen_len),
+                core::slice::from_raw_parts(wanted, wanted_len),
+            ];
+            log(0, constant, sides, compared, false);
+        }
+    }
+}
+
+macro_rules! integer_hooks {
+    ($($variable:ident $constant:ident $type:ty,)*) => {$(
+        #[unsafe(no_mangle)]
+        extern "C" fn $variable(left: $type, right: $type) {
+            if is_logging() {
+                integers(size_of::<$type>(), false, left.into(), right.into());
+            }
+        }
+
+        #[unsafe(no_mangle)]
+        extern "C" fn $constant(constant: $type, value: $type) {
+            if is_logging() {
+                integers(size_of::<$type>(), true, value.into(), constant.into());
+            }
+        }
+    )*};
+}
+
+integer_hooks! {
+    __sanitizer_cov_trace_cmp1 __sanitizer_cov_trace_const_cmp1 u8,
+    __sanitizer_cov_trace_cmp2 __sanitizer_cov_trace_const_cmp2 u16,
+    __sanitizer_cov_trace_cmp4 __sanitizer_cov_trace_const_cmp4 u32,
+    __sanitizer_cov_trace_cmp8 __sanitizer_cov_trace_const_cmp8 u64,
+}
+
+/// GCC also reports comparisons of floating-point numbers, which are not used.
+#[unsafe(no_mangle)]
+extern "C" fn __sanitizer_cov_trace_cmpf(_left: f32, _right: f32) {}
+
+#[unsafe(no_mangle)]
+extern "C" fn __sanitizer_cov_trace_cmpd(_left: f64, _right: f64) {}
+
+/// `table` holds the number of cases, their width in bits, and the cases.
+#[unsafe(no_mangle)]
+unsafe extern "C" fn __sanitizer_cov_trace_switch(value: u64, table: *const u64) {
+    #[cold]
+    #[inline(never)]
+    unsafe fn cases(value: u64, table: *const u64) {
+        // SAFETY: the compiler laid the table out so.
+        let (bits, cases) = unsafe {
+            (
+                *table.add(1),
+                core::slice::from_raw_parts(table.add(2), *table as usize),
+            )
+        };
+        let width = (bits as usize).div_ceil(8).next_power_of_two().min(8);
+        cases
+            .iter()
+            .rev()
+            .take(MOST_CASES)
+            .for_each(|&case| integers(width, true, value, case));
+    }
+
+    if is_logging() {
+        // SAFETY: as above.
+        unsafe { cases(value, table) };
+    }
+}
+
+macro_rules! string_hooks {
+    ($($hook:ident($($len:ident)?) = $real:ident, terminated: $terminated:literal, ordering: $ordering:literal;)*) => {$(
+        #[unsafe(no_mangle)]
+        unsafe extern "C" fn $hook(left: *const u8, right: *const u8 $(, $len: usize)?) -> c_int {
+            // SAFETY: the caller meets the contract of the C function, which is that of `strings`.
+            unsafe {
+                if !is_logging() {
+                    return system::$real(left, right $(, $len)?);
+                }
+                let order = system::$real(left, right $(, $len)?);
+                // An ordering of prefixes that are equal still shows what the longer string is.
+                if order != 0 || $ordering {
+                    strings(left, right, usize::MAX $(& $len)?, $terminated, $ordering);
+                }
+                order
+            }
+        }
+    )*};
+}
+
+string_hooks! {
+    __wrap_memcmp(len) = __real_memcmp, terminated: false, ordering: true;
+    __wrap_bcmp(len) = __real_memcmp, terminated: false, ordering: false;
+    __wrap_strcmp() = __real_strcmp, terminated: true, ordering: false;
+    __wrap_strncmp(len) = __real_strncmp, terminated: true, ordering: false;
+    __wrap_strcasecmp() = __real_strcasecmp, terminated: true, ordering: false;
+    __wrap_strncasecmp(len) = __real_strncasecmp, terminated: true, ordering: false;
+}

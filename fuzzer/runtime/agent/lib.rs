@@ -1,0 +1,70 @@
+//! The agent: `main` and the coverage hooks of a fuzz target, in libFuzzer's place.
+//!
+//! Started by a worker, it serves batches. Started by a person, it runs the files that it is given.
+
+#![no_std]
+#![expect(
+    unsafe_code,
+    reason = "this is the boundary with the target, and all of it is C's"
+)]
+// `--cfg agent` is set where this is built into a target, as a library that stands alone.
+#![allow(unexpected_cfgs)]
+
+mod comparisons;
+mod counters;
+mod faults;
+#[path = "../src/protocol.rs"]
+pub mod protocol;
+mod replay;
+mod serve;
+mod system;
+
+use core::ffi::{c_char, c_int};
+
+unsafe extern "C" {
+    fn LLVMFuzzerInitialize(argc: *mut c_int, argv: *mut *mut *mut c_char) -> c_int;
+    fn LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> c_int;
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn main(mut argc: c_int, mut argv: *mut *mut c_char) -> c_int {
+    let connection = serve::connect();
+    // SAFETY: these are the arguments of `main`, as the harness expects.
+    unsafe { LLVMFuzzerInitialize(&mut argc, &mut argv) };
+
+    match connection {
+        Some(connection) => serve::serve(connection),
+        // SAFETY: `argv` holds `argc` strings.
+        None => replay::replay(unsafe { core::slice::from_raw_parts(argv, argc as usize) }),
+    }
+}
+
+/// Runs the harness, and says whether it wants the input kept.
+///
+/// The harness gets an allocation of exactly the input's size, so that a sanitizer sees a read past it.
+#[inline]
+fn run_one(input: &[u8]) -> bool {
+    // SAFETY: the copy is checked, is as long as the input, and is freed once.
+    unsafe {
+        let copy = system::__real_malloc(input.len().max(1)).cast::<u8>();
+        if copy.is_null() {
+            system::abort();
+        }
+        copy.copy_from_nonoverlapping(input.as_ptr(), input.len());
+        let verdict = LLVMFuzzerTestOneInput(copy, input.len());
+        system::free(copy.cast());
+        verdict != -1
+    }
+}
+
+/// A harness's own mutator may refer to this. pleach never calls such a mutator, so it only has to link.
+#[unsafe(no_mangle)]
+extern "C" fn LLVMFuzzerMutate(_data: *mut u8, size: usize, _max_size: usize) -> usize {
+    size
+}
+
+#[cfg(agent)]
+#[panic_handler]
+fn panic(_: &core::panic::PanicInfo) -> ! {
+    system::abort()
+}

@@ -1,0 +1,131 @@
+//! Runs batches for a worker, until the worker goes away.
+
+use core::ffi::c_int;
+use core::sync::atomic::Ordering::{Relaxed, Release};
+
+use crate::counters::Counters;
+use crate::protocol::{MAX_COUNTERS, REPORT_WORDS, SERVE_VARIABLE, Shared, mode};
+use crate::system::{self, *};
+use crate::{comparisons, faults};
+
+pub(crate) struct Connection {
+    socket: c_int,
+    shared: *mut Shared,
+}
+
+/// Takes over the socket and the shared memory, if a worker started this process.
+pub(crate) fn connect() -> Option<Connection> {
+    // SAFETY: only one thread is running, and the worker passed the two descriptors as the protocol says.
+    unsafe {
+        if getenv(SERVE_VARIABLE.as_ptr()).is_null() {
+            return None;
+        }
+        unsetenv(SERVE_VARIABLE.as_ptr());
+        // If the worker died before this, the first write to the socket ends the process.
+        prctl(PR_SET_PDEATHSIG, SIGKILL as usize);
+        setrlimit(RLIMIT_CORE, &[0, 0]);
+
+        let socket = fcntl(0, F_DUPFD_CLOEXEC, 200);
+        let socket = if socket < 0 {
+            fcntl(0, F_DUPFD_CLOEXEC, 3)
+        } else {
+            socket
+        };
+        let shared = mmap(
+            core::ptr::null_mut(),
+            size_of::<Shared>(),
+            PROT_READ_WRITE,
+            MAP_SHARED,
+            1,
+            0,
+        )
+        .cast::<Shared>();
+        if shared as isize == -1 {
+            dprintf(
+                2,
+                c"cannot map the memory shared with pleach: %m\n".as_ptr(),
+            );
+            _exit(2);
+        }
+
+        let nowhere = open(c"/dev/null".as_ptr(), O_RDWR);
+        dup2(nowhere, 0);
+        dup2(
+            if (*shared).turn.keep_output == 0 {
+                nowhere
+            } else {
+                2
+            },
+            1,
+        );
+        close(nowhere);
+        faults::watch(&(*shared).live);
+        Some(Connection { socket, shared })
+    }
+}
+
+pub(crate) fn serve(Connection { socket, shared }: Connection) -> ! {
+    let mut counters = Counters::new();
+    // SAFETY: it is the agent's turn until it first writes to the socket.
+    unsafe { (*shared).turn.counters = counters.len().min(MAX_COUNTERS + 1) as u32 };
+
+    let mut signal = 0u8;
+    loop {
+        // SAFETY: the buffer is one byte long, and between a read and the next write it is the agent's turn.
+        unsafe {
+            if write(socket, (&raw const signal).cast(), 1) != 1 {
+                _exit(0);
+            }
+            loop {
+                match read(socket, (&raw mut signal).cast(), 1) {
+                    1 => break,
+                    -1 if *system::__errno_location() == EINTR => {}
+                    _ => _exit(0),
+                }
+            }
+            run_batch(shared, &mut counters);
+        }
+    }
+}
+
+/// # Safety
+/// `shared` is mapped, and it is the agent's turn.
+unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters) {
+    // SAFETY: the two halves are disjoint, and the worker leaves the second alone for now. The hooks
+    // write comparisons only while the harness runs, when no borrow of them is in use.
+    let (live, turn) = unsafe { (&(*shared).live, &raw mut (*shared).turn) };
+    // SAFETY: as above.
+    let (first, count, mode) = unsafe { ((*turn).first, (*turn).count, (*turn).mode) };
+
+    for index in first..count {
+        live.progress.store(index, Release);
+        // SAFETY: as above.
+        let input = unsafe {
+            let (offsets, bytes) = (&(*turn).offsets, &(*turn).bytes);
+            &bytes[offsets[index as usize] as usize..offsets[index as usize + 1] as usize]
+        };
+        if mode == mode::TRACE {
+            comparisons::begin(turn);
+        }
+        let keep = crate::run_one(input);
+        comparisons::end();
+
+        // SAFETY: as above.
+        let turn = unsafe { &mut *turn };
+        let news = counters.scan(turn);
+        let counts = keep && mode != mode::PLAIN;
+        let matched = counts
+            && mode == mode::MATCH
+            && counters.has(&turn.wanted[..turn.wanted_count as usize]);
+        if matched || (counts && news) {
+            counters.report(turn, index);
+        }
+        counters.clear();
+
+        if matched || turn.report_words as usize + counters.len() + 2 > REPORT_WORDS {
+            turn.matched = matched.into();
+            return live.progress.store(index + 1, Relaxed);
+        }
+    }
+    live.progress.store(count, Relaxed);
+}

@@ -1,0 +1,115 @@
+//! The parts of the C library that the agent uses, as they are on 64-bit Linux.
+
+use core::ffi::{c_char, c_int, c_long, c_ulong, c_void};
+
+pub(crate) const O_RDWR: c_int = 2;
+pub(crate) const F_DUPFD_CLOEXEC: c_int = 1030;
+pub(crate) const PROT_READ_WRITE: c_int = 3;
+pub(crate) const MAP_SHARED: c_int = 1;
+pub(crate) const PR_SET_PDEATHSIG: c_int = 1;
+pub(crate) const RLIMIT_STACK: c_int = 3;
+pub(crate) const RLIMIT_CORE: c_int = 4;
+pub(crate) const EINTR: c_int = 4;
+
+pub(crate) const SIGILL: c_int = 4;
+pub(crate) const SIGTRAP: c_int = 5;
+pub(crate) const SIGABRT: c_int = 6;
+pub(crate) const SIGBUS: c_int = 7;
+pub(crate) const SIGFPE: c_int = 8;
+pub(crate) const SIGKILL: c_int = 9;
+pub(crate) const SIGSEGV: c_int = 11;
+pub(crate) const SA_SIGINFO: c_int = 4;
+pub(crate) const SA_ONSTACK: c_int = 0x0800_0000;
+pub(crate) const SA_RESTART: c_int = 0x1000_0000;
+
+pub(crate) type Handler = extern "C" fn(c_int, &SignalInfo, *mut c_void);
+
+#[repr(C)]
+pub(crate) struct SignalAction {
+    pub(crate) handler: Handler,
+    pub(crate) mask: [c_ulong; 16],
+    pub(crate) flags: c_int,
+    pub(crate) restorer: usize,
+}
+
+/// The beginning of `siginfo_t`.
+#[repr(C)]
+pub(crate) struct SignalInfo {
+    numbers: [c_int; 4],
+    pub(crate) address: usize,
+}
+
+#[repr(C)]
+pub(crate) struct SignalStack {
+    pub(crate) base: *mut c_void,
+    pub(crate) flags: c_int,
+    pub(crate) size: usize,
+}
+
+unsafe extern "C" {
+    /// The ends of the binary in memory, from the linker.
+    pub(crate) static __executable_start: u8;
+    pub(crate) static _edata: u8;
+
+    pub(crate) safe fn abort() -> !;
+    pub(crate) safe fn _exit(status: c_int) -> !;
+    pub(crate) safe fn atexit(callback: extern "C" fn()) -> c_int;
+    pub(crate) safe fn getpid() -> c_int;
+    pub(crate) safe fn __errno_location() -> *mut c_int;
+    pub(crate) fn getenv(name: *const c_char) -> *const c_char;
+    pub(crate) fn unsetenv(name: *const c_char) -> c_int;
+    pub(crate) fn prctl(option: c_int, ...) -> c_int;
+    pub(crate) safe fn getrlimit(resource: c_int, limits: &mut [u64; 2]) -> c_int;
+    pub(crate) safe fn setrlimit(resource: c_int, limits: &[u64; 2]) -> c_int;
+
+    pub(crate) fn open(path: *const c_char, flags: c_int, ...) -> c_int;
+    pub(crate) fn close(file: c_int) -> c_int;
+    pub(crate) fn dup2(from: c_int, to: c_int) -> c_int;
+    pub(crate) fn fcntl(file: c_int, command: c_int, ...) -> c_int;
+    pub(crate) fn read(file: c_int, buffer: *mut c_void, len: usize) -> isize;
+    pub(crate) fn write(file: c_int, buffer: *const c_void, len: usize) -> isize;
+    pub(crate) fn dprintf(file: c_int, format: *const c_char, ...) -> c_int;
+    pub(crate) fn mmap(
+        at: *mut c_void,
+        len: usize,
+        access: c_int,
+        flags: c_int,
+        file: c_int,
+        offset: c_long,
+    ) -> *mut c_void;
+
+    pub(crate) safe fn sigaction(
+        signal: c_int,
+        action: &SignalAction,
+        old: Option<&mut SignalAction>,
+    ) -> c_int;
+    pub(crate) fn sigaltstack(stack: &SignalStack, old: Option<&mut SignalStack>) -> c_int;
+    pub(crate) fn dl_iterate_phdr(
+        visit: extern "C" fn(&usize, usize, &mut usize) -> c_int,
+        data: &mut usize,
+    ) -> c_int;
+    pub(crate) fn _Unwind_Backtrace(
+        visit: extern "C" fn(*mut c_void, *mut c_void) -> c_int,
+        data: *mut c_void,
+    ) -> c_int;
+    pub(crate) fn _Unwind_GetIPInfo(context: *mut c_void, interrupted: &mut c_int) -> usize;
+
+    pub(crate) fn free(block: *mut c_void);
+    pub(crate) fn strnlen(text: *const u8, most: usize) -> usize;
+
+    // With `--wrap=NAME`, the linker gives the C library's own function this name.
+    pub(crate) fn __real_malloc(size: usize) -> *mut c_void;
+    pub(crate) fn __real_calloc(count: usize, size: usize) -> *mut c_void;
+    pub(crate) fn __real_realloc(block: *mut c_void, size: usize) -> *mut c_void;
+    pub(crate) fn __real_memcmp(left: *const u8, right: *const u8, len: usize) -> c_int;
+    pub(crate) fn __real_strcmp(left: *const u8, right: *const u8) -> c_int;
+    pub(crate) fn __real_strncmp(left: *const u8, right: *const u8, len: usize) -> c_int;
+    pub(crate) fn __real_strcasecmp(left: *const u8, right: *const u8) -> c_int;
+    pub(crate) fn __real_strncasecmp(left: *const u8, right: *const u8, len: usize) -> c_int;
+}
+
+/// Whether an address lies in the binary's code, constants or initialised data.
+#[inline]
+pub(crate) fn is_in_binary(address: usize) -> bool {
+    (&raw const __executable_start as usize..&raw const _edata as usize).contains(&address)
+}

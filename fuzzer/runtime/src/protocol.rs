@@ -1,0 +1,162 @@
+//! The memory that a worker shares with its target process.
+//!
+//! The worker fills in a batch and sends one byte on a socket; the agent runs the batch and sends one
+//! back. Only the side whose turn it is writes, but for the few atomic fields that tell a waiting
+//! worker what is going on. The memory is sparse, so its great size costs nothing.
+
+use core::sync::atomic::{AtomicU32, AtomicU64};
+
+/// Set in the environment of a target that is to serve batches. Its standard input is then the
+/// socket, and its standard output the shared memory. The name holds the protocol's version, and a
+/// binary that has the agent is known by containing it.
+pub const SERVE_VARIABLE: &core::ffi::CStr = c"PLEACH_AGENT_SERVES_V1";
+
+/// The most inputs in a batch.
+pub const MAX_BATCH: usize = 4096;
+/// The most bytes in a batch.
+pub const MAX_BATCH_BYTES: usize = 1 << 30;
+/// The most coverage counters in a target.
+pub const MAX_COUNTERS: usize = 1 << 24;
+/// The most frames of a stack that are kept: the innermost.
+pub const MAX_FRAMES: usize = 128;
+/// The most distinct comparisons that are kept from one run.
+pub const MAX_COMPARISONS: usize = 4096;
+/// The most bytes that are kept of each side of a comparison.
+pub const MAX_OPERAND: usize = 128;
+/// The most hits that [`mode::MATCH`] can ask for.
+pub const MAX_WANTED: usize = 1024;
+/// The size of [`Turn::reports`]. A batch ends early once there is less room than one report can need.
+pub const REPORT_WORDS: usize = MAX_COUNTERS + (1 << 20);
+
+/// The signal that asks a running target for its stack: `SIGUSR2`.
+pub const SAMPLE_SIGNAL: i32 = 12;
+
+/// What the agent does with a batch.
+pub mod mode {
+    /// Report each run that takes a counter above its ceiling, and raise the ceiling.
+    pub const SCREEN: u32 = 0;
+    /// Screen, and also report and stop at the first run that has all the wanted hits.
+    pub const MATCH: u32 = 1;
+    /// Screen, and log comparisons.
+    pub const TRACE: u32 = 2;
+    /// Only run.
+    pub const PLAIN: u32 = 3;
+}
+
+/// What [`Fault::kind`] can be.
+pub mod fault {
+    /// Nothing has gone wrong.
+    pub const NONE: u32 = 0;
+    /// A fatal signal, whose number is the detail.
+    pub const SIGNAL: u32 = 1;
+    /// The main thread ran out of stack.
+    pub const STACK_OVERFLOW: u32 = 2;
+    /// One allocation, whose size is the detail, was over the limit.
+    pub const ALLOCATION: u32 = 3;
+    /// The target called `exit`.
+    pub const EXIT: u32 = 4;
+}
+
+/// A counter and its count: the index in the upper 24 bits, the count in the lower 8.
+pub type Hit = u32;
+
+/// The highest count in the same bucket. Only a count in a higher bucket than ever before is news.
+#[inline]
+pub const fn bucket_top(count: u8) -> u8 {
+    match count {
+        0..=3 => count,
+        4..=7 => 7,
+        8..=15 => 15,
+        16..=31 => 31,
+        32..=127 => 127,
+        128.. => 255,
+    }
+}
+
+/// The whole of the shared memory. All zeroes is a valid value, and so is any other.
+#[repr(C, align(64))]
+pub struct Shared {
+    /// What either side may touch at any time.
+    pub live: Live,
+    /// What belongs to the side whose turn it is.
+    pub turn: Turn,
+}
+
+/// How the target is getting on.
+#[repr(C, align(64))]
+pub struct Live {
+    /// The index of the input that is running, and at the end one past the last that ran.
+    pub progress: AtomicU32,
+    /// The largest single allocation that is allowed.
+    pub allocation_limit: AtomicU64,
+    /// Why the process is about to end.
+    pub fault: Fault,
+    /// The number of times that the stack was sampled.
+    pub samples: AtomicU32,
+    /// The number of frames.
+    pub depth: AtomicU32,
+    /// The stack at the fault or the last sample, innermost first, as addresses in the binary.
+    pub frames: [AtomicU64; MAX_FRAMES],
+}
+
+/// Why the process is about to end.
+#[repr(C)]
+pub struct Fault {
+    /// One of [`fault`].
+    pub kind: AtomicU32,
+    /// More about it.
+    pub detail: AtomicU64,
+}
+
+/// A batch and its results.
+#[repr(C, align(64))]
+pub struct Turn {
+    /// For each counter, the highest count that is no news.
+    pub ceilings: [u8; MAX_COUNTERS],
+    /// The number of counters, which the agent sets as it starts.
+    pub counters: u32,
+    /// Not 0 if the processor has AVX2.
+    pub wide_vectors: u32,
+    /// Not 0 if the target's standard output goes with its standard error, rather than nowhere.
+    pub keep_output: u32,
+    /// One of [`mode`].
+    pub mode: u32,
+    /// The input to begin with.
+    pub first: u32,
+    /// The number of inputs.
+    pub count: u32,
+    /// Where each input starts in `bytes`, and where the last ends.
+    pub offsets: [u32; MAX_BATCH + 1],
+    /// The number of wanted hits.
+    pub wanted_count: u32,
+    /// The least counts that [`mode::MATCH`] asks for.
+    pub wanted: [Hit; MAX_WANTED],
+    /// Not 0 if the batch stopped at a match.
+    pub matched: u32,
+    /// The number of comparisons.
+    pub comparison_count: u32,
+    /// What [`mode::TRACE`] saw.
+    pub comparisons: [Comparison; MAX_COMPARISONS],
+    /// The number of words in `reports`.
+    pub report_words: u32,
+    /// For each run reported: the input's index, the number of hits, and the hits.
+    pub reports: [u32; REPORT_WORDS],
+    /// The inputs.
+    pub bytes: [u8; MAX_BATCH_BYTES],
+}
+
+/// A comparison that came out unequal.
+#[repr(C)]
+#[derive(Clone, Copy)]
+pub struct Comparison {
+    /// For integers their size in bytes, and for strings 0.
+    pub width: u8,
+    /// Not 0 if the second side is a constant of the program.
+    pub constant: u8,
+    /// How many bytes of each side are kept. Integers are little-endian.
+    pub lengths: [u8; 2],
+    /// How much of the second side was compared. The rest is what follows it in memory.
+    pub compared: u8,
+    /// The two sides.
+    pub sides: [[u8; MAX_OPERAND]; 2],
+}

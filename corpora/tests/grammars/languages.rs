@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use pleach_engines::Parser;
+use pleach_engines::{Limits, Parser};
 
 use crate::{assert_accepts, assert_rejects, load};
 
@@ -183,6 +183,31 @@ fn sql() {
             "insert into t values 1",
         ],
     );
+}
+
+/// Each of these once had a reading for every way to split it, and so a cost that was not linear.
+#[test]
+fn long_repetitions_take_linear_work() {
+    let cases = [
+        ("sql", "select 1 from t ", "join u ", ""),
+        (
+            "sql",
+            "",
+            "create procedure p() as begin delete from t; end;",
+            "",
+        ),
+        ("url", "http://", "abc.", ""),
+        ("regex", "[", "a-z&&b", "]"),
+    ];
+    for (name, before, item, after) in cases {
+        let input = [before, &item.repeat(5_000), after].concat();
+        let mut parser = Parser::new(load(name));
+        parser.set_limits(Limits {
+            steps: Some(200 * input.len() as u64),
+            ..Limits::default()
+        });
+        assert!(parser.parse(input.as_bytes()).is_ok(), "{item}");
+    }
 }
 
 #[test]

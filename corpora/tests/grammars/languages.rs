@@ -2,7 +2,7 @@
 
 use std::collections::BTreeSet;
 
-use pleach_engines::{Limits, Parser};
+use pleach_engines::{Engine, Limits, Parser};
 
 use crate::{assert_accepts, assert_rejects, load};
 
@@ -27,6 +27,14 @@ fn quoted_words(name: &str, end: &str) -> BTreeSet<&'static str> {
         .collect();
     assert!(words.len() > 100, "only {} words in {name}", words.len());
     words
+}
+
+#[test]
+fn json_is_ll_and_lalr() {
+    for engine in [Engine::Ll, Engine::Lalr] {
+        let mut parser = Parser::with_engine(load("json"), engine).unwrap();
+        assert_accepts(&mut parser, br#"{"a": [1, {}, [], null], "b": ""}"#);
+    }
 }
 
 #[test]

@@ -1,5 +1,6 @@
 //! The one way in to all the engines.
 
+use std::borrow::Cow;
 use std::sync::Arc;
 
 use pleach_grammar::{Diagnostic, Grammar, GrammarError, Lexer, MAX_INPUT_BYTES, Tree};
@@ -8,7 +9,7 @@ use crate::earley::Earley;
 use crate::limits::Budget;
 use crate::peg::Peg;
 use crate::tables::{self, Method, TableLimits, TooLarge};
-use crate::{Forest, Limit, Limits, Rejection, ll, lr};
+use crate::{Cause, Forest, Limit, Limits, Rejection, ll, lr};
 
 /// A way of parsing.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -110,13 +111,10 @@ impl Parser {
                 ));
             }
             Engine::Earley => Driver::Earley,
-            Engine::Peg if !grammar.is_peg() => {
-                return Err(unfit(
-                    &grammar,
-                    "with ordered choice, this grammar might lose sentences",
-                ));
+            Engine::Peg => {
+                require_peg_reading(&grammar, limits)?;
+                Driver::Peg(Box::new(Peg::new(grammar.clone())))
             }
-            Engine::Peg => Driver::Peg(Box::new(Peg::new(grammar.clone()))),
             Engine::Ll => Driver::Ll(tables::ll_driver(&grammar, limits)?),
             Engine::Slr => bottom_up(Method::Slr)?,
             Engine::Lalr => bottom_up(Method::Lalr)?,
@@ -164,6 +162,21 @@ impl Parser {
             return Ok(tree.with_flaws(std::iter::once(error..error).collect()));
         }
         Ok(tree)
+    }
+
+    /// Adds a [cause](Rejection::cause) that does not show at the place of the error. It finds one by
+    /// parsing the input again as it would be if it were saved more plainly, so it is not cheap.
+    pub fn explain(&mut self, input: &[u8], mut rejection: Rejection) -> Rejection {
+        let mut plainer = Cow::Borrowed(input);
+        for cause in [Cause::ByteOrderMark, Cause::Crlf, Cause::FinalLineEnd] {
+            if rejection.cause.is_none()
+                && let Some(mended) = cause.mend(&plainer)
+            {
+                rejection.cause = self.parse(&mended).is_ok().then_some(cause);
+                plainer = mended.into();
+            }
+        }
+        rejection
     }
 
     /// The tree of the longest prefix of an input that parses. Short of the whole input, a prefix ends
@@ -230,6 +243,30 @@ impl Parser {
             Driver::Ll(driver) => driver.parse(&mut self.lexer, input, budget),
             Driver::Lr(driver) => driver.parse(&mut self.lexer, input, budget),
         }
+    }
+}
+
+/// Ordered choice and greedy lists are known to keep the language of a grammar only if it is LL(1).
+fn require_peg_reading(grammar: &Arc<Grammar>, limits: TableLimits) -> Result<(), EngineError> {
+    if grammar.is_peg() {
+        return Ok(());
+    }
+    match tables::ll_driver(
+        grammar,
+        TableLimits {
+            lookahead: 1,
+            ..limits
+        },
+    ) {
+        Err(EngineError::Unfit(mut error)) => {
+            let reason =
+                Diagnostic::error("this grammar is not LL(1), so as a PEG it might lose sentences");
+            error
+                .diagnostics
+                .insert(0, reason.hint("if a PEG is meant, declare `%peg ;`"));
+            Err(error.into())
+        }
+        built => built.map(drop),
     }
 }
 

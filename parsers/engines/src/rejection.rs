@@ -5,13 +5,15 @@ use std::ops::Range;
 use std::sync::Arc;
 
 use pleach_grammar::text::{excerpt, line_and_column};
-use pleach_grammar::{Grammar, Kind, TerminalId};
+use pleach_grammar::{Alphabet, Grammar, Kind, TerminalId};
 
 /// How much of the text that was found is shown.
 const MOST_FOUND_BYTES: usize = 40;
 
 /// How many of the things that were expected are shown.
 const MOST_EXPECTED_SHOWN: usize = 12;
+
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 const END_OF_INPUT: &str = "the end of the input";
 
@@ -37,11 +39,27 @@ pub enum Cause {
     #[error("the input is in UTF-16, but the grammar reads UTF-8")]
     Utf16,
     /// A carriage return before a line feed.
-    #[error("the line ends in CRLF, which the grammar does not allow here")]
+    #[error("the input has a CRLF line end where the grammar allows none")]
     Crlf,
     /// A line end after a whole sentence.
     #[error("the input would be accepted without its final line end")]
     FinalLineEnd,
+}
+
+impl Cause {
+    /// An input without this, if it has it and that is simply done.
+    pub(crate) fn mend(self, input: &[u8]) -> Option<Vec<u8>> {
+        let mended = match self {
+            Self::ByteOrderMark => input.strip_prefix(BYTE_ORDER_MARK)?.to_vec(),
+            Self::FinalLineEnd => input.strip_suffix(b"\n")?.to_vec(),
+            Self::Crlf => {
+                let kept = (0..input.len()).filter(|&at| !input[at..].starts_with(b"\r\n"));
+                kept.map(|at| input[at]).collect()
+            }
+            Self::Utf16 => return None,
+        };
+        (mended.len() < input.len()).then_some(mended)
+    }
 }
 
 /// The first place at which an input leaves the language.
@@ -79,7 +97,12 @@ impl Rejection {
             offset,
             line,
             column,
-            cause: cause(input, offset, expected.last() == Some(&Expected::End)),
+            cause: cause(
+                grammar.alphabet(),
+                input,
+                offset,
+                expected.last() == Some(&Expected::End),
+            ),
             expected,
             found: input[offset..found.end.min(offset + MOST_FOUND_BYTES + 1)].to_vec(),
             grammar: grammar.clone(),
@@ -120,18 +143,18 @@ impl Rejection {
     }
 }
 
-fn cause(input: &[u8], offset: usize, could_end: bool) -> Option<Cause> {
+fn cause(alphabet: Alphabet, input: &[u8], offset: usize, could_end: bool) -> Option<Cause> {
     let (before, rest) = input.split_at(offset);
     let utf16 = matches!(
         input,
-        [0xff, 0xfe, _, 0, ..]
-            | [0xfe, 0xff, 0, _, ..]
+        [0xff, 0xfe, ..]
+            | [0xfe, 0xff, ..]
             | [1..=0x7f, 0, 1..=0x7f, 0, ..]
             | [0, 1..=0x7f, 0, 1..=0x7f, ..]
     );
-    if utf16 && offset < 4 && input.len().is_multiple_of(2) {
+    if utf16 && alphabet == Alphabet::Text && offset < 4 && input.len().is_multiple_of(2) {
         Some(Cause::Utf16)
-    } else if offset == 0 && input.starts_with("\u{feff}".as_bytes()) {
+    } else if offset == 0 && input.starts_with(BYTE_ORDER_MARK) {
         Some(Cause::ByteOrderMark)
     } else if could_end && matches!(rest, b"\n" | b"\r\n") {
         Some(Cause::FinalLineEnd)

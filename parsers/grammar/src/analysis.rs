@@ -73,6 +73,29 @@ pub fn nullable(grammar: &Grammar) -> Vec<Option<ProductionId>> {
         .collect()
 }
 
+/// For each production, whether it can match some text. Conditions are taken to hold.
+pub fn finishing(grammar: &Grammar) -> Vec<bool> {
+    let possible = |terminal: TerminalId| {
+        grammar[terminal]
+            .steps
+            .iter()
+            .all(|&step| !grammar[step].is_empty())
+    };
+    let rules = cheapest(
+        grammar,
+        |terminal| possible(terminal).then_some(1),
+        |_| true,
+    );
+    let finishes = |symbol: &Symbol| match *symbol {
+        Symbol::Rule(rule) => rules[rule.index()].is_some(),
+        Symbol::Terminal(terminal) => possible(terminal),
+    };
+    grammar
+        .productions()
+        .map(|(_, production)| production.symbols.iter().all(finishes))
+        .collect()
+}
+
 /// For each rule, whether one of `roots` leads to it, through productions or conditions.
 pub fn reachable(grammar: &Grammar, roots: impl IntoIterator<Item = RuleId>) -> Vec<bool> {
     let mut seen = vec![false; grammar.rules().len()];

@@ -88,12 +88,13 @@ fn a_rejection_names_the_place_and_what_was_expected() {
 #[test]
 fn a_rejection_says_when_the_way_of_saving_is_why() {
     let lines = r#"s = [a-z]+ ("\n" [a-z]+)* $ ;"#;
-    let cases: [(&[u8], &str); 5] = [
+    let cases: [(&[u8], &str); 6] = [
         (b"\xef\xbb\xbfab", "byte-order mark"),
         (b"\xff\xfea\0b\0", "UTF-16"),
         (b"a\0b\0", "UTF-16"),
         (b"a\r\nb", "CRLF"),
         (b"ab\r\n", "final line end"),
+        (b"ab\n", "final line end"),
     ];
     for (input, cause) in cases {
         folder(lines, input)
@@ -105,6 +106,38 @@ fn a_rejection_says_when_the_way_of_saving_is_why() {
         .run("parse g.pleach input -q")
         .expect(1)
         .says("final line end");
+}
+
+#[test]
+fn a_cause_is_found_away_from_the_error() {
+    let continued = r#"s = TEXT ; token TEXT = "'" ([a-z] | "\\\n")* "'" ;"#;
+    folder(continued, "'a\\\r\nb'")
+        .run("parse g.pleach input")
+        .expect(1)
+        .says("input:1:1")
+        .says("CRLF");
+    assert!(
+        !folder(continued, "'a?\r\n")
+            .run("parse g.pleach input")
+            .expect(1)
+            .stderr
+            .contains("CRLF")
+    );
+}
+
+#[test]
+fn no_engine_takes_a_grammar_whose_language_it_would_change() {
+    folder(r#"a = "a" | "a" a ;"#, "aa")
+        .run("parse g.pleach input --engine peg")
+        .expect(2)
+        .says("might lose sentences");
+    folder(r#"a = "a" / "ab" ;"#, "ab")
+        .run("parse g.pleach input --engine earley")
+        .expect(2)
+        .says("ordered choice");
+    folder(SUMS, "1+2")
+        .run("parse g.pleach input --engine peg")
+        .expect(0);
 }
 
 #[test]

@@ -7,9 +7,9 @@
 
 use std::borrow::Cow;
 
-use pleach_grammar::analysis::cheapest;
+use pleach_grammar::analysis::finishing;
 use pleach_grammar::spec::Associativity;
-use pleach_grammar::{Grammar, Precedence, ProductionId, RuleId, Symbol, TerminalId};
+use pleach_grammar::{Grammar, Precedence, ProductionId, RuleId, Shape, Symbol};
 use rustc_hash::FxHashMap;
 
 /// Past this many productions in a rule's variants, further contexts get the rule with all its
@@ -37,28 +37,11 @@ pub(super) struct Body<'a> {
 
 impl<'a> Bnf<'a> {
     pub(super) fn new(grammar: &'a Grammar) -> Self {
-        let possible = |terminal: TerminalId| {
-            grammar[terminal]
-                .steps
-                .iter()
-                .all(|&step| !grammar[step].is_empty())
-        };
-        let finishing = cheapest(
-            grammar,
-            |terminal| possible(terminal).then_some(1),
-            |_| true,
-        );
-        let finishes = |&id: &ProductionId| {
-            grammar[id].symbols.iter().all(|&symbol| match symbol {
-                Symbol::Rule(rule) => finishing[rule.index()].is_some(),
-                Symbol::Terminal(terminal) => possible(terminal),
-            })
-        };
-
+        let finishes = finishing(grammar);
         let rules = grammar.rules().map(|(source, rule)| {
             let usable = rule
                 .productions()
-                .filter(|id| !rule.lexical && finishes(id));
+                .filter(|id| !rule.lexical && finishes[id.index()]);
             Rule {
                 source,
                 bodies: bodies(grammar, usable.collect()),
@@ -76,6 +59,35 @@ impl<'a> Bnf<'a> {
     pub(super) fn add(&mut self, source: RuleId, bodies: Vec<Body<'a>>) -> RuleId {
         self.rules.push(Rule { source, bodies });
         RuleId::new(self.rules.len() - 1)
+    }
+
+    /// A rule with the same language that is quicker to try, where no tree is wanted. A body that ends
+    /// in a list takes the list's items itself, so that all the places where the list can begin share
+    /// one item. That is the usual form of an exception: `.* "?>" .*`.
+    pub(super) fn for_testing(&mut self, grammar: &Grammar, rule: RuleId) -> RuleId {
+        let own = &self.rules[rule.index()].bodies;
+        if own.len() != 1 || grammar[rule].shape.is_condition() {
+            return rule;
+        }
+        let [head @ .., Symbol::Rule(last)] = &*own[0].symbols else {
+            return rule;
+        };
+        let Shape::List {
+            item,
+            min: 0,
+            max: None,
+            ..
+        } = grammar[self.rules[last.index()].source].shape
+        else {
+            return rule;
+        };
+        let longer = vec![Symbol::Rule(RuleId::new(self.rules.len())), item];
+        let bodies = [head.to_vec(), longer].map(|symbols| Body {
+            symbols: symbols.into(),
+            source: None,
+            order: 0,
+        });
+        self.add(rule, bodies.into())
     }
 
     /// Replaces a rule that has operators by its variants.

@@ -252,8 +252,11 @@ impl Chart {
         mut rule: RuleId,
         mut origin: u32,
     ) -> Option<(Item, Place, usize)> {
-        let (mut path, mut top) = (Vec::new(), None);
+        let (mut path, mut top, mut followed) = (Vec::new(), None, 0);
         while let Some((item, place)) = self.chained_to(tables, predictions, origin, rule) {
+            // Nothing is kept for a predicted link, so no leap begins with one.
+            top.or(place)?;
+            followed += 1;
             if let Some(place) = place {
                 if let Some(&known) = self
                     .tops
@@ -270,16 +273,12 @@ impl Chart {
         }
 
         let top = top?;
-        if let Some(&latest) = path
-            .first()
-            .filter(|&&latest| latest as usize >= self.tops.len())
-        {
-            self.tops
-                .resize(self.waiting.len().max(latest as usize + 1), UNKNOWN);
+        if !path.is_empty() {
+            self.tops.resize(self.waiting.len(), UNKNOWN);
         }
         path.iter()
             .for_each(|&index| self.tops[index as usize] = top);
-        Some((self.waiting[top.index as usize], top, path.len()))
+        Some((self.waiting[top.index as usize], top, followed))
     }
 
     /// Makes the links that a leap left out, and gives the derivation of what its top waited for.

@@ -129,11 +129,23 @@ pub(super) enum Leading {
 impl Tables {
     pub(crate) fn new(grammar: Arc<Grammar>) -> Self {
         let mut bnf = Bnf::new(&grammar);
-        let mut add_goal = |rule| bnf.add(rule, vec![bnf::Body::handing_on(rule, 0)]);
+        let tested: FxHashMap<RuleId, RuleId> = (grammar.rules())
+            .filter_map(|(_, rule)| match rule.shape {
+                Shape::Lookahead {
+                    item: Symbol::Rule(tried),
+                    ..
+                }
+                | Shape::Except {
+                    excluded: Symbol::Rule(tried),
+                } => Some((tried, bnf.for_testing(&grammar, tried))),
+                _ => None,
+            })
+            .collect();
+        let mut add_goal = |rule| bnf.add(grammar.start(), vec![bnf::Body::handing_on(rule, 0)]);
         let goal = add_goal(grammar.start());
         let mut test = |symbol| match symbol {
             Symbol::Terminal(terminal) => Test::Terminal(terminal),
-            Symbol::Rule(rule) => Test::Goal(add_goal(rule)),
+            Symbol::Rule(rule) => Test::Goal(add_goal(tested[&rule])),
         };
         let conditions: Vec<_> = (grammar.rules())
             .map(|(_, rule)| match rule.shape {

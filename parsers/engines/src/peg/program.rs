@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pleach_grammar::analysis::nullable;
+use pleach_grammar::analysis::{finishing, nullable};
 use pleach_grammar::{Grammar, Kind, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
 /// One step through an alternative.
@@ -57,7 +57,7 @@ pub(super) struct Program {
 
 impl Program {
     pub(super) fn new(grammar: Arc<Grammar>) -> Self {
-        let nullable = nullable(&grammar);
+        let (nullable, finishes) = (nullable(&grammar), finishing(&grammar));
         let can_be_empty = |id: &ProductionId| {
             let is_nullable = |symbol: &Symbol| matches!(symbol, Symbol::Rule(rule) if nullable[rule.index()].is_some());
             grammar[*id].symbols.iter().all(is_nullable)
@@ -73,7 +73,11 @@ impl Program {
                     let mut alternatives: Vec<_> = rule.productions().collect();
                     // An LL(1) grammar keeps its language if an empty alternative is tried last.
                     if !grammar.is_peg() {
+                        alternatives.retain(|id| finishes[id.index()]);
                         alternatives.sort_by_key(can_be_empty);
+                    }
+                    if alternatives.is_empty() {
+                        return Plan::Never;
                     }
                     Plan::Choice(add_choice(&grammar, &alternatives, &mut ops))
                 }

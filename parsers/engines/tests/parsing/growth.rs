@@ -1,6 +1,6 @@
 //! Work that must grow no faster than the input. It is counted in steps, never timed.
 
-use pleach_engines::{Limit, Limits, ParseError, Parser};
+use pleach_engines::{Engine, Limit, Limits, ParseError, Parser};
 
 use crate::{load, parsers};
 
@@ -55,6 +55,30 @@ fn conditions_may_nest_as_deeply_as_the_input() {
         r#"s = &chain "a"* ; chain = "a" &chain | $ ;"#,
         "a".repeat(MANY),
     );
+}
+
+#[test]
+fn a_long_chain_of_rules_is_followed_once() {
+    let rules: String = (0..2_000)
+        .map(|rule| format!("r{rule} = r{} | \"b\" ;\n", rule + 1))
+        .collect();
+    let grammar = load(&format!("{rules}r2000 = \"a\" r0? ;"));
+    let mut parser = Parser::with_engine(grammar, Engine::Earley).unwrap();
+    parser.set_limits(Limits {
+        steps: Some(100_000),
+        ..Limits::default()
+    });
+    assert!(parser.parse(b"aab").is_ok());
+}
+
+#[test]
+fn text_up_to_a_delimiter_is_not_cubic() {
+    let mut parser = Parser::new(load(r#"s = ("<" (.* - (.* ">" .*)) ">")* ;"#));
+    parser.set_limits(Limits {
+        steps: Some(1_000_000),
+        ..Limits::default()
+    });
+    assert!(parser.parse("<a>".repeat(200).as_bytes()).is_ok());
 }
 
 #[test]

@@ -112,7 +112,7 @@ fn forests_hold_the_trees_that_brute_force_finds() {
         .into_iter()
         .flat_map(|style| grammars(6, style).take(200))
     {
-        let mut parser = Parser::new(grammar.clone());
+        let mut parser = Parser::with_engine(grammar.clone(), Engine::Earley).unwrap();
         for input in inputs(4) {
             let case = || format!("{:?} in\n{text}", String::from_utf8_lossy(&input));
             let (judge, forest) = (Judge::new(&grammar, &input), parser.forest(&input));
@@ -249,6 +249,15 @@ fn precedence_gives_the_tree_of_an_operator_parser() {
             }
         }
     }
+}
+
+#[test]
+fn auto_takes_no_table_that_precedence_has_narrowed() {
+    let grammar = load(r#"%nonassoc "<" ; e = e "<" e | "n" ;"#);
+    let mut table = Parser::with_engine(grammar.clone(), Engine::Lalr).unwrap();
+    assert!(table.parse(b"n<n<n").is_err());
+    let tree = Parser::new(grammar.clone()).parse(b"n<n<n").unwrap();
+    assert_eq!(sketch(&grammar, &tree), "e(e(e(n) < e(n)) < e(n))");
 }
 
 /// The sketch of an expression, given whether an operator on the stack is reduced before the next.

@@ -54,7 +54,7 @@ impl Writer {
         }
         if self.style >= Style::Conditions {
             // Conditions try only these, so none depends on itself.
-            text += "t0 = \"a\" t0 \"b\" | \"\" ;\nt1 = \"b\"+ | \"a\" !\"a\" ;\nt2 = (\"a\" | &t1 .)+ - t0 ;\n";
+            text += "t0 = \"a\" t0 \"b\" | \"\" ;\nt1 = \"b\"+ | \"a\" !\"a\" ;\nt2 = (\"a\" | &t1 .)+ - t0 ;\nt3 = .* \"ba\" .* ;\n";
         }
         text
     }
@@ -83,7 +83,7 @@ impl Writer {
                 .pick(&["\"a\"", "\"a\"", "\"b\"", "\"b\"", "\"ab\"", "[ab]"])
                 .to_owned(),
         };
-        let test = self.pick(&["\"a\"", "\"ab\"", "t0", "t1", "t2"]);
+        let test = self.pick(&["\"a\"", "\"ab\"", "t0", "t1", "t2", "t3"]);
         match (self.style, self.random.random_range(0..20)) {
             (Style::Plain, _) => atom,
             (_, 0..5) => atom + self.pick(&["?", "*", "+", "{0,2}", "{1,3}"]),

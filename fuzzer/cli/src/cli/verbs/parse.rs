@@ -192,15 +192,18 @@ impl Job<'_> {
     fn judge(&self, parser: &mut Parser, path: &Path) -> (Verdict, usize) {
         const SMALL: usize = 256;
         const LARGE: usize = 1 << 30;
-        let accepted = match inputs::read(path).map(|input| self.examine(parser, &input)) {
-            Ok(Ok(accepted)) => accepted,
-            Ok(Err(ParseError::Rejected(rejection))) => {
-                return (Verdict::Rejected(rejection), SMALL);
+        let input = match inputs::read(path) {
+            Ok(input) => input,
+            Err(failure) => return (Verdict::Failed(failure), SMALL),
+        };
+        let accepted = match self.examine(parser, &input) {
+            Ok(accepted) => accepted,
+            Err(ParseError::Rejected(rejection)) => {
+                return (Verdict::Rejected(parser.explain(&input, rejection)), SMALL);
             }
-            Ok(Err(ParseError::Limit(limit))) => {
+            Err(ParseError::Limit(limit)) => {
                 return (Verdict::Failed(over_limit(path, limit)), SMALL);
             }
-            Err(failure) => return (Verdict::Failed(failure), SMALL),
         };
         let nodes = accepted.tree.as_ref().map_or(0, |tree| tree.nodes().len());
         if accepted.forest.is_some() || nodes > MOST_BUFFERED_NODES {

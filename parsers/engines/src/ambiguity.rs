@@ -7,7 +7,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use pleach_grammar::Tree;
+use pleach_grammar::{Grammar, Label, Node, Span, Tree};
 use rustc_hash::FxHashMap;
 
 use crate::lr::{Edge, Move, Replay, Routes, Runs, StateId, Table};
@@ -31,6 +31,27 @@ pub struct Ambiguity {
     /// Whether the bytes are a real input. If no text was found that lexes as the tokens, as when they
     /// have no spelling, they are the names of the tokens.
     pub spelt: bool,
+}
+
+impl Ambiguity {
+    /// The alternatives or lists of the first nodes at which the trees differ.
+    pub fn parting(&self, grammar: &Grammar) -> Vec<Span> {
+        let mut pairs = self.trees[0].nodes().iter().zip(self.trees[1].nodes());
+        let key = |node: &Node| (node.label(), node.span());
+        // Where one tree only has more empty items, they belong to the last list that differs in size.
+        let differing = pairs.clone().find(|(one, other)| key(one) != key(other));
+        let differing = differing.or_else(|| pairs.rfind(|(one, other)| one.size != other.size));
+
+        let nodes = differing.into_iter().flat_map(<[_; 2]>::from);
+        let mut places = Vec::from_iter(nodes.filter_map(|node| match node.label() {
+            Label::Production(production) => Some(grammar[production].span),
+            Label::List(rule) => Some(grammar[rule].span),
+            _ => None,
+        }));
+        places.sort_unstable();
+        places.dedup();
+        places
+    }
 }
 
 /// The shortest of the ambiguities that the first round to find any finds.

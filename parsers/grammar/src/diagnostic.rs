@@ -104,12 +104,14 @@ impl Diagnostic {
             group = group.element(Level::HELP.message(lines.join("\n")));
         }
 
-        if colour {
+        let renderer = if colour {
             Renderer::styled()
         } else {
             Renderer::plain()
-        }
-        .render(&[group])
+        };
+        let text = renderer.render(&[group]);
+        let lines = text.lines().filter(|line| !names_no_file(line));
+        lines.collect::<Vec<_>>().join("\n")
     }
 
     /// Renders the first few of many, and counts the rest.
@@ -121,6 +123,14 @@ impl Diagnostic {
         }
         parts.join("\n\n")
     }
+}
+
+/// Whether a line is the bare `:::` that the renderer puts before a snippet of the same file.
+fn names_no_file(line: &str) -> bool {
+    let mut runs = line.split('\x1b');
+    let plain = runs.next().into_iter();
+    let coloured = runs.filter_map(|run| Some(run.split_once('m')?.1));
+    plain.chain(coloured).collect::<String>().trim() == ":::"
 }
 
 /// The part of a span's first line that is worth showing, and where the span lies in it.

@@ -54,6 +54,15 @@ impl GrammarOptions {
         }
     }
 
+    /// Prints the first few of some warnings, or all with `--warnings`.
+    pub(super) fn show(&self, grammar: &Grammar, warnings: &[Diagnostic]) {
+        let page = if self.warnings { 1 } else { usize::MAX };
+        for warnings in warnings.chunks(page) {
+            let text = Diagnostic::render_all(warnings, grammar.sources(), terminal::colour());
+            terminal::say(&(text + "\n"));
+        }
+    }
+
     /// What a reader could not honour is always shown. A large grammar of someone else's often has
     /// many rules that are not used, so those are only counted.
     fn warn(&self, grammar: &Grammar) {
@@ -62,11 +71,7 @@ impl GrammarOptions {
         let is_brief = !self.warnings && all.len() - from_reader > MOST_RULE_WARNINGS;
         let (shown, counted) = all.split_at(if is_brief { from_reader } else { all.len() });
 
-        let page = if self.warnings { 1 } else { usize::MAX };
-        for warnings in shown.chunks(page) {
-            let text = Diagnostic::render_all(warnings, grammar.sources(), terminal::colour());
-            terminal::say(&(text + "\n"));
-        }
+        self.show(grammar, shown);
         if !counted.is_empty() {
             terminal::warning(&format!(
                 "{} rules are unreachable or can never finish; --warnings shows them",

@@ -1,54 +1,18 @@
 //! Trees as text and as JSON.
 //!
-//! Only named rules get a node: the children of a group or list stand in the rule around it. The leaves
-//! and the skipped text, joined, are the input. The output is linear in the tree, however deep it is.
+//! The leaves and the skipped text, joined, are the input. The output is linear in the tree, however
+//! deep it is.
 
 use std::io::{self, Write};
 
 use pleach_grammar::text::{printable, quoted};
-use pleach_grammar::{Event, Grammar, Label, NodeId, Tree};
+use pleach_grammar::{Grammar, Tree};
+use pleach_pictures::outline::{Step, steps};
 
 /// Deeper lines are not indented further, and begin with their depth.
 const MOST_INDENTED_LEVELS: usize = 40;
 
 const INDENT: usize = 2;
-
-/// One step through the tree that people see.
-enum Step<'a> {
-    Enter(&'a str, NodeId),
-    Leave,
-    /// A terminal's name or, for skipped text, none; the offset; the text.
-    Text(Option<&'a str>, usize, &'a [u8]),
-}
-
-fn steps<'a>(grammar: &'a Grammar, tree: &'a Tree) -> impl Iterator<Item = Step<'a>> {
-    let rule_of = move |node: NodeId| match tree[node].label() {
-        Label::Production(id) if grammar[id].shown => Some(grammar[grammar[id].rule].owner),
-        _ => None,
-    };
-    // The root holds the text at both ends, so it is shown in place of the alternative that it hands on.
-    let first = (0..tree.nodes().len())
-        .map(NodeId::new)
-        .find(|&node| rule_of(node).is_some());
-    let shown = move |node| match node {
-        Tree::ROOT => Some(grammar.start()),
-        _ => rule_of(node).filter(|_| Some(node) != first),
-    };
-
-    tree.walk().filter_map(move |event| match event {
-        Event::Enter(node) => shown(node).map(|rule| Step::Enter(&grammar[rule].name, node)),
-        Event::Leave(node) => shown(node).map(|_| Step::Leave),
-        Event::Gap(span) => Some(Step::Text(None, span.start, &tree.bytes()[span])),
-        Event::Leaf(node) => {
-            let name = grammar.name(tree[node].label().symbol(grammar));
-            Some(Step::Text(
-                Some(name),
-                tree[node].span().start,
-                tree.text(node),
-            ))
-        }
-    })
-}
 
 /// Writes a line for each node, indented by its depth.
 pub(super) fn write_text(out: &mut impl Write, grammar: &Grammar, tree: &Tree) -> io::Result<()> {

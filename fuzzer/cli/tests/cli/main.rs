@@ -1,5 +1,6 @@
 //! Tests that drive the real binary, with one module for each verb.
 
+mod check;
 mod convert;
 mod generate;
 mod mutate;

@@ -32,7 +32,7 @@ impl Table {
             return self.explain_cycle().into_iter().take(most).collect();
         }
         let sets = self.first_sets.as_ref().unwrap_or(&self.sets);
-        let conflicts = self.conflicts.iter().take(most);
+        let conflicts = self.distinct_conflicts().take(most);
         conflicts
             .map(|conflict| self.explain_conflict(conflict, sets, speller))
             .collect()
@@ -94,7 +94,7 @@ impl Table {
             let all: Vec<_> = columns(conflict.lookaheads).collect();
             some_of(all.into_iter().map(|column| bnf.column_name(column)))
         } else {
-            self.word_name(&word)
+            bnf.word_name(&word)
         };
         let rule = &bnf.grammar[bnf.production(conflict.productions[0]).rule];
         let owner = &bnf.grammar[rule.owner].name;

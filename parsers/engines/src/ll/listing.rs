@@ -1,15 +1,21 @@
 //! A table for people: its sets, its rows, and a parse step by step.
 
-use pleach_grammar::{Lexer, Token};
+use std::sync::Arc;
+
+use pleach_grammar::{Grammar, Lexer, Token};
+use rustc_hash::FxHashSet;
 
 use super::Table;
 use super::driver::{Driver, Watcher};
 use super::program::{Address, Choice, Instruction, Program};
-use super::words::Words;
+use super::sets::Sets;
+use super::table::Conflict;
+use super::words::{Store, Words};
 use crate::Limits;
 use crate::limits::Budget;
-use crate::tables::bnf::Column;
+use crate::tables::bnf::{Bnf, Lists};
 use crate::tables::trace::{TRACED_STACK, TraceError, TraceStep, Tracer};
+use crate::tables::{Allowance, TableLimits, TooLarge};
 
 /// How many words of a set are shown, before an ellipsis.
 const MOST_WORDS: usize = 2_000;
@@ -38,42 +44,69 @@ pub struct ShownRow {
     pub context: Option<Vec<String>>,
     /// Each production, with the lookaheads that call for it.
     pub predictions: Vec<(String, Vec<String>)>,
+    /// Whether a lookahead calls for several productions.
+    pub conflict: bool,
+}
+
+/// The sets of each useful rule, in the order written, with words of up to `k` tokens.
+pub fn lookahead_sets(
+    grammar: &Arc<Grammar>,
+    k: usize,
+    limits: TableLimits,
+) -> Result<impl Iterator<Item = ShownSets> + use<>, TooLarge> {
+    let mut allowance = Allowance::new(limits, "FIRST and FOLLOW sets");
+    let bnf = Bnf::new(grammar, Lists::Loops, &mut allowance)?;
+    let mut store = Store::new(allowance);
+    let sets = Sets::new(&bnf, k.clamp(1, TableLimits::MAX_LOOKAHEAD), &mut store)?;
+
+    let mut rules = bnf.rules[1..].to_vec();
+    rules.sort_by_key(|&rule| (grammar[grammar[rule].owner].span, rule));
+    Ok(rules.into_iter().map(move |rule| ShownSets {
+        rule: bnf.rule_name(rule),
+        nullable: bnf.is_nullable(rule),
+        first: word_names(&bnf, &store, sets.first[rule.index()]),
+        follow: word_names(&bnf, &store, sets.follow[rule.index()]),
+    }))
+}
+
+fn word_names(bnf: &Bnf, store: &Store, words: Words) -> Vec<String> {
+    let mut all = store.list(words);
+    let shown = all.by_ref().take(MOST_WORDS);
+    let mut names: Vec<_> = shown.map(|word| bnf.word_name(&word)).collect();
+    names.extend(all.next().map(|_| "…".to_owned()));
+    names
 }
 
 impl Table {
-    /// The sets of each useful rule, for the k of this table, in the order written.
-    pub fn sets(&self) -> impl Iterator<Item = ShownSets> + '_ {
-        let mut rules = self.bnf.rules[1..].to_vec();
-        rules.sort_by_key(|&rule| (self.bnf.grammar[rule].span.start, rule));
-        rules.into_iter().map(|rule| ShownSets {
-            rule: self.bnf.rule_name(rule),
-            nullable: self.bnf.is_nullable(rule),
-            first: self.word_names(self.sets.first[rule.index()]),
-            follow: self.word_names(self.sets.follow[rule.index()]),
-        })
-    }
-
     /// Its rows, in the order written.
     pub fn rows(&self) -> impl Iterator<Item = ShownRow> + '_ {
+        let (bnf, grammar) = (&self.bnf, &self.bnf.grammar);
+        let rule_of = |conflict: &Conflict| bnf.production(conflict.productions[0]).rule;
+        let conflicts = self.conflicts.iter().filter(|_| self.k() == 1);
+        let contested: FxHashSet<_> = conflicts.map(rule_of).collect();
+
         let mut rows: Vec<_> = self.rows[1..].iter().collect();
-        rows.sort_by_key(|row| (self.bnf.grammar[row.rule].span.start, row.rule));
-        rows.into_iter().map(|row| {
+        rows.sort_by_key(|row| (grammar[grammar[row.rule].owner].span, row.rule));
+        rows.into_iter().map(move |row| {
             let is_local = row.context != self.sets.follow[row.rule.index()];
-            let show = |&(number, words)| (self.bnf.show(number, None), self.word_names(words));
+            let names = |words| word_names(bnf, &self.store, words);
+            let show = |&(number, words)| (bnf.show(number, None), names(words));
             ShownRow {
-                rule: self.bnf.rule_name(row.rule),
-                context: is_local.then(|| self.word_names(row.context)),
+                rule: bnf.rule_name(row.rule),
+                context: is_local.then(|| names(row.context)),
                 predictions: row.predictions.iter().map(show).collect(),
+                conflict: contested.contains(&row.rule),
             }
         })
     }
 
-    /// Parses an input, and tells `step` of each move. A conflict stops it, as an error does.
+    /// Parses an input, and tells `step` of each move for as long as it answers true. A conflict stops
+    /// the parse, as an error does.
     pub fn trace(
         &self,
         input: &[u8],
         limits: Limits,
-        step: &mut dyn FnMut(TraceStep),
+        step: &mut dyn FnMut(TraceStep) -> bool,
     ) -> Result<(), TraceError> {
         if !self.cycle.is_empty() {
             return Err(TraceError::LeftRecursive);
@@ -91,22 +124,6 @@ impl Table {
         }
         Ok(verdict?)
     }
-
-    pub(super) fn word_name(&self, word: &[Column]) -> String {
-        if word.is_empty() {
-            return "\"\"".to_owned();
-        }
-        let names: Vec<_> = word.iter().map(|&it| self.bnf.column_name(it)).collect();
-        names.join(" ")
-    }
-
-    fn word_names(&self, words: Words) -> Vec<String> {
-        let mut all = self.store.list(words);
-        let shown = all.by_ref().take(MOST_WORDS);
-        let mut names: Vec<_> = shown.map(|word| self.word_name(&word)).collect();
-        names.extend(all.next().map(|_| "…".to_owned()));
-        names
-    }
 }
 
 struct Trace<'a> {
@@ -120,6 +137,10 @@ impl Watcher for Trace<'_> {
         /// How many open rules are looked at. Most may have nothing left to come.
         const MOST_OPEN: usize = 1_000;
 
+        self.conflict = choice == Some(Choice::Conflict);
+        if !self.tracer.wanted {
+            return;
+        }
         let (program, bnf) = (self.program, &self.program.bnf);
         let item = |address: Address| program.items[address as usize];
         let open = stack.iter().rev().take(MOST_OPEN).copied();
@@ -131,7 +152,6 @@ impl Watcher for Trace<'_> {
         let whole = coming.next().is_none() && stack.len() <= MOST_OPEN;
         words.push(if whole { "$" } else { "…" }.to_owned());
 
-        self.conflict = choice == Some(Choice::Conflict);
         let action = match (choice, program.instructions[address as usize]) {
             (Some(Choice::Take(production)), _) => {
                 format!("predict {}", bnf.show(bnf.number(item(production)), None))

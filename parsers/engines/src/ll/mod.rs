@@ -14,12 +14,13 @@ mod words;
 use std::sync::Arc;
 
 use pleach_grammar::{Grammar, RuleId};
+use rustc_hash::FxHashSet;
 
 use crate::tables::bnf::{Bnf, Lists, Slot};
 use crate::tables::first::leading;
 use crate::tables::{Allowance, TableLimits, TooLarge};
 pub(crate) use driver::Driver;
-pub use listing::{ShownRow, ShownSets};
+pub use listing::{ShownRow, ShownSets, lookahead_sets};
 use sets::Sets;
 use table::{Conflict, Row};
 use words::Store;
@@ -89,9 +90,18 @@ impl Table {
         self.sets.k
     }
 
-    /// How many productions share an LL(1) lookahead with an earlier one of their rule.
+    /// How many productions share an LL(1) lookahead with an earlier one of their rule. A list counts
+    /// once, however many rules it is lowered to.
     pub fn conflict_count(&self) -> usize {
-        self.conflicts.len()
+        self.distinct_conflicts().count()
+    }
+
+    fn distinct_conflicts(&self) -> impl Iterator<Item = &Conflict> {
+        let mut seen = FxHashSet::default();
+        let places = |conflict: &Conflict| conflict.productions.map(|it| self.bnf.span(it));
+        self.conflicts
+            .iter()
+            .filter(move |it| seen.insert(places(it)))
     }
 
     fn look_further(&mut self, most: usize) -> Lookahead {

@@ -1,8 +1,10 @@
 //! A table for people: its counts, its states, and a parse step by step.
 
+use std::hash::Hash;
 use std::sync::Arc;
 
 use pleach_grammar::{Lexer, Token};
+use rustc_hash::FxHashMap;
 
 use super::automaton::{Edge, StateId};
 use super::driver::{Driver, Watcher};
@@ -68,12 +70,13 @@ impl Table {
         self.live_states().map(|state| self.show(state))
     }
 
-    /// Parses an input, and tells `step` of each move. A conflict stops it, as an error does.
+    /// Parses an input, and tells `step` of each move for as long as it answers true. A conflict stops
+    /// the parse, as an error does.
     pub fn trace(
         self: &Arc<Self>,
         input: &[u8],
         limits: Limits,
-        step: &mut dyn FnMut(TraceStep),
+        step: &mut dyn FnMut(TraceStep) -> bool,
     ) -> Result<(), TraceError> {
         let lexer = &mut Lexer::new(self.bnf().grammar.clone());
         let mut watcher = Trace {
@@ -109,23 +112,25 @@ impl Table {
 
         let mut cells = Vec::new();
         self.actions(state, &mut cells);
-        let mut actions = Vec::new();
-        for (column, &action) in (0..).zip(&cells).filter(|it| *it.1 != Action::Error) {
-            let action = self.show_action(state, column, action);
-            gather(&mut actions, action, bnf.column_name(column));
-        }
-        let mut transitions = Vec::new();
-        for (edge, next) in self.transitions(state) {
-            gather(&mut transitions, next, self.show_edge(edge));
-            if let Edge::Goto(rule) = edge {
-                actions.push((format!("go to {next}"), vec![bnf.rule_name(rule)]));
-            }
-        }
+        let filled = (0..).zip(&cells).filter(|it| *it.1 != Action::Error);
+        let actions = filled.map(|(column, &action)| {
+            (
+                self.show_action(state, column, action),
+                bnf.column_name(column),
+            )
+        });
+        let gotos = self
+            .transitions(state)
+            .filter(|it| matches!(it.0, Edge::Goto(_)));
+        let gotos = gotos.map(|(edge, next)| (format!("go to {next}"), self.show_edge(edge)));
+        let transitions = self
+            .transitions(state)
+            .map(|(edge, next)| (next, self.show_edge(edge)));
         ShownState {
             number: state,
             items: items.collect(),
-            transitions,
-            actions,
+            transitions: grouped(transitions),
+            actions: grouped(actions.chain(gotos)),
             accepts: core.accepts,
             conflict: cells.contains(&Action::Conflict),
         }
@@ -164,12 +169,20 @@ impl Table {
     }
 }
 
-/// Adds a name to the group of a key.
-fn gather<K: PartialEq>(groups: &mut Vec<(K, Vec<String>)>, key: K, name: String) {
-    match groups.iter_mut().rfind(|group| group.0 == key) {
-        Some(group) => group.1.push(name),
-        None => groups.push((key, vec![name])),
+/// The names that share each key, in the order in which the keys first come.
+fn grouped<K: Clone + Eq + Hash>(
+    pairs: impl Iterator<Item = (K, String)>,
+) -> Vec<(K, Vec<String>)> {
+    let mut places = FxHashMap::default();
+    let mut groups: Vec<(K, Vec<String>)> = Vec::new();
+    for (key, name) in pairs {
+        let place = *places.entry(key.clone()).or_insert(groups.len());
+        match groups.get_mut(place) {
+            Some(group) => group.1.push(name),
+            None => groups.push((key, vec![name])),
+        }
     }
+    groups
 }
 
 struct Trace<'a> {
@@ -180,6 +193,9 @@ struct Trace<'a> {
 
 impl Trace<'_> {
     fn tell(&mut self, stack: &[StateId], token: Token, action: Action) {
+        if !self.tracer.wanted {
+            return;
+        }
         let (table, bnf) = (self.table, self.table.bnf());
         let hidden = stack.len().saturating_sub(TRACED_STACK);
         let mut words = vec![format!(

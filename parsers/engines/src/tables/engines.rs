@@ -64,7 +64,7 @@ pub(crate) fn exact_lr(grammar: &Arc<Grammar>, limits: TableLimits) -> Option<lr
 }
 
 /// Why no table can give a grammar's language, if none can.
-pub(super) fn obstacle(
+pub fn obstacle(
     grammar: &Arc<Grammar>,
     limits: TableLimits,
 ) -> Result<Option<Diagnostic>, TooLarge> {

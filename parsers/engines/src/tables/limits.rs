@@ -43,6 +43,13 @@ pub struct TooLarge {
     reached: Reached,
 }
 
+impl TooLarge {
+    /// Whether the limit was [`TableLimits::time`], rather than [`TableLimits::states`].
+    pub fn is_time(&self) -> bool {
+        matches!(self.reached, Reached::Time(_))
+    }
+}
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Reached {
     States(usize),

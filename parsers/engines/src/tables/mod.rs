@@ -16,9 +16,10 @@ mod tokens;
 pub(crate) mod trace;
 
 pub use crate::ambiguity::Ambiguity;
-pub use crate::ll::{Lookahead, ShownRow, ShownSets, Table as LlTable};
+pub use crate::ll::{Lookahead, ShownRow, ShownSets, Table as LlTable, lookahead_sets};
 pub use crate::lr::{Method, ShownState, Summary, Table as LrTable};
 pub use analysis::{Analysis, Explained};
+pub use engines::obstacle;
 pub(crate) use engines::{exact_lr, ll_driver, lr_driver};
 pub(crate) use limits::Allowance;
 pub use limits::{TableLimits, TooLarge};

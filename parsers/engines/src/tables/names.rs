@@ -29,6 +29,18 @@ impl Bnf {
         }
     }
 
+    /// How messages show some columns, one after the other.
+    pub(crate) fn word_name(&self, word: &[Column]) -> String {
+        if word.is_empty() {
+            return "\"\"".to_owned();
+        }
+        let names: Vec<_> = word
+            .iter()
+            .map(|&column| self.column_name(column))
+            .collect();
+        names.join(" ")
+    }
+
     /// How messages show a rule.
     pub(crate) fn rule_name(&self, rule: RuleId) -> String {
         if rule == self.root() {

@@ -45,12 +45,18 @@ pub enum TraceError {
 
 pub(crate) struct Tracer<'a> {
     input: &'a [u8],
-    step: &'a mut dyn FnMut(TraceStep),
+    step: &'a mut dyn FnMut(TraceStep) -> bool,
+    /// Whether anybody still listens.
+    pub(crate) wanted: bool,
 }
 
 impl<'a> Tracer<'a> {
-    pub(crate) fn new(input: &'a [u8], step: &'a mut dyn FnMut(TraceStep)) -> Self {
-        Self { input, step }
+    pub(crate) fn new(input: &'a [u8], step: &'a mut dyn FnMut(TraceStep) -> bool) -> Self {
+        Self {
+            input,
+            step,
+            wanted: true,
+        }
     }
 
     pub(crate) fn tell(&mut self, stack: String, token: Token, action: String) {
@@ -62,7 +68,7 @@ impl<'a> Tracer<'a> {
             None if rest.is_empty() => "$".to_owned(),
             None => printable(rest),
         };
-        (self.step)(TraceStep {
+        self.wanted = (self.step)(TraceStep {
             stack,
             offset,
             ahead,

@@ -2,6 +2,7 @@
 
 mod add;
 mod build;
+mod check;
 mod convert;
 mod fmt;
 mod generate;
@@ -37,6 +38,8 @@ pub(super) enum Verb {
     Convert(convert::Convert),
     /// Judge inputs by a grammar, and print their trees
     Parse(parse::Parse),
+    /// Explain a grammar: its faults, classes and conflicts
+    Check(check::Check),
 }
 
 impl Verb {
@@ -62,6 +65,7 @@ impl Verb {
             Self::Mutate(verb) => verb.run(common),
             Self::Convert(verb) => verb.run(common),
             Self::Parse(verb) => verb.run(common),
+            Self::Check(verb) => verb.run(common),
         }
     }
 }

@@ -9,8 +9,10 @@ use clap::{Args, ValueEnum};
 use pleach_engines::{Engine, EngineError, Forest, Limit, Limits, ParseError, Parser, Rejection};
 use pleach_grammar::text::excerpt;
 use pleach_grammar::{Grammar, Tree};
+use pleach_pictures::Picture;
 use serde::Serialize;
 
+use super::check::{TableOptions, too_large};
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::{Common, inputs, ordered, terminal, trees};
@@ -51,6 +53,8 @@ pub(in crate::cli) struct Parse {
     /// The memory allowed for one parse, in MiB [default: 8192]
     #[arg(long, value_name = "MIB")]
     max_memory: Option<NonZeroUsize>,
+    #[command(flatten)]
+    tables: TableOptions,
 }
 
 #[derive(Clone, Copy, Default, ValueEnum)]
@@ -72,11 +76,15 @@ enum EngineName {
     Lr1,
 }
 
-#[derive(Clone, Copy, Default, ValueEnum)]
+#[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
 enum Format {
     /// A line for each node
     #[default]
     Text,
+    /// A graph for Graphviz; with --all, of the forest
+    Dot,
+    /// A picture of one input; with --all, of its forest
+    Svg,
 }
 
 /// What is known of an input that was accepted.
@@ -144,10 +152,12 @@ impl Parse {
             EngineName::Lr1 => Engine::Lr1,
         };
         let mut parser =
-            Parser::with_engine(grammar.clone(), engine).map_err(|error| match error {
-                EngineError::Unfit(error) => error.into(),
-                other => Failure::limit(other),
-            })?;
+            Parser::with_table_limits(grammar.clone(), engine, self.tables.limits(common))
+                .map_err(|error| match error {
+                    EngineError::Unfit(error) => error.into(),
+                    EngineError::TooLarge(limit) => too_large(limit),
+                    other => Failure::limit(other),
+                })?;
         let usual = Limits::default();
         parser.set_limits(Limits {
             time: common.timeout.or(usual.time),
@@ -162,6 +172,17 @@ impl Parse {
             return Err(Failure::unusable(format!(
                 "there are no files in {}",
                 terminal::path(&self.files[0])
+            )));
+        }
+        if self.format != Format::Text && (common.json || self.count) {
+            return Err(Failure::unusable(
+                "a picture cannot be printed with --json or --count",
+            ));
+        }
+        if self.format == Format::Svg && files.len() > 1 && !self.quiet {
+            return Err(Failure::unusable(format!(
+                "an SVG picture shows one input, but there are {}; --format dot takes several",
+                files.len()
             )));
         }
         let job = &Job {
@@ -318,6 +339,9 @@ impl Job<'_> {
     }
 
     fn write(&self, out: &mut impl Write, path: &Path, accepted: &Accepted) -> Outcome<()> {
+        if self.arguments.format != Format::Text {
+            return self.draw(out, path, accepted);
+        }
         if !self.json {
             self.write_heading(out, path, accepted)?;
         }
@@ -332,6 +356,20 @@ impl Job<'_> {
             self.write_tree(out, path, accepted, Some(&tree))?;
         }
         Ok(())
+    }
+
+    fn draw(&self, out: &mut impl Write, path: &Path, accepted: &Accepted) -> Outcome<()> {
+        let picture = match (&accepted.forest, &accepted.tree) {
+            (Some(forest), _) => Picture::of_forest(self.grammar, forest),
+            (None, Some(tree)) => Picture::of_tree(self.grammar, tree),
+            (None, None) => return Ok(()),
+        };
+        let picture = picture
+            .map_err(|limit| Failure::limit(format!("{}: {limit}", terminal::path(path))))?;
+        Ok(match self.arguments.format {
+            Format::Svg => picture.write_svg(out),
+            _ => picture.write_dot(out),
+        }?)
     }
 
     /// Writes what comes before the trees of a file, as text.
@@ -365,9 +403,7 @@ impl Job<'_> {
         tree: Option<&Tree>,
     ) -> Outcome<()> {
         if !self.json {
-            return Ok(tree.map_or(Ok(()), |tree| match self.arguments.format {
-                Format::Text => trees::write_text(out, self.grammar, tree),
-            })?);
+            return Ok(tree.map_or(Ok(()), |tree| trees::write_text(out, self.grammar, tree))?);
         }
         let line = Line {
             path: path.to_string_lossy(),

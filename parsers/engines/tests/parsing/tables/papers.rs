@@ -1,6 +1,6 @@
 //! The examples of the papers.
 
-use pleach_engines::tables::{LlTable, Lookahead, LrTable, Method, TableLimits};
+use pleach_engines::tables::{LlTable, Lookahead, LrTable, Method, TableLimits, lookahead_sets};
 
 use super::{METHODS, analyse, classes};
 use crate::load;
@@ -80,9 +80,9 @@ fn figure_1_is_left_recursive_four_times_then_ll2_then_ll1() {
 #[test]
 fn figure_6_has_the_first_sets_that_the_paper_derives() {
     let text = r#"S = A B ; A = C "a" | D E ; B = "v" S | "" ; C = "c" S ; D = "" ; E = "" ;"#;
-    let table = LlTable::new(&load(text), TableLimits::default()).unwrap();
-    assert_eq!(*table.lookahead(), Lookahead::Least(1));
-    let sets = table.sets().map(|it| {
+    assert_eq!(analyse(text).ll_k(), Some(1));
+    let sets = lookahead_sets(&load(text), 1, TableLimits::default()).unwrap();
+    let sets = sets.map(|it| {
         format!(
             "{} {} / {}",
             it.rule,

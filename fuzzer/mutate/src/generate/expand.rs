@@ -15,6 +15,12 @@ const EXTREME_ONCE_IN: usize = 12;
 /// The least room that a list gives its items, lest it fill up with the shortest.
 const SLIVER: usize = 16;
 
+/// An item with fewer productions beneath it reaches them all by chance.
+const FEWEST_GOALS_AIMED: usize = 200;
+
+/// The most spare bytes that an aimed item gets for the options around its goal.
+const ROOM_AT_GOAL: usize = 48;
+
 /// What remains to be done. `until` is the offset at which the text should end.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
@@ -401,7 +407,8 @@ impl Machine {
         } else {
             random.below(share as usize + 2).min(spare)
         };
-        let end = self.writer.bytes.len() + extent.least as usize + given;
+        let aim = self.aim_item(plan, random, item, spare);
+        let end = self.writer.bytes.len() + extent.least as usize + given.max(aim.unwrap_or(0));
         self.tasks.push(Task::Items {
             list,
             until,
@@ -412,8 +419,41 @@ impl Machine {
         self.tasks.push(Task::Expand {
             symbol: item,
             until: (end as u32).min(until.saturating_sub(owed as u32)),
-            aimed: false,
+            aimed: aim.is_some(),
         });
+    }
+
+    /// Perhaps draws a route for an item such as a statement, and gives the spare bytes that it needs.
+    /// One route for a whole input would leave much of a large grammar unvisited.
+    #[inline]
+    fn aim_item(
+        &mut self,
+        plan: &Plan,
+        random: &mut Random,
+        item: Symbol,
+        spare: usize,
+    ) -> Option<usize> {
+        let Symbol::Rule(rule) = item else {
+            return None;
+        };
+        if plan.routes.goals_beneath(rule) < FEWEST_GOALS_AIMED
+            || !self.route.is_empty()
+            || self.fuel == 0
+            || random.one_in(4)
+        {
+            return None;
+        }
+        let extra = plan.routes.draw(
+            (&plan.grammar, &plan.lengths),
+            rule,
+            random,
+            &mut self.route,
+        ) as usize;
+        if extra > spare {
+            self.route.clear();
+            return None;
+        }
+        Some(extra + random.below(ROOM_AT_GOAL.min(spare - extra) + 1))
     }
 
     fn extreme_number(

@@ -108,6 +108,12 @@ impl Routes {
         self.richness[production.index()]
     }
 
+    /// The number of productions that can be aimed at from a rule.
+    #[inline]
+    pub(crate) fn goals_beneath(&self, rule: RuleId) -> usize {
+        self.beneath[rule.index()].len()
+    }
+
     /// Fills `route` with the steps to a random production beneath a rule, the first step last. Gives
     /// the number of bytes that they add to the rule's least length.
     pub(crate) fn draw(

@@ -13,6 +13,9 @@ The grammars and the judge are under PLEACH_TESTDATA. The rows are:
   actions      for the grammars with embedded code: samples that parse, and inputs generated
   cold         seconds to the first result of `gen` and `parse` on tsql
 
+ANTLR can take minutes on one random input of an ambiguous grammar, so its time is bounded, and each
+figure says how many inputs were judged.
+
 It prints Markdown. It needs Linux and a JDK.
 """
 
@@ -60,7 +63,9 @@ def percent(part: int, whole: int) -> str:
 
 
 def accepted(verdicts: Mapping[str, bool]) -> str:
-    return percent(sum(verdicts.values()), len(verdicts))
+    if not verdicts:
+        return "none judged"
+    return f"{percent(sum(verdicts.values()), len(verdicts))} of {len(verdicts):,}"
 
 
 def edit_one_token(text: str, chance: random.Random) -> str:
@@ -79,6 +84,7 @@ class Bench:
     work: Path
     inputs: int
     peer_inputs: int
+    max_len: int
     repeats: int
     seed: int
 
@@ -86,9 +92,11 @@ class Bench:
         (self.work / grammar.name).mkdir(exist_ok=True)
         return self.work / grammar.name / name
 
-    def make(self, verb: str, grammar: Grammar, count: int, name: str) -> Path:
+    def make(
+        self, verb: str, grammar: Grammar, count: int, name: str, *more: str
+    ) -> Path:
         folder = self.folder(grammar, name)
-        return self.pleach.make(verb, grammar, count, self.seed, folder)
+        return self.pleach.make(verb, grammar, count, self.seed, folder, *more)
 
     def rules(self) -> Cells:
         agreed = total = 0
@@ -111,7 +119,7 @@ class Bench:
 
             files = [*folder.glob("L.g4"), folder / "G.g4"]
             grammar = Grammar(title, "s", files)
-            [verdicts] = self.peers.judge(grammar, grammar.samples)
+            verdicts = self.peers.judge(grammar, grammar.samples)
             if verdicts != expected:
                 say(f"ANTLR differs on: {title}: {verdicts}")
             agreed, total = agreed + (verdicts == expected), total + 1
@@ -122,18 +130,23 @@ class Bench:
         return {"samples": f"{sum(verdicts.values())} of {len(verdicts)}"}
 
     def valid(self, grammar: Grammar) -> Cells:
-        verbs = ("gen", "mutate")
-        folders = [self.make(verb, grammar, self.inputs, verb) for verb in verbs]
-        generated, mutants = self.peers.judge(grammar, *folders)
-        return {"generated": accepted(generated), "mutants": accepted(mutants)}
+        short = ["--max-len", str(self.max_len)]
+        folders = {
+            "generated": self.make("gen", grammar, self.inputs, "gen", *short),
+            "mutants": self.make("mutate", grammar, self.inputs, "mutate"),
+        }
+        return {
+            what: accepted(self.peers.judge(grammar, folder))
+            for what, folder in folders.items()
+        }
 
     def peer(self, grammar: Grammar) -> Cells:
         work = self.folder(grammar, "grammarinator")
         folders = self.peers.grammarinator(grammar, self.peer_inputs, self.seed, work)
         if not folders:
             return {"Grammarinator": "fails"}
-        judged = self.peers.judge(grammar, *folders)
-        best = max(judged, key=lambda each: sum(each.values()) / len(each))
+        judged = [self.peers.judge(grammar, folder) for folder in folders]
+        best = max(judged, key=lambda each: sum(each.values()) / max(len(each), 1))
         return {"Grammarinator": accepted(best)}
 
     def productions(self, grammar: Grammar) -> Cells:
@@ -157,7 +170,7 @@ class Bench:
             (folder / str(number)).write_bytes(edited.encode())
 
         ours = self.pleach.judge(grammar, folder)
-        [theirs] = self.peers.judge(grammar, folder)
+        theirs = self.peers.judge(grammar, folder)
         alike = {name: ours[name] == verdict for name, verdict in theirs.items()}
         broken = len(theirs) - sum(theirs.values())
         return {"same verdict": f"{accepted(alike)}, {broken} broken"}
@@ -174,7 +187,7 @@ class Bench:
         return {"parsing, to ANTLR": spread(ratios(theirs, ours), 0, "×")}
 
     def actions(self, grammar: Grammar) -> Cells:
-        [theirs] = self.peers.judge(grammar, grammar.samples)
+        theirs = self.peers.judge(grammar, grammar.samples)
         folder = self.make("gen", grammar, self.inputs, "gen")
         return {
             **self.samples(grammar),
@@ -221,10 +234,15 @@ def measure(arguments: argparse.Namespace, data: Path, work: Path) -> None:
         run([*build, "--target-dir", cargo_target_dir()])
     bench = Bench(
         Pleach(build_pleach()),
-        Peers(cargo_target_dir() / "antlr-peers", data / "tools/AntlrOracle.java"),
+        Peers(
+            cargo_target_dir() / "antlr-peers",
+            data / "tools/AntlrOracle.java",
+            arguments.patience,
+        ),
         work,
         arguments.inputs,
         arguments.peer_inputs,
+        arguments.max_len,
         arguments.repeats,
         arguments.seed,
     )
@@ -254,10 +272,20 @@ def parse_arguments() -> argparse.Namespace:
     parser.add_argument("rows", nargs="*", metavar="ROW", help="default: all")
     parser.add_argument("--grammars", nargs="+", metavar="NAME", help="default: all")
     parser.add_argument(
-        "--inputs", type=int, default=1000, help="how many to generate, and to mutate"
+        "--inputs", type=int, default=500, help="how many to generate, and to mutate"
     )
     parser.add_argument(
         "--peer-inputs", type=int, default=200, help="how many for `peer` and `edits`"
+    )
+    parser.add_argument(
+        "--max-len", type=int, default=200, help="of the generated inputs for ANTLR"
+    )
+    parser.add_argument(
+        "--patience",
+        type=int,
+        default=10,
+        metavar="SECS",
+        help="ANTLR's CPU time for one folder",
     )
     parser.add_argument("--repeats", type=int, default=3, help="for `speed` and `cold`")
     parser.add_argument("--seed", type=int, default=1, help="the random seed")

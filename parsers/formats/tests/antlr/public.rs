@@ -8,6 +8,8 @@ use pleach_engines::Parser;
 use pleach_formats::{Options, load};
 use pleach_grammar::{Grammar, Lexer};
 
+use pleach_mutate::{Generator, Lengths, Plan, Random};
+
 use super::converted;
 
 /// Each grammar of a folder, loaded with no help, with its samples.
@@ -62,6 +64,24 @@ fn grammars_with_code_warn_and_lex_alike_after_converting() {
             let input = fs::read(&sample).unwrap();
             let [after, before] = &mut lexers;
             assert!(after.tokens(&input).eq(before.tokens(&input)), "{sample:?}");
+        }
+    }
+}
+
+/// ANTLR itself judges such inputs in `benches/antlr.py`.
+#[test]
+fn generated_inputs_parse() {
+    for (grammar, _) in ["antlr", "antlr-actions"].into_iter().flat_map(grammars) {
+        let mut generator = Generator::new(Plan::new(grammar.clone()).unwrap());
+        let mut parser = Parser::new(grammar);
+        for number in 0..50 {
+            let lengths = Lengths { min: 0, max: 300 };
+            let input = generator
+                .generate(&mut Random::new(1, number), lengths)
+                .unwrap();
+            if let Err(error) = parser.parse(input) {
+                panic!("{error}\nin {:?}", String::from_utf8_lossy(input));
+            }
         }
     }
 }

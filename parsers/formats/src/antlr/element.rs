@@ -1,10 +1,10 @@
 //! Reads the body of a rule.
 //!
 //! A lexer rule comes out finished. A parser rule still holds its literals as text, and `.` and `~x` as
-//! [`Form::Except`], until the tokens are known.
+//! [`Form::Except`], until the tokens are known. The functions that recurse do little else, to spare the stack.
 
 use pleach_grammar::spec::{Alternative, Expr, Form, Name};
-use pleach_grammar::{Diagnostic, Set};
+use pleach_grammar::{Diagnostic, Set, Span};
 
 use super::Result;
 use super::syntax::{Reader, is_token_name};
@@ -20,6 +20,10 @@ impl Reader<'_> {
         while self.eat("|") {
             alternatives.push(self.alternative(depth)?);
         }
+        self.choice(alternatives, start)
+    }
+
+    fn choice(&self, mut alternatives: Vec<Alternative>, start: usize) -> Result<Expr> {
         if alternatives.len() > 1 && self.lexical && self.at("->") {
             return Err(misplaced_commands().at(self.scanner.here()));
         }
@@ -68,15 +72,36 @@ impl Reader<'_> {
         let groups_right = self.element_options()?;
         let start = self.scanner.offset;
         let mut items = Vec::new();
-        loop {
-            match self.scanner.peek() {
-                Some('{') => self.code()?,
-                Some('\'' | '[' | '(' | '.' | '~') => items.push(self.element(depth)?),
-                _ if self.at_name() => items.push(self.element(depth)?),
-                _ => break,
-            }
+        while self.at_element()? {
+            items.push(self.element(depth)?);
         }
+        self.sequence(items, start, groups_right)
+    }
 
+    /// Passes over code and a label, and tells whether an element follows.
+    fn at_element(&mut self) -> Result<bool> {
+        while self.at("{") {
+            self.code()?;
+        }
+        let before_label = self.scanner.offset;
+        if self.at_name() && self.name("").is_ok() {
+            if !self.eat("=") && !self.eat("+=") {
+                self.scanner.offset = before_label;
+            }
+            return Ok(true);
+        }
+        Ok(matches!(
+            self.scanner.peek(),
+            Some('\'' | '[' | '(' | '.' | '~')
+        ))
+    }
+
+    fn sequence(
+        &mut self,
+        mut items: Vec<Expr>,
+        start: usize,
+        groups_right: bool,
+    ) -> Result<Alternative> {
         let body = match items.len() {
             0 => Form::Literal {
                 text: String::new(),
@@ -120,13 +145,16 @@ impl Reader<'_> {
     }
 
     fn element(&mut self, depth: usize) -> Result<Expr> {
-        let before_label = self.scanner.offset;
-        if self.at_name() && self.name("").is_ok() && !self.eat("=") && !self.eat("+=") {
-            self.scanner.offset = before_label;
-        }
-
         let start = self.scanner.offset;
-        let item = self.atom(depth)?;
+        let item = if self.at("(") {
+            self.block(depth)
+        } else {
+            self.atom(depth)
+        };
+        item.map(|item| self.repeated(item, start))
+    }
+
+    fn repeated(&mut self, item: Expr, start: usize) -> Expr {
         let (min, max) = if self.eat("?") {
             (0, Some(1))
         } else if self.eat("*") {
@@ -134,7 +162,7 @@ impl Reader<'_> {
         } else if self.eat("+") {
             (1, None)
         } else {
-            return Ok(item);
+            return item;
         };
         // In a parser rule, being lazy picks among trees and rejects nothing.
         let lazy = self.eat("?") && self.lexical;
@@ -144,7 +172,7 @@ impl Reader<'_> {
             max,
             lazy,
         };
-        Ok(repeat.at(self.since(start)))
+        repeat.at(self.since(start))
     }
 
     fn atom(&mut self, depth: usize) -> Result<Expr> {
@@ -160,7 +188,9 @@ impl Reader<'_> {
             }
             Some('~') => {
                 self.eat("~");
-                self.scanner.check_nesting(depth)?;
+                if self.at("~") {
+                    return Err(self.scanner.expected("a set"));
+                }
                 let excluded = self.atom(depth + 1)?;
                 self.all_but(Some(excluded), start)?
             }
@@ -173,6 +203,12 @@ impl Reader<'_> {
 
     fn block(&mut self, depth: usize) -> Result<Expr> {
         let opening = self.scanner.here();
+        self.open_block()?;
+        let inner = self.alternatives(depth + 1)?;
+        self.close_block(opening).map(|()| inner)
+    }
+
+    fn open_block(&mut self) -> Result<()> {
         self.eat("(");
         if self.eat_opening("options") {
             self.options()?;
@@ -181,8 +217,10 @@ impl Reader<'_> {
             self.named_action()?;
         }
         self.eat(":");
+        Ok(())
+    }
 
-        let inner = self.alternatives(depth + 1)?;
+    fn close_block(&mut self, opening: Span) -> Result<()> {
         self.expect(")").map_err(|error| {
             if self.at("->") {
                 error.hint("commands stand at the very end of a lexer rule")
@@ -191,8 +229,7 @@ impl Reader<'_> {
                     .label(opening, "this is never closed")
                     .hint("add the `)`")
             }
-        })?;
-        Ok(inner)
+        })
     }
 
     fn reference(&mut self) -> Result<Form> {

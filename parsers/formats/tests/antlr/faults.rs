@@ -70,10 +70,31 @@ fn a_file_in_the_wrong_notation_is_told_so() {
 
 #[test]
 fn deep_nesting_is_refused() {
-    for opening in ["(", "~"] {
+    for opening in ["(", "~("] {
         let text = format!("grammar G; s : {}A ;", opening.repeat(100_000));
         assert_refused(&[("G.g4", &text)], &["limit of 250"]);
     }
+}
+
+#[test]
+fn nesting_within_the_limit_works() {
+    let nested = |atom: &str| {
+        format!(
+            "{}{atom}{}",
+            format!("({atom} | ").repeat(240),
+            ")?".repeat(240)
+        )
+    };
+    let text = format!(
+        "grammar G; s : {} ; A : 'a' {} ;",
+        nested("A"),
+        nested("'bc'")
+    );
+
+    // Unoptimised code needs the stack of a main thread, which is larger than a test's.
+    let thread = std::thread::Builder::new().stack_size(8 << 20);
+    let run = thread.spawn(move || accepts(&super::converted(&antlr(&text)), "abc"));
+    assert!(run.unwrap().join().unwrap());
 }
 
 #[test]

@@ -9,7 +9,7 @@ use super::{antlr, converted};
 fn every_form_is_written_as_it_was_read() {
     for text in [
         "s = (a | \"b\"i @0.25)* [^\\]a-c]{2,} a{3} (a{1,2})? . $ | \"\" @0 | %never ;\na = \"\\\"\\n\" ;\n",
-        "%bytes ;\n%peg ;\n%start s ;\n\na = \"\\xff\" ;\ns = !a &(a a) a* / (a - \"x\" - (a | s)) a ;\n",
+        "%bytes ;\n%peg ;\n%start s ;\n\na = \"\\xff\" ;\ns = !a &(a a) a* / (a - \"x\" - (a | a a)) a ;\n",
         "%left \"+\" ;\n%precedence NEG ;\n\ne = e \"+\" e | \"-\" e %prec NEG @2 | \"n\" ;\n",
         "%operators e ;\ne = e \"^\" e %right | \"n\" ;\n",
         "s = A B ;\n\ntoken A = F .*? F -> push(inner) ;\ntoken B ;\nfragment F = \"'\" ;\n\n\

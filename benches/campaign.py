@@ -176,6 +176,12 @@ def parse_arguments() -> argparse.Namespace:
         action="store_true",
         help="run the two sides at once, on separate cores",
     )
+    add(
+        "--pleach",
+        type=Path,
+        metavar="FILE",
+        help="a binary to use in place of a fresh build",
+    )
     add("--keep", type=Path, metavar="DIR", help="leave the corpora and crashes here")
     add(
         "--libfuzzer-dir",
@@ -208,7 +214,7 @@ def measure(arguments: argparse.Namespace, work: Path) -> list[Row]:
     }
     needed = sorted({target for row in arguments.rows for target in targets[row]})
     bench = Bench(
-        Pleach(needed, work),
+        Pleach(needed, work, arguments.pleach),
         LibFuzzer(
             needed, work, arguments.libfuzzer_dir.resolve(), arguments.libfuzzer_flag
         ),

@@ -54,9 +54,9 @@ def fresh_folders(work: Path, fuzzer: str, plan: Plan) -> tuple[Path, Path]:
 class Pleach:
     """pleach, with a grammar and one worker for each core that it is given."""
 
-    def __init__(self, targets: Sequence[str], work: Path) -> None:
+    def __init__(self, targets: Sequence[str], work: Path, binary: Path | None) -> None:
         self.work = work
-        self.binary = build_pleach()
+        self.binary = binary.resolve() if binary else build_pleach()
         for target in targets:
             say(f"building {target} for pleach")
             run([self.binary, "build", target, "--fuzz-dir", TARGETS])

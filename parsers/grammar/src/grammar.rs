@@ -8,7 +8,7 @@ use std::ops::{Index, Range};
 use crate::spec::{Associativity, Spec};
 use crate::{
     Alphabet, Diagnostic, GrammarError, Kind, ModeChange, ModeId, Partition, ProductionId, RuleId,
-    Set, SetId, Sources, Span, TerminalId, TokenId,
+    Set, SetId, Sources, Span, StackOp, TerminalId, TokenId,
 };
 
 /// A checked, lowered grammar. Index it with any of its ids: `grammar[rule]`.
@@ -99,15 +99,22 @@ pub enum Shape {
     },
     /// One empty production, which only holds at the end of the input.
     End,
+    /// One empty production, which only holds at the start of the input. This and the shapes below are
+    /// found only in a scannerless PEG.
+    Start,
+    /// One production, whose text goes on top of the stack.
+    Push,
+    /// One empty production. The text of this literal goes on top of the stack.
+    PushText(TerminalId),
+    /// One production, which only holds for what is on the stack. Unless the operation matches nothing,
+    /// its one symbol is a list of any characters.
+    Stack(StackOp),
 }
 
 impl Shape {
     /// Whether the rule's productions alone would match too much.
     pub fn is_condition(self) -> bool {
-        matches!(
-            self,
-            Self::Lookahead { .. } | Self::Except { .. } | Self::End
-        )
+        !matches!(self, Self::Choice { .. } | Self::List { .. } | Self::Tail)
     }
 }
 
@@ -152,6 +159,16 @@ pub struct Terminal {
     pub precedence: Option<Precedence>,
     /// Its definition or first use.
     pub span: Span,
+}
+
+impl Terminal {
+    /// The bytes of a [`Pattern::Literal`], and of any other pattern none.
+    pub fn literal_bytes(&self) -> &[u8] {
+        match &self.pattern {
+            Pattern::Literal { bytes, .. } => bytes,
+            _ => &[],
+        }
+    }
 }
 
 /// What a terminal matches.

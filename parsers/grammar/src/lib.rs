@@ -13,6 +13,7 @@ mod lower;
 mod set;
 mod source;
 pub mod spec;
+mod stack;
 pub mod text;
 mod tree;
 
@@ -25,4 +26,5 @@ pub use ids::{Kind, ModeId, NodeId, ProductionId, RuleId, SetId, TerminalId, Tok
 pub use lexer::{Cursor, Lexer, LexerState, ModeChange, Modes, Token};
 pub use set::Set;
 pub use source::{FileId, MAX_GRAMMAR_BYTES, Sources, Span};
+pub use stack::{StackId, StackOp, Stacks};
 pub use tree::{Event, Label, MAX_INPUT_BYTES, Node, Tree, TreeBuilder};

@@ -6,7 +6,7 @@
 use std::fmt::Write;
 
 use crate::text::push_escaped;
-use crate::{Alphabet, Diagnostic, Set, Sources, Span};
+use crate::{Alphabet, Diagnostic, Set, Sources, Span, StackOp};
 
 /// How deeply groups and repetitions may nest. Readers enforce it, so code may recurse on an [`Expr`].
 pub const MAX_NESTING: usize = 250;
@@ -170,6 +170,14 @@ pub enum Form {
     Except(Box<Expr>, Box<Expr>),
     /// The end of the input.
     End,
+    /// The start of the input. This and the forms below need a scannerless PEG.
+    Start,
+    /// What the item matches, which also goes on top of the stack.
+    Push(Box<Expr>),
+    /// Nothing; but this text goes on top of the stack.
+    PushText(String),
+    /// What is on the stack.
+    Stack(StackOp),
 }
 
 /// One alternative of a choice.
@@ -209,13 +217,17 @@ impl Expr {
         let (items, alternatives, operands): (&[_], &[_], _) = match &self.form {
             Form::Sequence(items) => (items, &[], [None, None]),
             Form::Choice { alternatives, .. } => (&[], alternatives, [None, None]),
-            Form::Repeat { item, .. } | Form::Lookahead { item, .. } => {
+            Form::Repeat { item, .. } | Form::Lookahead { item, .. } | Form::Push(item) => {
                 (&[], &[], [Some(item), None])
             }
             Form::Except(item, excluded) => (&[], &[], [Some(item), Some(excluded)]),
-            Form::Literal { .. } | Form::Class(_) | Form::Name(_) | Form::End => {
-                (&[], &[], [None, None])
-            }
+            Form::Literal { .. }
+            | Form::Class(_)
+            | Form::Name(_)
+            | Form::End
+            | Form::Start
+            | Form::PushText(_)
+            | Form::Stack(_) => (&[], &[], [None, None]),
         };
         let bodies = alternatives.iter().map(|alternative| &alternative.body);
         let operands = operands.into_iter().flatten().map(|operand| &**operand);
@@ -231,12 +243,20 @@ impl Expr {
                     alternative.body.walk_mut(change);
                 }
             }
-            Form::Repeat { item, .. } | Form::Lookahead { item, .. } => item.walk_mut(change),
+            Form::Repeat { item, .. } | Form::Lookahead { item, .. } | Form::Push(item) => {
+                item.walk_mut(change)
+            }
             Form::Except(item, excluded) => {
                 item.walk_mut(change);
                 excluded.walk_mut(change);
             }
-            Form::Literal { .. } | Form::Class(_) | Form::Name(_) | Form::End => {}
+            Form::Literal { .. }
+            | Form::Class(_)
+            | Form::Name(_)
+            | Form::End
+            | Form::Start
+            | Form::PushText(_)
+            | Form::Stack(_) => {}
         }
         change(self);
     }

@@ -39,6 +39,8 @@ pub(super) enum Task {
     },
     /// The end of a rule that can be tried again from the top mark, if anything in it fails.
     Guard { rule: RuleId, until: u32, tries: u8 },
+    /// Put the text since an offset on top of the grammar's stack.
+    Push { from: u32 },
 }
 
 /// The free choices allowed in a derivation of `target` bytes: far more than an honest one needs.
@@ -104,35 +106,41 @@ impl Machine {
             until,
             aimed,
         });
-        while self.tasks.len() > base {
-            let done = match self.tasks.pop() {
-                Some(Task::Expand {
-                    symbol: Symbol::Terminal(terminal),
-                    until,
-                    ..
-                }) => self.terminal(plan, random, terminal, until),
-                Some(Task::Expand {
-                    symbol: Symbol::Rule(rule),
-                    until,
-                    aimed,
-                }) => self.rule(plan, random, rule, until, aimed, TRIES_PER_RULE),
-                Some(Task::Items {
-                    list,
-                    until,
-                    count,
-                    share,
-                }) => {
-                    self.next_item(plan, random, list, until, count, share);
-                    true
-                }
-                Some(Task::Guard { .. }) | None => {
-                    self.marks.pop();
-                    true
-                }
-            };
-            if !done && !self.go_back(plan, random, base) {
+        if plan.is_watched {
+            return self.run_watched(plan, random);
+        }
+        while self.tasks.len() > base
+            && let Some(task) = self.tasks.pop()
+        {
+            if !self.perform(plan, random, task) && !self.go_back(plan, random, base) {
                 return false;
             }
+        }
+        true
+    }
+
+    /// Does one task, which may queue more. It is false if the text cannot be written.
+    #[inline(always)]
+    pub(super) fn perform(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
+        match task {
+            Task::Expand {
+                symbol: Symbol::Terminal(terminal),
+                until,
+                ..
+            } => return self.terminal(plan, random, terminal, until),
+            Task::Expand {
+                symbol: Symbol::Rule(rule),
+                until,
+                aimed,
+            } => return self.rule(plan, random, rule, until, aimed, TRIES_PER_RULE),
+            Task::Items {
+                list,
+                until,
+                count,
+                share,
+            } => self.next_item(plan, random, list, until, count, share),
+            Task::Guard { .. } => _ = self.marks.pop(),
+            Task::Push { .. } => unreachable!("a grammar with a stack is watched"),
         }
         true
     }
@@ -221,6 +229,7 @@ impl Machine {
         let Some(production) = production else {
             return false;
         };
+        self.watch.chosen = Some(production);
         self.share_out(
             plan,
             random,

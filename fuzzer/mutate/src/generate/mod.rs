@@ -7,7 +7,9 @@
 mod choice;
 mod enumerate;
 mod expand;
+mod promise;
 mod token;
+mod watch;
 
 use std::sync::Arc;
 
@@ -19,6 +21,8 @@ use crate::writer::{Mark, Writer};
 use crate::{Plan, Random};
 pub use enumerate::{Language, enumerate};
 use expand::Task;
+use watch::Watch;
+pub(crate) use watch::is_watched;
 
 /// How far the parts of an input may run past their targets, so that the last of them are not all
 /// the shortest.
@@ -127,6 +131,7 @@ struct Machine {
     /// Times left to go back after a token that cannot be written.
     retries: u32,
     one_line: bool,
+    watch: Watch,
 }
 
 impl Generator {
@@ -141,6 +146,7 @@ impl Generator {
             fuel: 0,
             retries: 0,
             one_line: false,
+            watch: Watch::default(),
         };
         Self {
             parser: Parser::new(plan.grammar.clone()),
@@ -192,6 +198,7 @@ impl Generator {
                 spacing,
             };
             self.machine.writer.clear();
+            self.machine.watch.is_whole = true;
             let aimed = random.one_in(2);
             let finished = self
                 .machine

@@ -41,6 +41,8 @@ pub struct Plan {
     pub(crate) running_weights: Vec<f32>,
     /// Whether only a parser can tell that a derivation's text is in the language.
     pub(crate) needs_parser: bool,
+    /// Whether the generator looks after ordered choice, look-ahead and the stack as it goes.
+    pub(crate) is_watched: bool,
 }
 
 impl Plan {
@@ -94,6 +96,7 @@ impl Plan {
                 .map(|(id, _)| varies(&grammar, &lengths, &spellings, id))
                 .collect(),
             numbers: numbers::derived(&grammar, &weighted),
+            is_watched: crate::generate::is_watched(&grammar),
             needs_parser: needs_parser(&grammar) || settles_conflicts,
             grammar,
             lengths,

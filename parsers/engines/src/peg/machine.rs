@@ -1,9 +1,10 @@
 //! Matches rules from the top down, on a stack of its own.
 
-use pleach_grammar::{Kind, Label, Node, ProductionId, RuleId, Symbol, TerminalId};
+use pleach_grammar::{Kind, Label, Node, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
 use super::memo::{Key, Mark, Memo};
 use super::program::{Op, Plan, Program};
+use super::stack::Texts;
 use crate::limits::Budget;
 use crate::{Expected, Limit};
 
@@ -49,6 +50,7 @@ pub(super) struct Failure {
 pub(super) struct Machine<'a> {
     program: &'a Program,
     kinds: &'a [Kind],
+    texts: Texts<'a>,
     memo: &'a mut Memo,
     frames: &'a mut Vec<Frame>,
     failure: &'a mut Failure,
@@ -65,6 +67,7 @@ impl<'a> Machine<'a> {
     pub(super) fn new(
         program: &'a Program,
         kinds: &'a [Kind],
+        texts: Texts<'a>,
         memo: &'a mut Memo,
         frames: &'a mut Vec<Frame>,
         failure: &'a mut Failure,
@@ -74,6 +77,7 @@ impl<'a> Machine<'a> {
         Self {
             program,
             kinds,
+            texts,
             memo,
             frames,
             failure,
@@ -101,6 +105,8 @@ impl<'a> Machine<'a> {
                     excluded,
                     production,
                 } => self.except(outcome, item, excluded, production),
+                Plan::Push { item, production } => self.push(outcome, item, production),
+                Plan::Context(production) => self.use_context(production),
                 Plan::End(_) | Plan::Never => unreachable!("such a rule gets no frame"),
             };
             if budget.is_due(std::mem::take(&mut self.unpaid)) {
@@ -118,7 +124,10 @@ impl<'a> Machine<'a> {
     }
 
     fn memory(&self) -> usize {
-        size_of_val(self.kinds) + size_of_val(&**self.frames) + self.memo.memory(self.mark.size)
+        self.texts.stacks.memory()
+            + size_of_val(self.kinds)
+            + size_of_val(&**self.frames)
+            + self.memo.memory(self.mark.size)
     }
 
     /// Matches a symbol, or pushes a frame that will.
@@ -158,12 +167,18 @@ impl<'a> Machine<'a> {
     /// Adds a node over some tokens.
     #[inline(always)]
     fn write(&mut self, label: Label, len: u32) -> Outcome {
-        let Mark { at, written, size } = self.mark;
+        let Mark {
+            at,
+            written,
+            size,
+            stack,
+        } = self.mark;
         self.memo.nodes.push(Node::new(label, at, at + len, 1));
         self.mark = Mark {
             at: at + len,
             written: written + 1,
             size: size + 1,
+            stack,
         };
         Outcome::Matched
     }
@@ -181,9 +196,10 @@ impl<'a> Machine<'a> {
     }
 
     #[inline]
-    fn key(&self, rule: RuleId, is_rest: bool, at: u32) -> Key {
+    fn key(&self, rule: RuleId, is_rest: bool, Mark { at, stack, .. }: Mark) -> Key {
         Key {
             at,
+            stack,
             rule,
             is_rest,
             is_quiet: self.conditions > 0,
@@ -197,7 +213,7 @@ impl<'a> Machine<'a> {
         }
         let matched = self
             .memo
-            .recall(self.key(rule, is_rest, self.mark.at), &mut self.mark)?;
+            .recall(self.key(rule, is_rest, self.mark), &mut self.mark)?;
         Some(if matched {
             Outcome::Matched
         } else {
@@ -253,7 +269,7 @@ impl<'a> Machine<'a> {
         }
         if self.steps.wrapping_sub(steps) > STEPS_WORTH_REMEMBERING {
             self.steps = steps;
-            let key = self.key(rule, is_rest, begun.at);
+            let key = self.key(rule, is_rest, begun);
             match label {
                 None => self.memo.remember_failure(key),
                 Some(_) => self.memo.remember_match(key, begun, self.mark),
@@ -290,7 +306,8 @@ impl<'a> Machine<'a> {
         }
     }
 
-    /// Takes items for as long as they match. Once there are enough, an empty one ends the list.
+    /// Takes items for as long as they match. Once there are enough, an empty one ends the list,
+    /// unless it has taken something off the stack.
     #[inline(always)]
     fn repeat(
         &mut self,
@@ -314,7 +331,11 @@ impl<'a> Machine<'a> {
             match outcome {
                 Outcome::Entered => {}
                 Outcome::Failed => return self.leave(label.filter(|_| count >= min)),
-                Outcome::Matched if self.mark.at == inner.at && count >= min => {
+                Outcome::Matched
+                    if self.mark.at == inner.at
+                        && count >= min
+                        && self.mark.stack >= inner.stack =>
+                {
                     self.rewind(inner);
                     return self.leave(label);
                 }
@@ -384,7 +405,7 @@ impl<'a> Machine<'a> {
             (1, Outcome::Failed) => self.leave(None),
             (1, _) => {
                 self.top().inner = self.mark;
-                self.mark.at = begun.at;
+                (self.mark.at, self.mark.stack) = (begun.at, begun.stack);
                 self.conditions += 1;
                 self.call(excluded)
             }
@@ -395,6 +416,59 @@ impl<'a> Machine<'a> {
                 self.judge(!is_excluded, production)
             }
         }
+    }
+
+    #[inline(never)]
+    fn push(
+        &mut self,
+        outcome: Outcome,
+        item: Option<Symbol>,
+        production: ProductionId,
+    ) -> Outcome {
+        match (outcome, item) {
+            (Outcome::Entered, Some(item)) => self.call(item),
+            (Outcome::Failed, _) => self.leave(None),
+            _ => {
+                let read = self.top().begun.at..self.mark.at;
+                self.unpaid += read.len() / 16;
+                self.mark.stack = self.texts.push(self.mark.stack, read);
+                self.judge(true, production)
+            }
+        }
+    }
+
+    /// Matches the start of the input, or works on the stack.
+    #[inline(never)]
+    fn use_context(&mut self, production: ProductionId) -> Outcome {
+        let grammar = &self.program.grammar;
+        let Mark { at, stack, .. } = self.mark;
+        let matched = match grammar[grammar[production].rule].shape {
+            Shape::Stack(op) => self.texts.apply(op, stack, at, &mut self.unpaid),
+            Shape::PushText(text) => Some((
+                at,
+                self.texts.stacks.push(stack, grammar[text].literal_bytes()),
+            )),
+            _ => (at == 0).then_some((at, stack)),
+        };
+        let Some((end, stack)) = matched else {
+            return self.judge(false, production);
+        };
+
+        self.mark.stack = stack;
+        if let [Symbol::Rule(list)] = *grammar[production].symbols
+            && let Shape::List {
+                item: Symbol::Terminal(any),
+                ..
+            } = grammar[list].shape
+        {
+            // The list is never remembered, as it matches only what the stack has told it to.
+            let size = end - at + 1;
+            self.write(Label::List(list), 0);
+            self.memo.nodes[self.mark.written as usize - 1] =
+                Node::new(Label::List(list), at, end, size);
+            (at..end).for_each(|_| _ = self.write(Label::Terminal(any), 1));
+        }
+        self.judge(true, production)
     }
 
     /// Ends the frame of a condition.

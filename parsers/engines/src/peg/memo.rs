@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use fixedbitset::FixedBitSet;
-use pleach_grammar::{Label, Node, RuleId, Symbol};
+use pleach_grammar::{Label, Node, RuleId, StackId, Symbol};
 use rustc_hash::FxHashMap;
 
 use crate::limits::recycle;
@@ -22,6 +22,7 @@ const HUGE: u32 = 1 << 31;
 pub(super) struct Key {
     pub(super) at: u32,
     pub(super) rule: RuleId,
+    pub(super) stack: StackId,
     /// Whether it is just the rest of a list, which has no node of its own.
     pub(super) is_rest: bool,
     /// Whether it was tried within a condition, where failures are not noted.
@@ -37,6 +38,8 @@ pub(super) struct Mark {
     pub(super) written: u32,
     /// The number of nodes that they stand for.
     pub(super) size: u32,
+    /// The grammar's stack of texts.
+    pub(super) stack: StackId,
 }
 
 impl Mark {
@@ -55,6 +58,7 @@ impl Mark {
 struct Entry {
     key: Key,
     end: u32,
+    stack: StackId,
     size: u32,
     nodes: Range<u32>,
     in_attic: bool,
@@ -102,6 +106,7 @@ impl Memo {
         self.entries.push(Entry {
             key,
             end: to.at,
+            stack: to.stack,
             size: to.size_since(from),
             nodes,
             in_attic: false,
@@ -137,6 +142,7 @@ impl Memo {
         self.nodes.push(Node::new(STAND_IN, number, 0, entry.size));
         *mark = Mark {
             at: entry.end,
+            stack: entry.stack,
             written: mark.written + 1,
             size: mark.size.saturating_add(entry.size).min(HUGE),
         };

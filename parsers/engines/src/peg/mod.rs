@@ -6,6 +6,7 @@
 mod machine;
 mod memo;
 mod program;
+mod stack;
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -18,6 +19,7 @@ use crate::{ParseError, Rejection};
 use machine::{Failure, Frame, Machine};
 use memo::Memo;
 use program::Program;
+use stack::Texts;
 
 /// One thread's PEG parser. Its clones share its program.
 #[derive(Debug)]
@@ -72,7 +74,11 @@ impl Peg {
         } = self;
         let grammar = &program.grammar;
         tokens.cut(grammar, lexer, input, Stray::Stop, budget)?;
-        if !Machine::new(program, &tokens.kinds, memo, frames, failure).run(budget)? {
+        let texts = match program.has_stack {
+            true => Texts::new(input, tokens.all_spans(grammar, input).into_owned()),
+            false => Texts::default(),
+        };
+        if !Machine::new(program, &tokens.kinds, texts, memo, frames, failure).run(budget)? {
             let found = tokens.spans(grammar, input).after(failure.at);
             return Err(Rejection::new(grammar, input, found, failure.expected.clone()).into());
         }

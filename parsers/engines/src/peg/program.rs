@@ -36,6 +36,13 @@ pub(super) enum Plan {
         production: ProductionId,
     },
     End(ProductionId),
+    /// Matches `item`, if there is one, and puts its text on the stack.
+    Push {
+        item: Option<Symbol>,
+        production: ProductionId,
+    },
+    /// The one production of a rule that asks for the start of the input, or works on the stack.
+    Context(ProductionId),
     Never,
 }
 
@@ -52,6 +59,7 @@ pub(super) struct Program {
     pub(super) grammar: Arc<Grammar>,
     pub(super) plans: Vec<Plan>,
     pub(super) ops: Vec<Op>,
+    pub(super) has_stack: bool,
     openings: Vec<Opening>,
 }
 
@@ -93,10 +101,18 @@ impl Program {
                     production,
                 },
                 Shape::End => Plan::End(production),
+                Shape::Push => Plan::Push {
+                    item: grammar[production].symbols.first().copied(),
+                    production,
+                },
+                Shape::Start | Shape::PushText(_) | Shape::Stack(_) => Plan::Context(production),
                 Shape::Tail => Plan::Never,
             }
         });
-        let plans = plans.collect();
+        let plans: Vec<_> = plans.collect();
+        let has_stack = plans
+            .iter()
+            .any(|plan| matches!(plan, Plan::Push { .. } | Plan::Context(_)));
 
         let openings = grammar.terminals().map(|(_, terminal)| {
             let low = grammar[terminal.steps[0]]
@@ -110,6 +126,7 @@ impl Program {
         Self {
             plans,
             ops,
+            has_stack,
             openings: openings.collect(),
             grammar,
         }

@@ -1,13 +1,20 @@
 //! The rules that pest defines by itself.
 
 use pleach_grammar::spec::{Expr, Form};
-use pleach_grammar::{Set, Span};
+use pleach_grammar::{Set, Span, StackOp};
 
 use crate::build;
 
 /// What a built-in rule matches.
 pub(super) fn rule(name: &str, span: Span) -> Option<Expr> {
+    let stack = |op| Some(Form::Stack(op).at(span));
     let set = match name {
+        "PEEK" => return stack(StackOp::Peek),
+        "PEEK_ALL" => return stack(StackOp::PeekAll),
+        "POP" => return stack(StackOp::Pop),
+        "POP_ALL" => return stack(StackOp::PopAll),
+        "DROP" => return stack(StackOp::Drop),
+        "SOI" => return Some(Form::Start.at(span)),
         "EOI" => return Some(Form::End.at(span)),
         "NEWLINE" => {
             let ends = ["\n", "\r\n", "\r"].map(|end| build::literal(end, span));

@@ -7,7 +7,7 @@ mod built_in;
 mod syntax;
 
 use pleach_grammar::spec::{Definition, Expr, Form, Spec};
-use pleach_grammar::{Diagnostic, FileId, Set, Span};
+use pleach_grammar::{FileId, Set, Span};
 use rustc_hash::FxHashSet;
 
 use crate::build;
@@ -34,7 +34,6 @@ struct Lowering<'a> {
     /// The name of the rule being lowered, and the items that were moved out of it.
     owner: String,
     items: Vec<Definition>,
-    warnings: &'a mut Vec<Diagnostic>,
 }
 
 pub(crate) fn recognise(text: &str) -> bool {
@@ -62,7 +61,6 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
         rules: &rules,
         owner: String::new(),
         items: Vec::new(),
-        warnings: &mut spec.warnings,
     };
     // The rules that the start does not reach are kept, as pest would run them if asked to.
     let used = rules.used();
@@ -74,7 +72,7 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
         }
     }
 
-    spec.definitions = lowering.definitions(&used, start);
+    spec.definitions = lowering.definitions(&used);
     spec.peg = true;
     Ok(())
 }
@@ -165,11 +163,13 @@ impl Lowering<'_> {
         }
     }
 
-    fn definitions(mut self, used: &[bool], start: Option<usize>) -> Vec<Definition> {
+    fn definitions(mut self, used: &[bool]) -> Vec<Definition> {
         let mut all = Vec::new();
         for (index, Definition { name, body, .. }) in self.written.iter().enumerate() {
             // The input is always matched from its start, so `SOI` says nothing where a parse begins.
-            let is_root = !used[index] || start == Some(index);
+            let is_root = !used[index]
+                && !self.rules.uses(index).contains(&index)
+                && !IMPLICIT.contains(&name.text.as_str());
             for atomic in [false, true] {
                 if self.called[index][usize::from(atomic)] {
                     self.owner = self.name(index, atomic);
@@ -201,15 +201,10 @@ impl Lowering<'_> {
                 Some(index) => {
                     build::reference(self.name(index, self.is_atomic(index, atomic)), span)
                 }
-                None if name == "SOI" => {
-                    if !is_first {
-                        let message = "`SOI` is taken to hold here, so the language may be wider";
-                        self.warnings.push(Diagnostic::warning(message).at(span));
-                    }
-                    build::literal("", span)
-                }
                 None => expr.clone(),
             },
+            Form::Start if is_first => build::literal("", span),
+            Form::Push(item) => Form::Push(Box::new(self.lower(item, atomic, false))).at(span),
             Form::Sequence(items) => self.sequence(items, atomic, is_first),
             Form::Choice { .. } => {
                 let alternatives = expr.parts().map(|part| self.lower(part, atomic, is_first));

@@ -1,9 +1,10 @@
 //! Reads the rules of a pest file as they are written, before any white space is put in.
 
+use pleach_grammar::Span;
 use pleach_grammar::spec::{Definition, Expr, Form};
-use pleach_grammar::{Diagnostic, Span};
 
 use crate::build;
+use crate::pleach::stack;
 use crate::quoted::{self, Escapes};
 use crate::scanner::Scanner;
 use crate::syntax::{Result, Syntax, is_word, skip_c_space};
@@ -105,23 +106,24 @@ impl Reader<'_> {
     }
 
     /// A name, or an operation on the stack.
-    fn word(&mut self, first: Span, _depth: usize) -> Result<Expr> {
+    fn word(&mut self, first: Span, depth: usize) -> Result<Expr> {
         let name = self.scanner.eat_while(is_word);
         let span = self.since(first);
-        if [
-            "PUSH",
-            "PUSH_LITERAL",
-            "PEEK",
-            "PEEK_ALL",
-            "POP",
-            "POP_ALL",
-            "DROP",
-        ]
-        .contains(&name)
-        {
-            return Err(Diagnostic::error("the stack operations are not supported").at(span));
-        }
-        Ok(build::reference(name, span))
+        self.skip_space(depth)?;
+        let form = match name {
+            "PUSH" => {
+                let item = self.group("(", ")", depth)?;
+                Form::Push(Box::new(item.ok_or_else(|| self.scanner.expected("`(`"))?))
+            }
+            "PUSH_LITERAL" => {
+                self.mark("(")?;
+                let text = self.text('"')?;
+                self.mark(")").map(|()| Form::PushText(text))?
+            }
+            "PEEK" if self.scanner.eat("[") => Form::Stack(stack::slice(&mut self.scanner)?),
+            _ => return Ok(build::reference(name, span)),
+        };
+        Ok(form.at(self.since(first)))
     }
 }
 

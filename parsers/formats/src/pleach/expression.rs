@@ -34,14 +34,14 @@ impl Reader<'_> {
 
     /// Whether an expression comes next, rather than the next rule after a forgotten `;`.
     pub(super) fn at_operand(&mut self) -> bool {
-        if self.at_word("%never") {
+        if self.at_word("%never") || self.at_stack_word() {
             return true;
         }
         if !self.at_name() {
             return self
                 .scanner
                 .peek()
-                .is_some_and(|next| "\"'[(.$&!".contains(next));
+                .is_some_and(|next| "\"'[(.^$&!".contains(next));
         }
         let saved = (self.scanner.offset, self.last_end);
         if self
@@ -56,7 +56,7 @@ impl Reader<'_> {
         !begins_rule
     }
 
-    fn choice(&mut self, depth: usize) -> Result<Nested> {
+    pub(super) fn choice(&mut self, depth: usize) -> Result<Nested> {
         let start = self.scanner.offset;
         let (first, mut height) = self.alternative(depth)?;
         let mut alternatives = vec![first];
@@ -235,6 +235,13 @@ impl Reader<'_> {
         }
         if self.eat("$") {
             return Ok((Form::End.at(opening), 0));
+        }
+        if self.eat("^") {
+            return Ok((Form::Start.at(opening), 0));
+        }
+        if self.at_stack_word() {
+            let (form, height) = self.stack_operation(depth)?;
+            return Ok((form.at(self.since(opening.start as usize)), height));
         }
         if self.eat_word("%never") {
             let span = self.since(opening.start as usize);

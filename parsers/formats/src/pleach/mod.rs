@@ -4,6 +4,7 @@ mod edit;
 mod expression;
 pub(crate) mod names;
 mod overlay;
+pub(crate) mod stack;
 mod terminal;
 
 use pleach_grammar::spec::{

@@ -14,6 +14,7 @@ use pleach_grammar::spec::{
 };
 
 use crate::pleach::names::make_legal;
+use crate::pleach::stack;
 use class::Classes;
 use layout::Piece;
 
@@ -139,6 +140,16 @@ impl Writer<'_> {
             Form::Class(class) => atom(self.classes.spell(class)),
             Form::Name(name) => atom(name),
             Form::End => atom("$"),
+            Form::Start => atom("^"),
+            Form::Stack(op) => atom(&stack::spell(*op)),
+            Form::PushText(text) => atom(&format!(
+                "%push_text({})",
+                spell_literal(text, false, self.spec.alphabet)
+            )),
+            Form::Push(item) => {
+                let item = self.piece(item, Binding::Choice).in_parentheses();
+                (Binding::Atom, item.between("%push", ""))
+            }
             Form::Sequence(items) => match &items[..] {
                 [] => atom("\"\""),
                 [only] => return self.piece(only, needed),

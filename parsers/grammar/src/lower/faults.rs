@@ -9,6 +9,20 @@ pub(super) fn find(grammar: &Grammar) -> Result<Vec<Diagnostic>, Diagnostic> {
     if let Some(cycle) = left_recursion(grammar, |rule| grammar[rule].lexical) {
         return Err(left_recursive("a token", grammar, &cycle));
     }
+    let needs_context = |shape| {
+        matches!(
+            shape,
+            Shape::Start | Shape::Push | Shape::PushText(_) | Shape::Stack(_)
+        )
+    };
+    if let Some((_, rule)) = grammar.rules().find(|(_, rule)| needs_context(rule.shape))
+        && (grammar.has_lexer() || !grammar.is_peg())
+    {
+        let error = Diagnostic::error("only a scannerless PEG can use `^` and the stack");
+        return Err(error
+            .at(rule.span)
+            .hint("write `%peg ;`, and no `token` or `skip` rules"));
+    }
     if let Some(cycle) = left_recursion(grammar, |_| grammar.is_peg()) {
         return Err(left_recursive("a PEG", grammar, &cycle));
     }

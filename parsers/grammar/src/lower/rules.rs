@@ -4,10 +4,12 @@ use rustc_hash::FxHashMap;
 
 use super::names::Names;
 use super::operators;
-use super::terminals::{Terminals, literal, spell};
+use super::terminals::{Terminals, exact_bytes, literal, spell};
 use super::tokens::Layout;
 use crate::spec::{Expr, Form, MAX_COUNT, Role, Spec};
-use crate::{Diagnostic, Pattern, Precedence, Production, Rule, RuleId, Set, Shape, Span, Symbol};
+use crate::{
+    Diagnostic, Pattern, Precedence, Production, Rule, RuleId, Set, Shape, Span, StackOp, Symbol,
+};
 
 /// The most symbols in all productions together. Counts are written out, so a short file can ask for many.
 const MAX_SYMBOLS: usize = 20_000_000;
@@ -254,6 +256,25 @@ impl<'a> Lowering<'a> {
                 )
             }
             Form::End => (Shape::End, Vec::new()),
+            Form::Start => (Shape::Start, Vec::new()),
+            Form::Push(item) => (Shape::Push, vec![self.symbol(item, lexer)]),
+            Form::PushText(text) if text.is_empty() => (Shape::Push, Vec::new()),
+            Form::PushText(text) => {
+                let pattern = exact_bytes(text, self.spec.alphabet);
+                (
+                    Shape::PushText(self.terminals.characters(pattern, expr.span)),
+                    Vec::new(),
+                )
+            }
+            Form::Stack(StackOp::Drop) => (Shape::Stack(StackOp::Drop), Vec::new()),
+            Form::Stack(op) => {
+                let any = Pattern::Class(self.alphabet.clone());
+                let any = Symbol::Terminal(self.terminals.characters(any, expr.span));
+                (
+                    Shape::Stack(*op),
+                    vec![self.list(any, 0, None, false, expr.span)],
+                )
+            }
             _ => {
                 let group = self.inner_rule(Shape::Choice { ordered: false }, expr.span);
                 let productions = self.choice(group, expr, lexer);

@@ -103,14 +103,21 @@ pub(super) fn literal(text: &str, any_case: bool, alphabet: Alphabet) -> Pattern
     if let (Some(only), None) = (letters.next(), letters.next()) {
         return Pattern::Class(cases(only, any_case, alphabet));
     }
-    let mut bytes = Vec::with_capacity(text.len());
-    text.chars()
-        .for_each(|letter| alphabet.encode(letter.into(), &mut bytes));
     let any_case = any_case && text.chars().any(char::is_alphabetic);
-    Pattern::Literal {
-        bytes: bytes.into(),
-        any_case,
-    }
+    let bytes = encode(text, alphabet);
+    Pattern::Literal { bytes, any_case }
+}
+
+/// The pattern of a text that is not empty, which holds its bytes however short it is.
+pub(super) fn exact_bytes(text: &str, alphabet: Alphabet) -> Pattern {
+    let (bytes, any_case) = (encode(text, alphabet), false);
+    Pattern::Literal { bytes, any_case }
+}
+
+fn encode(text: &str, alphabet: Alphabet) -> Box<[u8]> {
+    let mut bytes = Vec::with_capacity(text.len());
+    (text.chars()).for_each(|letter| alphabet.encode(letter.into(), &mut bytes));
+    bytes.into()
 }
 
 /// How messages show the pattern of a literal or class.

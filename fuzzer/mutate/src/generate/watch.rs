@@ -1,0 +1,267 @@
+//! Derives from a scannerless PEG, or a grammar with look-aheads, and keeps its [promises](super::promise).
+//!
+//! Left to chance, a long input would nearly always break one somewhere. So each step is logged, and a
+//! broken promise undoes the last few: more of them, each time that this does not help.
+
+use pleach_grammar::{Grammar, ProductionId, RuleId, Shape, StackId, Stacks, Symbol};
+
+use super::Machine;
+use super::expand::Task;
+use super::promise::{Claim, Place, Trial, Verdict};
+use crate::writer::Mark;
+use crate::{Plan, Random};
+
+/// When the log is this long it is emptied, and what it held can no longer be undone.
+const MOST_LOGGED: usize = 1 << 16;
+
+/// With more promises open than this, new ones are left to the parser.
+const MOST_OPEN: usize = 256;
+
+/// How many failures at one place double the number of steps that are undone.
+const FAILURES_PER_DOUBLING: u32 = 3;
+
+/// How many failures at one place end the derivation.
+const MOST_FAILURES: u32 = 64;
+
+/// Undoing a few steps costs this much less than trying a rule again, so it may be done more often.
+const RETRIES_PER_RETRY: u32 = 8;
+
+/// What it takes to undo one step.
+#[derive(Clone, Copy, Debug)]
+struct Step {
+    task: Task,
+    /// The number of tasks beneath it.
+    height: usize,
+    mark: Mark,
+    stack: StackId,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Promise {
+    claim: Claim,
+    at: Place,
+    /// The length of the log once the step that made it was in it.
+    step: usize,
+    /// The length of text at which it is next tried.
+    due: usize,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct Watch {
+    /// The production that the last step took, if it took one.
+    pub(super) chosen: Option<ProductionId>,
+    /// Whether the next derivation is a whole input. Of a part, the text that follows is not known.
+    pub(super) is_whole: bool,
+    log: Vec<Step>,
+    open: Vec<Promise>,
+    /// Each promise that was kept, with the length of the text that settled it.
+    kept: Vec<(Promise, usize)>,
+    stacks: Stacks,
+    stack: StackId,
+    /// The furthest offset at which something failed, and how often that was tried again.
+    frontier: (usize, u32),
+}
+
+/// Whether a grammar is derived from under watch.
+pub(crate) fn is_watched(grammar: &Grammar) -> bool {
+    let looks_ahead = |shape| matches!(shape, Shape::Lookahead { .. });
+    !grammar.has_lexer()
+        && (grammar.is_peg() || grammar.rules().any(|(_, rule)| looks_ahead(rule.shape)))
+}
+
+impl Machine {
+    /// Does all the tasks.
+    pub(super) fn run_watched(&mut self, plan: &Plan, random: &mut Random) -> bool {
+        self.watch.forget();
+        self.watch.open.clear();
+        (self.watch.stacks, self.watch.stack, self.watch.frontier) = Default::default();
+        self.retries = self.retries.saturating_mul(RETRIES_PER_RETRY);
+        let ends_input = std::mem::take(&mut self.watch.is_whole);
+
+        loop {
+            let task = self.tasks.pop();
+            let holds = task.is_none_or(|task| self.step(plan, random, task));
+            let is_whole = task.is_none() && ends_input;
+            if holds && (self.watch).holds(&plan.grammar, &self.writer.bytes, is_whole) {
+                if task.is_none() {
+                    return true;
+                }
+            } else if !self.undo(random) {
+                self.tasks.clear();
+                return false;
+            }
+        }
+    }
+
+    /// Does one task, and notes what it promises.
+    fn step(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
+        let (height, offset, stack) = (self.tasks.len(), self.writer.bytes.len(), self.watch.stack);
+        if self.watch.log.len() == MOST_LOGGED {
+            self.watch.forget();
+        }
+        let mark = self.writer.mark();
+        self.watch.log.push(Step {
+            task,
+            height,
+            mark,
+            stack,
+        });
+        self.watch.chosen = None;
+
+        let (rule, count) = match task {
+            Task::Expand {
+                symbol: Symbol::Rule(rule),
+                ..
+            } => (rule, 0),
+            Task::Items { list, count, .. } => (list, count),
+            Task::Push { from } => {
+                self.watch.stack =
+                    (self.watch.stacks).push(stack, &self.writer.bytes[from as usize..]);
+                return true;
+            }
+            _ => return self.perform(plan, random, task),
+        };
+        if let Some(holds) = self.use_context(&plan.grammar, rule) {
+            if matches!(task, Task::Expand { aimed: true, .. }) {
+                self.route.clear();
+            }
+            return holds;
+        }
+        if !self.perform(plan, random, task) {
+            return false;
+        }
+
+        let is_peg = plan.grammar.is_peg();
+        let is_over = self.tasks.len() == height && self.writer.bytes.len() == offset;
+        let claim = match plan.grammar[rule].shape {
+            Shape::Lookahead {
+                positive: true,
+                item,
+            } => Some(Claim::Matches(item)),
+            Shape::Lookahead { item, .. } => Some(Claim::Fails(item)),
+            // An item that can be empty always matches, and the list ends all the same.
+            Shape::List { item, max, .. } if is_peg && is_over && max != Some(count) => {
+                (plan.lengths.of(item).least > 0).then_some(Claim::Fails(item))
+            }
+            Shape::Choice { .. } if is_peg => {
+                let first = plan.grammar[rule].productions().next();
+                (self.watch.chosen.filter(|&chosen| Some(chosen) != first)).map(Claim::IsFirst)
+            }
+            _ => None,
+        };
+        if let Some(claim) = claim.filter(|_| self.watch.open.len() < MOST_OPEN) {
+            let (at, step) = (Place { offset, stack }, self.watch.log.len());
+            self.watch.open.push(Promise {
+                claim,
+                at,
+                step,
+                due: offset + 1,
+            });
+        }
+        true
+    }
+
+    /// For a rule that depends on the stack or the start of the input: does it, and says whether it holds.
+    fn use_context(&mut self, grammar: &Grammar, rule: RuleId) -> Option<bool> {
+        let Watch { stacks, stack, .. } = &mut self.watch;
+        match grammar[rule].shape {
+            Shape::Start => return Some(self.writer.bytes.is_empty()),
+            Shape::PushText(text) => *stack = stacks.push(*stack, grammar[text].literal_bytes()),
+            Shape::Stack(op) => {
+                let Some((texts, after)) = stacks.apply(op, *stack) else {
+                    return Some(false);
+                };
+                self.writer.bytes.extend(texts.into_iter().flatten());
+                *stack = after;
+            }
+            Shape::Push => {
+                let from = self.writer.bytes.len() as u32;
+                self.tasks.push(Task::Push { from });
+                return None;
+            }
+            _ => return None,
+        }
+        Some(true)
+    }
+
+    /// Takes back some steps. It is false once that is no longer worth trying.
+    #[cold]
+    fn undo(&mut self, random: &mut Random) -> bool {
+        const NEARBY: usize = 4;
+        let (furthest, failures) = &mut self.watch.frontier;
+        if self.writer.bytes.len() > *furthest + NEARBY {
+            (*furthest, *failures) = (self.writer.bytes.len(), 0);
+        }
+        *failures += 1;
+        if *failures > MOST_FAILURES || self.retries == 0 || self.fuel == 0 {
+            return false;
+        }
+        self.retries -= 1;
+
+        let steps = 1 + random.below(4 << (*failures / FAILURES_PER_DOUBLING));
+        let kept = self.watch.log.len().saturating_sub(steps);
+        for Step {
+            task,
+            height,
+            mark,
+            stack,
+        } in self.watch.log.drain(kept..).rev()
+        {
+            // The route has been followed past this point, so the rest of it no longer applies.
+            if matches!(task, Task::Expand { aimed: true, .. }) {
+                self.route.clear();
+            }
+            self.tasks.truncate(height);
+            self.tasks.push(task);
+            self.writer.rewind(mark);
+            self.watch.stack = stack;
+        }
+        self.watch.reopen(self.writer.bytes.len());
+        true
+    }
+}
+
+impl Watch {
+    /// Tries each promise that is due. It is false if one is broken.
+    fn holds(&mut self, grammar: &Grammar, text: &[u8], is_whole: bool) -> bool {
+        let mut holds = true;
+        self.open.retain_mut(|promise| {
+            if !holds || text.len() < promise.due && !is_whole {
+                return true;
+            }
+            let trial = Trial::new(grammar, &mut self.stacks, text, is_whole);
+            match trial.judge(promise.claim, promise.at) {
+                Verdict::Kept => {
+                    // What only the end of the input settles is open again after any undoing.
+                    self.kept
+                        .push((*promise, text.len() + usize::from(is_whole)));
+                    return false;
+                }
+                Verdict::Broken => holds = false,
+                // Each try reads from the start, so a promise that stays open is tried ever more seldom.
+                Verdict::Open => {
+                    promise.due = text.len() + 1 + (text.len() - promise.at.offset) / 8
+                }
+            }
+            true
+        });
+        holds
+    }
+
+    /// Brings the promises into line with a log and a text that have been cut short.
+    fn reopen(&mut self, len: usize) {
+        while let Some((promise, _)) = self.kept.pop_if(|kept| kept.1 > len) {
+            self.open.push(promise);
+        }
+        self.open.retain(|promise| promise.step <= self.log.len());
+        self.open
+            .iter_mut()
+            .for_each(|promise| promise.due = len + 1);
+    }
+
+    fn forget(&mut self) {
+        self.log.clear();
+        self.kept.clear();
+        self.open.iter_mut().for_each(|promise| promise.step = 0);
+    }
+}

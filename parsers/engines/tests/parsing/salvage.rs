@@ -1,6 +1,10 @@
 //! The forgiving parse.
 
+use std::fs;
+use std::path::Path;
+
 use pleach_engines::{Limits, Parser};
+use pleach_grammar::{Label, Node, Tree};
 use rand::prelude::*;
 
 use crate::load;
@@ -80,6 +84,42 @@ fn an_unknown_keyword_costs_only_itself() {
     check(QUERIES, "pick a, b from t where a = b;", right, &["pick"]);
     let right = r#"script(query(select a from t filter(<"where" when> a = b)) ;)"#;
     check(QUERIES, "select a from t when a = b;", right, &["when"]);
+}
+
+/// One keyword of each seed is replaced, and the tokens that still get their terminal are counted.
+#[test]
+fn real_sql_with_one_unknown_word_keeps_nearly_all_its_tokens() {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("../../corpora/sql");
+    let grammar = load(&fs::read_to_string(folder.join("grammar.pleach")).unwrap());
+    let mut parser = Parser::new(grammar.clone());
+    let terminals = |tree: &Tree| -> Vec<_> {
+        let is_terminal = |node: &&Node| matches!(node.label(), Label::Terminal(_));
+        tree.nodes()
+            .iter()
+            .filter(is_terminal)
+            .map(Node::span)
+            .collect()
+    };
+
+    let (mut kept, mut all) = (0, 0);
+    for file in fs::read_dir(folder.join("seeds")).unwrap() {
+        let seed = fs::read(file.unwrap().path()).unwrap();
+        let tokens = terminals(&parser.parse(&seed).unwrap());
+        let words = tokens
+            .iter()
+            .filter(|&span| seed[span.clone()].iter().all(u8::is_ascii_alphabetic));
+        for word in words.step_by(5) {
+            let mut input = seed.clone();
+            input[word.clone()].fill(b'z');
+            let tree = parser.salvage(&input).unwrap();
+            assert_derives(&grammar, &tree, &input);
+            if !tree.flaws().is_empty() {
+                (kept, all) = (kept + terminals(&tree).len(), all + tokens.len());
+            }
+        }
+    }
+    println!("{kept} of {all} tokens were kept");
+    assert!(all > 1_000 && kept * 100 >= all * 90);
 }
 
 #[test]

@@ -110,6 +110,13 @@ impl Surveyor<'_> {
             }
             Form::Class(class) => Track::labelled(Terminal::new, &spell_class(class, alphabet)),
             Form::End => Track::labelled(Comment::new, "end of input"),
+            Form::Start => Track::labelled(Comment::new, "start of input"),
+            Form::Push(item) => self.track(item)?.boxed("push its text"),
+            Form::PushText(text) => {
+                let text = spell_literal(text, false, alphabet);
+                Track::labelled(Comment::new, &format!("push {text}"))
+            }
+            Form::Stack(op) => Track::labelled(Terminal::new, &format!("{op:?}")),
             Form::Name(name) => {
                 let Track(node, width) = Track::labelled(NonTerminal::new, name);
                 let anchor = self.anchors.get(name.as_str()).unwrap_or(&0);

@@ -2,6 +2,7 @@
 
 use pleach_grammar::Diagnostic;
 
+use super::Method;
 use super::routes::Routes;
 use super::runs::Runs;
 use super::table::{Conflict, Table};
@@ -86,9 +87,14 @@ fn advice(table: &Table, conflict: &Conflict) -> &'static str {
         let rule = Slot::Rule(bnf.production(number).rule);
         matches!(bnf.rest(bnf.production(number).items.start), [_, .., last] if *last == rule)
     };
-    if conflict.shifts && conflict.reductions.iter().all(is_operator) {
-        "if this is a matter of grouping, declare it with %left, %right or %nonassoc"
-    } else {
-        "one token of lookahead cannot decide; merge the alternatives up to where they differ"
+    match (table.method, conflict.shifts) {
+        (_, true) if conflict.reductions.iter().all(is_operator) => {
+            "if this is a matter of grouping, declare it with %left, %right or %nonassoc"
+        }
+        (Method::Slr, _) => "LALR(1) tells more places apart, and may not have this conflict",
+        (Method::Lalr, false) => {
+            "LR(1) may not have this conflict; if it does, merge the alternatives up to where they differ"
+        }
+        _ => "one token of lookahead cannot decide; merge the alternatives up to where they differ",
     }
 }

@@ -68,6 +68,11 @@ fn bison_agrees_on_states_and_conflicts() {
 
     let large = grammars(3).filter(|plain| plain.reduced().productions.len() > 4);
     for (case, plain) in large.take(cases).enumerate() {
+        // For canonical LR(1), bison 3.8 can lose lookaheads where a grammar has a useless rule.
+        let (method, plain) = match case % 4 {
+            3 => (Method::Lr1, plain.reduced()),
+            _ => (Method::Lalr, plain),
+        };
         let mut operators = TERMINALS;
         operators.shuffle(&mut random);
         let operators = &operators[..[0, 2, 3][case % 3]];
@@ -90,11 +95,6 @@ fn bison_agrees_on_states_and_conflicts() {
             |index: usize| overrides[index].map_or(String::new(), |it| format!("%prec '{it}'"));
 
         let text = format!("{levels}{}", plain.text(ending));
-        let method = if case % 4 == 3 {
-            Method::Lr1
-        } else {
-            Method::Lalr
-        };
         let ours = LrTable::new(&load(&text), method, TableLimits::default())
             .unwrap()
             .summary();

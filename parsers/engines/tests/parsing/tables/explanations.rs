@@ -58,7 +58,9 @@ fn left_recursion_is_named_and_a_list_is_none() {
             .ends_with("left recursion s → t → s")
     );
     assert_eq!(analyse(r#"s = "x"* ("y" "z"+){2,} ;"#).ll_k(), Some(1));
-    assert_eq!(analyse(r#"s = "x" ("," "x")* ","? ;"#).ll_k(), Some(2));
+
+    let trailing = analyse(r#"s = "x" ("," "x")* ","? ;"#);
+    assert_eq!((trailing.ll_k(), trailing.ll_conflicts(5).1), (Some(2), 1));
 }
 
 #[test]

@@ -9,8 +9,7 @@ use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
 
 use crate::protocol::{Hit, MAX_COUNTERS, Turn, bucket_top};
 use crate::system::{__real_calloc, abort};
-
-const LINE: usize = 64;
+use crate::vectors::{LINE, Portable, Vector};
 
 /// The binary and each instrumented shared library have a region of counters.
 const MOST_REGIONS: usize = 64;
@@ -92,70 +91,69 @@ impl Counters {
         #[cfg(target_arch = "x86_64")]
         if turn.wide_vectors != 0 {
             // SAFETY: the worker, on the same machine, found AVX2.
-            return unsafe { self.scan_wide(&turn.ceilings) };
+            return unsafe { self.scan_avx2(&turn.ceilings) };
         }
-        self.scan_all(&turn.ceilings)
+        self.scan_with::<Portable>(&turn.ceilings)
     }
 
     #[cfg(target_arch = "x86_64")]
     #[target_feature(enable = "avx2")]
-    unsafe fn scan_wide(&mut self, ceilings: &[u8; MAX_COUNTERS]) -> bool {
-        self.scan_all(ceilings)
+    unsafe fn scan_avx2(&mut self, ceilings: &[u8; MAX_COUNTERS]) -> bool {
+        self.scan_with::<crate::vectors::Avx2>(ceilings)
     }
 
     #[inline(always)]
-    fn scan_all(&mut self, ceilings: &[u8; MAX_COUNTERS]) -> bool {
+    fn scan_with<V: Vector>(&mut self, ceilings: &[u8; MAX_COUNTERS]) -> bool {
         self.touched_count = 0;
         for region in 0..self.region_count {
             let (start, len, index) = self.regions[region];
-            self.find_touched(start, len, index);
+            self.find_touched::<V>(start, len, index);
         }
         if USES_HASHED.load(Relaxed) {
-            self.find_touched((&raw mut HASHED).cast(), HASHED_COUNTERS, self.hashed);
+            self.find_touched::<V>((&raw mut HASHED).cast(), HASHED_COUNTERS, self.hashed);
         }
 
-        let mut excess = [0u8; LINE];
+        let mut excess = V::load(&[0; LINE]);
         for line in &self.touched[..self.touched_count] {
-            let (counts, ceilings) = (line.read(), &ceilings[line.index as usize..][..LINE]);
-            for at in 0..LINE {
-                excess[at] |= counts[at].saturating_sub(ceilings[at]);
-            }
+            let Some(ceilings) = ceilings[line.index as usize..].first_chunk() else {
+                continue;
+            };
+            excess = excess.or(V::load(&line.read()).above(V::load(ceilings)));
         }
-        excess.iter().fold(0, |any, byte| any | byte) != 0
+        !excess.is_zero()
     }
 
     #[inline(always)]
-    fn find_touched(&mut self, start: *mut u8, len: usize, index: usize) {
+    fn find_touched<V: Vector>(&mut self, start: *mut u8, len: usize, index: usize) {
         /// Lines are tested four at a time first.
         const BLOCK: usize = 4 * LINE;
 
-        let mut note = |offset: usize, len: usize, touched: bool| {
-            // SAFETY: the offset is within the region.
-            let counts = unsafe { start.add(offset) };
-            self.touched[self.touched_count] = Line {
-                counts,
+        // Each line is written down, and counted only if it was touched, which saves a branch.
+        let (touched, mut count) = (&mut *self.touched, self.touched_count);
+        let mut note = |offset: usize, len: usize, is_touched: bool| {
+            touched[count] = Line {
+                counts: start.wrapping_add(offset),
                 len: len as u32,
                 index: (index + offset) as u32,
             };
-            self.touched_count += usize::from(touched);
+            count += usize::from(is_touched);
         };
+
         let whole = len - len % BLOCK;
-        for block in (0..whole).step_by(BLOCK) {
+        for block in (0..whole / BLOCK).map(|block| block * BLOCK) {
             // SAFETY: the block is within the region.
-            let words = unsafe { start.add(block).cast::<[[u64; 8]; 4]>().read_unaligned() };
-            if words.as_flattened().iter().fold(0, |any, word| any | word) != 0 {
-                for (line, words) in words.iter().enumerate() {
-                    note(
-                        block + line * LINE,
-                        LINE,
-                        words.iter().fold(0, |any, word| any | word) != 0,
-                    );
+            let [a, b, c, d] = unsafe { &*start.add(block).cast::<[[u8; LINE]; 4]>() };
+            let lines = [V::load(a), V::load(b), V::load(c), V::load(d)];
+            if !lines[0].or(lines[1]).or(lines[2].or(lines[3])).is_zero() {
+                for (place, line) in lines.into_iter().enumerate() {
+                    note(block + place * LINE, LINE, !line.is_zero());
                 }
             }
         }
         (whole..len)
             .step_by(LINE)
             .for_each(|offset| note(offset, LINE.min(len - offset), true));
+        self.touched_count = count;
     }
 
     /// Whether each of some counters has at least its count, after [`Self::scan`].
@@ -176,10 +174,12 @@ impl Counters {
         let head = turn.report_words as usize;
         let mut end = head + 2;
         for line in &self.touched[..self.touched_count] {
-            for (index, count) in (line.index..)
-                .zip(line.read())
-                .filter(|&(_, count)| count > 0)
-            {
+            let counts = line.read();
+            let mut nonzero = Portable::load(&counts).nonzero();
+            while nonzero != 0 {
+                let place = nonzero.trailing_zeros();
+                nonzero &= nonzero - 1;
+                let (index, count) = (line.index + place, counts[place as usize]);
                 let ceiling = &mut turn.ceilings[index as usize];
                 *ceiling = bucket_top(count).max(*ceiling);
                 turn.reports[end] = index << 8 | u32::from(count);

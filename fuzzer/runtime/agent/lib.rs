@@ -18,6 +18,7 @@ pub mod protocol;
 mod replay;
 mod serve;
 mod system;
+mod vectors;
 
 use core::ffi::{c_char, c_int};
 

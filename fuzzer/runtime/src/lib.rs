@@ -13,7 +13,7 @@ macro_rules! sources {
 }
 
 /// The agent's files: each one's relative path and text.
-pub const SOURCES: [(&str, &str); 8] = sources![
+pub const SOURCES: [(&str, &str); 9] = sources![
     "agent/lib.rs",
     "agent/comparisons.rs",
     "agent/counters.rs",
@@ -21,6 +21,7 @@ pub const SOURCES: [(&str, &str); 8] = sources![
     "agent/replay.rs",
     "agent/serve.rs",
     "agent/system.rs",
+    "agent/vectors.rs",
     "src/protocol.rs"
 ];
 

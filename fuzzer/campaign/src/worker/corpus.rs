@@ -29,9 +29,10 @@ type Map = StdMapObserver<'static, u8, false>;
 const MAP_NAME: &str = "edges";
 
 /// The scheduler's table takes time in proportion to the corpus, so one table serves many picks: at
-/// least this many, and one for every few entries.
+/// least this many, and one for every few entries. While nothing is found, it serves several times more.
 const FEWEST_PICKS: usize = 32;
 const ENTRIES_PER_PICK: usize = 4;
+const STALE_FACTOR: usize = 8;
 
 /// An entry of a worker's corpus, by its place in the order of finding.
 pub(super) type EntryId = usize;
@@ -96,6 +97,8 @@ pub(super) struct Corpus {
     slots_used: usize,
     entries: Vec<Arc<Find>>,
     picked: Vec<EntryId>,
+    /// Whether a new edge was found since those were picked.
+    has_new_edge: bool,
 }
 
 impl Corpus {
@@ -122,6 +125,7 @@ impl Corpus {
             slots_used: 0,
             entries: Vec::new(),
             picked: Vec::new(),
+            has_new_edge: false,
         })
     }
 
@@ -180,6 +184,7 @@ impl Corpus {
         self.entries.push(find.clone());
 
         let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
+        self.has_new_edge |= has_new_edge;
         let news = news
             .iter()
             .filter(|&&(_, is_new)| is_new == has_new_edge)
@@ -208,7 +213,13 @@ impl Corpus {
     pub(super) fn pick(&mut self) -> Result<Option<EntryId>> {
         if self.picked.is_empty() && !self.entries.is_empty() {
             self.scheduler.create_alias_table(&mut self.state)?;
-            for _ in 0..FEWEST_PICKS.max(self.entries.len() / ENTRIES_PER_PICK) {
+            let picks = FEWEST_PICKS.max(self.entries.len() / ENTRIES_PER_PICK);
+            let has_grown = std::mem::take(&mut self.has_new_edge);
+            for _ in 0..if has_grown {
+                picks
+            } else {
+                picks * STALE_FACTOR
+            } {
                 self.picked.push(self.scheduler.next(&mut self.state)?.0);
             }
         }

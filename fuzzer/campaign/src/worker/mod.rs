@@ -24,7 +24,7 @@ use operands::Operands;
 use runner::Runner;
 use strategy::Strategy;
 pub use yields::Yield;
-use yields::Yields;
+use yields::{Cost, Yields};
 
 /// How often the first worker looks for files that others have put in the corpus folder, at most, and
 /// what part of its time that may take.
@@ -120,30 +120,37 @@ impl<'a> Worker<'a> {
         Ok(yields.totals())
     }
 
-    /// Makes and runs one batch, and keeps what it finds. The cost leaves out the keeping, which any
-    /// strategy would have had to pay for the same finds.
-    fn turn(&mut self, strategy: Strategy, count: usize) -> Result<(Yield, f64)> {
+    /// Makes and runs one batch, and keeps what it finds.
+    fn turn(&mut self, strategy: Strategy, count: usize) -> Result<(Yield, Cost)> {
         self.catch_up()?;
-        let (began, runs, bytes) = (Instant::now(), self.runner.runs, self.runner.bytes);
+        let (began, runs, before) = (Instant::now(), self.runner.runs, self.clock());
         self.batch.clear();
         self.parents.clear();
         self.fill(strategy, count)?;
         self.runner
             .run(&mut self.batch, &self.parents, Mode::Screen)?;
-
-        let (runs, bytes) = (self.runner.runs - runs, self.runner.bytes - bytes);
-        let cost = match self.hub.options.runs {
-            Some(_) => runs as f64 * RUN_COST + bytes as f64 * BYTE_COST,
-            None => began.elapsed().as_secs_f64(),
-        };
+        let running = self.clock() - before;
 
         let mut result = Yield {
-            runs,
+            runs: self.runner.runs - runs,
             ..Yield::default()
         };
         self.keep_candidates(&mut result)?;
-        self.record_failures()?;
+        let cost = Cost {
+            running,
+            whole: self.clock() - before,
+        };
         result.seconds = began.elapsed().as_secs_f64();
+        // A crash is shrunk only once, so that says nothing of what the strategy will cost.
+        self.record_failures()?;
         Ok((result, cost))
+    }
+
+    /// Seconds or, where the campaign must repeat itself, a count of work that stands in for them.
+    fn clock(&self) -> f64 {
+        match self.hub.options.runs {
+            Some(_) => self.runner.runs as f64 * RUN_COST + self.runner.bytes as f64 * BYTE_COST,
+            None => self.hub.elapsed().as_secs_f64(),
+        }
     }
 }

@@ -15,6 +15,11 @@ const MUTANTS_PER_PICK: usize = 16;
 /// grows those that deserve it.
 const USUAL_GENERATED: usize = 160;
 
+/// How many bytes longer than its parent a mutant may be, if that is more than half as long again,
+/// and how seldom it may be of any length.
+const GROWTH_STEP: usize = 128;
+const LEAP_ONCE_IN: usize = 32;
+
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) enum Strategy {
     /// A whole input from the grammar or, with none, from random bytes.
@@ -141,6 +146,14 @@ impl Worker<'_> {
         } = self;
         let find = &corpus.entries()[parent];
 
+        // Inputs grow by steps, since most of what a long one finds a short one would too.
+        let step = find.bytes.len() + GROWTH_STEP.max(find.bytes.len() / 2);
+        let room = if random.one_in(LEAP_ONCE_IN) {
+            hub.max_len
+        } else {
+            hub.max_len.min(step)
+        };
+
         let (mutation, vocabulary) = match (strategy, grammar, &find.seed) {
             (Strategy::Tree(_) | Strategy::Stack, Some(grammar), Some(seed)) => {
                 let mut mutations = [Mutation::Splice; 4];
@@ -151,13 +164,10 @@ impl Worker<'_> {
                     mutations.fill_with(|| Mutation::ALL[random.below(Mutation::ALL.len())]);
                     2 + random.below(3)
                 };
-                let mutant = grammar.mutator.mutate(
-                    random,
-                    seed,
-                    &grammar.pool,
-                    &mutations[..count],
-                    hub.max_len,
-                );
+                let mutant =
+                    grammar
+                        .mutator
+                        .mutate(random, seed, &grammar.pool, &mutations[..count], room);
                 mutant.into_iter().for_each(|mutant| batch.push(mutant));
                 return Ok(());
             }
@@ -170,12 +180,6 @@ impl Worker<'_> {
                 &dictionaries[random.below(dictionaries.len())],
             ),
             (Strategy::Havoc, ..) => {
-                // Inputs grow by steps, since most of what a long one finds a short one would too.
-                let room = if random.one_in(64) {
-                    hub.max_len
-                } else {
-                    hub.max_len.min(2 * find.bytes.len() + 32)
-                };
                 let (find, rounds) = (find.clone(), 1 + random.skewed(7));
                 let mutant = corpus.havoc(random, &find.bytes, rounds, room)?;
                 mutant

@@ -8,7 +8,7 @@ use super::strategy::Strategy;
 const EVEN_SHARE: f64 = 0.25;
 
 /// A count that is merely higher than before is worth this much of a new edge.
-const COUNT_WORTH: f64 = 0.1;
+const COUNT_WORTH: f64 = 0.03;
 
 /// Old results fade with a half-life of this part of the time so far, within these bounds in seconds.
 const MEMORY: f64 = 0.2;
@@ -50,6 +50,15 @@ impl Yield {
         self.finds += other.finds;
         self.edges += other.edges;
     }
+}
+
+/// What one turn cost, in seconds or their stand-in.
+#[derive(Clone, Copy)]
+pub(super) struct Cost {
+    /// Making and running the batch.
+    pub(super) running: f64,
+    /// That, and shrinking and keeping its finds.
+    pub(super) whole: f64,
 }
 
 struct Arm {
@@ -100,8 +109,16 @@ impl Yields {
         (arm.strategy, arm.batch_len as usize)
     }
 
-    /// Notes one batch. `cost` is that of making and running it, in seconds or their deterministic stand-in.
-    pub(super) fn record(&mut self, strategy: Strategy, batch: &Yield, cost: f64) {
+    /// Notes one batch.
+    pub(super) fn record(
+        &mut self,
+        strategy: Strategy,
+        batch: &Yield,
+        Cost {
+            running,
+            whole: cost,
+        }: Cost,
+    ) {
         // A strategy with nothing to do must not get its share as a great many empty turns.
         let cost = if batch.runs == 0 {
             cost.max(BATCH_SECONDS)
@@ -137,7 +154,7 @@ impl Yields {
         arm.cost += cost;
         arm.total.add(batch);
         if batch.runs > 0 {
-            let fitting = batch.runs as f64 * BATCH_SECONDS / cost;
+            let fitting = batch.runs as f64 * BATCH_SECONDS / running;
             arm.batch_len = (0.7 * arm.batch_len + 0.3 * fitting)
                 .clamp(1.0, MOST_IN_BATCH.min(4.0 * arm.batch_len));
         }
@@ -173,7 +190,14 @@ mod tests {
                 edges: found,
                 ..Yield::default()
             };
-            yields.record(strategy, &batch, batch.seconds);
+            yields.record(
+                strategy,
+                &batch,
+                Cost {
+                    running: batch.seconds,
+                    whole: batch.seconds,
+                },
+            );
         }
         let seconds: Vec<f64> = yields.totals().iter().map(|total| total.seconds).collect();
         assert!(

@@ -5,4 +5,5 @@ mod convert;
 mod generate;
 mod mutate;
 mod parse;
+mod run;
 mod scratch;

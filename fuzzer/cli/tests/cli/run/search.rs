@@ -1,0 +1,101 @@
+//! What a campaign can find, and from what it can start.
+
+use std::fs;
+
+use crate::scratch::Scratch;
+
+#[test]
+fn magic_keys_strings_and_numbers_behind_a_parser_are_found() {
+    let grammar = concat!(
+        env!("CARGO_MANIFEST_DIR"),
+        "/tests/project/grammars/magic.pleach"
+    );
+    let scratch = Scratch::new();
+    let ran = scratch
+        .fuzz("magic", &format!("-g {grammar:?} --runs 200000 --seed 1"))
+        .expect(1);
+    assert_eq!(ran.messages(), ["negative", "number", "string"]);
+    assert!(
+        scratch
+            .crashes(&ran)
+            .iter()
+            .any(|(_, input)| input == "retry_budget=8675309001")
+    );
+}
+
+#[test]
+fn a_typed_harness_needs_no_grammar() {
+    let scratch = Scratch::new();
+    let ran = scratch
+        .fuzz("typed", "--runs 200000 --seed 1 --stop-on-crash")
+        .expect(1);
+    let path = ran.summary()["crashes"][0]["path"]
+        .as_str()
+        .unwrap()
+        .to_owned();
+    let shown = scratch
+        .run(&format!("fmt {:?} {path}", super::binary("typed")))
+        .expect(0);
+    assert!(
+        shown.stdout.contains("true") && shown.stdout.contains(&0xfeed_beef_u32.to_string()),
+        "{shown:?}"
+    );
+}
+
+#[test]
+fn c_with_over_65536_edges_is_covered() {
+    let scratch = Scratch::new();
+    let ran = scratch.fuzz("wide", "--runs 30000 --seed 1").expect(1);
+    assert!(scratch.crashes(&ran)[0].1.ends_with("far side"));
+    assert!(ran.summary()["edges"].as_u64().unwrap() > 2000);
+}
+
+#[test]
+fn the_good_parts_of_an_invalid_seed_become_fragments() {
+    let scratch = Scratch::new();
+    scratch.write("g.pleach", r#"s = (word ";")* ; word = [a-z]+ ;"#);
+    // The seed is too long to run whole, so its last word can only arrive as a fragment.
+    let seed = scratch.write(
+        "corpus/seed",
+        "a;@;bbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbbb;xylophone;",
+    );
+    let ran = scratch
+        .fuzz(
+            "bounds",
+            "-g g.pleach --runs 30000 --seed 1 -- -max_len=24 -only_ascii=1",
+        )
+        .expect(1);
+    assert_eq!(
+        ran.says("corpus/seed does not parse").messages(),
+        ["the word"]
+    );
+    assert!(fs::read(seed).unwrap().starts_with(b"a;@;"));
+}
+
+#[test]
+fn a_grammar_of_bytes_reaches_the_corpus_unchanged() {
+    let scratch = Scratch::new();
+    scratch.write("g.pleach", r#"%bytes ; s = "\x80" "\x00" "\xfe" ;"#);
+    scratch
+        .fuzz("calm", "-g g.pleach --runs 8 --seed 1")
+        .expect(0);
+    assert!(
+        scratch
+            .files("corpus")
+            .iter()
+            .any(|(_, content)| content == b"\x80\x00\xfe")
+    );
+}
+
+#[test]
+fn one_worker_with_a_limit_on_runs_repeats_itself() {
+    let corpus = |seed: u32| {
+        let scratch = Scratch::new();
+        scratch
+            .fuzz("calm", &format!("-g json --runs 20000 --seed {seed}"))
+            .expect(0);
+        scratch.files("corpus")
+    };
+    assert_eq!(corpus(1), corpus(1));
+    assert_ne!(corpus(1), corpus(2));
+}

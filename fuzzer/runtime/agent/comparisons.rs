@@ -86,7 +86,7 @@ fn log(width: u8, constant: bool, sides: [&[u8]; 2], compared: usize, common: bo
 #[cold]
 #[inline(never)]
 fn integers(width: usize, constant: bool, seen: u64, wanted: u64) {
-    if seen != wanted {
+    if seen != wanted && !is_address(seen) && !is_address(wanted) {
         let sides = [&seen.to_le_bytes()[..width], &wanted.to_le_bytes()[..width]];
         log(
             width as u8,
@@ -96,6 +96,11 @@ fn integers(width: usize, constant: bool, seen: u64, wanted: u64) {
             !constant || wanted < 0x100,
         );
     }
+}
+
+/// Iterators compare pointers all the time. Those never come from the input, and would fill the log.
+fn is_address(value: u64) -> bool {
+    (1 << 46..1 << 48).contains(&value)
 }
 
 /// Logs two unequal strings, of which at most `len` bytes were compared.

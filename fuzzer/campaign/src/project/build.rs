@@ -99,7 +99,7 @@ impl Project {
         cargo
             .env("CUSTOM_LIBFUZZER_PATH", toolchain.library())
             .env("CUSTOM_LIBFUZZER_STD_CXX", "none");
-        toolchain.instrument_c(&mut cargo);
+        toolchain.instrument_c(&folder, &mut cargo)?;
 
         let output = cargo
             .stderr(Stdio::inherit())

@@ -54,9 +54,7 @@ impl Toolchain {
         }
 
         let sources = pleach_runtime::SOURCES.iter().map(|(_, text)| *text);
-        let recipe: String = sources
-            .chain([AGENT_FLAGS, COMPILER_WRAPPER, &version, &triple])
-            .collect();
+        let recipe: String = sources.chain([AGENT_FLAGS, &version, &triple]).collect();
         let folder = cache.join(format!("agent-{:.16}", files::digest(recipe.as_bytes())));
         let toolchain = Self { triple, folder };
         if !toolchain.library().is_file() {
@@ -77,15 +75,6 @@ impl Toolchain {
             let path = scratch.path().join(name);
             files::make_folder(path.parent().unwrap_or(cache))?;
             fs::write(&path, text).on("write", &path)?;
-        }
-        for name in ["CC", "CXX"] {
-            let path = scratch.path().join(wrapper_name(name));
-            fs::write(
-                &path,
-                COMPILER_WRAPPER.replace("@REAL@", &format!("PLEACH_{name}")),
-            )
-            .on("write", &path)?;
-            fs::set_permissions(&path, Permissions::from_mode(0o755)).on("write", &path)?;
         }
 
         let mut command = rustc();
@@ -108,7 +97,7 @@ impl Toolchain {
 
     /// Has the C and C++ of the target's crates instrumented: by the user's compiler if they name one,
     /// else by clang, whose counters are faster and exact, else by the system's.
-    pub(super) fn instrument_c(&self, cargo: &mut Command) {
+    pub(super) fn instrument_c(&self, cache: &Path, cargo: &mut Command) -> Result<()> {
         for (name, candidates) in [("CC", ["clang", "cc"]), ("CXX", ["clang++", "c++"])] {
             let variable = format!("{name}_{}", self.triple.replace('-', "_"));
             let chosen = std::env::var(&variable)
@@ -145,13 +134,21 @@ impl Toolchain {
             cargo
                 .env(format!("PLEACH_{name}"), compiler)
                 .env(format!("PLEACH_{name}_FLAGS"), flags);
-            cargo.env(variable, self.folder.join(wrapper_name(name)));
+            cargo.env(variable, write_wrapper(cache, name)?);
         }
+        Ok(())
     }
 }
 
-fn wrapper_name(variable: &str) -> String {
-    format!("pleach-{}", variable.to_lowercase())
+/// The wrapper for `CC` or `CXX`. Its path never changes, since that would rebuild all the C.
+fn write_wrapper(cache: &Path, variable: &str) -> Result<PathBuf> {
+    let path = cache.join(format!("pleach-{}", variable.to_lowercase()));
+    let script = COMPILER_WRAPPER.replace("@REAL@", &format!("PLEACH_{variable}"));
+    if fs::read_to_string(&path).ok().as_ref() != Some(&script) {
+        files::replace(&path, script.as_bytes())?;
+    }
+    fs::set_permissions(&path, Permissions::from_mode(0o755)).on("write", &path)?;
+    Ok(path)
 }
 
 fn rustc() -> Command {

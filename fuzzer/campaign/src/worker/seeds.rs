@@ -26,6 +26,10 @@ const MOST_PARSED: usize = 2_000;
 /// A longer seed is kept as bytes, so that the campaign starts on time.
 const LONGEST_PARSED: usize = 4 << 20;
 
+/// How many trees are taken from an ambiguous seed, and the longest seed that is asked for them.
+const MOST_READINGS: usize = 3;
+const LONGEST_REREAD: usize = 1024;
+
 /// How many seeds that leave the grammar are named.
 const MOST_NAMED: usize = 3;
 
@@ -122,9 +126,38 @@ impl Worker<'_> {
                 self.publish(Vec::new(), Vec::new(), seed)?;
                 seed = self.parse_seed(batch.get(index), None);
             }
+            let is_valid = seed
+                .as_ref()
+                .is_some_and(|seed| seed.tree().flaws().is_empty());
             self.publish(batch.get(index).to_vec(), hits, seed)?;
+            if is_valid && gives_fragments {
+                self.publish_other_readings(batch.get(index))?;
+            }
         }
         self.record_failures()
+    }
+
+    /// Each tree of an ambiguous seed cuts it into different fragments.
+    fn publish_other_readings(&mut self, input: &[u8]) -> Result<()> {
+        let Some(grammar) = self
+            .grammar
+            .as_mut()
+            .filter(|_| input.len() <= LONGEST_REREAD)
+        else {
+            return Ok(());
+        };
+        let trees = grammar
+            .parser
+            .trees(input, MOST_READINGS)
+            .unwrap_or_default();
+        let seeds: Vec<_> = trees
+            .into_iter()
+            .skip(1)
+            .map(|tree| Arc::new(grammar.mutator.index(tree)))
+            .collect();
+        seeds
+            .into_iter()
+            .try_for_each(|seed| self.publish(Vec::new(), Vec::new(), Some(seed)).map(drop))
     }
 
     /// A seed's tree. If it has a `path`, what is wrong with it is counted and told.

@@ -1,6 +1,7 @@
 //! What a campaign can find, and from what it can start.
 
 use std::fs;
+use std::process::Command;
 
 use crate::scratch::Scratch;
 
@@ -89,6 +90,13 @@ fn a_grammar_of_bytes_reaches_the_corpus_unchanged() {
 
 #[test]
 fn one_worker_with_a_limit_on_runs_repeats_itself() {
+    if !Command::new("setarch")
+        .args(["-R", "true"])
+        .status()
+        .is_ok_and(|status| status.success())
+    {
+        return eprintln!("skipped: address randomisation cannot be turned off here");
+    }
     let corpus = |seed: u32| {
         let scratch = Scratch::new();
         scratch
@@ -96,6 +104,7 @@ fn one_worker_with_a_limit_on_runs_repeats_itself() {
             .expect(0);
         scratch.files("corpus")
     };
-    assert_eq!(corpus(1), corpus(1));
-    assert_ne!(corpus(1), corpus(2));
+    let first = corpus(1);
+    assert!(first == corpus(1));
+    assert!(first != corpus(2));
 }

@@ -1,0 +1,158 @@
+//! Waits for a batch, and catches the run that dies, hangs or takes too much memory.
+
+use std::sync::atomic::Ordering::{Acquire, Relaxed};
+use std::time::{Duration, Instant};
+
+use pleach_runtime::protocol::MAX_FRAMES;
+
+use super::Target;
+use super::process::{Answer, Process};
+use crate::crash::{Death, Failure};
+
+/// After this long, a run that is stuck where an earlier one hung is not waited for.
+const PATIENCE: Duration = Duration::from_millis(20);
+
+/// How often resident memory is measured.
+const MEMORY_INTERVAL: Duration = Duration::from_millis(10);
+
+/// The stack of a stuck run is sampled this often, this far apart, waiting this long for each.
+const SAMPLES: usize = 12;
+const SAMPLE_GAP: Duration = Duration::from_micros(200);
+const SAMPLE_TIMEOUT: Duration = Duration::from_millis(200);
+
+/// Decides how long a batch is worth waiting for.
+pub(crate) trait Watcher {
+    /// Whether to give up on the batch now.
+    fn calls_off(&self) -> bool;
+
+    /// The signatures of hangs that need not be waited out again.
+    fn known_hangs(&self) -> Vec<String> {
+        Vec::new()
+    }
+}
+
+/// The input that was running, and what it did, unless it was called off.
+type Stopped = (usize, Option<Failure>);
+
+impl Target {
+    pub(super) fn watch(
+        &mut self,
+        process: &mut Process,
+        watcher: &dyn Watcher,
+    ) -> Result<(), Stopped> {
+        let limits = self.binary.limits;
+        let mut running: Option<(usize, Instant)> = None;
+        let mut patience = PATIENCE;
+        loop {
+            let answer = process.wait_a_tick();
+            let (index, now) = (self.progress(), Instant::now());
+            if answer == Answer::Gone {
+                let status = process.end();
+                let fault = &self.memory.live().fault;
+                let (fault, detail) = (fault.kind.load(Relaxed), fault.detail.load(Relaxed));
+                let death = Death {
+                    status,
+                    fault,
+                    detail,
+                    stack: self.stack(),
+                    output: self.log.tail(),
+                };
+                return Err((index, Some(Failure::of_death(&death, &self.binary.symbols))));
+            }
+
+            if now - self.memory_checked >= MEMORY_INTERVAL {
+                self.memory_checked = now;
+                if process.resident() > limits.memory {
+                    let stack = if answer == Answer::Busy {
+                        self.sample(process, index)
+                    } else {
+                        Vec::new()
+                    };
+                    return Err((
+                        index,
+                        Some(Failure::of_memory(
+                            limits.memory,
+                            &stack,
+                            &self.binary.symbols,
+                        )),
+                    ));
+                }
+            }
+            if answer == Answer::Ready {
+                return Ok(());
+            }
+            if watcher.calls_off() {
+                return Err((index, None));
+            }
+            self.log.keep_bounded();
+
+            if running.is_none_or(|(known, _)| known != index) {
+                (running, patience) = (Some((index, now)), PATIENCE);
+            }
+            let stuck_for = running.map_or(Duration::ZERO, |(_, since)| now - since);
+            let timed_out = stuck_for >= limits.time;
+            let known = if stuck_for >= patience {
+                watcher.known_hangs()
+            } else {
+                Vec::new()
+            };
+            if timed_out || !known.is_empty() {
+                patience *= 4;
+                let hang = Failure::of_hang(
+                    limits.time,
+                    &self.sample(process, index),
+                    &self.binary.symbols,
+                );
+                if timed_out || known.contains(&hang.signature) {
+                    return Err((index, Some(hang)));
+                }
+            }
+        }
+    }
+
+    fn stack(&self) -> Vec<u64> {
+        let live = self.memory.live();
+        live.frames
+            .iter()
+            .take(live.depth.load(Relaxed) as usize)
+            .map(|frame| frame.load(Relaxed))
+            .collect()
+    }
+
+    /// The frames that stay on the stack while an input runs: those of the loop that it is stuck in, and
+    /// its callers. The frames within differ from one sample to the next.
+    fn sample(&self, process: &Process, index: usize) -> Vec<u64> {
+        let samples = &self.memory.live().samples;
+        let mut stacks: Vec<Vec<u64>> = Vec::new();
+        while stacks.len() < SAMPLES {
+            let (before, asked) = (samples.load(Acquire), Instant::now());
+            process.request_sample();
+            while samples.load(Acquire) == before && asked.elapsed() < SAMPLE_TIMEOUT {
+                std::thread::sleep(SAMPLE_GAP);
+            }
+            // The signal itself may have cut a sleep short.
+            if samples.load(Acquire) == before || (self.progress() != index && !stacks.is_empty()) {
+                break;
+            }
+            stacks.push(self.stack());
+            std::thread::sleep(SAMPLE_GAP);
+        }
+
+        let Some(last) = stacks.last() else {
+            return Vec::new();
+        };
+        if last.len() == MAX_FRAMES {
+            return last.clone();
+        }
+        let shared = |other: &Vec<u64>| {
+            last.iter()
+                .rev()
+                .zip(other.iter().rev())
+                .take_while(|(a, b)| a == b)
+                .count()
+        };
+        let common = stacks.iter().map(shared).min().unwrap_or(0);
+        // The first frame that differs is in the looping function itself, at some line of the loop.
+        last[(last.len() - common).saturating_sub(1)..].to_vec()
+    }
+}

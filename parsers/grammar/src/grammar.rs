@@ -54,6 +54,7 @@ pub struct Rule {
 
 impl Rule {
     /// Its productions, in the order written.
+    #[inline]
     pub fn productions(
         &self,
     ) -> impl DoubleEndedIterator<Item = ProductionId> + ExactSizeIterator + Clone + use<> {
@@ -246,6 +247,7 @@ impl Grammar {
     }
 
     /// Text or bytes.
+    #[inline]
     pub fn alphabet(&self) -> Alphabet {
         self.spec.alphabet
     }

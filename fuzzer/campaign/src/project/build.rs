@@ -87,11 +87,12 @@ impl Project {
             None => cargo.arg("--bins"),
         };
         if !options.dev {
-            // Crashes are grouped by source line.
+            // Crashes are grouped by source line, and link-time optimisation cannot take the agent.
             cargo.args([
                 "--release",
                 "--config=profile.release.debug='line-tables-only'",
                 "--config=profile.release.strip=false",
+                "--config=profile.release.lto=false",
             ]);
         }
         cargo.args(&options.cargo_arguments);

@@ -148,6 +148,29 @@ fn boundary_characters_and_extreme_numbers_get_their_turn() {
 }
 
 #[test]
+fn a_grammar_may_have_a_great_many_keywords() {
+    let words: Vec<_> = (0..30_000).map(|number| format!("\"k{number}\"")).collect();
+    let all = lines(
+        &format!("s = {} ; skip WS = \"_\" ;", words.join(" | ")),
+        "-n 200",
+    );
+    assert!(
+        all.iter()
+            .all(|line| line.trim_matches(['_', 'k']).parse::<u32>().unwrap() < 30_000)
+    );
+    assert!(all.iter().collect::<BTreeSet<_>>().len() > 150);
+}
+
+#[test]
+fn a_peg_gives_only_what_it_accepts() {
+    let all = lines(r#"a = "a" a "a" / "aa" ;"#, "-n 100");
+    assert!(
+        all.iter().all(|line| line.len().is_power_of_two())
+            && all.iter().any(|line| line.len() >= 8)
+    );
+}
+
+#[test]
 fn unicode_properties_are_generated() {
     for line in lines(r"s = [\p{Lu}] [\p{Ll}]* ;", "-n 500") {
         assert!(line.chars().enumerate().all(|(index, letter)| letter.is_ascii() <= ((index == 0) == letter.is_uppercase())), "{line}");

@@ -1,5 +1,7 @@
 //! Chooses a production: by its weight, and by how well it suits the room that is left.
 
+use std::hint::select_unpredictable;
+
 use pleach_grammar::{ProductionId, RuleId};
 
 use super::Machine;
@@ -60,21 +62,15 @@ impl Machine {
             }
         }
 
-        // Each production in turn replaces the choice so far, by its share of the total so far.
-        let (mut total, mut chosen) = (0.0, None);
+        // Each production in turn replaces the choice so far, by its share of the total so far. It has
+        // no branches, which would all be unpredictable.
+        let (mut total, mut chosen) = (0.0, plan.lengths.shortest(rule)?);
         for production in productions {
-            let weight = plan.weights[production.index()];
-            let weight = if weight > 0.0 {
-                weight * suits(production)
-            } else {
-                0.0
-            };
+            let weight = plan.weights[production.index()] * suits(production);
             total += weight;
-            if random.fraction() * total < weight {
-                chosen = Some(production);
-            }
+            chosen = select_unpredictable(random.fraction() * total < weight, production, chosen);
         }
-        chosen.or(plan.lengths.shortest(rule))
+        Some(chosen)
     }
 
     /// From 0, for a production that does not fit, to 1 for one that can use all the room.
@@ -89,30 +85,25 @@ impl Machine {
     ) -> f32 {
         let extent = plan.lengths.production(production);
         let extra = i64::from(extent.least - least);
-        let over = extra - slack.max(0);
-        if extra > 0
-            && extra - slack
-                > i64::from(if obedient {
-                    self.manner.headroom
-                } else {
-                    self.manner.grace
-                })
-        {
-            return 0.0;
-        }
+        let allowance = if obedient {
+            self.manner.headroom
+        } else {
+            self.manner.grace
+        };
+        let fits = (extra == 0) | (extra - slack <= i64::from(allowance));
         if obedient {
-            return 1.0;
-        }
-        if over > 0 {
-            return HALF_AT / (HALF_AT + over as f32);
+            return f32::from(fits);
         }
 
-        let unused = (-over - self.capacity(extent)).max(0) as f32;
-        let fit = HALF_AT / (HALF_AT + unused);
-        match (self.manner.eager, self.manner.desperate) {
-            (_, true) if unused > 0.0 => fit.powi(3) / 16.0,
-            (true, _) => fit * fit,
-            _ => fit,
-        }
+        // It either runs over the room, or leaves some unused, or neither.
+        let over = extra - slack.max(0);
+        let unused = (-over - self.capacity(extent)).max(0);
+        let fit = HALF_AT / (HALF_AT + over.max(unused) as f32);
+        let keenness = match (self.manner.eager, self.manner.desperate) {
+            (_, true) => fit * fit / 16.0,
+            (true, _) => fit,
+            _ => 1.0,
+        };
+        f32::from(fits) * fit * select_unpredictable(unused > 0, keenness, 1.0)
     }
 }

@@ -251,13 +251,21 @@ impl Machine {
         step: Option<Step>,
     ) {
         let symbols = &plan.grammar[production].symbols;
+        if let [symbol] = symbols[..] {
+            let aimed = step.is_some_and(|step| step.position == 0);
+            return self.tasks.push(Task::Expand {
+                symbol,
+                until,
+                aimed,
+            });
+        }
         let reserved = step.map_or(0, |step| step.extra);
         let mut spare =
             (self.slack(until, plan.lengths.production(production)) - i64::from(reserved)).max(0);
 
         // What the symbols to the left of the one in hand can take, and how many of them take much.
         let (mut room, mut roomy) = (0, 0);
-        if spare > 0 && symbols.len() > 1 {
+        if spare > 0 {
             for capacity in symbols
                 .iter()
                 .map(|&symbol| self.capacity(plan.lengths.of(symbol)))
@@ -492,7 +500,7 @@ impl Machine {
     }
 
     #[inline]
-    fn terminal(
+    pub(super) fn terminal(
         &mut self,
         plan: &Plan,
         random: &mut Random,

@@ -102,6 +102,8 @@ impl Machine {
                 self.writer
                     .bytes
                     .extend_from_slice(plan.spellings.shortest(token));
+            } else if let Symbol::Terminal(terminal) = body {
+                self.terminal(plan, random, terminal, until);
             } else {
                 // A token is spelt with a little room even where the input has none to spare.
                 let own = start as u32

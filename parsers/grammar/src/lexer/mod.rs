@@ -12,7 +12,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 
-use crate::{Grammar, Kind, ModeId, TokenId};
+use crate::{Grammar, Kind, ModeId, Pattern, Symbol, TokenId};
 use automaton::Automaton;
 pub use automaton::LexerState;
 pub use modes::{ModeChange, Modes};
@@ -238,6 +238,16 @@ impl Lexer {
     /// A text with the fewest characters that lexes as this token rule, or `None` if other rules
     /// always win. Printable ASCII is preferred.
     pub fn shortest_spelling(&mut self, token: TokenId) -> Option<Vec<u8>> {
+        // A literal of an ordinary rule wins its ties, which spares a long list of keywords the search.
+        if let Symbol::Terminal(terminal) = self.grammar[token].body
+            && let Pattern::Literal {
+                bytes,
+                any_case: false,
+            } = &self.grammar[terminal].pattern
+        {
+            return Some(bytes.to_vec());
+        }
+
         self.trim();
         let Self {
             grammar, automaton, ..
@@ -268,7 +278,7 @@ impl Lexer {
                 return Some(text);
             }
 
-            if steps > MOST_SPELLING_STEPS {
+            if steps > MOST_SPELLING_STEPS + automaton.thread_count(start) {
                 continue;
             }
 
@@ -278,7 +288,10 @@ impl Lexer {
                 .map(|kind| (grammar.partition().plainest(Kind(kind)), Kind(kind)))
                 .collect();
             moves.sort_unstable();
-            steps += moves.len() * automaton.thread_count(state);
+            // The steps from the start are shared by all the token rules.
+            if index > 0 {
+                steps += moves.len() * automaton.thread_count(state);
+            }
             for ((_, character), kind) in moves {
                 let next = automaton.step(grammar, state, kind);
                 if seen.insert(next) {

@@ -114,9 +114,13 @@ class Benchmark:
 
     def accepted(self, grammar: Grammar, folder: Path) -> set[str]:
         lines = self.pleach("parse", grammar, folder, "-q", "--json").split("\n")[:-1]
-        return {Path(line["path"]).name for line in map(json.loads, lines) if line["ok"]}
+        return {
+            Path(line["path"]).name for line in map(json.loads, lines) if line["ok"]
+        }
 
-    def judged(self, grammar: Grammar, folder: Path, parser: str = "earley") -> set[str] | None:
+    def judged(
+        self, grammar: Grammar, folder: Path, parser: str = "earley"
+    ) -> set[str] | None:
         """The files that the notation's own tool accepts; `None` if it cannot take the grammar."""
         arguments: list[str | Path] = [grammar.path, grammar.start, folder]
         command = [self.python, ROOT / "benches/notations_lark.py", *arguments, parser]
@@ -135,8 +139,12 @@ class Benchmark:
         mutants = self.make("mutate", grammar, generated)
         broken = self.folder(damaged(inputs, self.options.seed))
         theirs, count = self.judged(grammar, broken), len(contents(broken))
-        differences = self.accepted(grammar, broken) ^ (theirs or set())
-        for name in sorted(differences, key=lambda name: (broken / name).stat().st_size)[:2]:
+        if theirs is None:
+            raise BenchmarkError(f"the notation's own tool refuses {grammar.path}")
+        differences = self.accepted(grammar, broken) ^ theirs
+        for name in sorted(
+            differences, key=lambda name: (broken / name).stat().st_size
+        )[:2]:
             say(f"  the verdicts differ on {(broken / name).read_text()!r}")
 
         is_lark = grammar.path.suffix == ".lark"
@@ -157,13 +165,19 @@ class Benchmark:
         text = report.read_text()
         theirs = [len(re.findall(r"^State \d+$", text, re.MULTILINE))]
         for kind in ("shift/reduce", "reduce/reduce"):
-            counts = re.findall(rf"^State \d+ conflicts:.*?(\d+) {kind}", text, re.MULTILINE)
+            counts = re.findall(
+                rf"^State \d+ conflicts:.*?(\d+) {kind}", text, re.MULTILINE
+            )
             theirs.append(sum(map(int, counts)))
 
         found = json.loads(self.pleach("check", grammar, "--json"))
         conflicts = found["conflicts"]["lalr"]
         # Bison shifts the end of the input, which takes one more state.
-        ours = [found["states"]["lalr"] + 1, conflicts["shift_reduce"], conflicts["reduce_reduce"]]
+        ours = [
+            found["states"]["lalr"] + 1,
+            conflicts["shift_reduce"],
+            conflicts["reduce_reduce"],
+        ]
         return [f"{mine} / {other}" for mine, other in zip(ours, theirs, strict=True)]
 
     def round_trip(self, grammar: Grammar) -> Row:
@@ -216,7 +230,9 @@ class Benchmark:
         return [extension, f"{agreed} of {total}"]
 
 
-def table(header: Row, grammars: Sequence[Grammar], measure: Callable[[Grammar], Row]) -> str:
+def table(
+    header: Row, grammars: Sequence[Grammar], measure: Callable[[Grammar], Row]
+) -> str:
     rows = []
     for grammar in grammars:
         rows.append([grammar.name, *measure(grammar)])
@@ -229,11 +245,17 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", type=Path, default=os.environ.get("PLEACH_TESTDATA"))
     parser.add_argument("--parts", nargs="+", choices=parts, default=parts)
-    parser.add_argument("--only", default="", help="a pattern for the grammars to measure")
-    parser.add_argument("--count", type=int, default=1000, help="inputs from each grammar")
+    parser.add_argument(
+        "--only", default="", help="a pattern for the grammars to measure"
+    )
+    parser.add_argument(
+        "--count", type=int, default=1000, help="inputs from each grammar"
+    )
     parser.add_argument("--max-len", type=int, default=256)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--pleach", type=Path, help="a binary to use, in place of a release build")
+    parser.add_argument(
+        "--pleach", type=Path, help="a binary to use, in place of a release build"
+    )
     options = parser.parse_args()
     if options.data is None:
         parser.error("set PLEACH_TESTDATA or --data to the folder that holds grammars/")
@@ -241,14 +263,26 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as scratch:
         bench = Benchmark(options, Path(scratch))
         if "peers" in options.parts:
-            header = ["generated", "mutants", "generated, by LALR", "same verdict", "distinct", "bytes"]
-            print(table(header, bench.grammars("pest", "lark"), bench.against_peer), end="\n\n")
+            header = [
+                "generated",
+                "mutants",
+                "generated, by LALR",
+                "same verdict",
+                "distinct",
+                "bytes",
+            ]
+            print(
+                table(header, bench.grammars("pest", "lark"), bench.against_peer),
+                end="\n\n",
+            )
         if "cases" in options.parts:
             rows = [bench.cases("pest"), bench.cases("lark")]
             print(markdown_table(["cases", "verdicts confirmed"], rows), end="\n\n")
         if "bison" in options.parts:
             header = ["states", "shift/reduce", "reduce/reduce"]
-            print(table(header, bench.grammars("yacc"), bench.against_bison), end="\n\n")
+            print(
+                table(header, bench.grammars("yacc"), bench.against_bison), end="\n\n"
+            )
         if "convert" in options.parts:
             grammars = bench.grammars("abnf", "ebnf", "gbnf", "json", "lark", "pest")
             print(table(["samples", "generated"], grammars, bench.round_trip))

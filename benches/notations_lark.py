@@ -24,7 +24,8 @@ def main() -> None:
     for path in Path(folder).iterdir():
         try:
             parser.parse(path.read_bytes().decode())
-        except (lark.UnexpectedInput, UnicodeDecodeError):
+        # The RuntimeError is a fault of Lark's Earley parser, but it is no acceptance either.
+        except (lark.UnexpectedInput, UnicodeDecodeError, RuntimeError):
             continue
         print(path.name)
 

@@ -156,13 +156,19 @@ pub(crate) fn token_role(is_skipped: bool) -> Role {
     }
 }
 
-/// What may stand between two items of a scannerless grammar: one thing that is `skipped` and then the
-/// rule `gap` again, or nothing. Its weights keep generated gaps short, and one that `is_needed` full.
-pub(crate) fn gap(skipped: Expr, gap: &str, is_needed: bool) -> Expr {
+/// What may stand between two items of a scannerless grammar: any number of what is `skipped`. At most
+/// two are generated, and mostly none, so that gaps do not use up the length of an input.
+pub(crate) fn gap(skipped: &Expr, ordered: bool) -> Expr {
     let span = skipped.span;
-    let more = sequence(vec![skipped, reference(gap, span)], span);
-    let nothing = weighted(literal("", span), if is_needed { 0.0 } else { 5.0 });
-    choice_of(vec![weighted(more, 1.0), nothing], span)
+    let or_nothing = |some, weight, otherwise| {
+        let nothing = weighted(literal("", span), otherwise);
+        let choice = choice_of(vec![weighted(some, weight), nothing], span);
+        if ordered { in_order(choice) } else { choice }
+    };
+    let before = |rest| sequence(vec![skipped.clone(), rest], span);
+    let others = or_nothing(repeat(skipped.clone(), (1, None), span), 0.0, 1.0);
+    let second = or_nothing(before(others), 1.0, 3.0);
+    or_nothing(before(second), 1.0, 4.0)
 }
 
 /// How many operators are stacked in an expression, at the most.

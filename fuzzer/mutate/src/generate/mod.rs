@@ -199,6 +199,8 @@ impl Generator {
             };
             self.machine.writer.clear();
             self.machine.watch.is_whole = true;
+            // Outside a PEG the watch can misjudge a look-ahead, so it does not have the last word.
+            self.machine.watch.is_lax = attempt % 8 == 7;
             let aimed = random.one_in(2);
             let finished = self
                 .machine

@@ -52,6 +52,8 @@ pub(super) struct Watch {
     pub(super) chosen: Option<ProductionId>,
     /// Whether the next derivation is a whole input. Of a part, the text that follows is not known.
     pub(super) is_whole: bool,
+    /// Whether the next derivation leaves all its promises to the parser.
+    pub(super) is_lax: bool,
     log: Vec<Step>,
     open: Vec<Promise>,
     /// Each promise that was kept, with the length of the text that settled it.
@@ -76,12 +78,16 @@ impl Machine {
         self.watch.open.clear();
         (self.watch.stacks, self.watch.stack, self.watch.frontier) = Default::default();
         self.retries = self.retries.saturating_mul(RETRIES_PER_RETRY);
+        let is_lax = std::mem::take(&mut self.watch.is_lax);
         let ends_input = std::mem::take(&mut self.watch.is_whole);
 
         loop {
             let task = self.tasks.pop();
             let holds = task.is_none_or(|task| self.step(plan, random, task));
             let is_whole = task.is_none() && ends_input;
+            if is_lax {
+                self.watch.open.clear();
+            }
             if holds && (self.watch).holds(&plan.grammar, &self.writer.bytes, is_whole) {
                 if task.is_none() {
                     return true;

@@ -19,7 +19,7 @@ const MOST_ROUNDS: usize = 200;
 pub(super) struct Collisions {
     /// Whether the longest match will do.
     pub(super) are_harmless: bool,
-    /// For each terminal, whether it can run together with what follows it.
+    /// For each terminal, whether it can run together with what follows it, unless a space is between.
     pub(super) runs_on: Vec<bool>,
     /// For each terminal, the plain strings among the others that it matches too.
     pub(super) keywords: Vec<Vec<usize>>,
@@ -43,6 +43,7 @@ pub(super) fn find(
         runs_on: vec![false; terminals.len()],
         keywords: vec![Vec::new(); terminals.len()],
     };
+    let mut takes_space = vec![false; terminals.len()];
     // Each state says where all the terminals that are still in the running stand.
     let mut pending = vec![(0..texts.len()).map(|index| (index, 0)).collect::<Vec<_>>()];
     let mut seen = FxHashSet::default();
@@ -61,7 +62,8 @@ pub(super) fn find(
                 .iter()
                 .filter(|&&index| !next.is_empty() && follows[index][symbol])
             {
-                found.runs_on[index] = true;
+                found.runs_on[index] |= !char::from_u32(character).is_some_and(char::is_whitespace);
+                takes_space[index] |= character == u32::from(' ');
                 // Lark would take `letx` for `let x`, but nobody writes that where a space is allowed.
                 let is_keyword = literal(&terminals[index]).is_some_and(is_keyword);
                 let is_apart =
@@ -78,6 +80,9 @@ pub(super) fn find(
         }
     }
     found.are_harmless &= seen.len() < MOST_STATES;
+    for (runs_on, takes_space) in found.runs_on.iter_mut().zip(takes_space) {
+        *runs_on &= !takes_space;
+    }
     found
 }
 

@@ -101,7 +101,12 @@ impl<'a> Expansion<'a> {
         };
         Ok(match &item.node {
             Node::Sequence(items) => build::sequence(all(items)?, span),
-            Node::Choice(items) => build::choice(all(items)?, span),
+            Node::Choice(items) => {
+                // Of two trees, the parser gives that of the earlier alternative.
+                let mut alternatives = all(items)?;
+                alternatives.sort_by_cached_key(|each| -self.priority(each));
+                build::choice(alternatives, span)
+            }
             Node::Repeat(item, count) => build::repeat(self.expr(item, arguments)?, *count, span),
             Node::Pattern(_) | Node::Name(..) => {
                 let name = self.symbol(item, arguments)?;
@@ -116,6 +121,14 @@ impl<'a> Expansion<'a> {
                 Form::Name(name).at(span)
             }
         })
+    }
+
+    /// The priorities of the rules and terminals that an expression names, added up.
+    fn priority(&self, expr: &Expr) -> i64 {
+        match &expr.form {
+            Form::Name(name) => (self.modules.entries.get(name)).map_or(0, |entry| entry.priority),
+            _ => expr.parts().map(|part| self.priority(part)).sum(),
+        }
     }
 
     /// The name of the rule, terminal or template that an item stands for.

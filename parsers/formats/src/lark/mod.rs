@@ -26,7 +26,7 @@ use expansion::Terminal;
 
 const START: &str = "start";
 
-/// In a scannerless grammar: one ignored terminal, any run of them, and a run that is never generated empty.
+/// In a scannerless grammar: one ignored terminal, any run of them, and a run that keeps two apart.
 const IGNORED: &str = "<ignored>";
 const GAP: &str = "<gap>";
 const SPACE: &str = "<space>";
@@ -289,16 +289,9 @@ fn without_lexer(
     });
     if let Some(span) = ignored.first().map(|first| first.span) {
         allow_gap_before_start(spec);
-        let mut define =
-            |name, body| (spec.definitions).push(build::rule(build::name(name, span), body));
-        define(GAP, build::gap(build::reference(IGNORED, span), GAP, false));
-        if (0..terminals.len()).any(|index| terminals[index].is_in_rules && runs_on(index)) {
-            define(
-                SPACE,
-                build::gap(build::reference(IGNORED, span), GAP, true),
-            );
-        }
-        define(IGNORED, build::choice(ignored, span));
+        let needs_space =
+            (0..terminals.len()).any(|index| terminals[index].is_in_rules && runs_on(index));
+        define_gaps(spec, build::choice(ignored, span), needs_space);
     }
 
     let mut taken = FxHashMap::default();
@@ -325,6 +318,29 @@ fn without_lexer(
         spec.definitions
             .push(build::rule(terminal.name.clone(), body));
     }
+}
+
+/// Nothing ignored is generated at the end of the input. Where that could also be the last terminal's
+/// own, as in `\n# note`, Lark's Earley parser fails with an internal error.
+fn define_gaps(spec: &mut Spec, ignored: Expr, needs_space: bool) {
+    let span = ignored.span;
+    let end = |weight| build::weighted(Form::End.at(span), weight);
+    let no_end =
+        |weight| build::weighted(build::lookahead(false, Form::End.at(span), span), weight);
+    let mut define =
+        |name, body| (spec.definitions).push(build::rule(build::name(name, span), body));
+
+    define(GAP, build::gap(&build::reference(IGNORED, span), false));
+    if needs_space {
+        let some = [IGNORED, GAP].map(|name| build::reference(name, span));
+        let some = build::weighted(build::sequence(some.into(), span), 4.0);
+        define(
+            SPACE,
+            build::choice_of(vec![some, end(1.0), no_end(0.0)], span),
+        );
+    }
+    let before_more = build::choice_of(vec![no_end(1.0), end(0.0)], span);
+    define(IGNORED, build::sequence(vec![ignored, before_more], span));
 }
 
 /// Each terminal takes the gap after it, which leaves the one at the very start.

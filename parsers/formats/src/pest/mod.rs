@@ -187,7 +187,7 @@ impl Lowering<'_> {
             .collect();
         if let Some(span) = skipped.first().map(|first| first.span) {
             let skipped = build::in_order(build::choice(skipped, span));
-            let body = build::in_order(build::gap(skipped, GAP, false));
+            let body = build::gap(&skipped, true);
             all.push(build::rule(build::name(GAP, span), body));
         }
         all

@@ -193,7 +193,7 @@ impl<'a> Parser<'a> {
     }
 
     fn atom(&mut self, flags: &mut Flags, depth: usize) -> Result<Regex> {
-        let within_line = || Regex::Class(build::ranges("\n\n").complement());
+        let within_line = || Regex::Class(Alphabet::Text.all().difference(&build::ranges("\n\n")));
         Ok(match self.scanner.bump().unwrap_or_default() {
             '(' => return self.group(flags, depth + 1),
             '[' => return self.class(*flags),

@@ -23,6 +23,7 @@ mod write;
 mod yacc;
 
 use std::path::Path;
+use std::{panic, thread};
 
 use pleach_grammar::spec::Spec;
 use pleach_grammar::{Diagnostic, FileId, Grammar, GrammarError, Sources, Span};
@@ -71,7 +72,7 @@ fn read(
         .and_then(|file| {
             let detected = || Notation::detect(path, spec.sources.text(file));
             let notation = options.notation.unwrap_or_else(detected);
-            notation.read(&mut spec, file, &mut Files::new(path))
+            with_deep_stack(|| notation.read(&mut spec, file, &mut Files::new(path)))
         })
         .map_err(|error| GrammarError::new(&spec.sources, error))?;
 
@@ -82,4 +83,21 @@ fn read(
     pleach::names::make_legal(&mut spec);
     spec.warnings.extend(unspelt::warning(&spec));
     Grammar::new(spec)
+}
+
+/// Readers recurse as far as the limits on nesting and imports allow, which is more than the stack of an
+/// ordinary thread may hold.
+fn with_deep_stack(read: impl FnOnce() -> Result<(), Diagnostic> + Send) -> Result<(), Diagnostic> {
+    const STACK_BYTES: usize = 32 << 20;
+    thread::scope(|scope| {
+        let builder = thread::Builder::new().stack_size(STACK_BYTES);
+        let reader = builder.spawn_scoped(scope, read).map_err(|error| {
+            Diagnostic::error(format!(
+                "cannot start a thread to read the grammar: {error}"
+            ))
+        })?;
+        reader
+            .join()
+            .unwrap_or_else(|cause| panic::resume_unwind(cause))
+    })
 }

@@ -59,6 +59,7 @@ fn deep_nesting_is_refused() {
         ("lark", "start: ", "t{"),
         ("pest", "s = { ", "("),
         ("pest", "s = { ", "!"),
+        ("pest", "s = { ", "PUSH("),
     ] {
         let error = load(extension, &(before.to_owned() + &nested.repeat(100_000))).unwrap_err();
         assert!(error.to_string().contains("limit of 250"), "{error}");

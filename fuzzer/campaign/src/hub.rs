@@ -105,11 +105,20 @@ impl Hub {
 
         let needed = options.plan.as_ref().map_or(0, |plan| 2 * plan.shortest());
         let longest = sized.first().map_or(0, |(size, _)| *size).max(needed);
+        let max_len = options
+            .max_len
+            .unwrap_or(longest.clamp(DEFAULT_MAX_LEN.start, DEFAULT_MAX_LEN.end));
+        if let Some((size, path)) = sized.first().filter(|(size, _)| *size > max_len) {
+            let path = path.display();
+            let message = format!(
+                "seeds over {max_len} bytes run cut short, such as {path} with {size}; --max-len raises that"
+            );
+            _ = events.send(Event::Warning(message));
+        }
+
         let workers = rayon::current_num_threads();
         Ok(Self {
-            max_len: options
-                .max_len
-                .unwrap_or(longest.clamp(DEFAULT_MAX_LEN.start, DEFAULT_MAX_LEN.end)),
+            max_len,
             parser: Mutex::new(
                 options
                     .plan

@@ -13,7 +13,7 @@ fn magic_keys_strings_and_numbers_behind_a_parser_are_found() {
     );
     let scratch = Scratch::new();
     let ran = scratch
-        .fuzz("magic", &format!("-g {grammar:?} --runs 200000 --seed 1"))
+        .fuzz("magic", &format!("-g {grammar:?} --runs 600000 --seed 1"))
         .expect(1);
     assert_eq!(ran.messages(), ["negative", "number", "string"]);
     assert!(

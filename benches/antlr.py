@@ -11,7 +11,7 @@ The grammars and the judge are under PLEACH_TESTDATA. The rows are:
   edits        samples with one token edited, on which pleach and ANTLR agree
   speed        how many times faster than ANTLR the samples are parsed, for the whole process
   actions      for the grammars with embedded code: samples that parse, and inputs generated
-  cold         seconds to the first result of `gen` and `parse` on tsql
+  cold         processor seconds to the first result of `gen` and `parse` on tsql
 
 ANTLR can take minutes on one random input of an ambiguous grammar, so its time is bounded, and each
 figure says how many inputs were judged.
@@ -34,7 +34,6 @@ from antlr_tools import Grammar, Peers, Pleach, read_index, seconds
 from measurement import (
     ROOT,
     BenchmarkError,
-    available_cores,
     build_pleach,
     cargo_target_dir,
     markdown_table,
@@ -176,13 +175,10 @@ class Bench:
         return {"same verdict": f"{accepted(alike)}, {broken} broken"}
 
     def speed(self, grammar: Grammar) -> Cells:
-        cores = available_cores()
         # With --json, pleach builds and prints its trees; ANTLR only builds them.
         parse = self.pleach.command("parse", grammar, grammar.samples, "--json", "-j1")
         oracle = self.peers.oracle(grammar, grammar.samples)
-        pairs = [
-            (seconds(oracle, cores), seconds(parse, cores)) for _ in range(self.repeats)
-        ]
+        pairs = [(seconds(oracle), seconds(parse)) for _ in range(self.repeats)]
         theirs, ours = zip(*pairs, strict=True)
         return {"parsing, to ANTLR": spread(ratios(theirs, ours), 0, "×")}
 
@@ -204,7 +200,7 @@ class Bench:
         }
         return {
             f"`{verb}` on {grammar.name}, cold": spread(
-                [seconds(command, available_cores()) for _ in range(self.repeats)],
+                [seconds(command) for _ in range(self.repeats)],
                 2,
                 " s",
             )

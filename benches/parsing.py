@@ -64,7 +64,9 @@ def records(size: int, chance: random.Random) -> str:
     """At least `size` bytes of JSON such as a web service sends, with a line for each record."""
 
     def word() -> str:
-        return "".join(chance.choices("abcdefghijklmnopqrstuvwxyzé", k=chance.randint(2, 9)))
+        return "".join(
+            chance.choices("abcdefghijklmnopqrstuvwxyzé", k=chance.randint(2, 9))
+        )
 
     lines: list[str] = []
     while size > 0:
@@ -74,7 +76,10 @@ def records(size: int, chance: random.Random) -> str:
             "active": chance.choice([True, False, None]),
             "position": [round(chance.uniform(-180, 180), 4) for _ in range(2)],
             "tags": [word() for _ in range(chance.randrange(5))],
-            "note": {"text": f'{word()} "{word()}"\n{word()}', "weight": chance.random() * 1e-7},
+            "note": {
+                "text": f'{word()} "{word()}"\n{word()}',
+                "weight": chance.random() * 1e-7,
+            },
         }
         lines.append(json.dumps(record, ensure_ascii=False))
         size -= len(lines[-1].encode()) + 2
@@ -91,7 +96,9 @@ class Inputs:
 
     @staticmethod
     def write(folder: Path) -> "Inputs":
-        inputs = Inputs(*(folder / name for name in ("short", "small", "large", "dense", "corpus")))
+        inputs = Inputs(
+            *(folder / name for name in ("short", "small", "large", "dense", "corpus"))
+        )
         chance = random.Random(1)
         small = records(MEGABYTE, chance)
         inputs.short.write_text(records(LARK_BYTES, chance), encoding="utf-8")
@@ -102,7 +109,9 @@ class Inputs:
         inputs.corpus.mkdir()
         texts = [records(CORPUS_FILE_BYTES, chance) for _ in range(100)]
         for number in range(CORPUS_FILES):
-            (inputs.corpus / str(number)).write_text(texts[number % len(texts)], encoding="utf-8")
+            (inputs.corpus / str(number)).write_text(
+                texts[number % len(texts)], encoding="utf-8"
+            )
         return inputs
 
 
@@ -114,7 +123,17 @@ class Bench:
         self.pleach = build_pleach()
         say("building the peers")
         manifest = HERE / "Cargo.toml"
-        run(["cargo", "build", "--release", "--manifest-path", manifest, "--target-dir", BUILD])
+        run(
+            [
+                "cargo",
+                "build",
+                "--release",
+                "--manifest-path",
+                manifest,
+                "--target-dir",
+                BUILD,
+            ]
+        )
         run([sys.executable, "-m", "venv", BUILD / "venv"])
         run([BUILD / "venv" / "bin" / "pip", "install", "--quiet", LARK])
 
@@ -129,21 +148,29 @@ class Bench:
         return figures([program, mode, file, *side])
 
     def add_speed(self, name: str, file: Path, measured: dict[str, float]) -> None:
-        self.speed[name].append(file.stat().st_size / measured["steady_seconds"] / MEGABYTE)
+        self.speed[name].append(
+            file.stat().st_size / measured["steady_seconds"] / MEGABYTE
+        )
 
     def run_round(self) -> None:
         inputs = self.inputs
         for name, side in (OURS | PEERS).items():
-            self.add_speed(name, inputs.small, self.measure("steady", inputs.small, side))
+            self.add_speed(
+                name, inputs.small, self.measure("steady", inputs.small, side)
+            )
         ours = self.measure("steady", inputs.short, OURS["Earley"])
         self.add_speed("Earley, 100 kB", inputs.short, ours)
-        lark = figures([BUILD / "venv" / "bin" / "python", HERE / "lark_earley.py", inputs.short])
+        lark = figures(
+            [BUILD / "venv" / "bin" / "python", HERE / "lark_earley.py", inputs.short]
+        )
         self.add_speed("Lark's Earley, 100 kB", inputs.short, lark)
 
         for name, side in OURS.items():
             small = self.measure("first", inputs.small, side)
             large = self.measure("first", inputs.large, side)
-            self.time_growth[name].append(large["first_seconds"] / small["first_seconds"])
+            self.time_growth[name].append(
+                large["first_seconds"] / small["first_seconds"]
+            )
             self.memory_growth[name].append(large["peak_bytes"] / small["peak_bytes"])
             self.memory[name].append(large["peak_bytes"] / inputs.large.stat().st_size)
         dense = self.measure("first", inputs.dense, OURS["Earley"])
@@ -151,7 +178,17 @@ class Bench:
 
         for workers in (1, 2):
             began = time.perf_counter()
-            run([self.pleach, "parse", JSON, inputs.corpus, "--quiet", "--jobs", str(workers)])
+            run(
+                [
+                    self.pleach,
+                    "parse",
+                    JSON,
+                    inputs.corpus,
+                    "--quiet",
+                    "--jobs",
+                    str(workers),
+                ]
+            )
             self.corpus_seconds[workers].append(time.perf_counter() - began)
 
     def report(self) -> str:
@@ -164,9 +201,13 @@ class Bench:
             for ours, other, goal in COMPARISONS
         ]
         dense = spread(self.memory["dense"], 1)
-        goals.append(["Earley's memory on `[1,1,…]` against the input", dense, "under 64"])
+        goals.append(
+            ["Earley's memory on `[1,1,…]` against the input", dense, "under 64"]
+        )
         workers = spread(ratios(self.corpus_seconds[1], self.corpus_seconds[2]), 2)
-        goals.append([f"two workers against one, on {CORPUS_FILES:,} files", workers, "1.8"])
+        goals.append(
+            [f"two workers against one, on {CORPUS_FILES:,} files", workers, "1.8"]
+        )
 
         speeds = [
             [name, spread(values, 3 if "Lark" in name else 1)]
@@ -199,13 +240,17 @@ class Bench:
 
 def figures(command: Sequence[str | Path]) -> dict[str, float]:
     """Runs a side on one core."""
-    measured: dict[str, float] = json.loads(run(command, cores=available_cores()[:1]).stdout)
+    measured: dict[str, float] = json.loads(
+        run(command, cores=available_cores()[:1]).stdout
+    )
     return measured
 
 
 def main() -> None:
     options = argparse.ArgumentParser(description=__doc__)
-    options.add_argument("--rounds", type=int, default=7, help="how often each side runs")
+    options.add_argument(
+        "--rounds", type=int, default=7, help="how often each side runs"
+    )
     rounds = max(1, options.parse_args().rounds)
     with tempfile.TemporaryDirectory() as folder:
         bench = Bench(Inputs.write(Path(folder)))

@@ -10,7 +10,9 @@ from lark import Lark
 
 
 def main() -> None:
-    grammar = (Path(__file__).parent / "grammars" / "json.lark").read_text(encoding="utf-8")
+    grammar = (Path(__file__).parent / "grammars" / "json.lark").read_text(
+        encoding="utf-8"
+    )
     text = Path(sys.argv[1]).read_text(encoding="utf-8")
     # These are Lark's fastest settings: a lexer in front, and no collection of cycles.
     parser = Lark(grammar, parser="earley", lexer="basic")

@@ -4,7 +4,7 @@ use std::fmt;
 use std::ops::Range;
 use std::sync::Arc;
 
-use pleach_grammar::{Grammar, NodeId, Symbol};
+use pleach_grammar::{Grammar, Label, NodeId, Symbol};
 
 /// An input and how the grammar derives it.
 #[derive(Clone)]
@@ -28,10 +28,12 @@ impl Tree {
 
     /// The node of the start rule.
     pub fn root(&self) -> Node<'_> {
-        Node {
+        // A rule of operators hands on through nodes of its own that are not shown.
+        let top = Node {
             tree: self,
             id: pleach_grammar::Tree::ROOT,
-        }
+        };
+        self.nodes().next().unwrap_or(top)
     }
 
     /// Every node, each before those within it.
@@ -41,14 +43,18 @@ impl Tree {
                 tree: self,
                 id: NodeId::new(index),
             })
-            .filter(Node::is_named)
+            .filter(Node::is_shown)
     }
 }
 
 impl<'a> Node<'a> {
     /// The name of its rule or token, or a literal or class as the notation spells it.
     pub fn name(&self) -> &'a str {
-        self.tree.grammar.name(self.symbol())
+        let grammar = &self.tree.grammar;
+        match self.symbol() {
+            Symbol::Rule(rule) => &grammar[grammar[rule].owner].name,
+            terminal => grammar.name(terminal),
+        }
     }
 
     /// Whether it is a terminal, rather than a rule.
@@ -76,7 +82,7 @@ impl<'a> Node<'a> {
                     tree,
                     id: NodeId::new(index),
                 })
-                .find(Node::is_named)?;
+                .find(Node::is_shown)?;
             next = tree.flat.subtree(child.id).end;
             Some(child)
         })
@@ -86,8 +92,11 @@ impl<'a> Node<'a> {
         self.tree.flat[self.id].label().symbol(&self.tree.grammar)
     }
 
-    fn is_named(&self) -> bool {
-        !matches!(self.symbol(), Symbol::Rule(rule) if !self.tree.grammar.is_named(rule))
+    fn is_shown(&self) -> bool {
+        match self.tree.flat[self.id].label() {
+            Label::Production(production) => self.tree.grammar[production].shown,
+            label => matches!(label, Label::Terminal(_)),
+        }
     }
 }
 

@@ -7,7 +7,9 @@
 mod choice;
 mod enumerate;
 mod expand;
+mod list;
 mod promise;
+mod terminal;
 mod token;
 mod watch;
 
@@ -103,8 +105,10 @@ struct Manner {
     grace: u32,
     /// How far past its target a symbol may run when weights ask for it.
     headroom: u32,
-    /// Whether to reach the target by any means, long words too.
+    /// Whether to prefer strongly what can use all its room.
     eager: bool,
+    /// Whether words may grow to fill the room, as structure does.
+    wordy: bool,
     /// Whether the least length matters more than weights do.
     desperate: bool,
     spacing: Spacing,
@@ -180,6 +184,7 @@ impl Generator {
                 }
         };
         let mut target = draw(random);
+        let usual = self.plan.lengths.of(start).usual as usize;
         let (mut ceiling, mut too_short) = (lengths.max, 0);
         for attempt in 0..tries {
             let spacing = match random.below(8) {
@@ -194,6 +199,7 @@ impl Generator {
                 grace: headroom.min(GRACE) as u32,
                 headroom: headroom as u32,
                 eager: too_short > 0 || random.one_in(4),
+                wordy: too_short > 5 || random.one_in(if target > usual { 2 } else { 12 }),
                 desperate: too_short > 2,
                 spacing,
             };
@@ -279,6 +285,7 @@ impl Generator {
             grace,
             headroom: headroom as u32,
             eager,
+            wordy: eager && random.one_in(2),
             desperate: false,
             spacing,
         };

@@ -1,0 +1,193 @@
+//! Derives lists and options: how many items, and how much room each gets.
+
+use pleach_grammar::{RuleId, Shape, Symbol};
+
+use super::Machine;
+use super::expand::Task;
+use crate::plan::{Extent, Step};
+use crate::{Plan, Random};
+
+/// How far a word grows now and then, in an input whose words are short.
+const LONG_WORD: i64 = 100;
+
+/// The least room that a list gives its items, lest it fill up with the shortest.
+const SLIVER: usize = 16;
+
+/// An item with fewer productions beneath it reaches them all by chance.
+const FEWEST_GOALS_AIMED: usize = 200;
+
+/// The most spare bytes that an aimed item gets for the options around its goal.
+const ROOM_AT_GOAL: usize = 48;
+
+impl Machine {
+    pub(super) fn begin_list(
+        &mut self,
+        plan: &Plan,
+        random: &mut Random,
+        list: RuleId,
+        until: u32,
+        step: Option<Step>,
+    ) {
+        let Shape::List { item, min, max, .. } = plan.grammar[list].shape else {
+            return;
+        };
+        let (extent, item_extent) = (plan.rule(list), plan.lengths.of(item));
+        if !item_extent.is_possible() || max == Some(0) {
+            return;
+        }
+
+        // A word is mostly short, whatever room it has; another list now and then leaves its room to others.
+        let mut until = until;
+        let slack = self.slack(until, extent);
+        let start = self.writer.bytes.len() as i64 + i64::from(extent.least);
+        if extent.usual < extent.most && !self.manner.wordy && self.fuel > 0 {
+            let most = if random.one_in(16) {
+                slack.min(LONG_WORD)
+            } else {
+                self.capacity(extent)
+                    .min(slack + i64::from(self.manner.grace))
+            };
+            until = (start + random.below(most.max(0) as usize + 1) as i64) as u32;
+        } else if min == 0 && step.is_none() && !self.wants_item(random, slack, item_extent) {
+            return;
+        }
+
+        // A list is wide or deep by turns: its items get anything from a sliver of its room to all of it.
+        let room = self.slack(until, extent).max(0) as usize;
+        let sliver = if self.manner.eager {
+            0
+        } else {
+            room.min(SLIVER)
+        };
+        let few = max.map_or(0, |max| room / max as usize).max(sliver);
+        let share = if random.one_in(3) {
+            room
+        } else {
+            random.skewed(room).max(few)
+        } as u32;
+
+        let optional = min == 0 && extent.usual == extent.most;
+        if step.is_none() && !optional {
+            return self.tasks.push(Task::Items {
+                list,
+                until,
+                count: 0,
+                share,
+            });
+        }
+        let first = item_extent.least as usize + step.map_or(0, |step| step.extra as usize);
+        let spare = if max == Some(1) {
+            room
+        } else {
+            random.below(share as usize + 1)
+        };
+        let rest = min.saturating_sub(1).saturating_mul(item_extent.least);
+        let end =
+            ((self.writer.bytes.len() + first + spare) as u32).min(until.saturating_sub(rest));
+        if max != Some(1) {
+            self.tasks.push(Task::Items {
+                list,
+                until,
+                count: 1,
+                share,
+            });
+        }
+        self.tasks.push(Task::Expand {
+            symbol: item,
+            until: end,
+            aimed: step.is_some_and(|step| step.position == 0),
+        });
+    }
+
+    /// Whether a list that may be empty should have an item.
+    #[inline]
+    fn wants_item(&self, random: &mut Random, slack: i64, item: Extent) -> bool {
+        let spare = slack - i64::from(item.least);
+        match () {
+            _ if self.fuel == 0 || spare + i64::from(self.manner.grace) < 0 => false,
+            _ if spare < 0 => random.one_in(8),
+            _ if self.manner.desperate || spare > 24 && self.capacity(item) >= spare => {
+                !random.one_in(16)
+            }
+            _ => random.one_in(2),
+        }
+    }
+
+    #[inline]
+    pub(super) fn next_item(
+        &mut self,
+        plan: &Plan,
+        random: &mut Random,
+        list: RuleId,
+        until: u32,
+        count: u32,
+        share: u32,
+    ) {
+        let Shape::List { item, min, max, .. } = plan.grammar[list].shape else {
+            return;
+        };
+        let extent = plan.lengths.of(item);
+        let owed = i64::from(min.saturating_sub(count + 1)) * i64::from(extent.least);
+        let spare = self.slack(until, extent) - owed;
+        if count >= min
+            && (self.fuel == 0 || max == Some(count) || spare < i64::from(extent.least == 0))
+        {
+            return;
+        }
+        self.fuel = self.fuel.saturating_sub(1);
+
+        let spare = spare.max(0) as usize;
+        let given = if max == Some(count + 1) {
+            spare
+        } else {
+            random.below(share as usize + 2).min(spare)
+        };
+        let aim = self.aim_item(plan, random, item, spare);
+        let end = self.writer.bytes.len() + extent.least as usize + given.max(aim.unwrap_or(0));
+        self.tasks.push(Task::Items {
+            list,
+            until,
+            count: count + 1,
+            share,
+        });
+        // An item of a list that is already over its target gets no grace of its own.
+        self.tasks.push(Task::Expand {
+            symbol: item,
+            until: (end as u32).min(until.saturating_sub(owed as u32)),
+            aimed: aim.is_some(),
+        });
+    }
+
+    /// Perhaps draws a route for an item such as a statement, and gives the spare bytes that it needs.
+    /// One route for a whole input would leave much of a large grammar unvisited.
+    #[inline]
+    fn aim_item(
+        &mut self,
+        plan: &Plan,
+        random: &mut Random,
+        item: Symbol,
+        spare: usize,
+    ) -> Option<usize> {
+        let Symbol::Rule(rule) = item else {
+            return None;
+        };
+        if plan.routes.goals_beneath(rule) < FEWEST_GOALS_AIMED
+            || !self.route.is_empty()
+            || self.fuel == 0
+            || random.one_in(4)
+        {
+            return None;
+        }
+        let extra = plan.routes.draw(
+            (&plan.grammar, &plan.lengths),
+            rule,
+            random,
+            &mut self.route,
+        ) as usize;
+        if extra > spare {
+            self.route.clear();
+            return None;
+        }
+        Some(extra + random.below(ROOM_AT_GOAL.min(spare - extra) + 1))
+    }
+}

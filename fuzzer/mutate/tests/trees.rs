@@ -1,0 +1,179 @@
+//! Each mutation and the reducer on a small language, and the generator on random grammars.
+
+use std::collections::BTreeSet;
+use std::sync::Arc;
+
+use pleach_engines::Parser;
+use pleach_mutate::reduce::{self, Verdict};
+use pleach_mutate::{Generator, Lengths, Mutation, Mutator, Plan, Pool, Random};
+
+const LISTS: &str = r#"
+    list = "(" item* ")" "!"? ;
+    item = NAME | list ;
+    token NAME = [a-z]+ ;
+    skip SPACE = " " ;
+    skip NOTE = "<" [a-z]* ">" ;"#;
+
+fn tools(grammar: &str) -> (Arc<Plan>, Parser, Mutator) {
+    let grammar = Arc::new(pleach_formats::load_str(grammar).unwrap());
+    let plan = Plan::new(grammar.clone()).unwrap();
+    (plan.clone(), Parser::new(grammar), Mutator::new(plan))
+}
+
+#[test]
+fn each_mutation_does_its_job_and_stays_valid() {
+    let cases = [
+        (Mutation::Regrow, "(a ())"),
+        (Mutation::Splice, "(a (pool c))"),
+        (Mutation::Wrap, "(a (pool((b c))))"),
+        (Mutation::Swap, "((b c) a)"),
+        (Mutation::Hoist, "(b c)"),
+        (Mutation::Recurse, "(a (a (a (b c))))"),
+        (Mutation::Insert, "(a (b pool c))"),
+        (Mutation::Delete, "(a (c))"),
+        (Mutation::Duplicate, "(a (b c c c))"),
+        (Mutation::Reorder, "(a (c b))"),
+        (Mutation::Toggle, "(a (b c)!)"),
+        (Mutation::Respell, "(z (b c))"),
+        (Mutation::Reuse, "(a (b a))"),
+        (Mutation::Respace, "(a<> (b c))"),
+    ];
+    assert_eq!(cases.map(|(mutation, _)| mutation), Mutation::ALL);
+
+    let (plan, mut parser, mut mutator) = tools(LISTS);
+    let seed = mutator.index(parser.parse(b"(a (b c))").unwrap());
+    let mut pool = Pool::new(plan);
+    pool.add(Arc::new(
+        mutator.index(parser.parse(b"(pool(()))").unwrap()),
+    ));
+
+    let words = |text: &str| {
+        text.replace('(', " ( ")
+            .replace(')', " ) ")
+            .split_whitespace()
+            .collect::<Vec<_>>()
+            .join(" ")
+    };
+    for (mutation, expected) in cases {
+        let mut random = Random::new(1, 0);
+        let mut mutants = BTreeSet::new();
+        for _ in 0..30_000 {
+            let Some(mutant) = mutator.mutate(&mut random, &seed, &pool, &[mutation], 100) else {
+                continue;
+            };
+            let text = String::from_utf8(mutant.to_vec()).unwrap();
+            assert!(
+                text.len() <= 100 && parser.parse(mutant).is_ok(),
+                "{mutation:?}: {text}"
+            );
+            mutants.insert(words(&text));
+        }
+        assert!(
+            mutants.contains(&words(expected)),
+            "{mutation:?} never gave {expected}"
+        );
+    }
+}
+
+/// A judge that wants the word `needle` within two lists.
+fn judge(inputs: &[Vec<u8>]) -> Verdict {
+    let keeps = |input: &Vec<u8>| {
+        let text = String::from_utf8_lossy(input);
+        text.split_once("needle").is_some_and(|(before, _)| {
+            before.matches('(').count() >= before.matches(')').count() + 2
+        })
+    };
+    inputs
+        .iter()
+        .position(keeps)
+        .map_or(Verdict::Loses, Verdict::Keeps)
+}
+
+#[test]
+fn the_reducer_keeps_only_what_matters() {
+    let input = format!(
+        "({} (x (hay needle (y z)!) w)! {})",
+        "(a b) ".repeat(200),
+        "c ".repeat(200)
+    )
+    .into_bytes();
+    let (_, mut parser, mut mutator) = tools(LISTS);
+
+    let seed = mutator.index(parser.parse(&input).unwrap());
+    let by_tree = reduce::by_tree(&mut mutator, &seed, &mut judge).unwrap();
+    assert!(
+        parser.parse(&by_tree).is_ok() && by_tree.len() < 24,
+        "{}",
+        String::from_utf8_lossy(&by_tree)
+    );
+
+    assert_eq!(
+        reduce::fully(input.clone(), Some((&mut parser, &mut mutator)), &mut judge),
+        b"((needle"
+    );
+    assert_eq!(reduce::fully(input, None, &mut judge), b"((needle");
+}
+
+#[test]
+fn the_generator_gives_just_the_short_strings_of_random_grammars() {
+    const LONGEST: usize = 4;
+    const SYMBOLS: [&str; 5] = ["\"a\"", "\"b\"", "p", "q", "r"];
+    let random = &mut Random::new(2, 0);
+    let (mut wanted, mut given) = (0, 0);
+
+    for _ in 0..150 {
+        let mut production = || {
+            let symbols = (0..random.below(4)).map(|_| {
+                [
+                    SYMBOLS[random.below(5)],
+                    ["", "", "", "?", "*", "{2,3}"][random.below(6)],
+                ]
+                .concat()
+            });
+            format!("\"\" {}", symbols.collect::<Vec<_>>().join(" "))
+        };
+        let text: String = ["p", "q", "r"]
+            .iter()
+            .map(|rule| format!("{rule} = {} | {} ;", production(), production()))
+            .collect();
+        let Ok(grammar) = pleach_formats::load_str(&text).map(Arc::new) else {
+            continue;
+        };
+
+        let mut parser = Parser::new(grammar.clone());
+        let strings = (0..=LONGEST).flat_map(|len| {
+            (0..1 << len).map(move |bits| {
+                (0..len)
+                    .map(|at| b"ab"[bits >> at & 1])
+                    .collect::<Vec<u8>>()
+            })
+        });
+        let language: BTreeSet<_> = strings
+            .filter(|string| parser.parse(string).is_ok())
+            .collect();
+
+        let (plan, lengths) = (
+            Plan::new(grammar).unwrap(),
+            Lengths {
+                min: 0,
+                max: LONGEST,
+            },
+        );
+        assert_eq!(
+            BTreeSet::from_iter(pleach_mutate::enumerate(&plan, lengths).inputs),
+            language,
+            "{text}"
+        );
+
+        let mut generator = Generator::new(plan);
+        let drawn: BTreeSet<_> = (0..500)
+            .map_while(|_| generator.generate(random, lengths).ok().map(<[u8]>::to_vec))
+            .collect();
+        assert!(
+            drawn.is_subset(&language) && drawn.is_empty() == language.is_empty(),
+            "{text}"
+        );
+        (wanted, given) = (wanted + language.len(), given + drawn.len());
+    }
+    assert!(given * 10 > wanted * 9, "{given} of {wanted}");
+}

@@ -36,7 +36,9 @@ fn main() -> Result<(), Box<dyn Error>> {
         for node in parser.parse(&std::fs::read(entry?.path())?)?.nodes() {
             match node.label() {
                 Label::Production(id) => unused.remove(&(grammar[id].span, "alternative")),
-                Label::List(id) if node.span().is_empty() => unused.remove(&(grammar[id].span, "empty")),
+                Label::List(id) if node.span().is_empty() => {
+                    unused.remove(&(grammar[id].span, "empty"))
+                }
                 Label::List(id) => unused.remove(&(grammar[id].span, "not empty")),
                 _ => false,
             };

@@ -3,7 +3,9 @@
 #![no_main]
 
 libfuzzer_sys::fuzz_target!(|data: &[u8]| {
-    assert!(!cfg!(feature = "always-panic"), "the feature is on");
+    if cfg!(feature = "always-panic") {
+        panic!("the feature is on");
+    }
     assert!(data.len() <= 24, "too long");
     assert!(data.is_ascii(), "not ASCII");
 

@@ -19,6 +19,7 @@ from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
+from budget import Slot
 from campaign import positive
 from campaign_fuzzers import merged_edges
 from measurement import (
@@ -32,7 +33,7 @@ from measurement import (
     spread,
 )
 from native_builds import JUDGE, PROGRAMS, Program, afl_compiler, build, pleach_compiler
-from native_fuzzers import Campaign, Slot, fuzz_with_afl, fuzz_with_pleach
+from native_fuzzers import Campaign, fuzz_with_afl, fuzz_with_pleach
 
 
 @dataclass(frozen=True)

@@ -1,100 +1,26 @@
 """A campaign of pleach or of afl-fuzz, on one core, for a number of processor seconds."""
 
 import json
-import os
 import re
 import shutil
-import signal
-import subprocess
-from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
+from budget import AFL_ENVIRONMENT, Slot, spend
 from campaign_fuzzers import TIMEOUT
 from measurement import BenchmarkError, Command
 from native_builds import Program
-
-AFL_ENVIRONMENT = {
-    # The benchmark pins each campaign itself, and changes no setting of the machine.
-    "AFL_NO_AFFINITY": "1",
-    "AFL_SKIP_CPUFREQ": "1",
-    "AFL_I_DONT_CARE_ABOUT_MISSING_CRASHES": "1",
-    "AFL_NO_UI": "1",
-    # What AFL++ advises for short campaigns.
-    "AFL_FAST_CAL": "1",
-    "AFL_CMPLOG_ONLY_NEW": "1",
-}
 
 # A class or a comment, which may hold quotes, or else a literal, whose text is kept.
 GRAMMAR_PIECE = re.compile(
     r"""\[(?:\\.|[^\]\\])*\]|#.*|"((?:\\.|[^"\\])*)"|'((?:\\.|[^'\\])*)'"""
 )
 
-# A budget is spent once less than this many seconds are left.
-SLACK = 0.05
-
-
-@dataclass(frozen=True)
-class Slot:
-    """Where a campaign runs, and for how long."""
-
-    folder: Path
-    core: int
-    seconds: int
-    seed: int
-
 
 @dataclass(frozen=True)
 class Campaign:
     corpus: Path
     runs: int
-
-
-def processor_seconds(root: int) -> float:
-    """The user and system time of a process and all beneath it, living or ended."""
-    children: dict[int, list[int]] = {}
-    ticks: dict[int, int] = {}
-    for stat in Path("/proc").glob("[0-9]*/stat"):
-        with suppress(OSError):
-            # After the name come the state and the parent; the four times begin at the twelfth.
-            fields = stat.read_bytes().rpartition(b")")[2].split()
-            process = int(stat.parent.name)
-            children.setdefault(int(fields[1]), []).append(process)
-            ticks[process] = sum(map(int, fields[11:15]))
-
-    family = [root]
-    for process in family:
-        family += children.get(process, [])
-    return sum(ticks.get(process, 0) for process in family) / os.sysconf("SC_CLK_TCK")
-
-
-def spend(command: Command, slot: Slot, env: Mapping[str, str]) -> str:
-    """Runs a fuzzer until it and its target have used the budget, and gives all that it printed."""
-    log = slot.folder / "log"
-    with log.open("wb") as output:
-        fuzzer = subprocess.Popen(
-            ["taskset", "--cpu-list", str(slot.core), *command],
-            env={**os.environ, **env},
-            stdout=output,
-            stderr=output,
-        )
-
-    left = float(slot.seconds)
-    try:
-        while left > SLACK and fuzzer.poll() is None:
-            # On one core, what is left cannot be used up any sooner.
-            with suppress(subprocess.TimeoutExpired):
-                fuzzer.wait(left)
-            left = slot.seconds - processor_seconds(fuzzer.pid)
-    finally:
-        fuzzer.send_signal(signal.SIGINT)
-        fuzzer.wait()
-
-    text = log.read_text(errors="replace")
-    if left > SLACK:
-        raise BenchmarkError(f"{command[0]} ended early\n{text[-4000:]}")
-    return text
 
 
 def fuzz_with_pleach(

@@ -1,0 +1,168 @@
+"""One campaign of any side, and the edges that the judge finds in its corpus as time goes by."""
+
+import json
+import os
+import re
+import shlex
+import shutil
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from budget import AFL_ENVIRONMENT, Slot, spend
+from campaign_fuzzers import TALLY, TIMEOUT
+from measurement import Command, run
+from peers_cases import Case
+
+# The processor seconds at which a corpus is judged.
+STOPS = [0.3, 1, 2, 3, 5, 10, 15, 20, 30, 60, 100, 150, 200, 300, 600, 1200, 1800]
+
+PEERS = ["libfuzzer", "strong", "nautilus", "afl"]
+
+# How many more nodes than the smallest tree Nautilus may generate.
+NAUTILUS_NODES = 200
+
+
+@dataclass(frozen=True)
+class Tools:
+    """What a case's campaigns need. `binaries` has its target as built for pleach and for each peer."""
+
+    pleach: Path
+    nautilus: Path
+    binaries: Mapping[str, Path]
+    gifts: Path
+
+
+@dataclass(frozen=True)
+class Launch:
+    command: Command
+    corpus: Path
+    env: Mapping[str, str] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Result:
+    """`curve` has the edges at each of the stops."""
+
+    curve: list[int]
+    runs: int
+
+
+def pleach(side: str, case: Case, tools: Tools, slot: Slot) -> Launch:
+    """The sides are `pleach`, `unconstrained`, and `without-` and a family of mutators."""
+    corpus = slot.folder / "corpus"
+    grammar = tools.gifts / "plain.pleach" if side == "unconstrained" else case.grammar
+    without = side.split("-", 1)[1:] if side.startswith("without-") else []
+    command: Command = [
+        *(tools.pleach, "run", tools.binaries["pleach"], corpus, "-g", grammar),
+        *("--artifacts", slot.folder / "artifacts", "--json", "-j1"),
+        *(f"--timeout={TIMEOUT}", f"--seed={slot.seed}"),
+        *(f"--without={family}" for family in without),
+    ]
+    return Launch(command, corpus)
+
+
+def libfuzzer(is_strong: bool, tools: Tools, slot: Slot) -> Launch:
+    """A crash ends libFuzzer, so a loop starts it again on its corpus."""
+    corpus = slot.folder / "corpus"
+    words = [str(tools.binaries["libfuzzer"]), str(corpus), "-verbosity=0"]
+    words += [f"-artifact_prefix={slot.folder}/", f"-timeout={TIMEOUT}"]
+    if is_strong:
+        shutil.copytree(tools.gifts / "seeds", corpus)
+        words.append(f"-dict={tools.gifts / 'words.dict'}")
+    corpus.mkdir(exist_ok=True)
+    loop = f"n={slot.seed}; while :; do {shlex.join(words)} -seed=$n; n=$((n + 1000)); done"
+    return Launch(["sh", "-c", loop], corpus)
+
+
+def nautilus(tools: Tools, slot: Slot) -> Launch:
+    corpus = slot.folder / "corpus"
+    corpus.mkdir()
+    command: Command = [
+        *(tools.binaries["nautilus"], tools.nautilus, tools.gifts / "rules.txt"),
+        *(corpus, os.environ.get("NAUTILUS_NODES", str(NAUTILUS_NODES))),
+        str(slot.seed),
+    ]
+    return Launch(command, corpus)
+
+
+def afl(tools: Tools, slot: Slot) -> Launch:
+    command: Command = [
+        *("afl-fuzz", "-i", tools.gifts / "seeds", "-o", slot.folder),
+        *("-x", tools.gifts / "words.dict", "-c", "0", "-G", "4096"),
+        *("-t", str(1000 * TIMEOUT), "-s", str(slot.seed), "--", tools.binaries["afl"]),
+    ]
+    # The seeds have been run already, and calibrating them all would take much of a short campaign.
+    env = {**AFL_ENVIRONMENT, "AFL_NO_STARTUP_CALIBRATION": "1"}
+    return Launch(command, slot.folder / "default" / "queue", env)
+
+
+class Snapshots:
+    """Keeps the files that are new at each stop. Fuzzers delete inputs, so these are hard links."""
+
+    def __init__(self, corpus: Path, folder: Path) -> None:
+        self.corpus, self.folder = corpus, folder
+        self.seen: set[str] = set()
+        self.steps: list[Path] = []
+
+    def take(self) -> None:
+        step = self.folder / f"step-{len(self.steps)}"
+        step.mkdir()
+        self.steps.append(step)
+        names = set(os.listdir(self.corpus)) if self.corpus.exists() else set()
+        for name in names - self.seen:
+            if not name.startswith("."):
+                with suppress(FileNotFoundError):
+                    os.link(self.corpus / name, step / name)
+        self.seen |= names
+
+
+def judge(binary: Path, steps: Sequence[Path]) -> list[int]:
+    """The edges that the first folder reaches, then the first two, and so on, as libFuzzer counts them."""
+    edges: set[str] = set()
+    curve = []
+    for step in steps:
+        if any(step.iterdir()):
+            control, merged = step.with_suffix(".log"), step.with_suffix(".merged")
+            merged.mkdir()
+            flags = [f"-artifact_prefix={step.parent}/", f"-timeout={TIMEOUT}"]
+            flags += ["-merge=1", f"-merge_control_file={control}"]
+            run([binary, *flags, merged, step], env={"RUST_BACKTRACE": "0"})
+            for line in re.findall(r"(?m)^COV \d+(.*)", control.read_text()):
+                edges.update(line.split())
+        curve.append(len(edges))
+    return curve
+
+
+def stops_within(seconds: int) -> list[float]:
+    return [*(stop for stop in STOPS if stop < seconds), seconds]
+
+
+def campaign(side: str, case: Case, tools: Tools, slot: Slot) -> Result:
+    match side:
+        case "libfuzzer" | "strong":
+            launch = libfuzzer(side == "strong", tools, slot)
+        case "nautilus":
+            launch = nautilus(tools, slot)
+        case "afl":
+            launch = afl(tools, slot)
+        case _:
+            launch = pleach(side, case, tools, slot)
+
+    tally = slot.folder / "tally"
+    tally.write_bytes(bytes(TALLY.size))
+    # A backtrace for each panic would eat into a peer's time.
+    env = {"TALLY_FILE": str(tally), "RUST_BACKTRACE": "0"} if side in PEERS else {}
+    snapshots = Snapshots(launch.corpus, slot.folder)
+    stops = stops_within(slot.seconds)
+    log = spend(launch.command, slot, {**env, **launch.env}, stops, snapshots.take)
+
+    if side == "afl":
+        stats = (slot.folder / "default" / "fuzzer_stats").read_text()
+        runs = int(re.findall(r"execs_done +: (\d+)", stats)[0])
+    elif side in PEERS:
+        runs = TALLY.unpack(tally.read_bytes())[0]
+    else:
+        runs = json.loads(re.findall(r"(?m)^\{.*", log)[-1])["runs"]
+    return Result(judge(tools.binaries["libfuzzer"], snapshots.steps), runs)

@@ -20,7 +20,7 @@ STOPS = [0.3, 1, 2, 3, 5, 10, 15, 20, 30, 60, 100, 150, 200, 300, 600, 1200, 180
 
 PEERS = ["libfuzzer", "strong", "nautilus", "afl"]
 
-# How many more nodes than the smallest tree Nautilus may generate.
+# How many more nodes than the smallest tree Nautilus may generate. From 60 to 1,000 do about as well.
 NAUTILUS_NODES = 200
 
 
@@ -81,8 +81,7 @@ def nautilus(tools: Tools, slot: Slot) -> Launch:
     corpus.mkdir()
     command: Command = [
         *(tools.binaries["nautilus"], tools.nautilus, tools.gifts / "rules.txt"),
-        *(corpus, os.environ.get("NAUTILUS_NODES", str(NAUTILUS_NODES))),
-        str(slot.seed),
+        *(corpus, str(NAUTILUS_NODES), str(slot.seed)),
     ]
     return Launch(command, corpus)
 

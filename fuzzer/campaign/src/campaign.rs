@@ -12,7 +12,8 @@ use serde::Serialize;
 use crate::coverage::history::Recorder;
 use crate::error::{Error, Result};
 use crate::hub::Hub;
-use crate::worker::{Worker, Yield};
+use crate::nodes::{Fleet, Node, Traffic};
+use crate::worker::{Family, Learnt, Worker, Yield};
 use crate::{Binary, Crash, files};
 
 /// How often the clock is checked and progress is told.
@@ -45,12 +46,18 @@ pub struct Options {
     pub runs: Option<u64>,
     /// Whether to stop at the first crash.
     pub stop_on_crash: bool,
-    /// Whether to repair the seeds and finds that leave the grammar.
-    pub repair: bool,
-    /// Whether to ask Z3 for inputs when coverage stalls, if this build has it.
-    pub solve: bool,
+    /// The families of mutators to do without.
+    pub without: Vec<Family>,
+    /// The other machines to share finds and crashes with.
+    pub fleet: Option<Fleet>,
     /// What all randomness flows from.
     pub random_seed: u64,
+}
+
+impl Options {
+    pub(crate) fn uses(&self, family: Family) -> bool {
+        !self.without.contains(&family)
+    }
 }
 
 /// How far a campaign has come.
@@ -87,7 +94,9 @@ pub enum Event {
         /// How many of those have had a repair join the corpus.
         repaired: usize,
     },
-    /// A new crash, already shrunk.
+    /// The broker at this address has let the campaign join.
+    Joined(String),
+    /// A new crash: already shrunk, or from another node.
     Crash(Crash),
 }
 
@@ -101,6 +110,11 @@ pub struct Summary {
     pub crashes: Vec<Crash>,
     /// What each mutator cost and found.
     pub yields: Vec<Yield>,
+    /// What the target was found to know beyond the grammar.
+    pub learnt: Learnt,
+    /// What was exchanged with other nodes, if it had a broker.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub shared: Option<Traffic>,
     /// What stopped it early, such as a full disk. All that was saved until then is whole.
     #[serde(skip)]
     pub error: Option<Error>,
@@ -114,12 +128,14 @@ pub fn run(
 ) -> Result<Summary> {
     let (events, received) = mpsc::channel();
     let hub = Hub::new(options, events)?;
+    let fleet = hub.options.fleet.as_ref();
+    let mut node = fleet.map(|fleet| Node::join(&hub, fleet)).transpose()?;
     let mut history = Recorder::new(&hub.options);
     let mut tell = |event| {
         history.observe(&event);
         tell(event);
     };
-    let (results, ended) = mpsc::channel();
+    let ((results, ended), mut error) = (mpsc::channel(), None);
 
     let solving = beside_the_solver(&hub, || {
         rayon::in_place_scope(|scope| {
@@ -138,30 +154,29 @@ pub fn run(
                 if interrupted.load(Relaxed) {
                     hub.interrupt();
                 }
-                let left = hub
-                    .options
-                    .time
-                    .map(|time| time.saturating_sub(hub.elapsed()));
-                if left == Some(Duration::ZERO) {
-                    hub.stop();
+                if let Some(Err(fault)) = node.as_mut().map(|it| it.exchange(Duration::ZERO)) {
+                    error = Some(fault);
+                    hub.interrupt();
                 }
-                let wait = left
-                    .filter(|left| !left.is_zero())
-                    .map_or(TICK, |left| left.min(TICK));
-                tell(
-                    received
-                        .recv_timeout(wait)
-                        .unwrap_or_else(|_| Event::Progress(hub.progress())),
-                );
+                let event = received.recv_timeout(check_clock(hub));
+                tell(event.unwrap_or_else(|_| Event::Progress(hub.progress())));
             }
         })
     });
+    let shared = node.as_mut().map(Node::leave).transpose();
+    let shared = shared.unwrap_or_else(|fault| {
+        error.get_or_insert(fault);
+        None
+    });
     received.try_iter().for_each(tell);
 
-    let (mut yields, mut error) = (Vec::new(), None);
+    let (mut yields, mut learnt) = (Vec::new(), Learnt::default());
     for result in ended.try_iter() {
         match result {
-            Ok(own) => Yield::merge(&mut yields, own),
+            Ok(own) => {
+                Yield::merge(&mut yields, own.0);
+                learnt.merge(own.1);
+            }
             Err(fault) => error = error.or(Some(fault)),
         }
     }
@@ -176,8 +191,22 @@ pub fn run(
             progress,
             crashes: hub.crashes.all(),
             yields,
+            learnt,
+            shared,
             error,
         }),
+    }
+}
+
+/// Stops the campaign if its time is up, and says how long that can be left alone.
+fn check_clock(hub: &Hub) -> Duration {
+    let time = hub.options.time.unwrap_or(Duration::MAX);
+    match time.checked_sub(hub.elapsed()) {
+        Some(left) => left.min(TICK),
+        None => {
+            hub.stop();
+            TICK
+        }
     }
 }
 

@@ -1,8 +1,10 @@
 //! All that workers share: the log of finds, the corpus folder, the crashes, the counts and the stop.
 //!
 //! Each worker has its own target and its own LibAFL state, and catches up on the log between batches.
-//! A find carries its coverage and its tree, so no worker runs or parses another's.
+//! A find carries its coverage and its tree, so no worker runs or parses another's. Once the seeds have
+//! run, nothing here makes a worker wait but the saving of a new crash.
 
+use std::collections::VecDeque;
 use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
@@ -13,12 +15,13 @@ use std::time::{Duration, Instant};
 use pleach_engines::Parser;
 use pleach_mutate::Seed;
 use pleach_mutate::loose::Text;
+use pleach_runtime::protocol::MAX_COUNTERS;
 use rustc_hash::FxHashSet;
 
 use crate::crash::Groups;
 use crate::error::Result;
 use crate::target::{Hit, Watcher};
-use crate::{Event, Options, Progress, files};
+use crate::{Event, Family, Options, Progress, files};
 
 /// Without `max_len`, the longest input is as long as the longest seed, within these bounds.
 const DEFAULT_MAX_LEN: Range<usize> = 4096..1 << 20;
@@ -39,16 +42,6 @@ pub(crate) struct Find {
 }
 
 impl Find {
-    /// A tree that joins no corpus, and is only spliced into other inputs.
-    pub(crate) fn of_fragments(seed: Arc<Seed>) -> Self {
-        Self {
-            bytes: Vec::new(),
-            words: Vec::new(),
-            seed: Some(seed),
-            hits: Vec::new(),
-        }
-    }
-
     pub(crate) fn text(&self) -> Text<'_> {
         Text {
             bytes: &self.bytes,
@@ -63,6 +56,8 @@ struct Files {
     /// The smallest last, so that they run first and larger ones must add something.
     waiting: Vec<PathBuf>,
     known: FxHashSet<PathBuf>,
+    /// How many of the files that workers have saved are among those.
+    saved_known: usize,
 }
 
 pub(crate) struct Hub {
@@ -78,14 +73,18 @@ pub(crate) struct Hub {
     pub(crate) has_solver: bool,
     /// The solver's inputs that have yet to run.
     pub(crate) solved: Mutex<Vec<Vec<u8>>>,
+    /// Other nodes' finds that have yet to run.
+    pub(crate) arrived: Mutex<VecDeque<Vec<u8>>>,
     marked_seeds: AtomicUsize,
     events: mpsc::Sender<Event>,
     began: Instant,
 
-    finds: Mutex<Vec<Arc<Find>>>,
-    find_count: AtomicUsize,
-    edges: Mutex<FxHashSet<u32>>,
+    finds: boxcar::Vec<Arc<Find>>,
+    /// A bit for each edge that is covered, and the number of them.
+    edges: Box<[AtomicU64]>,
+    edge_count: AtomicUsize,
     files: Mutex<Files>,
+    saved: boxcar::Vec<PathBuf>,
     corpus_files: AtomicUsize,
 
     runs: AtomicU64,
@@ -140,7 +139,7 @@ impl Hub {
         let must_repeat = options.runs.is_some() && workers == 1;
         Ok(Self {
             has_solver: cfg!(feature = "z3")
-                && options.solve
+                && options.uses(Family::Solver)
                 && options.plan.is_some()
                 && !must_repeat,
             max_len,
@@ -157,16 +156,19 @@ impl Hub {
             named_seeds: AtomicUsize::new(0),
             repaired_seeds: AtomicUsize::new(0),
             solved: Mutex::default(),
+            arrived: Mutex::default(),
             marked_seeds: AtomicUsize::new(0),
             events,
             began,
-            finds: Mutex::default(),
-            find_count: AtomicUsize::new(0),
-            edges: Mutex::default(),
+            finds: boxcar::Vec::new(),
+            edges: (0..MAX_COUNTERS / 64).map(|_| AtomicU64::new(0)).collect(),
+            edge_count: AtomicUsize::new(0),
             files: Mutex::new(Files {
                 waiting: sized.into_iter().map(|(_, path)| path).collect(),
                 known,
+                saved_known: 0,
             }),
+            saved: boxcar::Vec::new(),
             corpus_files: AtomicUsize::new(own.len()),
             runs: AtomicU64::new(0),
             run_bytes: AtomicU64::new(0),
@@ -191,7 +193,7 @@ impl Hub {
         Progress {
             runs,
             seconds: self.elapsed().as_secs_f64(),
-            edges: lock(&self.edges).len(),
+            edges: self.edge_count.load(Relaxed),
             corpus: self.corpus_files.load(Relaxed),
             mean_len: self.run_bytes.load(Relaxed) as f64 / runs.max(1) as f64,
             crashes: self.crashes.len(),
@@ -265,18 +267,27 @@ impl Hub {
 
     /// Offers a find to every worker. Of the edges that its finder had not seen, it gives the number
     /// that no other worker had either.
-    pub(crate) fn publish(&self, find: Find, unseen: impl Iterator<Item = usize>) -> usize {
-        let mut edges = lock(&self.edges);
+    pub(crate) fn publish(&self, find: Arc<Find>, unseen: impl Iterator<Item = usize>) -> usize {
         let is_real =
             |edge: &usize| self.options.binary.is_instrumented() || !SEED_MARKS.contains(edge);
-        let new_edges = unseen
-            .filter(is_real)
-            .filter(|&edge| edges.insert(edge as u32))
-            .count();
-        let mut finds = lock(&self.finds);
-        finds.push(Arc::new(find));
-        self.find_count.store(finds.len(), Release);
+        let is_first = |edge: &usize| {
+            let bit = 1 << (edge % 64);
+            self.edges[edge / 64].fetch_or(bit, Relaxed) & bit == 0
+        };
+        let new_edges = unseen.filter(is_real).filter(is_first).count();
+        self.edge_count.fetch_add(new_edges, Relaxed);
+        self.finds.push(find);
         new_edges
+    }
+
+    /// Offers a tree that joins no corpus, and is only spliced into other inputs.
+    pub(crate) fn publish_fragments(&self, seed: Arc<Seed>) {
+        self.finds.push(Arc::new(Find {
+            bytes: Vec::new(),
+            words: Vec::new(),
+            seed: Some(seed),
+            hits: Vec::new(),
+        }));
     }
 
     /// For a plain command, a hit that no run has, while there are any left.
@@ -288,22 +299,18 @@ impl Hub {
         SEED_MARKS.contains(&edge).then(|| Hit::new(edge, 1))
     }
 
-    /// The finds after the first `seen`.
-    pub(crate) fn finds_after(&self, seen: usize) -> Vec<Arc<Find>> {
-        if self.find_count.load(Acquire) == seen {
-            Vec::new()
-        } else {
-            lock(&self.finds)[seen..].to_vec()
-        }
+    /// The find after the first `seen`, if there is one yet. It is then counted as seen.
+    pub(crate) fn next_find(&self, seen: &mut usize) -> Option<&Arc<Find>> {
+        self.finds.get(*seen).inspect(|_| *seen += 1)
     }
 
     /// Writes an input to the corpus folder.
     pub(crate) fn save(&self, input: &[u8]) -> Result<()> {
         let path = self.options.corpus.join(files::digest(input));
-        if lock(&self.files).known.insert(path.clone()) {
-            files::create(&path, input)?;
-            self.corpus_files.fetch_add(1, Relaxed);
-        }
+        // It is noted first, so that a rescan does not take it for another campaign's.
+        let path = &self.saved[self.saved.push(path)];
+        let is_new = files::create(path, input)?;
+        self.corpus_files.fetch_add(usize::from(is_new), Relaxed);
         Ok(())
     }
 
@@ -314,7 +321,15 @@ impl Hub {
     /// Queues the files that someone else has put in the corpus folder.
     pub(crate) fn rescan(&self) -> Result<()> {
         let listed = files::list(&self.options.corpus)?;
-        let Files { waiting, known } = &mut *lock(&self.files);
+        let Files {
+            waiting,
+            known,
+            saved_known,
+        } = &mut *lock(&self.files);
+        while let Some(path) = self.saved.get(*saved_known) {
+            known.insert(path.clone());
+            *saved_known += 1;
+        }
         let before = waiting.len();
         waiting.extend(listed.into_iter().filter(|path| known.insert(path.clone())));
         self.corpus_files.fetch_add(waiting.len() - before, Relaxed);

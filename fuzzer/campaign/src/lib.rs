@@ -1,4 +1,4 @@
-//! Coverage-guided campaigns: projects, targets, workers and the corpus.
+//! Coverage-guided campaigns: projects, targets, workers, the corpus and other machines.
 //!
 //! This is the only crate that names LibAFL or starts a process. It prints nothing: a campaign tells
 //! of its progress through [`Event`]s.
@@ -12,6 +12,7 @@ mod error;
 pub mod files;
 mod hub;
 pub mod minimise;
+mod nodes;
 mod project;
 mod replay;
 #[cfg(feature = "z3")]
@@ -24,7 +25,8 @@ mod worker;
 pub use campaign::{Event, Options, Progress, Summary, run};
 pub use crash::{Crash, CrashKind, Failure};
 pub use error::Error;
+pub use nodes::{Broker, BrokerEvent, Fleet, Traffic};
 pub use project::{BuildOptions, Compiler, Project, Sanitizer};
 pub use replay::{Replay, Replayed};
 pub use target::{Binary, Program, RunLimits, keep_if_asked};
-pub use worker::Yield;
+pub use worker::{Family, Learnt, Lesson, Yield};

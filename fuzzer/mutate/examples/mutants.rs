@@ -1,4 +1,5 @@
-//! Makes mutants as a campaign does, and throws them away, so that a benchmark can time just that.
+//! Makes mutants as a campaign does, and throws them away, so that a benchmark can time just that. It
+//! prints their bytes.
 //!
 //! The arguments are `GRAMMAR SEEDS COUNT RANDOM_SEED`, where `SEEDS` is a folder.
 
@@ -33,11 +34,15 @@ fn main() -> Result<(), Box<dyn Error>> {
         count.parse::<u64>()?,
         &mut Random::new(random_seed.parse()?, 0),
     );
+    let mut bytes = 0;
     while left > 0 {
         let seed = random.pick(&seeds).ok_or("there are no seeds")?;
         let mutation = Mutation::ALL[random.below(Mutation::ALL.len())];
         let mutant = mutator.mutate(random, seed, &pool, &[mutation], MAX_LEN);
-        left -= u64::from(black_box(mutant).is_some());
+        if let Some(mutant) = black_box(mutant) {
+            (left, bytes) = (left - 1, bytes + mutant.len());
+        }
     }
+    println!("{bytes}");
     Ok(())
 }

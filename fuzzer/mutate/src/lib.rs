@@ -21,6 +21,6 @@ mod writer;
 pub use generate::{GenerateError, Generator, Language, Lengths, Word, enumerate};
 pub use mutate::{Mutation, Mutator};
 pub use plan::Plan;
-pub use pool::Pool;
+pub use pool::{Pool, Recipe};
 pub use random::Random;
 pub use seed::Seed;

@@ -20,6 +20,27 @@ const MOST_FRAGMENTS: usize = 1 << 14;
 /// Past this many texts, the pool forgets which it has seen.
 const MOST_REMEMBERED: usize = 1 << 22;
 
+/// How seldom a fragment is drawn from those that have led to new edges.
+const PROVEN_ONCE_IN: usize = 4;
+
+/// How many mutations of a production make it seem as common as one more seed with it would.
+const TRIES_PER_SEED: f32 = 256.0;
+
+/// What went into a mutant, so that it can be credited with what the mutant finds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Recipe {
+    /// The label of the node that was changed.
+    pub(crate) site: Option<Label>,
+    pub(crate) fragment: Option<Fragment>,
+}
+
+/// How often nodes with one label were changed, and how often that led to new edges.
+#[derive(Clone, Copy, Debug, Default)]
+struct Record {
+    tries: u64,
+    wins: u32,
+}
+
 /// A node of one of the pool's seeds.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Fragment {
@@ -35,6 +56,10 @@ pub struct Pool {
     flawless: Vec<u32>,
     longest: usize,
     fragments: Vec<Vec<Fragment>>,
+    /// For each symbol, the fragments that have led to new edges.
+    proven: Vec<Vec<Fragment>>,
+    /// One for each symbol, and then for each production.
+    records: Vec<Record>,
     /// For each symbol, the number of seeds that have it.
     frequency: Vec<u32>,
     seen: FxHashSet<u64>,
@@ -44,7 +69,10 @@ impl Pool {
     /// An empty pool.
     pub fn new(plan: Arc<Plan>) -> Self {
         let symbols = plan.grammar.symbol_count();
+        let labels = symbols + plan.grammar.productions().len();
         Self {
+            records: vec![Record::default(); labels],
+            proven: vec![Vec::new(); symbols],
             plan,
             seeds: Vec::new(),
             flawless: Vec::new(),
@@ -112,6 +140,35 @@ impl Pool {
         self.seeds.push(seed);
     }
 
+    /// Notes that a mutant was made.
+    #[inline]
+    pub fn charge(&mut self, recipe: Recipe) {
+        if let Some(index) = recipe.site.map(|label| self.record_of(label)) {
+            self.records[index].tries += 1;
+        }
+    }
+
+    /// Notes that a mutant covered a new edge. Its production and its fragment are then drawn more often.
+    pub fn credit(&mut self, recipe: Recipe) {
+        if let Some(index) = recipe.site.map(|label| self.record_of(label)) {
+            self.records[index].wins += 1;
+        }
+        if let Some(fragment) = recipe.fragment {
+            let grammar = &self.plan.grammar;
+            let symbol = self.seed(fragment).symbol(grammar, fragment.node);
+            self.proven[grammar.symbol_index(symbol)].push(fragment);
+        }
+    }
+
+    #[inline]
+    fn record_of(&self, label: Label) -> usize {
+        let grammar = &self.plan.grammar;
+        match label {
+            Label::Production(production) => self.frequency.len() + production.index(),
+            _ => grammar.symbol_index(label.symbol(grammar)),
+        }
+    }
+
     pub(crate) fn flawless_seed(&self, random: &mut Random) -> Option<&Seed> {
         random
             .pick(&self.flawless)
@@ -131,7 +188,11 @@ impl Pool {
         symbol: Symbol,
         most: usize,
     ) -> Option<Fragment> {
-        let known = &self.fragments[self.plan.grammar.symbol_index(symbol)];
+        let symbol = self.plan.grammar.symbol_index(symbol);
+        let known = match &self.proven[symbol] {
+            proven if !proven.is_empty() && random.one_in(PROVEN_ONCE_IN) => proven,
+            _ => &self.fragments[symbol],
+        };
         let fits =
             |fragment: &Fragment| self.seed(*fragment).tree()[fragment.node].span().len() <= most;
         (0..3).map_while(|_| random.pick(known).copied()).find(fits)
@@ -142,9 +203,12 @@ impl Pool {
         &self.seeds[fragment.seed as usize]
     }
 
-    /// The number of seeds that have a symbol.
+    /// How little is to be hoped from changing a node: it is common, and has often been changed in vain.
     #[inline]
-    pub(crate) fn frequency(&self, symbol: Symbol) -> u32 {
-        self.frequency[self.plan.grammar.symbol_index(symbol)]
+    pub(crate) fn dullness(&self, label: Label) -> f32 {
+        let grammar = &self.plan.grammar;
+        let seeds = self.frequency[grammar.symbol_index(label.symbol(grammar))];
+        let Record { tries, wins } = self.records[self.record_of(label)];
+        (seeds as f32 + tries as f32 / TRIES_PER_SEED) / (1 + wins) as f32
     }
 }

@@ -5,7 +5,7 @@
 use core::ffi::c_int;
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicPtr, AtomicU32};
+use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
 use crate::protocol::{Comparison, MAX_COMPARISONS, MAX_OPERAND, Turn};
 use crate::system::{self, is_in_binary, strnlen};
@@ -14,7 +14,7 @@ use crate::system::{self, is_in_binary, strnlen};
 const LOOK_PAST: usize = 32;
 
 /// How many cases of a `switch` are logged.
-const MOST_CASES: usize = 64;
+const MOST_CASES: usize = 256;
 
 const PAGE: usize = 4096;
 
@@ -22,10 +22,16 @@ const PAGE: usize = 4096;
 static LOG: AtomicPtr<Turn> = AtomicPtr::new(ptr::null_mut());
 static COUNT: AtomicU32 = AtomicU32::new(0);
 
+/// The one value whose comparisons are logged, or 0 for all.
+static SOUGHT: AtomicU64 = AtomicU64::new(0);
+
 /// Hashes of what this run has logged, so that a loop does not fill the log with one comparison.
 static SEEN: [AtomicU32; 8192] = [const { AtomicU32::new(0) }; 8192];
 
 pub(crate) fn begin(turn: *mut Turn) {
+    // SAFETY: this is the shared memory, and it is the agent's turn.
+    let sought = unsafe { (*turn).wanted[0] * u32::from((*turn).wanted_count == 1) };
+    SOUGHT.store(sought.into(), Relaxed);
     SEEN.iter().for_each(|slot| slot.store(0, Relaxed));
     COUNT.store(0, Relaxed);
     LOG.store(turn, Relaxed);
@@ -86,7 +92,8 @@ fn log(width: u8, constant: bool, sides: [&[u8]; 2], compared: usize, common: bo
 #[cold]
 #[inline(never)]
 fn integers(width: usize, constant: bool, seen: u64, wanted: u64) {
-    if seen != wanted && !is_address(seen) && !is_address(wanted) {
+    let is_sought = [0, seen, wanted].contains(&SOUGHT.load(Relaxed));
+    if is_sought && seen != wanted && !is_address(seen) && !is_address(wanted) {
         let sides = [&seen.to_le_bytes()[..width], &wanted.to_le_bytes()[..width]];
         log(
             width as u8,
@@ -110,6 +117,9 @@ fn is_address(value: u64) -> bool {
 #[cold]
 #[inline(never)]
 unsafe fn strings(left: *const u8, right: *const u8, len: usize, terminated: bool, ordering: bool) {
+    if SOUGHT.load(Relaxed) != 0 {
+        return;
+    }
     let (seen, wanted) = if is_in_binary(left as usize) {
         (right, left)
     } else {
@@ -186,6 +196,9 @@ unsafe extern "C" fn __sanitizer_cov_trace_switch(value: u64, table: *const u64)
                 core::slice::from_raw_parts(table.add(2), *table as usize),
             )
         };
+        if ![0, value].contains(&SOUGHT.load(Relaxed)) {
+            return;
+        }
         let width = (bits as usize).div_ceil(8).next_power_of_two().min(8);
         cases
             .iter()

@@ -49,7 +49,8 @@ pub mod mode {
     pub const SCREEN: u32 = 0;
     /// Screen, and also report and stop at the first run that has all the wanted hits.
     pub const MATCH: u32 = 1;
-    /// Screen, and log comparisons.
+    /// Screen, and log comparisons. If one word is [wanted](super::Turn::wanted), only those of integers
+    /// with that value need be.
     pub const TRACE: u32 = 2;
     /// Only run.
     pub const PLAIN: u32 = 3;

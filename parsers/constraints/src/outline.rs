@@ -6,9 +6,10 @@
 
 use std::ops::Range;
 
-use pleach_grammar::constraint::{Comparison, Constraints, PartId, Term, Test};
+use pleach_grammar::constraint::{Comparison, PartId, Term, Test};
 use pleach_grammar::{Grammar, Label, NodeId, Tree};
 
+use crate::names::Names;
 use crate::sheet::mark_tree;
 use crate::{Mark, Sheet};
 
@@ -59,18 +60,24 @@ pub struct Outline {
     is_sound: bool,
     /// The nodes of the fields that are computed, in order, which there is no point in changing.
     pub computed: Vec<NodeId>,
+    /// Whether its names are all as the grammar prefers them.
+    pub meets_preferences: bool,
 }
 
 impl Outline {
     /// The outline of a tree with its regions [decoded](Tree::decoded), if its grammar has constraints.
     pub fn new(grammar: &Grammar, tree: &Tree) -> Option<Self> {
         let constraints = grammar.constraints()?;
+        let (mut marks, mut nodes, mut names) = (Vec::new(), Vec::new(), Names::default());
+        mark_tree(grammar, tree, &mut marks, |node| nodes.push(node));
+        let resolved = names.resolve(constraints, &mut marks, tree.bytes(), None);
         let mut outline = Self {
             boundaries: Vec::new(),
             positions: Vec::new(),
             spans: vec![0..0; tree.nodes().len()],
             is_sound: tree.flaws().is_empty(),
-            computed: computed(grammar, constraints, tree),
+            computed: computed(Sheet::new(constraints, &marks, tree.bytes()), &nodes),
+            meets_preferences: resolved.is_ok() && !names.is_wanting && tree.flaws().is_empty(),
         };
 
         // Each open node, the index of its first boundary, and whether it holds what must always be redone.
@@ -144,9 +151,14 @@ impl Outline {
     /// The bytes and the boundaries in a range of positions.
     #[inline]
     pub fn locate(&self, range: Range<usize>) -> (Range<usize>, Range<usize>) {
-        let before = |position| {
-            self.positions
-                .partition_point(|&each| (each as usize) < position)
+        // Most copies begin where the seed does, or end where it does.
+        let last = self.positions.last().map_or(0, |&last| last as usize);
+        let before = |position| match position {
+            0 => 0,
+            _ if position > last => self.positions.len(),
+            _ => self
+                .positions
+                .partition_point(|&each| (each as usize) < position),
         };
         let (first, end) = (before(range.start), before(range.end));
         (range.start - first..range.end - end, first..end)
@@ -213,11 +225,10 @@ impl Outline {
     }
 }
 
-fn computed(grammar: &Grammar, constraints: &Constraints, tree: &Tree) -> Vec<NodeId> {
-    let (mut marks, mut nodes, mut found) = (Vec::new(), Vec::new(), Vec::new());
-    mark_tree(grammar, tree, &mut marks, |node| nodes.push(node));
-    let sheet = Sheet::new(constraints, &marks, tree.bytes());
-    for anchor in 0..marks.len() as u32 {
+/// `nodes` has the node of each mark.
+fn computed(sheet: Sheet, nodes: &[NodeId]) -> Vec<NodeId> {
+    let mut found = Vec::new();
+    for anchor in 0..nodes.len() as u32 {
         for relation in &sheet.part(anchor).relations {
             let is_equation = matches!(
                 relation.test,

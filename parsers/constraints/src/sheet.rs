@@ -104,42 +104,48 @@ impl<'a> Sheet<'a> {
     /// Appends the marks that a path leads to from `anchor`.
     #[inline]
     pub fn find(&self, anchor: u32, path: &Path, found: &mut Vec<u32>) {
-        self.descend(anchor, &path.steps, path.is_plural, found);
+        if path.is_plural {
+            return self.descend(anchor, &path.steps, found);
+        }
+        let step = |host, &(wanted, index): &(u32, Option<u32>)| {
+            self.named(host, wanted).nth(index.unwrap_or(0) as usize)
+        };
+        found.extend(path.steps.iter().try_fold(anchor, step));
     }
 
-    fn descend(
-        &self,
-        host: u32,
-        steps: &[(u32, Option<u32>)],
-        is_plural: bool,
-        found: &mut Vec<u32>,
-    ) {
+    fn descend(&self, host: u32, steps: &[(u32, Option<u32>)], found: &mut Vec<u32>) {
         let Some((&(wanted, index), rest)) = steps.split_first() else {
             return found.push(host);
         };
-        let (mut at, mut earlier) = (host, 0);
-        while at < host + self.marks[host as usize].size {
-            let mark = &self.marks[at as usize];
-            let name = self.constraints[mark.part].name;
-            if at == host || name.is_none() {
-                at += if mark.is(Mark::REPLACED | Mark::GONE) {
-                    mark.size
-                } else {
-                    1
-                };
-                continue;
-            }
-            if name == Some(wanted) && !mark.is(Mark::GONE) {
-                if index.is_none_or(|index| index == earlier) {
-                    self.descend(at, rest, is_plural, found);
-                    if !is_plural || index.is_some() {
-                        return;
-                    }
-                }
-                earlier += 1;
-            }
-            at += mark.size;
+        let mut named = self.named(host, wanted);
+        match index.map(|index| named.nth(index as usize)) {
+            Some(only) => only
+                .into_iter()
+                .for_each(|at| self.descend(at, rest, found)),
+            None => named.for_each(|at| self.descend(at, rest, found)),
         }
+    }
+
+    /// The marks with a name that lie in one, with no other named mark between.
+    #[inline(always)]
+    fn named(&self, host: u32, wanted: u32) -> impl Iterator<Item = u32> {
+        let step = |mark: &Mark, passes_over: bool| {
+            let passes_over = passes_over || mark.is(Mark::REPLACED | Mark::GONE);
+            if passes_over { mark.size } else { 1 }
+        };
+        let own = &self.marks[host as usize];
+        let (mut next, end) = (host + step(own, false), host + own.size);
+        std::iter::from_fn(move || {
+            while next < end {
+                let (at, mark) = (next, &self.marks[next as usize]);
+                let name = self.constraints[mark.part].name;
+                next += step(mark, name.is_some());
+                if name == Some(wanted) && !mark.is(Mark::GONE) {
+                    return Some(at);
+                }
+            }
+            None
+        })
     }
 }
 

@@ -114,6 +114,10 @@ impl Groups {
         flaky: bool,
     ) -> Result<Crash> {
         let mut all = self.lock();
+        // Another node may have sent a better one still.
+        if all[index].input.len() < input.len() {
+            return Ok(all[index].clone());
+        }
         if all[index].input != input {
             let (path, made_here) = self.save(&failure, input)?;
             let old = std::mem::replace(&mut all[index].path, path);
@@ -126,6 +130,25 @@ impl Groups {
         }
         (all[index].failure, all[index].input, all[index].flaky) = (failure, input.to_vec(), flaky);
         Ok(all[index].clone())
+    }
+
+    /// Takes a crash that another node has found, and gives it if its signature is new here.
+    pub(crate) fn adopt(
+        &self,
+        failure: Failure,
+        input: &[u8],
+        flaky: bool,
+    ) -> Result<Option<Crash>> {
+        let is_same = |known: &Crash| known.failure.signature == failure.signature;
+        let known = self.lock().iter().position(is_same);
+        let Some(index) = known else {
+            let index = self.record(&failure, input)?;
+            return (index.map(|index| self.improve(index, failure, input, flaky))).transpose();
+        };
+        if input.len() < self.lock()[index].input.len() {
+            self.improve(index, failure, input, flaky)?;
+        }
+        Ok(None)
     }
 
     /// Makes the folder for the files, so that a fault in the way shows before any crash does.

@@ -12,7 +12,7 @@ use std::time::Duration;
 
 use pleach_runtime::protocol::{MAX_FRAMES, fault};
 use rustc_hash::FxHashMap;
-use serde::Serialize;
+use serde::{Deserialize, Serialize};
 
 pub(crate) use complaint::Complaint;
 pub use groups::Crash;
@@ -25,7 +25,7 @@ use traceback::Exception;
 pub(crate) const LONGEST_MESSAGE: usize = 300;
 
 /// The sorts of failure.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum CrashKind {
     /// A Rust panic.

@@ -15,7 +15,7 @@ use pleach_grammar::ProductionId;
 use pleach_mutate::{Mutator, Plan, Random, Word};
 use pleach_symbolic::{Budget, Query, Sampler, Wanted};
 
-use crate::hub::{Find, Hub, lock};
+use crate::hub::{Hub, lock};
 use lacking::Lacking;
 
 /// The solver works for one part in this many of the workers' time.
@@ -130,8 +130,7 @@ impl<'a> Solver<'a> {
 
     /// Asks about one production, if any is due.
     fn ask_once(&mut self, time: Duration) -> bool {
-        for find in self.hub.finds_after(self.finds_seen) {
-            self.finds_seen += 1;
+        while let Some(find) = self.hub.next_find(&mut self.finds_seen) {
             if let Some(seed) = find.seed.as_ref().filter(|_| !find.hits.is_empty()) {
                 self.lacking.note(seed.tree());
             }
@@ -162,8 +161,8 @@ impl<'a> Solver<'a> {
             if let Some(Ok(tree)) = input.map(|input| self.parser.parse(input)) {
                 lock(&self.hub.solved).push(tree.bytes().to_vec());
                 // Even if it covers nothing new where it stands, it may do so in another input.
-                let fragments = Find::of_fragments(Arc::new(self.mutator.index(tree)));
-                self.hub.publish(fragments, std::iter::empty());
+                self.hub
+                    .publish_fragments(Arc::new(self.mutator.index(tree)));
             }
         }
     }

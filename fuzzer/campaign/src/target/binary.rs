@@ -12,7 +12,7 @@ use pleach_runtime::protocol::SERVE_VARIABLE;
 
 use super::afl::Build;
 use super::command::Invocation;
-use super::{Program, program};
+use super::{Program, program, strings};
 use crate::crash::Symbols;
 use crate::error::{Error, OnFile, Result};
 
@@ -63,6 +63,7 @@ pub struct Binary {
     pub(crate) symbols: Symbols,
     /// More variables for its environment, while lines are measured.
     pub(crate) probes: OnceLock<Vec<(&'static str, OsString)>>,
+    words: OnceLock<Vec<Box<[u8]>>>,
     /// Whether a Rust panic is to print its backtrace, whatever the user's environment says.
     backtraces: Option<bool>,
 }
@@ -121,6 +122,7 @@ impl Binary {
             kind,
             symbols: Symbols::new(&path),
             probes: OnceLock::new(),
+            words: OnceLock::new(),
             backtraces: None,
             path,
             limits,
@@ -143,6 +145,7 @@ impl Binary {
             },
             symbols: Symbols::new(&self.path),
             probes: OnceLock::new(),
+            words: OnceLock::new(),
             backtraces: Some(wanted),
         })
     }
@@ -178,6 +181,20 @@ impl Binary {
         let is_rust =
             |content: Vec<u8>| memmem::find(&content, b"RUST_LIBFUZZER_DEBUG_PATH").is_some();
         self.has_agent() && fs::read(&self.path).is_ok_and(is_rust)
+    }
+
+    /// What its command line has after the program.
+    pub(crate) fn arguments(&self) -> &[OsString] {
+        match &self.kind {
+            Kind::Agent => &[],
+            Kind::Afl(build) => &build.program.words[1..],
+            Kind::Command(invocation) => &invocation.program.words[1..],
+        }
+    }
+
+    /// The words among its constants.
+    pub(crate) fn words(&self) -> &[Box<[u8]>] {
+        self.words.get_or_init(|| strings::words(&self.path))
     }
 
     /// Where it is.

@@ -11,6 +11,7 @@ mod program;
 mod scratch;
 mod screen;
 mod stack;
+mod strings;
 mod tree;
 mod verdict;
 mod vigil;
@@ -47,8 +48,8 @@ pub(crate) enum Mode<'a> {
     Screen,
     /// Screen, and stop at the first run that has at least these counts, which is the last reported.
     Match(&'a [Hit]),
-    /// Screen, and log the comparisons of the last input.
-    Trace,
+    /// Screen, and log the comparisons of the last input: all, or at least those with one value.
+    Trace(Option<u32>),
     /// Report every run that does not fail, with all that it covers.
     Measure,
     /// Nothing.

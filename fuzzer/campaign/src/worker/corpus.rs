@@ -159,6 +159,9 @@ impl Corpus {
     /// Adds a find, if the feedback takes it, and says whether it covers a new edge.
     pub(super) fn add(&mut self, find: &Arc<Find>) -> Result<Option<(EntryId, bool)>> {
         let news = self.news(&find.hits);
+        if news.is_empty() {
+            return Ok(None);
+        }
         self.observe(&find.hits);
         let (input, mut events) = (BytesInput::new(find.bytes.clone()), NopEventManager::new());
         if !self.feedback.is_interesting(

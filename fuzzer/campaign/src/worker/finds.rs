@@ -9,7 +9,8 @@ use pleach_mutate::Seed;
 use pleach_mutate::loose::split_words;
 use pleach_mutate::reduce::{self, Verdict};
 
-use super::runner::Candidate;
+use super::runner::{Candidate, Origin};
+use super::strategy::Strategy;
 use super::{WithGrammar, Worker, Yield};
 use crate::error::Result;
 use crate::hub::Find;
@@ -51,12 +52,12 @@ pub(super) fn is_valid(seed: &Option<Arc<Seed>>) -> bool {
 impl Worker<'_> {
     /// Takes in the finds that have been published, by any worker.
     pub(super) fn catch_up(&mut self) -> Result<()> {
-        for find in self.hub.finds_after(self.finds_seen) {
-            self.finds_seen += 1;
+        while let Some(find) = self.hub.next_find(&mut self.finds_seen) {
             self.runner.target.learn(&find.hits);
-            let added = self.corpus.add(&find)?;
-            if let Some((entry, true)) = added {
+            if let Some((entry, true)) = self.corpus.add(find)? {
                 self.operands.untraced.push(entry);
+                self.expectations.unasked.push(entry);
+                self.phrases.note(find, &self.lexicon);
             }
             if let (Some(grammar), Some(seed)) = (&mut self.grammar, &find.seed) {
                 grammar.pool.add_with_flaws(seed.clone());
@@ -69,7 +70,7 @@ impl Worker<'_> {
     }
 
     /// Keeps those of the runner's candidates that are still news. Shrinking one may turn up more.
-    pub(super) fn keep_candidates(&mut self, result: &mut Yield) -> Result<()> {
+    pub(super) fn keep_candidates(&mut self, strategy: Strategy, result: &mut Yield) -> Result<()> {
         while !self.runner.candidates.is_empty() {
             for candidate in std::mem::take(&mut self.runner.candidates) {
                 self.catch_up()?;
@@ -77,11 +78,14 @@ impl Worker<'_> {
                 if news.is_empty() {
                     continue;
                 }
-                let parent = candidate.parent;
-                let (Candidate { input, hits, .. }, seed) = self.shrink(candidate, &news)?;
+                let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
+                let wanted = news.iter().filter(|&&(_, is_new)| is_new == has_new_edge);
+                let wanted: Vec<Hit> = wanted.map(|&(hit, _)| hit).collect();
+                let origin = candidate.origin;
+                let (Candidate { input, hits, .. }, seed) =
+                    self.shrink(candidate, &wanted, has_new_edge)?;
                 self.hub.save(&input)?;
 
-                let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
                 if let Some(grammar) = &mut self.grammar
                     && has_new_edge
                     && !is_valid(&seed)
@@ -89,24 +93,48 @@ impl Worker<'_> {
                     grammar.repair_later(&input);
                 }
 
-                let new_edges = self.publish(input, hits, seed)?;
+                let (find, new_edges) = self.publish(input, hits, seed)?;
                 result.finds += 1;
-                result.edges += new_edges as u64;
-                if let Some(parent) = parent.filter(|_| new_edges > 0) {
-                    self.corpus.credit(parent)?;
+                result.edges += new_edges;
+                if new_edges > 0 {
+                    self.credit(strategy, origin, &find, new_edges)?;
                 }
             }
         }
         Ok(())
     }
 
-    /// Shares an input with all workers, this one too, and gives the number of its edges that are new.
+    /// Rewards all that went into a find with new edges.
+    fn credit(
+        &mut self,
+        strategy: Strategy,
+        origin: Origin,
+        find: &Find,
+        edges: u64,
+    ) -> Result<()> {
+        let Some(parent) = origin.parent else {
+            return Ok(());
+        };
+        if let Some(grammar) = &mut self.grammar {
+            grammar.pool.credit(origin.recipe);
+        }
+        if let Some(phrase) = origin.phrase {
+            self.phrases.credit(phrase, &self.lexicon, edges);
+        }
+        if strategy.writes_words_of_target() {
+            let (parent, compared) = (&self.corpus.entries()[parent], &self.dictionaries[0]);
+            (self.lexicon).credit(find.text(), &parent.bytes, compared, edges);
+        }
+        self.corpus.credit(parent)
+    }
+
+    /// Shares an input with all workers, this one too, and gives it with the number of its new edges.
     pub(super) fn publish(
         &mut self,
         bytes: Vec<u8>,
         hits: Vec<Hit>,
         seed: Option<Arc<Seed>>,
-    ) -> Result<usize> {
+    ) -> Result<(Arc<Find>, u64)> {
         let grammar = self
             .grammar
             .as_ref()
@@ -125,40 +153,32 @@ impl Worker<'_> {
             .iter()
             .filter(|(_, is_new)| *is_new)
             .map(|(hit, _)| hit.edge());
-        let new_edges = self.hub.publish(
-            Find {
-                bytes,
-                words,
-                seed,
-                hits,
-            },
-            unseen,
-        );
+        let find = Arc::new(Find {
+            bytes,
+            words,
+            seed,
+            hits,
+        });
+        let new_edges = self.hub.publish(find.clone(), unseen);
         self.catch_up()?;
-        Ok(new_edges)
+        Ok((find, new_edges as u64))
     }
 
     /// Shares a tree, if there is one, for its fragments alone.
     pub(super) fn publish_fragments(&mut self, seed: Option<Arc<Seed>>) -> Result<()> {
         if let Some(seed) = seed {
-            self.hub
-                .publish(Find::of_fragments(seed), std::iter::empty());
+            self.hub.publish_fragments(seed);
         }
         self.catch_up()
     }
 
-    /// A smaller input with the same new edges or, if it has none, the same new counts.
+    /// A smaller input with the `wanted` hits: its new edges or, if it has none, its new counts.
     fn shrink(
         &mut self,
         found: Candidate,
-        news: &[(Hit, bool)],
+        wanted: &[Hit],
+        has_new_edge: bool,
     ) -> Result<(Candidate, Option<Arc<Seed>>)> {
-        let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
-        let wanted: Vec<Hit> = news
-            .iter()
-            .filter(|&&(_, is_new)| is_new == has_new_edge)
-            .map(|&(hit, _)| hit)
-            .collect();
         let Self {
             runner,
             grammar,
@@ -186,7 +206,7 @@ impl Worker<'_> {
             {
                 return Verdict::Stop;
             }
-            match runner.run_some(inputs, Mode::Match(&wanted)) {
+            match runner.run_some(inputs, Mode::Match(wanted)) {
                 Ok(None) => Verdict::Loses,
                 Ok(Some(matched)) => {
                     // The agent will not report its news again, so it is looked at even if a smaller one follows.

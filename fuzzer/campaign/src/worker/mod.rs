@@ -2,7 +2,9 @@
 
 mod corpus;
 mod crashes;
+mod family;
 mod finds;
+mod learning;
 mod operands;
 mod repairs;
 mod runner;
@@ -16,15 +18,18 @@ use std::time::{Duration, Instant};
 use pleach_engines::Parser;
 use pleach_mutate::loose::Vocabulary;
 use pleach_mutate::steer::Untried;
-use pleach_mutate::{Mutator, Plan, Pool, Random};
+use pleach_mutate::{Mutation, Mutator, Plan, Pool, Random};
 
 use crate::error::Result;
 use crate::hub::{Hub, lock};
 use crate::target::{Batch, Mode, Watcher};
-use corpus::{Corpus, EntryId};
+use corpus::Corpus;
+pub use family::Family;
+use learning::{Expectations, Lexicon, Phrases};
+pub use learning::{Learnt, Lesson};
 use operands::Operands;
 use repairs::Repairs;
-use runner::Runner;
+use runner::{Origin, Runner};
 use strategy::Strategy;
 pub use yields::Yield;
 use yields::{Cost, Yields};
@@ -43,6 +48,8 @@ struct WithGrammar {
     plan: Arc<Plan>,
     parser: Parser,
     mutator: Mutator,
+    /// The mutations that are not turned off.
+    mutations: Vec<Mutation>,
     pool: Pool,
     /// The paths that the corpus lacks, unless the grammar has too many.
     untried: Option<Untried>,
@@ -62,9 +69,12 @@ pub(crate) struct Worker<'a> {
     /// The words learnt from comparisons, and any from the user and from the target's compiler.
     dictionaries: Vec<Vocabulary>,
     operands: Operands,
+    lexicon: Lexicon,
+    expectations: Expectations,
+    phrases: Phrases,
     batch: Batch,
-    /// The entry that each input of the batch is a mutant of.
-    parents: Vec<Option<EntryId>>,
+    /// One for each input of the batch.
+    origins: Vec<Origin>,
     scratch: Vec<u8>,
     /// How much of the hub's log of finds has been read.
     finds_seen: usize,
@@ -75,6 +85,10 @@ impl<'a> Worker<'a> {
         let options = &hub.options;
         let mut random = Random::new(options.random_seed, index as u64);
         let parser = lock(&hub.parser).clone();
+        let words = options.plan.as_ref().map(|plan| plan.vocabulary());
+        let words = words.unwrap_or_default();
+        let learns = options.uses(Family::Learning) && options.binary.is_instrumented();
+        let lexicon = Lexicon::new(&words, if learns { options.binary.words() } else { &[] });
         let grammar = options
             .plan
             .clone()
@@ -82,11 +96,14 @@ impl<'a> Worker<'a> {
             .map(|(plan, parser)| WithGrammar {
                 parser,
                 mutator: Mutator::new(plan.clone()),
+                mutations: (Mutation::ALL.into_iter())
+                    .filter(|&mutation| options.uses(Family::of(mutation)))
+                    .collect(),
                 pool: Pool::new(plan.clone()),
                 untried: Untried::new(&plan),
-                vocabulary: plan.vocabulary().iter().collect(),
+                vocabulary: words.iter().collect(),
                 can_generate: true,
-                repairs: options.repair.then(Repairs::default),
+                repairs: options.uses(Family::Repair).then(Repairs::default),
                 plan,
             });
         let given = (!options.dictionary.is_empty()).then(|| options.dictionary.iter().collect());
@@ -101,23 +118,32 @@ impl<'a> Worker<'a> {
             dictionaries: [Vocabulary::default()].into_iter().chain(given).collect(),
             operands: Operands::default(),
             batch: Batch::new(options.only_ascii),
-            parents: Vec::new(),
+            lexicon,
+            expectations: Expectations::default(),
+            phrases: Phrases::default(),
+            origins: Vec::new(),
             scratch: Vec::new(),
             finds_seen: 0,
         })
     }
 
-    /// Works until the campaign stops, and says what each strategy found.
-    pub(crate) fn work(mut self) -> Result<Vec<Yield>> {
+    /// Works until the campaign stops, and says what each strategy found and what was learnt.
+    pub(crate) fn work(mut self) -> Result<(Vec<Yield>, Learnt)> {
         let repaired_seeds = self.load_seeds()?;
         let compiled = self.runner.target.words();
         self.dictionaries
             .extend((!compiled.is_empty()).then(|| compiled.iter().collect()));
-        let mut yields = Yields::new(Strategy::all(self.hub));
+        let mut yields = Yields::new(self.strategies()?);
         yields.credit(Strategy::Repair, &repaired_seeds);
         let mut next_rescan = Instant::now() + RESCAN_INTERVAL;
+        let mut shared = Yield::of_other_nodes();
 
         while !self.hub.calls_off() && self.hub.has_runs_left() {
+            let arrived = self.load_arrivals()?;
+            if arrived.runs > 0 {
+                shared.add(&arrived);
+                continue;
+            }
             let (strategy, count) = yields.next();
             let (result, cost) = self.turn(strategy, count)?;
             yields.record(strategy, &result, cost);
@@ -129,7 +155,13 @@ impl<'a> Worker<'a> {
                 self.load_files(None)?;
             }
         }
-        Ok(yields.totals())
+        let learnt = Learnt {
+            words: self.lexicon.lessons(),
+            phrases: self.phrases.lessons(),
+        };
+        let mut totals = yields.totals();
+        totals.extend((shared.runs > 0).then_some(shared));
+        Ok((totals, learnt))
     }
 
     /// Makes and runs one batch, and keeps what it finds.
@@ -137,17 +169,17 @@ impl<'a> Worker<'a> {
         self.catch_up()?;
         let (began, runs, before) = (Instant::now(), self.runner.runs, self.clock());
         self.batch.clear();
-        self.parents.clear();
+        self.origins.clear();
         self.fill(strategy, count)?;
         self.runner
-            .run(&mut self.batch, &self.parents, Mode::Screen)?;
+            .run(&mut self.batch, &self.origins, Mode::Screen)?;
         let running = self.clock() - before;
 
         let mut result = Yield {
             runs: self.runner.runs - runs,
             ..Yield::default()
         };
-        self.keep_candidates(&mut result)?;
+        self.keep_candidates(strategy, &mut result)?;
         let cost = Cost {
             running,
             whole: self.clock() - before,

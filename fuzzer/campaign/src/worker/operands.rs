@@ -11,8 +11,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Worker;
 use super::corpus::EntryId;
+use super::runner::Origin;
 use crate::error::Result;
-use crate::target::Mode;
 
 /// The most rewrites of one entry at a time, and the most comparisons that they are drawn from.
 const MOST_REWRITES: usize = 160;
@@ -52,7 +52,7 @@ impl Worker<'_> {
                 break;
             };
             self.batch.push(&input);
-            self.parents.push(Some(parent));
+            self.origins.push(Origin::of(parent));
         }
         Ok(())
     }
@@ -62,7 +62,7 @@ impl Worker<'_> {
         if find.bytes.len() > LONGEST_TRACED {
             return Ok(());
         }
-        let comparisons = self.trace(&find.bytes)?;
+        let comparisons = self.runner.trace(&find.bytes, None)?;
         let known: FxHashSet<u64> = comparisons.iter().map(key).collect();
         let rewrites = self.rewrites(find.text(), comparisons, MOST_REWRITES);
         let mut inputs: Vec<Vec<u8>> = rewrites
@@ -76,7 +76,7 @@ impl Worker<'_> {
             .take(MOST_RESIZED)
         {
             let resized = rewrite.apply(&find.bytes);
-            let mut behind = self.trace(&resized)?;
+            let mut behind = self.runner.trace(&resized, None)?;
             behind.retain(|comparison| !known.contains(&key(comparison)));
             let text = Text {
                 bytes: &resized,
@@ -105,14 +105,6 @@ impl Worker<'_> {
             .waiting
             .extend(fitting.map(|input| (entry, input)));
         Ok(())
-    }
-
-    fn trace(&mut self, input: &[u8]) -> Result<Vec<Comparison>> {
-        if input.len() > self.hub.max_len {
-            return Ok(Vec::new());
-        }
-        self.runner.run_some(&[input], Mode::Trace)?;
-        Ok(self.runner.target.comparisons())
     }
 
     /// About `most` rewrites, for the least tried of some comparisons. What those wanted is learnt as words.

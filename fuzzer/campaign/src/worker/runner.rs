@@ -1,7 +1,11 @@
 //! Runs inputs within the campaign's limit on runs, and sets aside what they turn up: inputs with new
 //! coverage, and failures. The worker deals with those between batches.
 
+use pleach_mutate::Recipe;
+use pleach_mutate::loose::Comparison;
+
 use super::corpus::EntryId;
+use super::learning::PhraseId;
 use crate::crash::Failure;
 use crate::error::Result;
 use crate::hub::Hub;
@@ -10,13 +14,30 @@ use crate::target::{Batch, Ending, Hit, Mode, Report, Target, Watcher};
 /// A batch in which this many inputs have failed is given up, since each costs a new process.
 const MOST_FAILURES: usize = 4;
 
+/// What an input was made of, and so what is credited with its finds.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Origin {
+    pub(super) parent: Option<EntryId>,
+    pub(super) recipe: Recipe,
+    pub(super) phrase: Option<PhraseId>,
+}
+
+impl Origin {
+    pub(super) fn of(parent: EntryId) -> Self {
+        Self {
+            parent: Some(parent),
+            ..Self::default()
+        }
+    }
+}
+
 /// An input that the agent reported.
 pub(super) struct Candidate {
     pub(super) input: Vec<u8>,
     pub(super) hits: Vec<Hit>,
     /// Its place in the batch that it ran in.
     pub(super) index: usize,
-    pub(super) parent: Option<EntryId>,
+    pub(super) origin: Origin,
 }
 
 pub(super) struct Runner<'a> {
@@ -61,16 +82,25 @@ impl<'a> Runner<'a> {
         matched
     }
 
+    /// The comparisons that an input leads to: all, or at least those of an integer that is `sought`.
+    pub(super) fn trace(&mut self, input: &[u8], sought: Option<u32>) -> Result<Vec<Comparison>> {
+        if input.len() > self.hub.max_len {
+            return Ok(Vec::new());
+        }
+        self.run_some(&[input], Mode::Trace(sought))?;
+        Ok(self.target.comparisons())
+    }
+
     /// Runs as much of a batch as the limit allows, and gives the input that matched, if one did.
     pub(super) fn run(
         &mut self,
         batch: &mut Batch,
-        parents: &[Option<EntryId>],
+        origins: &[Origin],
         mode: Mode,
     ) -> Result<Option<Candidate>> {
         let asked = batch.len();
         batch.truncate(self.hub.claim_runs(asked));
-        let (reached, matched) = self.run_unclaimed(batch, parents, mode, MOST_FAILURES)?;
+        let (reached, matched) = self.run_unclaimed(batch, origins, mode, MOST_FAILURES)?;
         self.hub.return_runs(asked - reached);
         Ok(matched)
     }
@@ -90,7 +120,7 @@ impl<'a> Runner<'a> {
     fn run_unclaimed(
         &mut self,
         batch: &Batch,
-        parents: &[Option<EntryId>],
+        origins: &[Origin],
         mode: Mode,
         most_failures: usize,
     ) -> Result<(usize, Option<Candidate>)> {
@@ -98,7 +128,7 @@ impl<'a> Runner<'a> {
             input: batch.get(index).to_vec(),
             hits,
             index,
-            parent: parents.get(index).copied().flatten(),
+            origin: origins.get(index).copied().unwrap_or_default(),
         };
         let (mut next, mut failures, mut matched) = (0, 0, None);
         while next < batch.len()

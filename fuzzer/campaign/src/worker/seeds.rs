@@ -38,13 +38,15 @@ const MOST_NAMED: usize = 3;
 const REPAIR_SECONDS: f64 = 2.0;
 
 /// Where a seed came from.
-enum Origin {
+enum Source {
     Empty,
     BuiltIn,
     /// A file that was there at the start.
     Given(PathBuf),
     /// One that another campaign has added since.
     Added,
+    /// Another node.
+    Shared,
     Repair,
 }
 
@@ -61,13 +63,13 @@ impl Worker<'_> {
     pub(super) fn load_seeds(&mut self) -> Result<Yield> {
         let mut repaired = Yield::default();
         // The empty input takes the coverage of the target's one-time set-up, which no shrinking could keep.
-        self.run_seeds(vec![(Origin::Empty, Vec::new())])?;
+        self.run_seeds(vec![(Source::Empty, Vec::new())])?;
         self.load_files(Some(&mut repaired))?;
         if self.index == 0 {
             let options = &self.hub.options;
             let built_in = (options.seeds.iter())
                 .filter(|seed| seed.is_ascii() || !options.only_ascii)
-                .map(|seed| (Origin::BuiltIn, seed.clone()));
+                .map(|seed| (Source::BuiltIn, seed.clone()));
             self.run_seeds(built_in.collect())?;
         }
         self.hub.worker_loaded();
@@ -86,7 +88,7 @@ impl Worker<'_> {
                     Ok(input) => {
                         bytes += input.len();
                         let given = repaired.is_some().then_some(path);
-                        seeds.push((given.map_or(Origin::Added, Origin::Given), input));
+                        seeds.push((given.map_or(Source::Added, Source::Given), input));
                     }
                     // Another program may be tidying the folder.
                     Err(error) if error.kind() == io::ErrorKind::NotFound => {}
@@ -107,6 +109,29 @@ impl Worker<'_> {
         Ok(())
     }
 
+    /// Runs some of the finds that other nodes have sent, unless another worker is taking some.
+    pub(super) fn load_arrivals(&mut self) -> Result<Yield> {
+        let (mut seeds, mut bytes) = (Vec::new(), 0);
+        if let Ok(mut arrived) = self.hub.arrived.try_lock() {
+            while seeds.len() < SEEDS_PER_BATCH
+                && bytes < LONGEST_PARSED
+                && let Some(input) = arrived.pop_front()
+            {
+                bytes += input.len();
+                seeds.push((Source::Shared, input));
+            }
+        }
+        if seeds.is_empty() {
+            return Ok(Yield::default());
+        }
+        let began = Instant::now();
+        let total = self.run_seeds(seeds)?.total;
+        Ok(Yield {
+            seconds: began.elapsed().as_secs_f64(),
+            ..total
+        })
+    }
+
     fn run_repairs(&mut self, invalid: Vec<Vec<u8>>, total: &mut Yield) -> Result<()> {
         let (began, mut repairs) = (Instant::now(), Vec::new());
         let Some(grammar) = self.grammar.as_mut() else {
@@ -125,7 +150,7 @@ impl Worker<'_> {
             return Ok(());
         }
 
-        let seeds = repairs.into_iter().map(|repair| (Origin::Repair, repair));
+        let seeds = repairs.into_iter().map(|repair| (Source::Repair, repair));
         let loaded = self.run_seeds(seeds.collect())?.total;
         (self.hub.repaired_seeds).fetch_add(loaded.finds as usize, Relaxed);
         total.add(&loaded);
@@ -133,13 +158,13 @@ impl Worker<'_> {
         Ok(())
     }
 
-    fn run_seeds(&mut self, seeds: Vec<(Origin, Vec<u8>)>) -> Result<Loaded> {
+    fn run_seeds(&mut self, seeds: Vec<(Source, Vec<u8>)>) -> Result<Loaded> {
         self.catch_up()?;
         let (mut batch, mut loaded) = (Batch::new(false), Loaded::default());
         // As in libFuzzer, a seed that is too long runs cut short. The longest seed sets the default,
         // and its repair may be longer still.
-        for (origin, input) in &seeds {
-            let has_room = matches!(origin, Origin::Repair) && self.hub.options.max_len.is_none();
+        for (source, input) in &seeds {
+            let has_room = matches!(source, Source::Repair) && self.hub.options.max_len.is_none();
             let most = self.hub.max_len << usize::from(has_room);
             batch.push_exactly(&input[..input.len().min(most)]);
         }
@@ -151,20 +176,20 @@ impl Worker<'_> {
             .candidates
             .drain(..)
             .for_each(|candidate| hits[candidate.index] = candidate.hits);
-        for (index, ((origin, input), mut hits)) in seeds.into_iter().zip(hits).enumerate() {
+        for (index, ((source, input), mut hits)) in seeds.into_iter().zip(hits).enumerate() {
             let ran = batch.get(index);
-            if hits.is_empty() && matches!(origin, Origin::Given(_)) && !self.runner.has_failed(ran)
+            if hits.is_empty() && matches!(source, Source::Given(_)) && !self.runner.has_failed(ran)
             {
                 hits.extend(self.hub.mark_for_seed());
             }
             let gives_fragments = self.hub.seed_count <= MOST_PARSED
-                && !matches!(origin, Origin::Empty | Origin::Added);
+                && !matches!(source, Source::Empty | Source::Added | Source::Shared);
             if hits.is_empty() && !gives_fragments {
                 continue;
             }
-            if match origin {
-                Origin::BuiltIn => !hits.is_empty(),
-                Origin::Repair => ran.len() == input.len() && !self.runner.has_failed(ran),
+            if match source {
+                Source::BuiltIn | Source::Shared => !hits.is_empty(),
+                Source::Repair => ran.len() == input.len() && !self.runner.has_failed(ran),
                 _ => false,
             } {
                 self.hub.save(ran)?;
@@ -172,7 +197,7 @@ impl Worker<'_> {
             }
 
             let mut seed = self.parse_seed(&input);
-            if let Origin::Given(path) = &origin
+            if let Source::Given(path) = &source
                 && !is_valid(&seed)
                 && self.note_invalid(path, &input, seed.is_some())
             {
@@ -183,7 +208,7 @@ impl Worker<'_> {
                 seed = self.parse_seed(ran);
             }
             let has_readings = is_valid(&seed) && gives_fragments;
-            loaded.total.edges += self.publish(ran.to_vec(), hits, seed)? as u64;
+            loaded.total.edges += self.publish(ran.to_vec(), hits, seed)?.1;
             if has_readings {
                 self.publish_other_readings(ran)?;
             }

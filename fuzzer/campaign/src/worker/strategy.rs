@@ -1,13 +1,13 @@
 //! The ways in which a worker makes mutants. One batch is all of one way, so that its time can be
 //! set against its finds.
 
-use pleach_mutate::loose::WordMutation;
-use pleach_mutate::{Lengths, Mutation};
+use pleach_mutate::loose::{Vocabulary, WordMutation};
+use pleach_mutate::{Lengths, Mutation, Random};
 
-use super::Worker;
 use super::corpus::EntryId;
-use crate::error::Result;
-use crate::hub::Hub;
+use super::runner::Origin;
+use super::{Family, Worker};
+use crate::error::{Error, Result};
 
 /// How many mutants are made of an entry each time that it is picked.
 const MUTANTS_PER_PICK: usize = 16;
@@ -36,6 +36,12 @@ pub(super) enum Strategy {
     Words(WordMutation),
     /// Words of the user's dictionary, and those learnt from comparisons.
     Dictionary,
+    /// The words that the target asks for at a place.
+    Expected,
+    /// Words of the target's binary.
+    Harvested,
+    /// What earlier finds had outside the grammar.
+    Phrases,
     Operands,
     Havoc,
     /// The nearest valid inputs to those that left the grammar.
@@ -45,24 +51,24 @@ pub(super) enum Strategy {
 }
 
 impl Strategy {
-    pub(super) fn all(hub: &Hub) -> Vec<Self> {
-        let mut all = vec![
-            Self::Generate,
-            Self::Operands,
-            Self::Havoc,
-            Self::Dictionary,
-        ];
-        all.extend([WordMutation::Shuffle, WordMutation::Borrow].map(Self::Words));
-        if hub.options.plan.is_some() {
-            all.extend(Mutation::ALL.map(Self::Tree).into_iter().chain([
-                Self::Stack,
-                Self::Untried,
-                Self::Words(WordMutation::Write),
-            ]));
-            all.extend(hub.options.repair.then_some(Self::Repair));
-        }
-        all.extend(hub.has_solver.then_some(Self::Solver));
-        all
+    fn family(self) -> Option<Family> {
+        Some(match self {
+            Self::Generate => Family::Generate,
+            Self::Tree(mutation) => Family::of(mutation),
+            Self::Untried => Family::Untried,
+            Self::Words(_) | Self::Dictionary => Family::Tokens,
+            Self::Expected | Self::Harvested | Self::Phrases => Family::Learning,
+            Self::Operands => Family::Operands,
+            Self::Havoc => Family::Bytes,
+            Self::Repair => Family::Repair,
+            Self::Solver => Family::Solver,
+            Self::Stack => return None,
+        })
+    }
+
+    pub(super) fn writes_words_of_target(self) -> bool {
+        use Strategy::*;
+        matches!(self, Expected | Harvested | Dictionary | Operands)
     }
 
     pub(super) fn name(self) -> &'static str {
@@ -75,6 +81,9 @@ impl Strategy {
             Self::Words(WordMutation::Shuffle) => "shuffle tokens",
             Self::Words(WordMutation::Borrow) => "borrow tokens",
             Self::Dictionary => "dictionary",
+            Self::Expected => "expected words",
+            Self::Harvested => "binary's words",
+            Self::Phrases => "learnt phrases",
             Self::Operands => "operands",
             Self::Havoc => "bytes",
             Self::Repair => "repair",
@@ -84,10 +93,38 @@ impl Strategy {
 }
 
 impl Worker<'_> {
-    /// Fills the batch with up to `count` mutants, and notes the parent of each.
+    /// The strategies that suit the target and the grammar, and are not turned off.
+    pub(super) fn strategies(&self) -> Result<Vec<Strategy>> {
+        use Strategy::*;
+        let (options, grammar) = (&self.hub.options, self.grammar.as_ref());
+        let mut all = vec![Generate, Havoc, Dictionary];
+        all.extend([WordMutation::Shuffle, WordMutation::Borrow].map(Words));
+        all.extend(options.binary.is_instrumented().then_some(Harvested));
+        if options.binary.has_agent() {
+            all.extend([Operands, Expected]);
+        }
+        if let Some(grammar) = grammar {
+            all.extend(Mutation::ALL.map(Tree));
+            all.extend((!grammar.mutations.is_empty()).then_some(Stack));
+            all.extend([Untried, Words(WordMutation::Write), Phrases, Repair]);
+        }
+        all.extend(self.hub.has_solver.then_some(Solver));
+
+        all.retain(|strategy| strategy.family().is_none_or(|family| options.uses(family)));
+        // The others only work on what these turn up, and may well have nothing to do.
+        let is_tireless = |it: &Strategy| matches!(it, Generate | Havoc | Words(_) | Tree(_));
+        if !all.iter().any(is_tireless) {
+            let message = "--without leaves no mutator that can keep a campaign going";
+            return Err(Error::Unusable(message.to_owned()));
+        }
+        Ok(all)
+    }
+
+    /// Fills the batch with about `count` mutants, and notes the origin of each.
     pub(super) fn fill(&mut self, strategy: Strategy, count: usize) -> Result<()> {
         match strategy {
             Strategy::Operands => self.fill_with_operands(count),
+            Strategy::Expected => self.fill_with_expected(count),
             Strategy::Repair => self.fill_with_repairs(count),
             Strategy::Solver => {
                 self.fill_with_answers(count);
@@ -117,14 +154,15 @@ impl Worker<'_> {
                 self.corpus.pick()?
             };
             for _ in 0..MUTANTS_PER_PICK.min(count - self.batch.len()) {
+                let mut origin = parent.map(Origin::of).unwrap_or_default();
                 match parent {
                     _ if self.batch.is_full() => {}
-                    Some(parent) => self.mutate(strategy, parent)?,
+                    Some(parent) => self.mutate(strategy, parent, &mut origin)?,
                     None => self.generate(),
                 }
+                self.origins.resize(self.batch.len(), origin);
                 tries += 1;
             }
-            self.parents.resize(self.batch.len(), parent);
         }
         Ok(())
     }
@@ -167,7 +205,7 @@ impl Worker<'_> {
         batch.push(scratch);
     }
 
-    fn mutate(&mut self, strategy: Strategy, parent: EntryId) -> Result<()> {
+    fn mutate(&mut self, strategy: Strategy, parent: EntryId, origin: &mut Origin) -> Result<()> {
         let Self {
             random,
             batch,
@@ -176,6 +214,8 @@ impl Worker<'_> {
             scratch,
             hub,
             dictionaries,
+            lexicon,
+            phrases,
             ..
         } = self;
         let find = &corpus.entries()[parent];
@@ -188,14 +228,19 @@ impl Worker<'_> {
             hub.max_len.min(step)
         };
 
-        let (mutation, vocabulary) = match (strategy, &mut *grammar, &find.seed) {
+        let mut write = |random: &mut Random, mutation: WordMutation, words: &Vocabulary| {
+            let other = &corpus.entries()[random.below(corpus.entries().len())];
+            mutation.apply(random, find.text(), other.text(), words, scratch)
+        };
+        let written = match (strategy, &mut *grammar, &find.seed) {
             (Strategy::Tree(_) | Strategy::Stack, Some(grammar), Some(seed)) => {
                 let mut mutations = [Mutation::Splice; 4];
                 let count = if let Strategy::Tree(mutation) = strategy {
                     mutations[0] = mutation;
                     1
                 } else {
-                    mutations.fill_with(|| Mutation::ALL[random.below(Mutation::ALL.len())]);
+                    mutations
+                        .fill_with(|| grammar.mutations[random.below(grammar.mutations.len())]);
                     2 + random.below(3)
                 };
                 let mutant =
@@ -203,6 +248,8 @@ impl Worker<'_> {
                         .mutator
                         .mutate(random, seed, &grammar.pool, &mutations[..count], room);
                 mutant.into_iter().for_each(|mutant| batch.push(mutant));
+                origin.recipe = grammar.mutator.recipe();
+                grammar.pool.charge(origin.recipe);
                 return Ok(());
             }
             (Strategy::Untried, Some(grammar), Some(seed)) => {
@@ -212,13 +259,18 @@ impl Worker<'_> {
                 return Ok(());
             }
             (Strategy::Words(mutation @ WordMutation::Write), Some(grammar), _) => {
-                (mutation, &grammar.vocabulary)
+                write(random, mutation, &grammar.vocabulary)
             }
-            (Strategy::Words(mutation), ..) => (mutation, &dictionaries[0]),
-            (Strategy::Dictionary, ..) => (
-                WordMutation::Write,
-                &dictionaries[random.below(dictionaries.len())],
-            ),
+            (Strategy::Words(mutation), ..) => write(random, mutation, &dictionaries[0]),
+            (Strategy::Dictionary, ..) => {
+                let words = &dictionaries[random.below(dictionaries.len())];
+                write(random, WordMutation::Write, words)
+            }
+            (Strategy::Harvested, ..) => lexicon.swap_word(random, find.text(), scratch),
+            (Strategy::Phrases, ..) => {
+                origin.phrase = phrases.reuse(random, (find.text(), lexicon), scratch);
+                origin.phrase.map(drop)
+            }
             (Strategy::Havoc, Some(grammar), Some(seed))
                 if grammar.mutator.can_mend() && !random.one_in(RAW_ONCE_IN) =>
             {
@@ -241,12 +293,7 @@ impl Worker<'_> {
             _ => return Ok(()),
         };
 
-        let other = &corpus.entries()[random.below(corpus.entries().len())];
-        if mutation
-            .apply(random, find.text(), other.text(), vocabulary, scratch)
-            .is_some()
-            && scratch.len() <= hub.max_len
-        {
+        if written.is_some() && scratch.len() <= hub.max_len {
             let mender = grammar
                 .as_mut()
                 .filter(|grammar| grammar.mutator.can_mend() && !random.one_in(RAW_ONCE_IN));

@@ -45,6 +45,13 @@ impl Yield {
         }
     }
 
+    pub(super) fn of_other_nodes() -> Self {
+        Self {
+            mutator: "other nodes",
+            ..Self::default()
+        }
+    }
+
     /// Adds one worker's yields to the total.
     pub(crate) fn merge(total: &mut Vec<Self>, own: Vec<Self>) {
         for own in own {

@@ -21,6 +21,8 @@ pub(crate) struct Restoring {
     pub(crate) max_len: usize,
     /// Whether to break one constraint.
     pub(crate) breaks_one: bool,
+    /// Whether a preference may change or remove what stands where it did in the seed.
+    pub(crate) mends_old: bool,
     /// The constraint that each failure was due to.
     pub(super) failures: Vec<SourceId>,
     /// The writer's second buffer, in which it spells fresh names.
@@ -140,6 +142,7 @@ impl Machine {
             originals,
             max_len: self.restoring.max_len,
             breaks_one: self.restoring.breaks_one,
+            spares_old: !self.restoring.mends_old,
         };
         let mut text = std::mem::replace(
             &mut self.writer.bytes,

@@ -7,7 +7,7 @@ mod words;
 
 use std::ops::Range;
 
-use rustc_hash::FxHashSet;
+use rustc_hash::FxHashMap;
 
 use crate::Random;
 use crate::writer::is_word;
@@ -28,12 +28,13 @@ pub struct Text<'a> {
 }
 
 impl Text<'_> {
-    fn word(&self, index: usize) -> Range<usize> {
+    /// Where a word is.
+    pub fn word(&self, index: usize) -> Range<usize> {
         self.words[index].start as usize..self.words[index].end as usize
     }
 
     /// A word without its quotes, if it has any.
-    fn content(&self, index: usize) -> Range<usize> {
+    pub fn content(&self, index: usize) -> Range<usize> {
         let word = self.word(index);
         match self.bytes[word.clone()] {
             [open @ (b'"' | b'\'' | b'`'), .., close] if open == close => {
@@ -58,21 +59,51 @@ pub fn split_words(bytes: &[u8]) -> Vec<Range<u32>> {
         .collect()
 }
 
+/// Makes `out` some texts in a row. If `spaced`, a space goes where two words would run together.
+#[inline]
+pub fn write_spaced<const N: usize>(out: &mut Vec<u8>, parts: [&[u8]; N], spaced: bool) {
+    out.clear();
+    for part in parts {
+        let touching = out.last().zip(part.first());
+        if spaced && touching.is_some_and(|(&last, &first)| is_word(last) && is_word(first)) {
+            out.push(b' ');
+        }
+        out.extend_from_slice(part);
+    }
+}
+
 /// Distinct words to put into inputs.
 #[derive(Clone, Debug, Default)]
 pub struct Vocabulary {
     words: Vec<Box<[u8]>>,
-    seen: FxHashSet<Box<[u8]>>,
+    places: FxHashMap<Box<[u8]>, u32>,
 }
 
 impl Vocabulary {
     /// Adds a word, unless it is known, empty or too long.
     pub fn add(&mut self, word: &[u8]) {
         let fits = (1..=LONGEST_WORD).contains(&word.len()) && self.words.len() < MOST_WORDS;
-        if fits && !self.seen.contains(word) {
-            self.seen.insert(word.into());
+        if fits && !self.places.contains_key(word) {
+            self.places.insert(word.into(), self.words.len() as u32);
             self.words.push(word.into());
         }
+    }
+
+    /// How many words were added before this one, if it is known.
+    #[inline]
+    pub fn place(&self, word: &[u8]) -> Option<usize> {
+        self.places.get(word).map(|&place| place as usize)
+    }
+
+    /// The word at a place.
+    #[inline]
+    pub fn get(&self, place: usize) -> Option<&[u8]> {
+        self.words.get(place).map(|word| &word[..])
+    }
+
+    /// The words, in the order of their adding.
+    pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
+        self.words.iter().map(|word| &word[..])
     }
 
     /// One of the words, if there are any.

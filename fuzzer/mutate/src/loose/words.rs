@@ -2,9 +2,8 @@
 
 use std::ops::Range;
 
-use super::{Text, Vocabulary};
+use super::{Text, Vocabulary, write_spaced};
 use crate::Random;
-use crate::writer::is_word;
 
 /// The longest run of words that is deleted, copied or borrowed.
 const LONGEST_RUN: usize = 8;
@@ -30,7 +29,6 @@ impl WordMutation {
         vocabulary: &Vocabulary,
         out: &mut Vec<u8>,
     ) -> Option<()> {
-        out.clear();
         let mut hole = gap(random, text);
         let mut parts: [&[u8]; 3] = [&[]; 3];
         match self {
@@ -74,18 +72,8 @@ impl WordMutation {
 
         // Where the input sets no word apart from another, as in a URL, a space would only harm.
         let spaced = text.bytes.contains(&b' ') != random.one_in(4);
-        out.extend_from_slice(&text.bytes[..hole.start]);
-        for part in parts.into_iter().chain([&text.bytes[hole.end..]]) {
-            if spaced
-                && out
-                    .last()
-                    .zip(part.first())
-                    .is_some_and(|(&last, &first)| is_word(last) && is_word(first))
-            {
-                out.push(b' ');
-            }
-            out.extend_from_slice(part);
-        }
+        let (head, tail) = (&text.bytes[..hole.start], &text.bytes[hole.end..]);
+        write_spaced(out, [head, parts[0], parts[1], parts[2], tail], spaced);
         Some(())
     }
 }

@@ -13,7 +13,7 @@ use std::sync::Arc;
 use pleach_grammar::Tree;
 
 use crate::edit::{self, Edit};
-use crate::{Generator, Lengths, Plan, Pool, Random, Seed};
+use crate::{Generator, Lengths, Plan, Pool, Random, Recipe, Seed};
 use site::Site;
 
 /// How many mutants are tried for one that is valid, new and short enough.
@@ -122,6 +122,7 @@ pub struct Mutator {
     pub(crate) generator: Generator,
     edits: Vec<Edit>,
     claimed: Vec<Range<usize>>,
+    recipe: Recipe,
 }
 
 impl Mutator {
@@ -132,6 +133,7 @@ impl Mutator {
             plan,
             edits: Vec::new(),
             claimed: Vec::new(),
+            recipe: Recipe::default(),
         }
     }
 
@@ -163,6 +165,11 @@ impl Mutator {
         let is_made = self.write(random, seed, pool, mutations, max_len);
         self.generator.restoring().breaks_one = false;
         is_made.then(|| &self.generator.writer().bytes[..])
+    }
+
+    /// What went into the last mutant.
+    pub fn recipe(&self) -> Recipe {
+        self.recipe
     }
 
     /// A mutant of one of the pool's flawless seeds, that is in the language and differs from its seed.
@@ -201,6 +208,7 @@ impl Mutator {
     ) -> bool {
         self.edits.clear();
         self.claimed.clear();
+        self.recipe = Recipe::default();
         let room = max_len.saturating_sub(seed.bytes().len());
         let mut site = Site {
             plan: &self.plan,
@@ -209,6 +217,7 @@ impl Mutator {
             random,
             room,
             edits: &mut self.edits,
+            recipe: &mut self.recipe,
         };
         for mutation in mutations {
             let before = site.edits.len();
@@ -227,6 +236,9 @@ impl Mutator {
         }
 
         self.generator.restoring().max_len = max_len;
+        // In a seed that met the preferences, whatever no longer does is this edit's doing.
+        self.generator.restoring().mends_old =
+            seed.outline().is_some_and(|it| it.meets_preferences);
         self.edits.sort_by_key(|edit| (edit.start, edit.end));
         let made = edit::apply(
             &mut self.generator,
@@ -234,6 +246,7 @@ impl Mutator {
             (seed, Some(pool)),
             self.edits.iter().copied(),
         );
+        self.generator.restoring().mends_old = false;
         let mutant = &self.generator.writer().bytes;
         made && mutant.len() <= max_len && mutant != seed.bytes()
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use pleach_grammar::{NodeId, Symbol};
 
 use crate::edit::{Edit, Piece};
-use crate::{Plan, Pool, Random, Seed};
+use crate::{Plan, Pool, Random, Recipe, Seed};
 
 /// How far a new subtree usually grows past its least length, and how far now and then.
 const USUAL_GROWTH: usize = 48;
@@ -19,6 +19,7 @@ pub(super) struct Site<'a> {
     /// How many bytes the input may gain.
     pub(super) room: usize,
     pub(super) edits: &'a mut Vec<Edit>,
+    pub(super) recipe: &'a mut Recipe,
 }
 
 impl Site<'_> {
@@ -60,17 +61,16 @@ impl Site<'_> {
         self.rarer(|random| random.pick(nodes).copied())
     }
 
-    /// Of two draws, the one whose symbol fewer seeds have: what is special about this input.
+    /// Of two draws, the one that is more special to this input, or has paid better.
     #[inline]
     fn rarer(&mut self, mut draw: impl FnMut(&mut Random) -> Option<NodeId>) -> Option<NodeId> {
         let first = draw(self.random)?;
         let second = draw(self.random).unwrap_or(first);
-        let frequency = |node| self.pool.frequency(self.symbol(node));
-        Some(if frequency(second) < frequency(first) {
-            second
-        } else {
-            first
-        })
+        let label = |node: NodeId| self.seed.tree()[node].label();
+        let is_duller = self.pool.dullness(label(second)) >= self.pool.dullness(label(first));
+        let node = if is_duller { first } else { second };
+        self.recipe.site = Some(label(node));
+        Some(node)
     }
 
     /// A fresh derivation of a symbol, to go in the place of `freed` bytes.
@@ -91,6 +91,7 @@ impl Site<'_> {
     /// A fragment of a symbol from the pool, to go in the place of `freed` bytes.
     pub(super) fn borrowed(&mut self, symbol: Symbol, freed: usize) -> Option<Piece> {
         let fragment = self.pool.draw(self.random, symbol, self.room + freed)?;
+        self.recipe.fragment = Some(fragment);
         Some(Piece::borrowed(
             fragment,
             self.pool.seed(fragment).span(fragment.node),

@@ -21,23 +21,24 @@ pub(crate) struct Mending<'a, 'b> {
     pub(crate) changes: &'a mut Changes,
     pub(crate) speller: &'a mut Speller<'b>,
     pub(crate) chance: u64,
+    /// Whether a preference leaves alone what stands where it did in the seed.
+    pub(crate) spares_old: bool,
 }
 
+/// What is to be done once the walk, which takes the marks in their order, has come to some mark.
 #[derive(Clone, Copy, Debug)]
 enum Task {
-    /// Visit the marks from one up to another. They are the items of `list`, if there is one.
-    Row {
-        next: u32,
-        end: u32,
-        list: Option<u32>,
-    },
+    /// Go to another mark.
+    Jump(u32),
+    /// Begin the next item of a list, if it has one.
+    BeginItem(u32),
     Close {
         kind: usize,
         outer: Scope,
     },
     /// Give some names their members. Each is a kind and the height at which the rule found it.
     Attach((usize, u32), (usize, u32)),
-    /// The end of the innermost of [`Names::items`].
+    /// End the innermost of [`Names::items`], and begin the next.
     EndItem,
 }
 
@@ -63,13 +64,15 @@ struct Item {
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Names {
     table: Table,
-    tasks: Vec<Task>,
+    tasks: Vec<(u32, Task)>,
     roles: Vec<Role>,
     visits: Vec<Visit>,
     /// The list items that the walk is in.
     items: Vec<Item>,
     found: Vec<u32>,
     spelling: Vec<u8>,
+    /// Whether the last walk left a preference unmet.
+    pub(crate) is_wanting: bool,
 }
 
 impl Names {
@@ -90,60 +93,69 @@ impl Names {
         self.items.clear();
         self.visits.clear();
         self.visits.resize(marks.len(), Visit::default());
-        self.push_row(0, marks.len() as u32, None);
+        self.is_wanting = false;
 
-        while let Some(task) = self.tasks.pop() {
-            let (mark, end, list) = match task {
-                Task::Row { next, end, list } => (next, end, list),
-                Task::Close { kind, outer } => {
-                    self.table.close(kind, outer);
-                    continue;
-                }
-                Task::Attach(owners, members) => {
-                    self.table.attach(owners, members);
-                    continue;
-                }
-                Task::EndItem => {
-                    if let Some(item) = self
-                        .items
-                        .pop()
-                        .filter(|item| marks[item.mark as usize].is(Mark::GONE))
-                    {
-                        self.table.undo(item.time);
+        let mut next = 0;
+        loop {
+            while let Some((_, task)) = self.tasks.pop_if(|(due, _)| *due <= next) {
+                match task {
+                    Task::Jump(to) => next = to,
+                    Task::Close { kind, outer } => self.table.close(kind, outer),
+                    Task::Attach(owners, members) => self.table.attach(owners, members),
+                    Task::BeginItem(list) => next = self.begin_item(marks, list, next),
+                    Task::EndItem => {
+                        let item = self.items.pop().expect("an item was begun");
+                        if marks[item.mark as usize].is(Mark::GONE) {
+                            self.table.undo(item.time);
+                        }
+                        next = self.begin_item(marks, item.list, next);
                     }
-                    continue;
                 }
+            }
+            let (at, Some(visit)) = (next, self.visits.get_mut(next as usize)) else {
+                return Ok(());
             };
-            self.push_row(mark + marks[mark as usize].size, end, list);
-            if std::mem::replace(&mut self.visits[mark as usize].is_done, true) {
+            if std::mem::replace(&mut visit.is_done, true) {
+                next += marks[at as usize].size;
                 continue;
             }
-            if let Some(list) = list {
+
+            let part = &constraints[marks[at as usize].part];
+            next += 1;
+            if !part.namings.is_empty() || part.items.is_some() {
+                next = self.enter(Sheet::new(constraints, marks, text), at);
+            }
+            if self.visits[at as usize].role.is_some() {
+                self.play_roles(constraints, (marks, text), at, &mut mending)?;
+            }
+        }
+    }
+
+    /// Begins the first item of a list that has not been visited, and gives its mark.
+    #[inline]
+    fn begin_item(&mut self, marks: &[Mark], list: u32, mut mark: u32) -> u32 {
+        while mark < list + marks[list as usize].size {
+            let end = mark + marks[mark as usize].size;
+            if !self.visits[mark as usize].is_done {
                 let time = self.table.clock;
                 self.items.push(Item { mark, list, time });
-                self.tasks.push(Task::EndItem);
+                self.tasks.push((end, Task::EndItem));
+                break;
             }
-            self.enter(Sheet::new(constraints, marks, text), mark);
-            self.play_roles(constraints, (marks, text), mark, &mut mending)?;
+            mark = end;
         }
-        Ok(())
+        mark
     }
 
+    /// Opens a mark's scopes and hands out its roles. It gives the mark to visit next.
     #[inline]
-    fn push_row(&mut self, next: u32, end: u32, list: Option<u32>) {
-        if next < end {
-            self.tasks.push(Task::Row { next, end, list });
-        }
-    }
-
-    /// Opens a mark's scopes, hands out its roles, and queues what is within it.
-    #[inline]
-    fn enter(&mut self, sheet: Sheet, anchor: u32) {
+    fn enter(&mut self, sheet: Sheet, anchor: u32) -> u32 {
         let (part, mark) = (sheet.part(anchor), sheet.marks[anchor as usize]);
+        let (mut next, end) = (anchor + 1, anchor + mark.size);
         for naming in &part.namings {
             if let Deed::Scope(hides) = naming.deed {
                 let (kind, outer) = (naming.kind, self.table.open(naming.kind, hides));
-                self.tasks.push(Task::Close { kind, outer });
+                self.tasks.push((end, Task::Close { kind, outer }));
             }
         }
         for Naming { kind, deed, .. } in &part.namings {
@@ -152,23 +164,26 @@ impl Names {
                 Deed::Name(Act::Define | Act::DefineUnique, _, Some(member)) => {
                     let [owners, members] =
                         [*kind, *member].map(|each| (each, self.table.height(each)));
-                    self.tasks.push(Task::Attach(owners, members));
+                    self.tasks.push((end, Task::Attach(owners, members)));
                 }
                 _ => {}
             }
         }
-        self.push_row(anchor + 1, anchor + mark.size, part.items.map(|_| anchor));
+        if part.items.is_some() {
+            self.tasks.push((next, Task::BeginItem(anchor)));
+        }
 
         // What is queued last is done first.
         for (index, naming) in part.namings.iter().enumerate().rev() {
             let (Deed::First(path) | Deed::Name(_, path, _)) = &naming.deed else {
                 continue;
             };
-            self.found.clear();
             sheet.find(anchor, path, &mut self.found);
             while let Some(found) = self.found.pop() {
                 if matches!(naming.deed, Deed::First(_)) {
-                    self.push_row(found, found + 1, None);
+                    let end = found + sheet.marks[found as usize].size;
+                    self.tasks.push((end, Task::Jump(next)));
+                    next = found;
                 } else {
                     let next = self.visits[found as usize]
                         .role
@@ -177,6 +192,7 @@ impl Names {
                 }
             }
         }
+        next
     }
 
     /// Defines or uses the name at a mark, as each of its roles asks.
@@ -198,33 +214,35 @@ impl Names {
             };
             let is_strict = constraints[naming.source].is_strict;
             let is_use = matches!(act, Act::Use | Act::Forget);
-            if !is_changed {
-                self.spelling.clear();
-                self.spelling.extend_from_slice(&text[mark.span()]);
-            }
+            let written = &text[mark.span()];
+            let name = if is_changed { &self.spelling } else { written };
 
-            let mut known = is_use
-                .then(|| self.table.find(kind, &self.spelling))
-                .flatten();
+            let mut known = is_use.then(|| self.table.find(kind, name)).flatten();
             let mut holds = match act {
                 Act::Define => true,
-                Act::DefineUnique => !self.table.is_taken(kind, &self.spelling),
+                Act::DefineUnique => !self.table.is_taken(kind, name),
                 Act::Use | Act::Forget => known.is_some(),
             };
             if let Some(mending) = mending
                 .as_mut()
-                .filter(|_| !holds && (is_strict || !mark.is(Mark::KEPT)))
+                .filter(|it| !holds && (is_strict || !it.spares_old || !mark.is(Mark::KEPT)))
             {
+                if !is_changed {
+                    self.spelling.clear();
+                    self.spelling.extend_from_slice(written);
+                }
                 if is_use {
                     known = self.rebind(kind, mending.chance);
                 }
                 holds =
                     known.is_some() || !is_use && self.respell(constraints, mark, kind, mending);
                 is_changed |= holds;
-                if !holds && self.leave_out(constraints, marks, is_strict, mending.changes) {
+                let spares_old = mending.spares_old && !is_strict;
+                if !holds && self.leave_out(constraints, marks, spares_old, mending.changes) {
                     return Ok(());
                 }
             }
+            self.is_wanting |= !holds;
             if !holds && is_strict {
                 let detail = if is_use {
                     Detail::Unknown
@@ -243,7 +261,8 @@ impl Names {
                 (Some(known), Act::Forget, _) => self.table.forget(kind, known),
                 (Some(known), _, Some(member)) => self.table.reveal(kind, known, *member),
                 _ if is_use => {}
-                _ => self.table.define(kind, &self.spelling),
+                _ if is_changed => self.table.define(kind, &self.spelling),
+                _ => self.table.define(kind, written),
             }
         }
         if let Some(mending) = mending.as_mut().filter(|_| is_changed) {
@@ -279,12 +298,12 @@ impl Names {
         })
     }
 
-    /// Leaves out the innermost item that its list can spare. A preference never removes old text.
+    /// Leaves out the innermost item that its list can spare.
     fn leave_out(
         &self,
         constraints: &Constraints,
         marks: &mut [Mark],
-        is_strict: bool,
+        spares_old: bool,
         changes: &mut Changes,
     ) -> bool {
         for &Item { mark, list, .. } in self.items.iter().rev() {
@@ -292,7 +311,7 @@ impl Names {
             if item.is(Mark::GONE) {
                 return true;
             }
-            if item.is(Mark::OLD) && !is_strict {
+            if item.is(Mark::OLD) && spares_old {
                 break;
             }
             if can_lose_item(constraints, marks, list) {

@@ -3,7 +3,10 @@
 use std::hash::BuildHasher;
 use std::ops::Range;
 
-use rustc_hash::{FxBuildHasher, FxHashMap};
+use rustc_hash::FxBuildHasher;
+
+/// The buckets that an index starts with.
+const FEWEST_BUCKETS: usize = 64;
 
 /// A text in [`Table::spellings`].
 pub(super) type Word = Range<u32>;
@@ -11,8 +14,8 @@ pub(super) type Word = Range<u32>;
 #[derive(Clone, Debug)]
 struct Definition {
     word: Word,
-    hash: u64,
-    /// The one before it with the same hash.
+    hash: usize,
+    /// The one before it in the same bucket.
     previous: Option<u32>,
     /// The value of [`Table::clock`] when it was made.
     time: u32,
@@ -31,7 +34,8 @@ pub(super) struct Scope {
 #[derive(Clone, Debug, Default)]
 struct Kind {
     stack: Vec<Definition>,
-    latest: FxHashMap<u64, u32>,
+    /// The top of each bucket. Names go in the order in which they came, so a chain is all that it takes.
+    latest: Vec<Option<u32>>,
     scope: Scope,
 }
 
@@ -92,9 +96,12 @@ impl Table {
     }
 
     fn define_word(&mut self, kind: usize, word: Word) {
-        let hash = FxBuildHasher.hash_one(self.spelling(&word));
+        let hash = hash(self.spelling(&word));
         let kind = &mut self.kinds[kind];
-        let previous = kind.latest.insert(hash, kind.stack.len() as u32);
+        if kind.stack.len() >= kind.latest.len() / 2 {
+            kind.grow();
+        }
+        let previous = kind.link(hash, kind.stack.len());
         kind.stack.push(Definition {
             word,
             hash,
@@ -121,9 +128,11 @@ impl Table {
             latest,
             scope,
         } = &self.kinds[kind];
-        let first = latest.get(&FxBuildHasher.hash_one(text)).copied();
+        let hash = hash(text);
+        let first = *latest.get(hash & latest.len().wrapping_sub(1))?;
         std::iter::successors(first, |&at| stack[at as usize].previous)
             .take_while(|&at| at >= scope.floor)
+            .filter(|&at| stack[at as usize].hash == hash)
             .find(|&at| !stack[at as usize].is_forgotten && self.text(kind, at) == text)
     }
 
@@ -166,11 +175,31 @@ impl Table {
 }
 
 impl Kind {
-    fn pop(&mut self) {
-        match self.stack.pop().map(|last| (last.hash, last.previous)) {
-            Some((hash, Some(previous))) => _ = self.latest.insert(hash, previous),
-            Some((hash, None)) => _ = self.latest.remove(&hash),
-            None => {}
+    /// Puts a definition on top of its bucket, and gives the one that was there.
+    #[inline]
+    fn link(&mut self, hash: usize, at: usize) -> Option<u32> {
+        let bucket = hash & (self.latest.len() - 1);
+        self.latest[bucket].replace(at as u32)
+    }
+
+    #[cold]
+    fn grow(&mut self) {
+        self.latest = vec![None; FEWEST_BUCKETS.max(2 * self.latest.len())];
+        for at in 0..self.stack.len() {
+            self.stack[at].previous = self.link(self.stack[at].hash, at);
         }
     }
+
+    #[inline]
+    fn pop(&mut self) {
+        if let Some(last) = self.stack.pop() {
+            let bucket = last.hash & (self.latest.len() - 1);
+            self.latest[bucket] = last.previous;
+        }
+    }
+}
+
+#[inline]
+fn hash(text: &[u8]) -> usize {
+    FxBuildHasher.hash_one(text) as usize
 }

@@ -33,6 +33,8 @@ pub struct Request<'a> {
     pub max_len: usize,
     /// Whether to break one constraint, and restore the others around it.
     pub breaks_one: bool,
+    /// Whether a preference leaves alone what stands where it did in the seed.
+    pub spares_old: bool,
 }
 
 /// One thread's restorer for a grammar.
@@ -98,6 +100,7 @@ impl Restorer {
                 changes: &mut self.changes,
                 speller,
                 chance: request.chance,
+                spares_old: request.spares_old,
             };
             let resolved =
                 self.names

@@ -25,7 +25,7 @@ use server::Server;
 
 /// How a binary was built, and how it is to be started.
 pub(super) struct Build {
-    program: Program,
+    pub(super) program: Program,
     is_persistent: bool,
     /// Whether it starts its fork server itself, after its own set-up.
     is_deferred: bool,

@@ -202,7 +202,10 @@ impl AgentTarget {
 
         turn.mode = match mode {
             Mode::Screen => mode::SCREEN,
-            Mode::Trace => mode::TRACE,
+            Mode::Trace(sought) => {
+                (turn.wanted[0], turn.wanted_count) = (sought.unwrap_or(0), 1);
+                mode::TRACE
+            }
             Mode::Measure => mode::MEASURE,
             Mode::Plain => mode::PLAIN,
             Mode::Match(wanted) => {

@@ -24,7 +24,7 @@ use features::Features;
 
 /// A command, and what its program's file tells.
 pub(super) struct Invocation {
-    program: Program,
+    pub(super) program: Program,
     /// Whether its runs are traced, to tell its crashes apart. That is for a program that still has its
     /// symbols, as one under development does, and no sanitizer to report on it.
     is_traced: bool,

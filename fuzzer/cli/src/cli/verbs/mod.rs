@@ -1,6 +1,7 @@
 //! One file for each verb.
 
 mod add;
+mod broker;
 mod build;
 mod cc;
 mod check;
@@ -35,6 +36,8 @@ use {solve::Solve, synth::Synth};
 pub(super) enum Verb {
     /// Fuzz a target, or replay files on it
     Run(Box<run::Run>),
+    /// Pass finds and crashes between campaigns on many machines
+    Broker(broker::Broker),
     /// Keep the fewest, smallest files of a corpus that have all its coverage
     Cmin(Box<cmin::Cmin>),
     /// Report the lines, functions and productions that a corpus reaches, as HTML
@@ -88,6 +91,7 @@ impl Verb {
     pub(super) fn run(self, common: &Common) -> Outcome {
         match self {
             Self::Run(verb) => verb.run(common),
+            Self::Broker(verb) => verb.run(common),
             Self::Cmin(verb) => verb.run(common),
             Self::Coverage(verb) => verb.run(common),
             Self::Tmin(verb) => verb.run(common),

@@ -4,7 +4,7 @@ use std::io::{self, IsTerminal, Write};
 use std::time::Duration;
 
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
-use pleach_campaign::{Crash, Event, Progress, Yield};
+use pleach_campaign::{Crash, Event, Learnt, Lesson, Progress, Yield};
 use pleach_grammar::text::{excerpt, printable};
 
 use crate::cli::terminal;
@@ -14,6 +14,10 @@ const LINE_SECONDS: (f64, f64) = (2.0, 60.0);
 
 /// How much of a reproducer is shown.
 const SHOWN_BYTES: usize = 200;
+
+/// How many of the words and of the phrases that were learnt are shown.
+const SHOWN_WORDS: usize = 24;
+const SHOWN_PHRASES: usize = 6;
 
 pub(super) struct Display {
     bar: Option<ProgressBar>,
@@ -46,6 +50,10 @@ impl Display {
         match event {
             Event::Progress(progress) => self.progress(&progress),
             Event::Warning(message) => self.aside(|| terminal::warning(&message)),
+            Event::Joined(address) => {
+                let address = printable(address.as_bytes());
+                self.aside(|| terminal::say(&format!("joined the broker at {address}")));
+            }
             Event::Loaded { seeds: 0, .. } => {}
             Event::Loaded {
                 seeds,
@@ -141,6 +149,33 @@ pub(super) fn write_yields(out: &mut impl Write, yields: &[Yield]) -> io::Result
         )?;
     }
     Ok(())
+}
+
+/// The best of what was learnt. The JSON has it all.
+pub(super) fn write_learnt(
+    out: &mut impl Write,
+    Learnt { words, phrases }: &Learnt,
+) -> io::Result<()> {
+    let shown = |lesson: &Lesson| printable(lesson.text.as_bytes());
+    if !words.is_empty() {
+        writeln!(out, "\nwords learnt from the target: {}", words.len())?;
+        let best: Vec<_> = words.iter().take(SHOWN_WORDS).map(shown).collect();
+        (best.chunks(8)).try_for_each(|line| writeln!(out, "  {}", line.join(" ")))?;
+    }
+    if !phrases.is_empty() {
+        writeln!(
+            out,
+            "\nphrases learnt outside the grammar: {}",
+            phrases.len()
+        )?;
+    }
+    phrases.iter().take(SHOWN_PHRASES).try_for_each(|lesson| {
+        let place = match lesson.after.as_deref() {
+            None | Some("") => "at the start".to_owned(),
+            Some(word) => format!("after {}", excerpt(word.as_bytes(), 24)),
+        };
+        writeln!(out, "  {:<24} {}", place, shown(lesson))
+    })
 }
 
 /// A crash, with what to type next: pairs of a purpose and a command.

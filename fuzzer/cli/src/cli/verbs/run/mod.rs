@@ -11,7 +11,8 @@ use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use clap::Args;
-use pleach_campaign::{Binary, Crash, Options, Summary, dictionary};
+use clap::builder::{PossibleValuesParser, TypedValueParser};
+use pleach_campaign::{Binary, Crash, Family, Fleet, Options, Summary, Traffic, dictionary};
 
 use crate::cli::grammar::builtin;
 use crate::cli::outcome::{Failure, Outcome, Status};
@@ -56,6 +57,12 @@ pub(in crate::cli) struct Run {
     /// Do not ask Z3 for inputs when coverage stalls
     #[arg(long)]
     no_solver: bool,
+    /// Share finds and crashes with other machines, through the `broker` at this address
+    #[arg(long, value_name = "ADDRESS", value_parser = super::broker::address)]
+    connect: Option<String>,
+    /// Turn off a family of mutators, to see what it earns
+    #[arg(long, value_name = "FAMILY", value_delimiter = ',', value_parser = family())]
+    without: Vec<Family>,
     /// libFuzzer's flags, such as -max_len=100
     #[arg(
         last = true,
@@ -63,6 +70,13 @@ pub(in crate::cli) struct Run {
         help_heading = "Arguments"
     )]
     libfuzzer: Vec<OsString>,
+}
+
+fn family() -> impl TypedValueParser<Value = Family> {
+    PossibleValuesParser::new(Family::ALL.map(|(name, _)| name)).try_map(|given| {
+        let known = Family::ALL.into_iter().find(|(name, _)| *name == given);
+        known.map(|(_, family)| family).ok_or("no such family")
+    })
 }
 
 impl Run {
@@ -213,7 +227,14 @@ impl Run {
         terminal::say(&format!(
             "fuzzing {name_shown}: {guide}, -j {workers}, --seed {random_seed}"
         ));
+        let fleet = self.connect.clone().map(|address| Fleet {
+            address,
+            grammar: (plan.as_ref())
+                .map(|plan| pleach_formats::write(plan.grammar().spec()))
+                .unwrap_or_default(),
+        });
         Ok(Options {
+            fleet,
             binary,
             plan,
             corpus,
@@ -230,8 +251,10 @@ impl Run {
             time: self.time.or(flags.time),
             runs: self.runs.or(flags.runs),
             stop_on_crash: self.stop_on_crash,
-            repair: !self.no_repair,
-            solve: !self.no_solver,
+            without: (self.without.iter().copied())
+                .chain(self.no_repair.then_some(Family::Repair))
+                .chain(self.no_solver.then_some(Family::Solver))
+                .collect(),
             random_seed,
         })
     }
@@ -249,12 +272,19 @@ fn summarise(
         return terminal::json_line(&mut out, summary);
     }
     display::write_yields(&mut out, &summary.yields)?;
+    display::write_learnt(&mut out, &summary.learnt)?;
     writeln!(
         out,
         "\n{}\nthe corpus is in {}",
         display::figures(&summary.progress),
         terminal::path(corpus)
     )?;
+    if let Some(Traffic { sent, received }) = summary.shared {
+        writeln!(
+            out,
+            "shared with other nodes: {sent} sent, {received} received"
+        )?;
+    }
     summary.crashes.iter().try_for_each(|crash| {
         display::write_crash(&mut out, crash, &commands(crash, target, binary, common))
     })

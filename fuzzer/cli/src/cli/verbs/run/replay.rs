@@ -82,6 +82,8 @@ pub(super) fn replay(
                 progress,
                 crashes,
                 yields: Vec::new(),
+                learnt: Default::default(),
+                shared: None,
                 error: None,
             },
         )?;

@@ -1,9 +1,8 @@
 #!/usr/bin/env python3
-"""Measures campaigns of pleach beside libFuzzer's, on the harnesses in targets/.
+"""Measures the speed of campaigns of pleach beside libFuzzer's, on the harnesses in targets/.
 
 Each campaign starts from an empty folder, pinned to its cores. The rows are:
 
-  edges    the edges that each side's corpus reaches, replayed in the one libFuzzer build
   speed    runs per second on json, once the side with longer inputs is capped to match the other
   workers  runs per second of two workers on two cores, against one on one
 
@@ -30,7 +29,7 @@ from measurement import (
     spread,
 )
 
-ROWS = ["edges", "speed", "workers"]
+ROWS = ["speed", "workers"]
 SPEED_TARGET = "json"
 
 # Mean lengths are alike when the longer is within this factor of the shorter.
@@ -75,21 +74,6 @@ class Bench:
         with ThreadPoolExecutor(1) as pool:
             peer = pool.submit(self.libfuzzer.fuzz, theirs, [self.cores[1 - turn]])
             return self.pleach.fuzz(ours, [self.cores[turn]]), peer.result()
-
-    def edges(self, target: str) -> Row:
-        ours: list[int] = []
-        theirs: list[int] = []
-        for seed in self.seeds:
-            plan = Plan(target, self.seconds, seed)
-            mine, peer = self.both(plan, plan)
-            ours.append(self.libfuzzer.edges(target, mine.corpus))
-            theirs.append(self.libfuzzer.edges(target, peer.corpus))
-            say(
-                f"{target}, seed {seed}: pleach {ours[-1]} edges, {mine.crashes} groups of crashes; "
-                f"libFuzzer {theirs[-1]} edges, {peer.crashes} restarts"
-            )
-        ratio = spread(ratios(ours, theirs), 2, "×")
-        return [f"edges on {target}", spread(ours), spread(theirs), ratio]
 
     def plans_of_like_length(self) -> tuple[Plan, Plan]:
         """Runs both sides freely, then seeks the cap that brings the longer mean to the shorter.
@@ -160,9 +144,6 @@ def parse_arguments() -> argparse.Namespace:
     add = parser.add_argument
     add("--rows", nargs="+", choices=ROWS, default=ROWS, help="what to measure (all)")
     add(
-        "--targets", nargs="+", choices=targets, default=targets, help="for edges (all)"
-    )
-    add(
         "--workers-target",
         choices=targets,
         default=SPEED_TARGET,
@@ -208,7 +189,6 @@ def parse_arguments() -> argparse.Namespace:
 
 def measure(arguments: argparse.Namespace, work: Path) -> list[Row]:
     targets = {
-        "edges": arguments.targets,
         "speed": [SPEED_TARGET],
         "workers": [arguments.workers_target],
     }
@@ -225,8 +205,6 @@ def measure(arguments: argparse.Namespace, work: Path) -> list[Row]:
     )
 
     rows: list[Row] = []
-    if "edges" in arguments.rows:
-        rows += map(bench.edges, arguments.targets)
     if "speed" in arguments.rows:
         rows.append(bench.speed())
     if "workers" in arguments.rows:

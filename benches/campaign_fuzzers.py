@@ -102,7 +102,7 @@ class Pleach:
 
 
 class LibFuzzer:
-    """libFuzzer as cargo-fuzz builds it, with no sanitizer. It also counts edges for both sides."""
+    """libFuzzer as cargo-fuzz builds it, with no sanitizer."""
 
     def __init__(
         self, targets: Sequence[str], work: Path, build: Path, flags: Sequence[str]
@@ -176,6 +176,3 @@ class LibFuzzer:
         if runs == 0:
             raise BenchmarkError(f"libFuzzer ran nothing on {plan.target}")
         return Campaign(corpus, runs / seconds, length / runs, crashes)
-
-    def edges(self, target: str, corpus: Path) -> int:
-        return merged_edges(self.binaries / target, corpus, self.work)

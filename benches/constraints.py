@@ -7,7 +7,6 @@ docs/benchmarks/constraints.md explains the columns.
 import argparse
 import json
 import re
-import resource
 import statistics
 import sys
 import tempfile
@@ -21,12 +20,14 @@ from measurement import (
     Command,
     build_pleach,
     cargo_target_dir,
+    children_seconds,
     markdown_table,
     ratios,
     run,
     say,
     spread,
 )
+from peers_builds import example
 
 HERE = Path(__file__).resolve().parent
 GRAMMARS = HERE / "constraints_grammars"
@@ -69,11 +70,6 @@ JUDGES: dict[str, Callable[[bytes], bool]] = {
 }
 
 
-def processor_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def inputs_of(lines: str) -> list[bytes]:
     objects = map(json.loads, lines.splitlines())
     return [
@@ -113,9 +109,9 @@ def against_fandango(
         mean = statistics.mean(map(len, valid))
         lengths = [f"--min-len={int(mean * 0.75)}", f"--max-len={int(mean * 2)}"]
         options = [*lengths, f"-n{GENERATED}", f"--seed={seed}", "-j1", "--json"]
-        began = processor_seconds()
+        began = children_seconds()
         made = run([pleach, "gen", GRAMMARS / f"{name}.pleach", *options]).stdout
-        elapsed = processor_seconds() - began
+        elapsed = children_seconds() - began
         valid = set(filter(JUDGES[name], inputs_of(made)))
         ours.append(len(valid) / elapsed)
         sizes[1].extend(map(len, valid))
@@ -130,16 +126,10 @@ def against_fandango(
     ]
 
 
-def build_mutants() -> Path:
-    say("building the example that makes mutants")
-    run(["cargo", "build", "--release", "--package=pleach-mutate", "--example=mutants"])
-    return cargo_target_dir() / "release" / "examples" / "mutants"
-
-
 def speed(count: int, command: Command) -> float:
-    began = processor_seconds()
+    began = children_seconds()
     run(command)
-    return count / (processor_seconds() - began)
+    return count / (children_seconds() - began)
 
 
 def against_plain(pleach: Path, mutants: Path, name: str, repeats: int) -> list[str]:
@@ -202,7 +192,7 @@ def main() -> None:
             end="\n\n",
         )
     if arguments.only != "generation":
-        mutants = arguments.mutants or build_mutants()
+        mutants = arguments.mutants or example("mutants")
         rows = [
             against_plain(pleach, mutants, name, arguments.repeats) for name in JUDGES
         ]

@@ -10,7 +10,6 @@ It prints Markdown: the median of the repeats, and their range. It needs Linux, 
 
 import argparse
 import json
-import resource
 import shutil
 import sys
 import tempfile
@@ -26,6 +25,7 @@ from measurement import (
     available_cores,
     build_pleach,
     cargo_target_dir,
+    children_seconds,
     markdown_table,
     ratios,
     run,
@@ -121,10 +121,10 @@ class Subject:
         else:
             command = self.libfuzzer(first, *rest, output, corpus)
 
-        before = processor_seconds()
+        before = children_seconds()
         # Status 1 says that a file was set aside.
         run(command, cores=available_cores()[:1], statuses=(0, 1))
-        figures.seconds.append(processor_seconds() - before)
+        figures.seconds.append(children_seconds() - before)
         self.note(figures, output)
         shutil.rmtree(output)
 
@@ -147,12 +147,6 @@ class Subject:
             ]
             rows.append(["", f"`{setting}`", *figures.cells(), *times])
         return rows
-
-
-def processor_seconds() -> float:
-    """What all the processes that have ended beneath this one took."""
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def build(

@@ -1,6 +1,7 @@
 """What the benchmarks share: building pleach, running on chosen cores, and reporting a spread."""
 
 import os
+import resource
 import shlex
 import statistics
 import subprocess
@@ -59,6 +60,12 @@ def run(
             f"status {result.returncode} from {shlex.join(words)}\n{result.stderr[-4000:]}"
         )
     return result
+
+
+def children_seconds() -> float:
+    """The processor time of all the commands that have ended."""
+    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
+    return usage.ru_utime + usage.ru_stime
 
 
 def cargo_target_dir() -> Path:

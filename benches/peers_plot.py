@@ -58,8 +58,10 @@ def plot(results: Results, seconds: int) -> str:
     cases = cases_of(results)
     size = (COLUMNS * CELL[0], LEGEND + math.ceil(len(cases) / COLUMNS) * CELL[1])
     parts = [
-        f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {size[0]} {size[1]}" '
-        'font-family="sans-serif" font-size="11">',
+        (
+            f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 {size[0]} {size[1]}" '
+            'font-family="sans-serif" font-size="11">'
+        ),
         '<rect width="100%" height="100%" fill="white"/>',
         text(10, 20, "Edges, by processor seconds", "start"),
     ]

@@ -9,7 +9,6 @@ import bisect
 import math
 import os
 import re
-import resource
 import sys
 import tempfile
 from dataclasses import dataclass
@@ -18,6 +17,7 @@ from pathlib import Path
 from measurement import (
     BenchmarkError,
     build_pleach,
+    children_seconds,
     markdown_table,
     ratios,
     run,
@@ -49,11 +49,6 @@ class Trial:
     only_random: int
 
 
-def processor_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
-
-
 def size(files: list[Path]) -> int:
     return sum(file.stat().st_size for file in files)
 
@@ -75,11 +70,11 @@ class Benchmark:
         return figure(r"covered 0 of (\d+)", report)
 
     def trial(self, seed: int, scratch: Path) -> Trial:
-        began = processor_seconds()
+        began = children_seconds()
         report = run(
             [*self.gen, self.cover, f"--seed={seed}", "-o", scratch / "cover"]
         ).stderr
-        seconds = processor_seconds() - began
+        seconds = children_seconds() - began
         cover = sorted((scratch / "cover").iterdir())
         paths = figure(r"covered \d+ of (\d+)", report)
         reachable = paths - figure(r"(\d+) paths? cannot be reached", report)

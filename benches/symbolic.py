@@ -6,7 +6,6 @@ docs/benchmarks/symbolic.md describes the method.
 import argparse
 import json
 import random
-import resource
 import statistics
 import sys
 import tempfile
@@ -14,7 +13,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
-from measurement import BenchmarkError, build_pleach, markdown_table, run, say, spread
+from measurement import (
+    BenchmarkError,
+    build_pleach,
+    children_seconds,
+    markdown_table,
+    run,
+    say,
+    spread,
+)
 from symbolic_grammars import TABLE_1, TABLE_2, Grammar, Language, Sentence
 
 # The edits that mend each class of fault: insertions, deletions and replacements.
@@ -46,19 +53,14 @@ class Pleach:
 
     def ask(self, *arguments: str | Path) -> tuple[dict[str, Any], float]:
         """Its one line of JSON, and the processor seconds of all its threads."""
-        before = processor_seconds()
+        before = children_seconds()
         output = run([self.binary, *arguments, "--json"]).stdout
-        return json.loads(output), processor_seconds() - before
+        return json.loads(output), children_seconds() - before
 
     def accepts(self, grammar: Path, texts: Sequence[str]) -> bool:
         files = [self.write(f"{index}.txt", it) for index, it in enumerate(texts)]
         command: list[str | Path] = [self.binary, "parse", grammar, *files, "--quiet"]
         return run([*command, "--engine", "ll"], statuses=(0, 1)).returncode == 0
-
-
-def processor_seconds() -> float:
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return usage.ru_utime + usage.ru_stime
 
 
 def draw_examples(

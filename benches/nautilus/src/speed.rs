@@ -1,7 +1,7 @@
 //! Has Nautilus generate or mutate, print each result and throw it away, and says how many bytes it made.
 //!
-//! The arguments are `generate|mutate RULES FOLDER SPARE_NODES COUNT RANDOM_SEED`. Mutation starts from
-//! trees whose texts have about 100 bytes, and leaves those texts in the folder for pleach to start from.
+//! The arguments are `generate|mutate|splice RULES FOLDER SPARE_NODES COUNT RANDOM_SEED`. Mutation starts
+//! from trees whose texts have about 100 bytes, and leaves those texts in the folder for pleach to start from.
 
 use std::error::Error;
 use std::hint::black_box;
@@ -61,6 +61,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     while left > 0 {
         let mut input = seeds[state.rand_mut().below_or_zero(SEEDS)].clone();
         let result = match state.rand_mut().below_or_zero(10) {
+            _ if work == "splice" => splice.mutate(state, &mut input)?,
             0..6 => random.mutate(state, &mut input)?,
             6 => recursion.mutate(state, &mut input)?,
             _ => splice.mutate(state, &mut input)?,

@@ -39,6 +39,8 @@ pub(crate) struct Find {
     pub(crate) seed: Option<Arc<Seed>>,
     /// What it covers. A seed that covers nothing new has none, and only gives fragments.
     pub(crate) hits: Vec<Hit>,
+    /// The earlier find that it is a smaller form of.
+    pub(crate) replaces: Option<Arc<Find>>,
 }
 
 impl Find {
@@ -287,6 +289,7 @@ impl Hub {
             words: Vec::new(),
             seed: Some(seed),
             hits: Vec::new(),
+            replaces: None,
         }));
     }
 

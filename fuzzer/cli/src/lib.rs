@@ -2,7 +2,8 @@
 //!
 //! This is the library side of pleach, a grammar-based fuzzer. With `default-features = false` it
 //! leaves out the command line, and LibAFL and Z3 with it. The feature `proptest` adds a module of
-//! strategies, and `arbitrary` adds `Grammar::arbitrary`.
+//! strategies, and `arbitrary` adds `Grammar::arbitrary`. [`fuzz_mutator!`] brings the mutators into
+//! libFuzzer.
 //!
 //! ```
 //! use pleach::{Generator, Grammar, Mutator};
@@ -32,6 +33,8 @@ mod arbitrary;
 mod error;
 mod generator;
 mod grammar;
+#[doc(hidden)]
+pub mod libfuzzer;
 mod mutator;
 #[cfg(feature = "proptest")]
 pub mod proptest;

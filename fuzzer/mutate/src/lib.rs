@@ -6,6 +6,7 @@
 
 mod edit;
 mod generate;
+mod guest;
 pub mod loose;
 pub mod miss;
 mod mutate;
@@ -19,7 +20,8 @@ pub mod steer;
 mod writer;
 
 pub use generate::{GenerateError, Generator, Language, Lengths, Word, enumerate};
-pub use mutate::{Mutation, Mutator};
+pub use guest::Guest;
+pub use mutate::{Mutation, Mutator, room};
 pub use plan::Plan;
 pub use pool::{Pool, Recipe};
 pub use random::Random;

@@ -88,9 +88,11 @@ impl Pool {
         self.add_where(seed, Seed::is_flawless);
     }
 
-    /// Takes every part of a seed, those that leave the grammar too. Splices may then be invalid.
-    pub fn add_with_flaws(&mut self, seed: Arc<Seed>) {
+    /// Takes every part of a seed, those that leave the grammar too. Splices may then be invalid. It
+    /// gives the place of the seed among those of the pool.
+    pub fn add_with_flaws(&mut self, seed: Arc<Seed>) -> u32 {
         self.add_where(seed, |_, _| true);
+        self.seeds.len() as u32 - 1
     }
 
     fn add_where(&mut self, seed: Arc<Seed>, wanted: impl Fn(&Seed, NodeId) -> bool) {
@@ -198,9 +200,26 @@ impl Pool {
         (0..3).map_while(|_| random.pick(known).copied()).find(fits)
     }
 
+    /// The same, from one seed.
+    pub(crate) fn draw_from(
+        &self,
+        random: &mut Random,
+        (seed, symbol): (u32, Symbol),
+        most: usize,
+    ) -> Option<Fragment> {
+        let donor = self.seed_at(seed);
+        let &node = random.pick(donor.nodes_of(&self.plan.grammar, symbol))?;
+        (donor.tree()[node].span().len() <= most).then_some(Fragment { seed, node })
+    }
+
     #[inline]
     pub(crate) fn seed(&self, fragment: Fragment) -> &Seed {
-        &self.seeds[fragment.seed as usize]
+        self.seed_at(fragment.seed)
+    }
+
+    #[inline]
+    pub(crate) fn seed_at(&self, place: u32) -> &Seed {
+        &self.seeds[place as usize]
     }
 
     /// How little is to be hoped from changing a node: it is common, and has often been changed in vain.

@@ -52,3 +52,70 @@ impl Random {
         items.get(self.below(items.len()))
     }
 }
+
+/// A table from which an index is drawn by its weight in one step: the alias method (Vose, 1991).
+#[derive(Debug)]
+pub(crate) struct Aliases(Box<[Alias]>);
+
+/// A draw that lands here stays if its other bits are below `keep`, and otherwise goes to `other`.
+#[derive(Clone, Copy, Debug)]
+struct Alias {
+    keep: u32,
+    other: u32,
+}
+
+impl Aliases {
+    /// At least one weight is above 0, and one that is not is never drawn.
+    pub(crate) fn new(mut weights: Vec<f64>) -> Self {
+        let mean = weights.iter().sum::<f64>() / weights.len() as f64;
+        let indices = 0..weights.len();
+        let heaviest = indices
+            .clone()
+            .max_by(|&a, &b| weights[a].total_cmp(&weights[b]));
+        let (mut light, mut heavy): (Vec<_>, Vec<_>) = indices.partition(|&it| weights[it] < mean);
+
+        let unpaired = |&weight: &f64| Alias {
+            keep: if weight > 0.0 { u32::MAX } else { 0 },
+            other: heaviest.unwrap_or(0) as u32,
+        };
+        let mut aliases: Box<[Alias]> = weights.iter().map(unpaired).collect();
+        while let Some((short, &long)) = light.pop().zip(heavy.last()) {
+            aliases[short] = Alias {
+                keep: (weights[short] / mean * f64::from(u32::MAX)) as u32,
+                other: long as u32,
+            };
+            weights[long] -= mean - weights[short];
+            light.extend(heavy.pop_if(|long| weights[*long] < mean));
+        }
+        Self(aliases)
+    }
+
+    #[inline]
+    pub(crate) fn draw(&self, random: &mut Random) -> usize {
+        let bits = random.bits();
+        let index = (((bits >> 32) * self.0.len() as u64) >> 32) as usize;
+        let Alias { keep, other } = self.0[index];
+        std::hint::select_unpredictable((bits as u32) < keep, index, other as usize)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn draws_follow_the_weights() {
+        let (weights, draws) = ([3.0, 0.0, 0.01, 1.0, 5.99], 400_000);
+        let (aliases, random) = (Aliases::new(weights.into()), &mut Random::new(1, 0));
+        let mut counts = [0.0; 5];
+        (0..draws).for_each(|_| counts[aliases.draw(random)] += 1.0);
+
+        for (count, weight) in counts.into_iter().zip(weights) {
+            let expected: f64 = f64::from(draws) * weight / 10.0;
+            assert!(
+                (count - expected).abs() <= 4.0 * expected.sqrt(),
+                "{counts:?}"
+            );
+        }
+    }
+}

@@ -31,6 +31,10 @@ pub struct Seed {
     by_symbol: Vec<NodeId>,
     /// Where each symbol's nodes lie in `by_symbol`.
     pub(crate) groups: Vec<Range<u32>>,
+    /// For each node, the index of its group if it is in one.
+    group_of: Vec<u32>,
+    /// The groups of the symbols that can be other than they are.
+    pub(crate) changeable: Vec<Range<u32>>,
     /// Lists that can have more than one item.
     pub(crate) lists: Vec<NodeId>,
     pub(crate) options: Vec<NodeId>,
@@ -90,13 +94,18 @@ impl Seed {
         }
         keyed.sort_unstable();
 
-        let mut groups = Vec::new();
+        let (mut groups, mut changeable) = (Vec::new(), Vec::new());
+        let mut group_of = vec![u32::MAX; tree.nodes().len()];
         let mut around: Vec<NodeId> = Vec::new();
         for group in keyed.chunk_by(|a, b| a.0 == b.0) {
             let start = groups.last().map_or(0, |last: &Range<u32>| last.end);
             groups.push(start..start + group.len() as u32);
+            if !matches!(symbol(group[0].1), Symbol::Terminal(fixed) if !plan.varies(fixed)) {
+                changeable.extend(groups.last().cloned());
+            }
             around.clear();
             for &(_, inner) in group {
+                group_of[inner.index()] = groups.len() as u32 - 1;
                 while around
                     .pop_if(|outer| !tree.subtree(*outer).contains(&inner.index()))
                     .is_some()
@@ -119,6 +128,8 @@ impl Seed {
             stacks,
             by_symbol,
             groups,
+            group_of,
+            changeable,
             lists,
             options,
             variable,
@@ -208,14 +219,17 @@ impl Seed {
         &self.by_symbol[group.start as usize..group.end as usize]
     }
 
-    /// The nodes with the same symbol as one of them, itself included.
-    pub(crate) fn peers(&self, grammar: &Grammar, node: NodeId) -> &[NodeId] {
-        let index = |node| grammar.symbol_index(self.symbol(grammar, node));
-        let wanted = index(node);
-        let place = self
-            .groups
-            .partition_point(|group| index(self.by_symbol[group.start as usize]) < wanted);
-        self.group(&self.groups[place])
+    /// The nodes with the same symbol as one of them, itself included. A computed field has none.
+    #[inline]
+    pub(crate) fn peers(&self, node: NodeId) -> &[NodeId] {
+        let group = self.groups.get(self.group_of[node.index()] as usize);
+        group.map_or(&[], |group| self.group(group))
+    }
+
+    pub(crate) fn nodes_of(&self, grammar: &Grammar, symbol: Symbol) -> &[NodeId] {
+        let index = |it: &Range<u32>| grammar.symbol_index(self.symbol(grammar, self.group(it)[0]));
+        let place = (self.groups).binary_search_by_key(&grammar.symbol_index(symbol), index);
+        place.map_or(&[], |place| self.group(&self.groups[place]))
     }
 
     /// Whether the grammar derives a node's text just as it stands.

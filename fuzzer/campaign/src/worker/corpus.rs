@@ -17,6 +17,7 @@ use libafl::{HasMetadata, HasNamedMetadata};
 use libafl_bolts::rands::StdRand;
 use libafl_bolts::{HasLen, impl_serdeany};
 use pleach_mutate::Random;
+use rustc_hash::FxHashMap;
 use serde::{Deserialize, Serialize};
 
 use crate::error::Result;
@@ -43,7 +44,6 @@ struct Merit {
     /// The slots of the edges that it was the first to cover or, if none, to cover so often.
     news: Vec<u32>,
     has_new_edge: bool,
-    /// Roughly what one run of it costs.
     cost: f64,
     picks: u32,
     /// How many of its mutants covered a new edge.
@@ -80,8 +80,14 @@ impl TestcaseScore<BytesInput, State> for Promise {
             0.04
         };
         let freshness = f64::from(1 + 2 * merit.children) / f64::from(2 + merit.picks);
-        Ok(rarity * freshness.sqrt() / merit.cost.sqrt())
+        Ok(rarity * freshness.sqrt() / merit.cost)
     }
+}
+
+/// Roughly what one run of a find costs.
+fn cost(find: &Find) -> f64 {
+    let work: usize = find.hits.iter().map(|hit| usize::from(hit.count())).sum();
+    (500 + work + 20 * find.bytes.len()) as f64
 }
 
 pub(super) struct Corpus {
@@ -96,6 +102,8 @@ pub(super) struct Corpus {
     slots: Vec<u32>,
     slots_used: usize,
     entries: Vec<Arc<Find>>,
+    /// The entry of each find with a new edge, by its address.
+    places: FxHashMap<usize, EntryId>,
     picked: Vec<EntryId>,
     /// Whether a new edge was found since those were picked.
     has_new_edge: bool,
@@ -124,6 +132,7 @@ impl Corpus {
             slots: Vec::new(),
             slots_used: 0,
             entries: Vec::new(),
+            places: FxHashMap::default(),
             picked: Vec::new(),
             has_new_edge: false,
         })
@@ -160,7 +169,7 @@ impl Corpus {
     pub(super) fn add(&mut self, find: &Arc<Find>) -> Result<Option<(EntryId, bool)>> {
         let news = self.news(&find.hits);
         if news.is_empty() {
-            return Ok(None);
+            return Ok(self.replace(find)?.map(|entry| (entry, true)));
         }
         self.observe(&find.hits);
         let (input, mut events) = (BytesInput::new(find.bytes.clone()), NopEventManager::new());
@@ -188,6 +197,9 @@ impl Corpus {
 
         let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
         self.has_new_edge |= has_new_edge;
+        if has_new_edge {
+            self.places.insert(Arc::as_ptr(find).addr(), id.0);
+        }
         let news = news
             .iter()
             .filter(|&&(_, is_new)| is_new == has_new_edge)
@@ -195,14 +207,12 @@ impl Corpus {
         let news = news
             .filter_map(|(hit, _)| Some(self.slot(hit.edge())? as u32))
             .collect();
-        let work: usize = find.hits.iter().map(|hit| usize::from(hit.count())).sum();
-        let cost = (500 + work + 20 * find.bytes.len()) as f64;
 
         let merits = self.state.metadata_mut::<Merits>()?;
         merits.entries.push(Merit {
             news,
             has_new_edge,
-            cost,
+            cost: cost(find),
             ..Merit::default()
         });
         merits.coverers.resize(self.slots_used, 0);
@@ -210,6 +220,21 @@ impl Corpus {
             .iter()
             .for_each(|hit| merits.coverers[self.slots[hit.edge()] as usize - 1] += 1);
         Ok(Some((id.0, has_new_edge)))
+    }
+
+    /// Puts a find in the place of the one that it is a smaller form of, if it is.
+    fn replace(&mut self, find: &Arc<Find>) -> Result<Option<EntryId>> {
+        let larger = find.replaces.as_ref();
+        let Some(entry) = larger.and_then(|it| self.places.remove(&Arc::as_ptr(it).addr())) else {
+            return Ok(None);
+        };
+        self.entries[entry] = find.clone();
+        self.state.metadata_mut::<Merits>()?.entries[entry].cost = cost(find);
+        let testcase = self.state.corpus().get(CorpusId(entry))?;
+        testcase
+            .borrow_mut()
+            .set_input(BytesInput::new(find.bytes.clone()));
+        Ok(Some(entry))
     }
 
     /// The next entry to mutate, if there is any.

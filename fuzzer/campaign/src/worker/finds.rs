@@ -2,25 +2,18 @@
 //! save it, share it.
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
 use pleach_engines::Limits;
 use pleach_mutate::Seed;
 use pleach_mutate::loose::split_words;
-use pleach_mutate::reduce::{self, Verdict};
 
 use super::runner::{Candidate, Origin};
 use super::strategy::Strategy;
 use super::{WithGrammar, Worker, Yield};
 use crate::error::Result;
 use crate::hub::Find;
-use crate::target::{Hit, Mode, Watcher};
-
-/// The runs that shrinking a find may take: one with a new edge, and one with only a higher count.
-const SHRINK_RUNS: (u64, u64) = (96, 24);
-
-/// The time that it may take, for targets that are slow.
-const SHRINK_TIME: Duration = Duration::from_millis(200);
+use crate::target::Hit;
 
 /// The work allowed for parsing a find: a fixed amount, and some for each byte.
 const PARSE_STEPS: (u64, u64) = (200_000, 500);
@@ -56,7 +49,7 @@ impl Worker<'_> {
             self.runner.target.learn(&find.hits);
             if let Some((entry, true)) = self.corpus.add(find)? {
                 self.operands.untraced.push(entry);
-                self.expectations.unasked.push(entry);
+                self.expectations.note(entry, find.bytes.len());
                 self.phrases.note(find, &self.lexicon);
             }
             if let (Some(grammar), Some(seed)) = (&mut self.grammar, &find.seed) {
@@ -82,8 +75,13 @@ impl Worker<'_> {
                 let wanted = news.iter().filter(|&&(_, is_new)| is_new == has_new_edge);
                 let wanted: Vec<Hit> = wanted.map(|&(hit, _)| hit).collect();
                 let origin = candidate.origin;
-                let (Candidate { input, hits, .. }, seed) =
-                    self.shrink(candidate, &wanted, has_new_edge)?;
+                let is_shrunk = self.has_time_to_shrink(has_new_edge);
+                let (Candidate { input, hits, .. }, seed) = if is_shrunk {
+                    self.shrink_candidate(candidate, &wanted, has_new_edge)?
+                } else {
+                    let seed = self.parse(&candidate.input);
+                    (candidate, seed)
+                };
                 self.hub.save(&input)?;
 
                 if let Some(grammar) = &mut self.grammar
@@ -93,7 +91,11 @@ impl Worker<'_> {
                     grammar.repair_later(&input);
                 }
 
-                let (find, new_edges) = self.publish(input, hits, seed)?;
+                let find = self.find(input, hits, seed);
+                let (find, new_edges) = self.publish(find)?;
+                if has_new_edge && !is_shrunk {
+                    self.shrinking.put_off(&find, wanted);
+                }
                 result.finds += 1;
                 result.edges += new_edges;
                 if new_edges > 0 {
@@ -128,13 +130,11 @@ impl Worker<'_> {
         self.corpus.credit(parent)
     }
 
-    /// Shares an input with all workers, this one too, and gives it with the number of its new edges.
-    pub(super) fn publish(
-        &mut self,
-        bytes: Vec<u8>,
-        hits: Vec<Hit>,
-        seed: Option<Arc<Seed>>,
-    ) -> Result<(Arc<Find>, u64)> {
+    pub(super) fn parse(&mut self, input: &[u8]) -> Option<Arc<Seed>> {
+        self.grammar.as_mut()?.seed(input)
+    }
+
+    pub(super) fn find(&self, bytes: Vec<u8>, hits: Vec<Hit>, seed: Option<Arc<Seed>>) -> Find {
         let grammar = self
             .grammar
             .as_ref()
@@ -148,17 +148,23 @@ impl Worker<'_> {
             Some((seed, grammar)) => seed.tokens(grammar).collect(),
             None => split_words(&bytes),
         };
-        let news = self.corpus.news(&hits);
-        let unseen = news
-            .iter()
-            .filter(|(_, is_new)| *is_new)
-            .map(|(hit, _)| hit.edge());
-        let find = Arc::new(Find {
+        Find {
             bytes,
             words,
             seed,
             hits,
-        });
+            replaces: None,
+        }
+    }
+
+    /// Shares a find with all workers, this one too, and gives it with the number of its new edges.
+    pub(super) fn publish(&mut self, find: Find) -> Result<(Arc<Find>, u64)> {
+        let news = self.corpus.news(&find.hits);
+        let unseen = news
+            .iter()
+            .filter(|(_, is_new)| *is_new)
+            .map(|(hit, _)| hit.edge());
+        let find = Arc::new(find);
         let new_edges = self.hub.publish(find.clone(), unseen);
         self.catch_up()?;
         Ok((find, new_edges as u64))
@@ -170,77 +176,5 @@ impl Worker<'_> {
             self.hub.publish_fragments(seed);
         }
         self.catch_up()
-    }
-
-    /// A smaller input with the `wanted` hits: its new edges or, if it has none, its new counts.
-    fn shrink(
-        &mut self,
-        found: Candidate,
-        wanted: &[Hit],
-        has_new_edge: bool,
-    ) -> Result<(Candidate, Option<Arc<Seed>>)> {
-        let Self {
-            runner,
-            grammar,
-            hub,
-            ..
-        } = self;
-        let last_run = runner.runs
-            + if has_new_edge {
-                SHRINK_RUNS.0
-            } else {
-                SHRINK_RUNS.1
-            };
-        let deadline = hub
-            .options
-            .runs
-            .is_none()
-            .then(|| Instant::now() + SHRINK_TIME);
-
-        let (mut best, mut fault) = (None, None);
-        let mut judge = |inputs: &[Vec<u8>]| {
-            if runner.runs >= last_run
-                || deadline.is_some_and(|deadline| Instant::now() > deadline)
-                || hub.calls_off()
-                || !hub.has_runs_left()
-            {
-                return Verdict::Stop;
-            }
-            match runner.run_some(inputs, Mode::Match(wanted)) {
-                Ok(None) => Verdict::Loses,
-                Ok(Some(matched)) => {
-                    // The agent will not report its news again, so it is looked at even if a smaller one follows.
-                    let index = matched.index;
-                    runner.candidates.extend(best.replace(matched));
-                    Verdict::Keeps(index)
-                }
-                Err(error) => {
-                    fault = Some(error);
-                    Verdict::Stop
-                }
-            }
-        };
-
-        let seed = grammar
-            .as_mut()
-            .and_then(|grammar| grammar.seed(&found.input));
-        match (grammar.as_mut(), &seed) {
-            (Some(grammar), Some(seed)) => {
-                _ = reduce::by_tree(&mut grammar.mutator, seed, &mut judge)
-            }
-            _ => _ = reduce::by_bytes(found.input.clone(), &mut judge),
-        }
-        if let Some(error) = fault {
-            return Err(error);
-        }
-
-        let Some(smaller) = best else {
-            return Ok((found, seed));
-        };
-        runner.candidates.push(found);
-        let seed = grammar
-            .as_mut()
-            .and_then(|grammar| grammar.seed(&smaller.input));
-        Ok((smaller, seed))
     }
 }

@@ -9,6 +9,7 @@ mod operands;
 mod repairs;
 mod runner;
 mod seeds;
+mod shrinking;
 mod strategy;
 mod yields;
 
@@ -30,6 +31,7 @@ pub use learning::{Learnt, Lesson};
 use operands::Operands;
 use repairs::Repairs;
 use runner::{Origin, Runner};
+use shrinking::Shrinking;
 use strategy::Strategy;
 pub use yields::Yield;
 use yields::{Cost, Yields};
@@ -76,6 +78,7 @@ pub(crate) struct Worker<'a> {
     /// One for each input of the batch.
     origins: Vec<Origin>,
     scratch: Vec<u8>,
+    shrinking: Shrinking,
     /// How much of the hub's log of finds has been read.
     finds_seen: usize,
 }
@@ -123,6 +126,7 @@ impl<'a> Worker<'a> {
             phrases: Phrases::default(),
             origins: Vec::new(),
             scratch: Vec::new(),
+            shrinking: Shrinking::default(),
             finds_seen: 0,
         })
     }
@@ -133,6 +137,8 @@ impl<'a> Worker<'a> {
         let compiled = self.runner.target.words();
         self.dictionaries
             .extend((!compiled.is_empty()).then(|| compiled.iter().collect()));
+        let options = &self.hub.options;
+        let mut is_surveying = options.uses(Family::Learning) && options.binary.has_agent();
         let mut yields = Yields::new(self.strategies()?);
         yields.credit(Strategy::Repair, &repaired_seeds);
         let mut next_rescan = Instant::now() + RESCAN_INTERVAL;
@@ -144,6 +150,11 @@ impl<'a> Worker<'a> {
                 shared.add(&arrived);
                 continue;
             }
+            if is_surveying && let Some(has_codes) = self.survey()? {
+                is_surveying = false;
+                yields.extend(has_codes.then_some(Strategy::Expected));
+            }
+            self.shrink_a_find()?;
             let (strategy, count) = yields.next();
             let (result, cost) = self.turn(strategy, count)?;
             yields.record(strategy, &result, cost);

@@ -208,7 +208,8 @@ impl Worker<'_> {
                 seed = self.parse_seed(ran);
             }
             let has_readings = is_valid(&seed) && gives_fragments;
-            loaded.total.edges += self.publish(ran.to_vec(), hits, seed)?.1;
+            let find = self.find(ran.to_vec(), hits, seed);
+            loaded.total.edges += self.publish(find)?.1;
             if has_readings {
                 self.publish_other_readings(ran)?;
             }

@@ -12,14 +12,10 @@ use crate::error::{Error, Result};
 /// How many mutants are made of an entry each time that it is picked.
 const MUTANTS_PER_PICK: usize = 16;
 
-/// The usual greatest length of an input that is generated whole. Small ones run fast, and mutation
-/// grows those that deserve it.
+/// The greatest lengths of inputs that are generated whole. Small ones run fast, and mutation grows those
+/// that deserve it. But a statement may do nothing without several others before it.
 const USUAL_GENERATED: usize = 160;
-
-/// How many bytes longer than its parent a mutant may be, if that is more than half as long again,
-/// and how seldom it may be of any length.
-const GROWTH_STEP: usize = 128;
-const LEAP_ONCE_IN: usize = 32;
+const LONG_GENERATED: usize = 1024;
 
 /// How seldom a change of bytes or words is run without the grammar's constraints being restored.
 const RAW_ONCE_IN: usize = 4;
@@ -28,6 +24,8 @@ const RAW_ONCE_IN: usize = 4;
 pub(super) enum Strategy {
     /// A whole input from the grammar or, with none, from random bytes.
     Generate,
+    /// The same, with room for long sessions and programs.
+    GenerateLong,
     Tree(Mutation),
     /// Several mutations of the tree at once.
     Stack,
@@ -53,7 +51,7 @@ pub(super) enum Strategy {
 impl Strategy {
     fn family(self) -> Option<Family> {
         Some(match self {
-            Self::Generate => Family::Generate,
+            Self::Generate | Self::GenerateLong => Family::Generate,
             Self::Tree(mutation) => Family::of(mutation),
             Self::Untried => Family::Untried,
             Self::Words(_) | Self::Dictionary => Family::Tokens,
@@ -74,6 +72,7 @@ impl Strategy {
     pub(super) fn name(self) -> &'static str {
         match self {
             Self::Generate => "generate",
+            Self::GenerateLong => "generate long",
             Self::Tree(mutation) => mutation.name(),
             Self::Stack => "stacked",
             Self::Untried => "untried path",
@@ -100,13 +99,17 @@ impl Worker<'_> {
         let mut all = vec![Generate, Havoc, Dictionary];
         all.extend([WordMutation::Shuffle, WordMutation::Borrow].map(Words));
         all.extend(options.binary.is_instrumented().then_some(Harvested));
-        if options.binary.has_agent() {
-            all.extend([Operands, Expected]);
-        }
+        all.extend(options.binary.has_agent().then_some(Operands));
         if let Some(grammar) = grammar {
             all.extend(Mutation::ALL.map(Tree));
             all.extend((!grammar.mutations.is_empty()).then_some(Stack));
-            all.extend([Untried, Words(WordMutation::Write), Phrases, Repair]);
+            all.extend([
+                GenerateLong,
+                Untried,
+                Words(WordMutation::Write),
+                Phrases,
+                Repair,
+            ]);
         }
         all.extend(self.hub.has_solver.then_some(Solver));
 
@@ -148,7 +151,7 @@ impl Worker<'_> {
     fn fill_with_mutants(&mut self, strategy: Strategy, count: usize) -> Result<()> {
         let mut tries = 0;
         while self.batch.len() < count && tries < 2 * count && !self.batch.is_full() {
-            let parent = if strategy == Strategy::Generate {
+            let parent = if matches!(strategy, Strategy::Generate | Strategy::GenerateLong) {
                 None
             } else {
                 self.corpus.pick()?
@@ -158,7 +161,7 @@ impl Worker<'_> {
                 match parent {
                     _ if self.batch.is_full() => {}
                     Some(parent) => self.mutate(strategy, parent, &mut origin)?,
-                    None => self.generate(),
+                    None => self.generate(strategy == Strategy::GenerateLong),
                 }
                 self.origins.resize(self.batch.len(), origin);
                 tries += 1;
@@ -167,7 +170,7 @@ impl Worker<'_> {
         Ok(())
     }
 
-    fn generate(&mut self) {
+    fn generate(&mut self, is_long: bool) {
         let Self {
             random,
             batch,
@@ -176,8 +179,8 @@ impl Worker<'_> {
             scratch,
             ..
         } = self;
-        let max = hub.max_len.min(if random.one_in(32) {
-            8 * USUAL_GENERATED
+        let max = hub.max_len.min(if is_long || random.one_in(32) {
+            LONG_GENERATED
         } else {
             USUAL_GENERATED
         });
@@ -219,14 +222,7 @@ impl Worker<'_> {
             ..
         } = self;
         let find = &corpus.entries()[parent];
-
-        // Inputs grow by steps, since most of what a long one finds a short one would too.
-        let step = find.bytes.len() + GROWTH_STEP.max(find.bytes.len() / 2);
-        let room = if random.one_in(LEAP_ONCE_IN) {
-            hub.max_len
-        } else {
-            hub.max_len.min(step)
-        };
+        let room = pleach_mutate::room(random, find.bytes.len(), hub.max_len);
 
         let mut write = |random: &mut Random, mutation: WordMutation, words: &Vocabulary| {
             let other = &corpus.entries()[random.below(corpus.entries().len())];

@@ -7,7 +7,7 @@ use serde::Serialize;
 use super::strategy::Strategy;
 
 /// The part of the time that is shared evenly, so that a strategy that falls behind can come back.
-const EVEN_SHARE: f64 = 0.25;
+const EVEN_SHARE: f64 = 0.125;
 
 /// A count that is merely higher than before is worth this much of a new edge.
 const COUNT_WORTH: f64 = 0.03;
@@ -85,11 +85,10 @@ struct Arm {
     /// Lately: what it found, and what it cost.
     reward: f64,
     cost: f64,
-    /// Its cost so far, stretched by how small its share was. The least is next.
-    pass: f64,
     batch_len: f64,
 }
 
+#[derive(Default)]
 pub(super) struct Yields {
     arms: Vec<Arm>,
     spent: f64,
@@ -97,6 +96,12 @@ pub(super) struct Yields {
 
 impl Yields {
     pub(super) fn new(strategies: Vec<Strategy>) -> Self {
+        let mut yields = Self::default();
+        yields.extend(strategies);
+        yields
+    }
+
+    pub(super) fn extend(&mut self, strategies: impl IntoIterator<Item = Strategy>) {
         let arm = |strategy: Strategy| {
             let total = Yield {
                 mutator: strategy.name(),
@@ -107,23 +112,28 @@ impl Yields {
                 total,
                 reward: 0.0,
                 cost: 0.0,
-                pass: 0.0,
                 batch_len: 8.0,
             }
         };
-        Self {
-            arms: strategies.into_iter().map(arm).collect(),
-            spent: 0.0,
-        }
+        self.arms.extend(strategies.into_iter().map(arm));
     }
 
-    /// The strategy whose turn it is, and how many mutants it should make.
+    /// The strategy that has lately had the least of its share, and how many mutants it should make.
     pub(super) fn next(&self) -> (Strategy, usize) {
-        let arm = self
+        // Each rate starts from the average, with the weight of half a find.
+        let sum = |of: &dyn Fn(&Arm) -> f64| self.arms.iter().map(of).sum::<f64>();
+        let average = (sum(&|arm| arm.reward) + 1.0) / (sum(&|arm| arm.cost) + BATCH_SECONDS);
+        let appeal = |arm: &Arm| ((arm.reward + 0.5) / (arm.cost * average + 0.5)).powi(3);
+
+        let (even, rest) = (
+            EVEN_SHARE / self.arms.len() as f64,
+            (1.0 - EVEN_SHARE) / sum(&appeal),
+        );
+        let used = self
             .arms
             .iter()
-            .min_by(|a, b| a.pass.total_cmp(&b.pass))
-            .expect("there are strategies");
+            .map(|arm| (arm.cost / (even + rest * appeal(arm)), arm));
+        let (_, arm) = (used.min_by(|a, b| a.0.total_cmp(&b.0))).expect("there are strategies");
         (arm.strategy, arm.batch_len as usize)
     }
 
@@ -155,21 +165,9 @@ impl Yields {
             .iter_mut()
             .for_each(|arm| (arm.reward, arm.cost) = (arm.reward * fade, arm.cost * fade));
 
-        // Each rate starts from the average, with the weight of half a find.
-        let (reward, spent) = self.arms.iter().fold((0.0, 0.0), |sum, arm| {
-            (sum.0 + arm.reward, sum.1 + arm.cost)
-        });
-        let average = (reward + 1.0) / (spent + BATCH_SECONDS);
-        let appeal = |arm: &Arm| ((arm.reward + 0.5) / (arm.cost * average + 0.5)).powi(2);
-        let (all, even) = (
-            self.arms.iter().map(appeal).sum::<f64>(),
-            EVEN_SHARE / self.arms.len() as f64,
-        );
-
         let Some(arm) = self.arms.iter_mut().find(|arm| arm.strategy == strategy) else {
             return;
         };
-        arm.pass += cost / (even + (1.0 - EVEN_SHARE) * appeal(arm) / all);
         // Many edges at once are mostly one straight stretch of code, so they count for less.
         arm.reward += (batch.edges as f64 * batch.finds as f64)
             .sqrt()
@@ -206,7 +204,7 @@ mod tests {
         ]);
         for turn in 0..5_000 {
             let (strategy, _) = yields.next();
-            let found = u64::from(strategy == Strategy::Generate && turn % 3 == 0);
+            let found = u64::from(strategy == Strategy::Generate && turn % 4 == 0);
             let batch = Yield {
                 runs: 10,
                 seconds: 0.002,
@@ -225,7 +223,7 @@ mod tests {
         }
         let seconds: Vec<f64> = yields.totals().iter().map(|total| total.seconds).collect();
         assert!(
-            seconds[1] > 7.5 && seconds[0] > 0.5 && seconds[2] > 0.5,
+            seconds[1] > 7.5 && seconds[0] > 0.25 && seconds[2] > 0.25,
             "{seconds:?}"
         );
     }

@@ -1,109 +1,110 @@
 //! Chooses a production: by its weight, and by how well it suits the room that is left.
 
-use std::hint::select_unpredictable;
-
 use pleach_grammar::{ProductionId, RuleId};
 
 use super::Machine;
+use super::odds::{Key, band};
+use crate::plan::FlatRule;
+use crate::random::Aliases;
 use crate::{Plan, Random};
 
-/// A rule with more productions than this is sampled rather than weighed in full.
-const MOST_WEIGHED: usize = 16;
-
-/// How many draws such a rule gets.
+/// How many productions are drawn, for one that fits, before all are weighed.
 const DRAWS: usize = 8;
 
 /// A production that leaves this many bytes unused is half as likely as one that can use them.
 const HALF_AT: f32 = 6.0;
 
+/// The tables of a rule with more productions are large, so one serves for all room above this.
+const WIDE_RULE: u32 = 256;
+const ROOM_OF_WIDE: u32 = 64;
+
 impl Machine {
     /// `slack` is the room beyond the rule's least length.
-    #[inline]
+    #[inline(always)]
     pub(super) fn choose(
-        &self,
+        &mut self,
         plan: &Plan,
         random: &mut Random,
-        rule: RuleId,
+        (rule, flat): (RuleId, FlatRule),
         slack: i64,
     ) -> Option<ProductionId> {
-        let productions = plan.grammar[rule].productions();
-        let least = plan.rule(rule).least;
         let obedient = plan.weighted[rule.index()] && !self.manner.desperate;
-        let suits = |production: ProductionId| self.suits(plan, production, least, slack, obedient);
-
-        if productions.len() > MOST_WEIGHED {
-            let first = productions.clone().next()?.index();
-            let running = &plan.running_weights[first..first + productions.len()];
-            let mut best = (0.0, None);
-            for _ in 0..DRAWS {
-                let point = random.fraction() * running[running.len() - 1];
-                let drawn = ProductionId::new(
-                    first
-                        + running
-                            .partition_point(|&sum| sum <= point)
-                            .min(running.len() - 1),
-                );
-                let fit = if plan.weights[drawn.index()] > 0.0 {
-                    suits(drawn)
-                } else {
-                    0.0
-                };
-                if random.fraction() < fit {
-                    return Some(drawn);
-                }
-                best = if fit > best.0 {
-                    (fit, Some(drawn))
-                } else {
-                    best
-                };
-            }
-            if best.1.is_some() && !self.manner.eager {
-                return best.1;
-            }
-        }
-
-        // Each production in turn replaces the choice so far, by its share of the total so far. It has
-        // no branches, which would all be unpredictable.
-        let (mut total, mut chosen) = (0.0, plan.lengths.shortest(rule)?);
-        for production in productions {
-            let weight = plan.weights[production.index()] * suits(production);
-            total += weight;
-            chosen = select_unpredictable(random.fraction() * total < weight, production, chosen);
-        }
-        Some(chosen)
-    }
-
-    /// From 0, for a production that does not fit, to 1 for one that can use all the room.
-    #[inline]
-    fn suits(
-        &self,
-        plan: &Plan,
-        production: ProductionId,
-        least: u32,
-        slack: i64,
-        obedient: bool,
-    ) -> f32 {
-        let extent = plan.lengths.production(production);
-        let extra = i64::from(extent.least - least);
         let allowance = if obedient {
             self.manner.headroom
         } else {
             self.manner.grace
         };
-        let fits = (extra == 0) | (extra - slack <= i64::from(allowance));
-        if obedient {
-            return f32::from(fits);
+        let most_extra = (slack + i64::from(allowance)).max(0);
+        if self.manner.desperate {
+            return self.weigh(plan, random, rule, slack, most_extra);
         }
 
-        // It either runs over the room, or leaves some unused, or neither.
-        let over = extra - slack.max(0);
-        let unused = (-over - self.capacity(extent)).max(0);
+        let most_room = match flat.productions {
+            _ if obedient => 0,
+            ..=WIDE_RULE => u32::MAX,
+            _ => ROOM_OF_WIDE,
+        };
+        let (band, room) = band(slack.clamp(0, most_room.into()) as u32);
+        let manner = usize::from(self.manner.eager) << 1 | usize::from(self.manner.wordy);
+        let key = Key::new(rule, band, if obedient { 0 } else { manner });
+        let table = match self.odds.get(key) {
+            Some(table) => table,
+            None => self.tabulate(plan, key, rule, room),
+        };
+        for _ in 0..DRAWS {
+            let drawn = ProductionId::new(flat.first.index() + table.draw(random));
+            if i64::from(plan.flat.body(drawn).extra) <= most_extra {
+                return Some(drawn);
+            }
+        }
+        self.weigh(plan, random, rule, slack, most_extra)
+    }
+
+    #[cold]
+    fn tabulate(&mut self, plan: &Plan, key: Key, rule: RuleId, room: u32) -> &Aliases {
+        let weight = |production| f64::from(self.weight(plan, production, room.into()));
+        let weights = plan.grammar[rule].productions().map(weight).collect();
+        self.odds.add(key, weights)
+    }
+
+    /// Chooses among the productions that add at most `most_extra` to their rule's least length.
+    #[inline(never)]
+    fn weigh(
+        &self,
+        plan: &Plan,
+        random: &mut Random,
+        rule: RuleId,
+        slack: i64,
+        most_extra: i64,
+    ) -> Option<ProductionId> {
+        // Each production in turn replaces the choice so far, by its share of the total so far.
+        let (mut total, mut chosen) = (0.0, plan.lengths.shortest(rule)?);
+        let fits = |it: &ProductionId| i64::from(plan.flat.body(*it).extra) <= most_extra;
+        for production in plan.grammar[rule].productions().filter(fits) {
+            let weight = self.weight(plan, production, slack);
+            total += weight;
+            if random.fraction() * total < weight {
+                chosen = production;
+            }
+        }
+        Some(chosen)
+    }
+
+    /// Unless weights were written, it falls as a production runs over the room or leaves some unused.
+    fn weight(&self, plan: &Plan, production: ProductionId, slack: i64) -> f32 {
+        let weight = plan.weights[production.index()];
+        if plan.weighted[plan.grammar[production].rule.index()] && !self.manner.desperate {
+            return weight;
+        }
+        let over = i64::from(plan.flat.body(production).extra) - slack.max(0);
+        let unused = (-over - self.capacity(plan.lengths.production(production))).max(0);
         let fit = HALF_AT / (HALF_AT + over.max(unused) as f32);
         let keenness = match (self.manner.eager, self.manner.desperate) {
+            _ if unused == 0 => 1.0,
             (_, true) => fit * fit / 16.0,
             (true, _) => fit,
             _ => 1.0,
         };
-        f32::from(fits) * fit * select_unpredictable(unused > 0, keenness, 1.0)
+        weight * fit * keenness
     }
 }

@@ -1,9 +1,9 @@
 //! The loop that expands symbols, with a stack of its own so that depth costs no recursion.
 
-use pleach_grammar::{ProductionId, RuleId, Shape, Symbol};
+use pleach_grammar::{RuleId, Shape, Symbol};
 
 use super::Machine;
-use crate::plan::{Extent, Step, UNBOUNDED};
+use crate::plan::{Extent, Short, Shortcut, Slot, Step, UNBOUNDED};
 use crate::steer::PartId;
 use crate::{Plan, Random};
 
@@ -19,6 +19,12 @@ pub(super) enum Task {
         until: u32,
         aimed: bool,
     },
+    /// Derive a rule that is neither on the route nor a part.
+    Rule {
+        rule: RuleId,
+        until: u32,
+    },
+    Write(Short),
     /// Go on with a list that has `count` items, giving each further one up to `share` spare bytes.
     Items {
         list: RuleId,
@@ -27,13 +33,22 @@ pub(super) enum Task {
         share: u32,
     },
     /// The end of a rule that can be tried again from the top mark, if anything in it fails.
-    Guard { rule: RuleId, until: u32, tries: u8 },
+    Guard {
+        rule: RuleId,
+        until: u32,
+        tries: u8,
+    },
     /// The end of the innermost part.
     EndPart,
     /// Put the text since an offset on top of the grammar's stack.
-    Push { from: u32 },
+    Push {
+        from: u32,
+    },
     /// Derive a part of the sketch.
-    Follow { part: PartId, until: u32 },
+    Follow {
+        part: PartId,
+        until: u32,
+    },
 }
 
 /// The free choices allowed in a derivation of `target` bytes: far more than an honest one needs.
@@ -125,6 +140,10 @@ impl Machine {
     #[inline(always)]
     pub(super) fn perform(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
         match task {
+            Task::Rule { rule, until } => {
+                return self.rule(plan, random, rule, until, false, TRIES_PER_RULE);
+            }
+            Task::Write(text) => return self.write(text),
             Task::Expand {
                 symbol,
                 until,
@@ -192,13 +211,83 @@ impl Machine {
     }
 
     #[inline]
+    fn write(&mut self, text: Short) -> bool {
+        text.append_to(&mut self.writer.bytes);
+        !self.writer.has_ended() || text.is_empty()
+    }
+
+    /// Expands a rule, and goes on down through first symbols for as long as they are plain rules.
     pub(super) fn rule(
+        &mut self,
+        plan: &Plan,
+        random: &mut Random,
+        mut rule: RuleId,
+        mut until: u32,
+        mut aimed: bool,
+        mut tries: u8,
+    ) -> bool {
+        loop {
+            let flat = plan.flat.rule(rule);
+            let slack = i64::from(until) - self.writer.bytes.len() as i64 - i64::from(flat.least);
+            let step = if aimed { self.route.pop() } else { None };
+            if (!flat.is_simple || self.fuel == 0)
+                && self.settle(plan, random, rule, until, step, tries)
+            {
+                return true;
+            }
+
+            let production = match step {
+                _ if flat.productions <= 1 => (flat.productions == 1).then_some(flat.first),
+                _ if self.fuel == 0 => plan.lengths.shortest(rule),
+                Some(step) if !plan.weighted[rule.index()] || self.manner.habitual => {
+                    Some(step.production)
+                }
+                _ => self.choose(plan, random, (rule, flat), slack),
+            };
+            self.fuel = self.fuel.saturating_sub(1);
+            let Some(production) = production else {
+                return false;
+            };
+            self.watch.chosen = Some(production);
+
+            let (step, body) = (
+                step.filter(|it| it.production == production),
+                plan.flat.body(production),
+            );
+            let reserved = step.map_or(0, |step| step.extra);
+            let spare = slack - i64::from(body.extra) - i64::from(reserved);
+            if !self.write(body.lead) {
+                return false;
+            }
+            let [first, rest @ ..] = plan.flat.slots(body) else {
+                return true;
+            };
+            let aim = step.map(|step| (step.position.wrapping_sub(body.lead_symbols), reserved));
+            if !rest.is_empty() {
+                until = self.share_out(random, (first, rest), until, spare, aim);
+            }
+
+            (aimed, tries) = (matches!(aim, Some((0, _))), TRIES_PER_RULE);
+            rule = match (first.shortcut, first.symbol) {
+                (Shortcut::Rule(_), Symbol::Rule(own)) if aimed => own,
+                (Shortcut::Rule(rule), _) => rule,
+                _ => {
+                    self.queue(first, until, aimed);
+                    return true;
+                }
+            };
+        }
+    }
+
+    /// Does what a rule needs before a production is chosen. It is true if none need be.
+    #[inline]
+    fn settle(
         &mut self,
         plan: &Plan,
         random: &mut Random,
         rule: RuleId,
         until: u32,
-        aimed: bool,
+        step: Option<Step>,
         tries: u8,
     ) -> bool {
         let (definition, extent) = (&plan.grammar[rule], plan.rule(rule));
@@ -211,107 +300,86 @@ impl Machine {
         if self.fuel == 0 && extent.least == 0 && plan.specials.is_empty() {
             return true;
         }
-
-        let slack = self.slack(until, extent);
-        let step = if aimed { self.route.pop() } else { None };
         if plan.numbers[rule.index()] != 0
             && step.is_none()
-            && self.extreme_number(plan, random, rule, slack)
+            && self.extreme_number(plan, random, rule, self.slack(until, extent))
         {
             return true;
         }
+
+        let is_list = matches!(definition.shape, Shape::List { .. });
+        if let Some(letters) = self
+            .letters_of(plan, rule)
+            .filter(|_| !is_list && step.is_none())
+        {
+            self.recursive_word(plan, random, (rule, letters), until);
+            return true;
+        }
+
         let has_choice = definition.productions().len() > 1;
         if has_choice && plan.grammar.has_lexer() && !definition.lexical && self.fuel > 0 {
             self.marks.push(self.writer.mark());
             self.tasks.push(Task::Guard { rule, until, tries });
         }
-
-        if let Shape::List { .. } = definition.shape {
+        if is_list {
             self.begin_list(plan, random, rule, until, step);
-            return true;
         }
-        let production = match step {
-            _ if !has_choice => definition.productions().next(),
-            _ if self.fuel == 0 => plan.lengths.shortest(rule),
-            Some(step) if !plan.weighted[rule.index()] || self.manner.habitual => {
-                Some(step.production)
-            }
-            _ => self.choose(plan, random, rule, slack),
-        };
-        self.fuel = self.fuel.saturating_sub(1);
-        let Some(production) = production else {
-            return false;
-        };
-        self.watch.chosen = Some(production);
-        self.share_out(
-            plan,
-            random,
-            production,
-            until,
-            step.filter(|step| step.production == production),
-        );
-        true
+        is_list
     }
 
-    /// Queues the symbols of a production, and shares the spare bytes among those that can grow.
-    #[inline]
+    #[inline(always)]
+    fn queue(&mut self, slot: &Slot, until: u32, aimed: bool) {
+        self.tasks.push(match slot.shortcut {
+            Shortcut::Text(text) => Task::Write(text),
+            Shortcut::Rule(rule) if !aimed => Task::Rule { rule, until },
+            _ => Task::Expand {
+                symbol: slot.symbol,
+                until,
+                aimed,
+            },
+        });
+    }
+
+    /// Shares the spare bytes among the symbols that can grow, queues all but the first, and gives the
+    /// offset at which that should end. `aim` is the symbol on the route, and the bytes put by for it.
+    #[inline(always)]
     fn share_out(
         &mut self,
-        plan: &Plan,
         random: &mut Random,
-        production: ProductionId,
+        (first, rest): (&Slot, &[Slot]),
         mut until: u32,
-        step: Option<Step>,
-    ) {
-        let symbols = &plan.grammar[production].symbols;
-        if let [symbol] = symbols[..] {
-            let aimed = step.is_some_and(|step| step.position == 0);
-            return self.tasks.push(Task::Expand {
-                symbol,
-                until,
-                aimed,
-            });
-        }
-        let reserved = step.map_or(0, |step| step.extra);
-        let mut spare =
-            (self.slack(until, plan.lengths.production(production)) - i64::from(reserved)).max(0);
+        spare: i64,
+        aim: Option<(u32, u32)>,
+    ) -> u32 {
+        let (whole, wordy) = (spare.max(0), usize::from(self.manner.wordy));
+        let capacity = |slot: &Slot| i64::from(slot.capacities[wordy]);
 
         // What the symbols to the left of the one in hand can take, and how many of them take much.
-        let (mut room, mut roomy) = (0, 0);
-        if spare > 0 {
-            for capacity in symbols
-                .iter()
-                .map(|&symbol| self.capacity(plan.lengths.of(symbol)))
-            {
-                (room, roomy) = (room + capacity, roomy + i64::from(capacity >= spare));
-            }
+        let (mut room, mut roomy) = (capacity(first), u32::from(capacity(first) >= whole));
+        for capacity in rest.iter().map(capacity) {
+            (room, roomy) = (room + capacity, roomy + u32::from(capacity >= whole));
         }
-        let whole = spare;
 
-        for (position, &symbol) in symbols.iter().enumerate().rev() {
-            let aimed = step.is_some_and(|step| step.position as usize == position);
-            self.tasks.push(Task::Expand {
-                symbol,
-                until,
-                aimed,
-            });
+        let mut spare = whole;
+        for (index, slot) in rest.iter().enumerate().rev() {
+            let reserved = aim
+                .filter(|aim| aim.0 as usize == index + 1)
+                .map(|aim| aim.1);
+            self.queue(slot, until, reserved.is_some());
 
-            let extent = plan.lengths.of(symbol);
-            let capacity = self.capacity(extent);
-            let mut share = 0;
-            if spare > 0 && position > 0 && capacity > 0 {
-                (room, roomy) = (room - capacity, roomy - i64::from(capacity >= whole));
+            let (capacity, mut share) = (capacity(slot), 0);
+            if capacity > 0 {
+                (room, roomy) = (room - capacity, roomy - u32::from(capacity >= whole));
+                let most = spare.min(capacity);
                 // Squaring leaves most symbols small and lets a few be large, as in real inputs.
-                let fair = (3 * spare / (roomy + 2)).min(spare).min(capacity) as f32;
+                let fair = (3.0 * spare as f32 / (roomy + 2) as f32).min(most as f32);
                 share = ((fair + 1.0) * random.fraction().powi(2)) as i64;
-                share = share.max(spare - room).min(spare).min(capacity);
+                share = share.max(spare - room).min(most);
                 spare -= share;
             }
-            let taken = extent
-                .least
-                .saturating_add(share as u32)
-                .saturating_add(if aimed { reserved } else { 0 });
-            until = until.saturating_sub(taken);
+            let taken = slot.least.saturating_add(share as u32);
+            until = until.saturating_sub(taken.saturating_add(reserved.unwrap_or(0)));
         }
+        until
     }
 }

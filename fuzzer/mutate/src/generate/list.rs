@@ -58,6 +58,12 @@ impl Machine {
             return;
         }
 
+        let optional = min == 0 && extent.usual == extent.most;
+        if let Some(letters) = self.letters_of(plan, list).filter(|_| step.is_none()) {
+            let counts = min.max(optional.into())..max.unwrap_or(u32::MAX);
+            return self.letters(plan, random, letters, counts, until);
+        }
+
         // A list is wide or deep by turns: its items get anything from a sliver of its room to all of it.
         let room = self.slack(until, extent).max(0) as usize;
         let sliver = if self.manner.eager {
@@ -72,7 +78,6 @@ impl Machine {
             random.skewed(room).max(few)
         } as u32;
 
-        let optional = min == 0 && extent.usual == extent.most;
         if step.is_none() && !optional {
             return self.tasks.push(Task::Items {
                 list,

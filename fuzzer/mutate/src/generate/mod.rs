@@ -11,11 +11,13 @@ mod expand;
 mod follow;
 mod habit;
 mod list;
+mod odds;
 mod promise;
 mod spell;
 mod terminal;
 mod token;
 mod watch;
+mod word;
 
 use std::sync::Arc;
 
@@ -31,6 +33,7 @@ use constrain::Restoring;
 pub(crate) use constrain::growth;
 pub use enumerate::{Language, enumerate};
 use expand::Task;
+use odds::Odds;
 pub use spell::Word;
 use watch::Watch;
 pub(crate) use watch::is_watched;
@@ -154,6 +157,7 @@ struct Machine {
     marks: Vec<Mark>,
     route: Vec<Step>,
     manner: Manner,
+    odds: Odds,
     /// Free choices left. Without any, each rule takes its shortest way out, so a derivation ends.
     fuel: usize,
     /// Times left to go back after a token that cannot be written.
@@ -385,6 +389,7 @@ impl Machine {
             marks: Vec::new(),
             route: Vec::new(),
             manner: Manner::default(),
+            odds: Odds::new(plan.grammar.rules().len()),
             fuel: 0,
             retries: 0,
             one_line: false,

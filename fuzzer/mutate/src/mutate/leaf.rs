@@ -31,9 +31,7 @@ pub(super) fn reuse(site: &mut Site) -> Option<Range<usize>> {
         } else {
             site.node()
         }?;
-        let other = *site
-            .random
-            .pick(site.seed.peers(&site.plan.grammar, node))?;
+        let other = *site.random.pick(site.seed.peers(node))?;
         (tree.text(node) != tree.text(other)).then_some((node, other))
     })?;
     site.edit(site.span(node), Piece::own(site.span(other), 1));

@@ -22,6 +22,22 @@ const MOST_TRIES: usize = 500;
 /// How seldom a mutant for a campaign breaks a constraint on purpose.
 const BREAK_ONCE_IN: usize = 32;
 
+/// How many bytes longer than its parent a mutant may be, if that is more than half as long again,
+/// and how seldom it may be of any length.
+const GROWTH_STEP: usize = 128;
+const LEAP_ONCE_IN: usize = 32;
+
+/// How long a mutant of `len` bytes may be. Inputs grow by steps, since most of what a long one finds a
+/// short one would too.
+#[inline]
+pub fn room(random: &mut Random, len: usize, max_len: usize) -> usize {
+    if random.one_in(LEAP_ONCE_IN) {
+        max_len
+    } else {
+        max_len.min(len + GROWTH_STEP.max(len / 2))
+    }
+}
+
 /// A way to change a tree.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Mutation {
@@ -120,6 +136,8 @@ impl Mutation {
 pub struct Mutator {
     pub(crate) plan: Arc<Plan>,
     pub(crate) generator: Generator,
+    /// The one seed of the pool that fragments must come from.
+    pub(crate) donor: Option<u32>,
     edits: Vec<Edit>,
     claimed: Vec<Range<usize>>,
     recipe: Recipe,
@@ -131,6 +149,7 @@ impl Mutator {
         Self {
             generator: Generator::new(plan.clone()),
             plan,
+            donor: None,
             edits: Vec::new(),
             claimed: Vec::new(),
             recipe: Recipe::default(),
@@ -214,6 +233,7 @@ impl Mutator {
             plan: &self.plan,
             seed,
             pool,
+            donor: self.donor,
             random,
             room,
             edits: &mut self.edits,

@@ -5,6 +5,7 @@ use std::ops::Range;
 use pleach_grammar::{NodeId, Symbol};
 
 use crate::edit::{Edit, Piece};
+use crate::pool::Fragment;
 use crate::{Plan, Pool, Random, Recipe, Seed};
 
 /// How far a new subtree usually grows past its least length, and how far now and then.
@@ -15,6 +16,8 @@ pub(super) struct Site<'a> {
     pub(super) plan: &'a Plan,
     pub(super) seed: &'a Seed,
     pub(super) pool: &'a Pool,
+    /// The one seed of the pool that fragments must come from.
+    pub(super) donor: Option<u32>,
     pub(super) random: &'a mut Random,
     /// How many bytes the input may gain.
     pub(super) room: usize,
@@ -41,18 +44,10 @@ impl Site<'_> {
     /// A node that can be other than it is. Symbols are drawn evenly, not nodes, so that the many
     /// nodes of a chain of precedence do not crowd out the rest.
     pub(super) fn node(&mut self) -> Option<NodeId> {
-        let (seed, plan) = (self.seed, self.plan);
+        let seed = self.seed;
         self.rarer(|random| {
-            let drawn = (0..4).map_while(|_| {
-                let group = random.pick(&seed.groups)?;
-                random.pick(seed.group(group)).copied()
-            });
-            drawn
-                .into_iter()
-                .find(|&node| match seed.symbol(&plan.grammar, node) {
-                    Symbol::Terminal(terminal) => plan.varies(terminal),
-                    Symbol::Rule(_) => true,
-                })
+            let group = random.pick(&seed.changeable)?;
+            random.pick(seed.group(group)).copied()
         })
     }
 
@@ -89,9 +84,19 @@ impl Site<'_> {
     }
 
     /// A fragment of a symbol from the pool, to go in the place of `freed` bytes.
+    #[inline]
+    pub(super) fn fragment(&mut self, symbol: Symbol, freed: usize) -> Option<Fragment> {
+        let most = self.room + freed;
+        self.recipe.fragment = match self.donor {
+            Some(donor) => self.pool.draw_from(self.random, (donor, symbol), most),
+            None => self.pool.draw(self.random, symbol, most),
+        };
+        self.recipe.fragment
+    }
+
+    /// The whole text of such a fragment.
     pub(super) fn borrowed(&mut self, symbol: Symbol, freed: usize) -> Option<Piece> {
-        let fragment = self.pool.draw(self.random, symbol, self.room + freed)?;
-        self.recipe.fragment = Some(fragment);
+        let fragment = self.fragment(symbol, freed)?;
         Some(Piece::borrowed(
             fragment,
             self.pool.seed(fragment).span(fragment.node),
@@ -100,7 +105,7 @@ impl Site<'_> {
 
     /// Something new of a symbol, from the pool or the generator.
     pub(super) fn fresh(&mut self, symbol: Symbol) -> Option<Piece> {
-        if self.random.one_in(2) {
+        if self.donor.is_some() || self.random.one_in(2) {
             self.borrowed(symbol, 0)
         } else {
             None

@@ -22,9 +22,9 @@ pub(super) fn splice(site: &mut Site) -> Option<Range<usize>> {
 pub(super) fn wrap(site: &mut Site) -> Option<Range<usize>> {
     let (node, from, inner) = (0..4).find_map(|_| {
         let node = site.node()?;
-        let from = site.pool.draw(site.random, site.symbol(node), site.room)?;
+        let from = site.fragment(site.symbol(node), 0)?;
         let donor = site.pool.seed(from);
-        let peers = donor.peers(&site.plan.grammar, from.node);
+        let peers = donor.peers(from.node);
         let end = donor.tree().subtree(from.node).end;
         let within = peers.partition_point(|&peer| peer <= from.node)
             ..peers.partition_point(|peer| peer.index() < end);
@@ -47,9 +47,7 @@ pub(super) fn wrap(site: &mut Site) -> Option<Range<usize>> {
 pub(super) fn swap(site: &mut Site) -> Option<Range<usize>> {
     let (first, second) = (0..4).find_map(|_| {
         let node = site.node()?;
-        let other = *site
-            .random
-            .pick(site.seed.peers(&site.plan.grammar, node))?;
+        let other = *site.random.pick(site.seed.peers(node))?;
         let (first, second) = (node.min(other), node.max(other));
         (site.seed.tree().subtree(first).end <= second.index())
             .then(|| (site.span(first), site.span(second)))

@@ -2,7 +2,9 @@
 //! how to spell each token.
 
 mod classes;
+mod flat;
 mod lengths;
+mod letters;
 mod numbers;
 mod parts;
 mod routes;
@@ -16,7 +18,9 @@ use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Shape, Symbol, Term
 use crate::GenerateError;
 use crate::steer::Habits;
 pub(crate) use classes::Sampler;
+pub(crate) use flat::{Flat, FlatRule, Short, Shortcut, Slot};
 pub(crate) use lengths::{Extent, Lengths, UNBOUNDED};
+pub(crate) use letters::{Letter, Letters};
 pub(crate) use numbers::EXTREME_NUMBERS;
 use parts::Special;
 pub(crate) use routes::{Routes, Step};
@@ -30,6 +34,9 @@ const MOST_PREFERENCE: f32 = 6.0;
 pub struct Plan {
     pub(crate) grammar: Arc<Grammar>,
     pub(crate) lengths: Lengths,
+    pub(crate) flat: Flat,
+    /// For each rule that is a word, its letters.
+    pub(crate) letters: Vec<Option<Letters>>,
     pub(crate) routes: Routes,
     pub(crate) spellings: Spellings,
     /// For each terminal that is a class, how to draw from it.
@@ -44,8 +51,6 @@ pub struct Plan {
     pub(crate) weighted: Vec<bool>,
     /// For each production its weight, which is 0 if it is never generated.
     pub(crate) weights: Vec<f32>,
-    /// For each production, the sum of the weights in its rule up to and including its own.
-    pub(crate) running_weights: Vec<f32>,
     /// Whether only a parser can tell that a derivation's text is in the language.
     pub(crate) needs_parser: bool,
     /// Whether the generator looks after ordered choice, look-ahead and the stack as it goes.
@@ -71,9 +76,7 @@ impl Plan {
             .collect();
 
         let mut weights = vec![0.0; grammar.productions().len()];
-        let mut running_weights = weights.clone();
         for (rule, definition) in grammar.rules() {
-            let mut sum = 0.0;
             for id in definition.productions() {
                 weights[id.index()] = match grammar[id].weight {
                     _ if !lengths.production(id).is_possible() => 0.0,
@@ -82,8 +85,6 @@ impl Plan {
                         .sqrt()
                         .clamp(1.0, MOST_PREFERENCE),
                 };
-                sum += weights[id.index()];
-                running_weights[id.index()] = sum;
             }
         }
 
@@ -98,12 +99,14 @@ impl Plan {
         let settles_conflicts = grammar
             .productions()
             .any(|(_, production)| production.precedence.is_some());
-        let plan = Arc::new(Self {
+        let mut plan = Self {
             samplers: samplers.collect(),
             variable: grammar
                 .terminals()
                 .map(|(id, _)| varies(&grammar, &lengths, &spellings, id))
                 .collect(),
+            flat: Flat::default(),
+            letters: Vec::new(),
             numbers: parts::without_parts(&grammar, numbers::derived(&grammar, &weighted)),
             specials: parts::specials(&grammar),
             growth: OnceLock::new(),
@@ -116,8 +119,11 @@ impl Plan {
             spellings,
             weighted,
             weights,
-            running_weights,
-        });
+        };
+        plan.letters = letters::of_words(&plan);
+        plan.flat = Flat::new(&plan);
+
+        let plan = Arc::new(plan);
         if plan.grammar.constraints().is_some() {
             _ = plan.growth.set(crate::generate::growth(&plan));
         }
@@ -153,6 +159,12 @@ impl Plan {
             .tokens()
             .map(|(token, _)| self.spellings.shortest(token).to_vec());
         tokens.chain(literals).collect()
+    }
+
+    /// Whether a promise or a constraint must see a symbol being expanded.
+    fn is_noticed(&self, symbol: Symbol) -> bool {
+        let special = self.specials.get(self.grammar.symbol_index(symbol));
+        self.is_watched || special.is_some_and(|it| it.part.is_some() || it.number.is_some())
     }
 
     /// The part that a symbol is.

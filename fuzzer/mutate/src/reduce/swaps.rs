@@ -135,11 +135,7 @@ pub(super) fn moves(plan: &Plan, seed: &Seed) -> Cuts {
         else {
             continue;
         };
-        for place in seed
-            .peers(grammar, node)
-            .iter()
-            .map(|&peer| seed.span(peer))
-        {
+        for place in seed.peers(node).iter().map(|&peer| seed.span(peer)) {
             let is_apart = place.end <= holder.start || holder.end <= place.start;
             let found = [holder.clone(), word.clone(), place.clone()];
             if is_apart

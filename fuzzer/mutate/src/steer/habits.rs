@@ -52,10 +52,9 @@ impl Tally {
         let mut shared = Plan::new(grammar.clone()).expect("the grammar has had a plan before");
         let plan = Arc::get_mut(&mut shared).expect("a new plan is not yet shared");
         for (rule, _) in grammar.rules() {
-            let (count, mut sum) = (|id: ProductionId| self.productions[id.index()], 0.0);
+            let count = |id: ProductionId| self.productions[id.index()];
             for (id, weight) in self.weights(rule, count, leaning).into_iter().flatten() {
-                sum += weight;
-                (plan.weights[id.index()], plan.running_weights[id.index()]) = (weight, sum);
+                plan.weights[id.index()] = weight;
                 plan.weighted[rule.index()] = true;
             }
         }

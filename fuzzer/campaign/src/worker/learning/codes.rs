@@ -16,7 +16,7 @@ const SAMPLE: usize = 256;
 const FEWEST_CODES: usize = 4;
 
 /// How many values a code must be compared with, and how many words may share it.
-const FEWEST_PARTNERS: usize = 3;
+const FEWEST_PARTNERS: usize = 2;
 const MOST_SHARERS: usize = 4;
 
 /// An integer's width in bytes, and its value.
@@ -93,6 +93,10 @@ impl Survey {
 pub(super) struct Codes(Vec<(Code, Box<[u8]>)>);
 
 impl Codes {
+    pub(super) fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
     pub(super) fn word(&self, code: Code) -> Option<&[u8]> {
         let place = self.0.binary_search_by_key(&code, |each| each.0).ok()?;
         Some(&self.0[place].1)

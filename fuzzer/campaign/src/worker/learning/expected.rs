@@ -4,6 +4,8 @@
 //! compares that code with is the code of a word that it would have taken. After a word that is new
 //! there, the question is asked again, since coverage does not show half of `IF NOT EXISTS`.
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 
 use pleach_mutate::Random;
@@ -12,9 +14,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::codes::{Codes, Survey, integers};
 use crate::error::Result;
+use crate::target::Watcher;
 use crate::worker::Worker;
 use crate::worker::corpus::EntryId;
 use crate::worker::runner::Origin;
+
+/// The part of the time so far that the survey may have.
+const SURVEY_SHARE: f64 = 0.25;
 
 /// The most traced runs in one turn.
 const MOST_TRACES: usize = 32;
@@ -41,12 +47,21 @@ struct Place {
 
 #[derive(Default)]
 pub(in crate::worker) struct Expectations {
-    /// Entries with a new edge that have not been asked about, the latest last.
-    pub(in crate::worker) unasked: Vec<EntryId>,
+    /// Entries with a new edge that have not been asked about, by their lengths. A short one has few places,
+    /// and is the likeliest to be read to its end.
+    unasked: BinaryHeap<(Reverse<usize>, EntryId)>,
     survey: Option<Survey>,
+    /// How much of the worker's clock it has taken.
+    surveying: f64,
     codes: Option<Codes>,
     places: Vec<Place>,
     met: Tally,
+}
+
+impl Expectations {
+    pub(in crate::worker) fn note(&mut self, entry: EntryId, len: usize) {
+        self.unasked.push((Reverse(len), entry));
+    }
 }
 
 /// How often each place and each answer has come up, by its hash.
@@ -67,16 +82,29 @@ impl Tally {
 }
 
 impl Worker<'_> {
+    /// Goes on with the survey of codes, unless it is ahead of its share. It finds little by itself, so it
+    /// cannot compete with the strategies. Once it is over, this says whether the target has codes.
+    pub(in crate::worker) fn survey(&mut self) -> Result<Option<bool>> {
+        while self.expectations.codes.is_none()
+            && self.expectations.surveying <= SURVEY_SHARE * self.clock()
+            && !self.hub.calls_off()
+            && self.hub.has_runs_left()
+        {
+            let began = self.clock();
+            self.survey_a_word()?;
+            self.expectations.surveying += self.clock() - began;
+        }
+        Ok((self.expectations.codes.as_ref()).map(|codes| !codes.is_empty()))
+    }
+
     pub(in crate::worker) fn fill_with_expected(&mut self, count: usize) -> Result<()> {
         for _ in 0..MOST_TRACES {
             if self.batch.len() >= count.max(MOST_TRACES) || self.batch.is_full() {
                 break;
             }
-            if self.expectations.codes.is_none() {
-                self.survey_a_word()?;
-            } else if let Some(place) = self.expectations.places.pop() {
+            if let Some(place) = self.expectations.places.pop() {
                 self.ask(place)?;
-            } else if let Some(entry) = self.expectations.unasked.pop() {
+            } else if let Some((_, entry)) = self.expectations.unasked.pop() {
                 self.queue_places(entry);
             } else if let Some(entry) = self.corpus.pick()? {
                 self.queue_places(entry);
@@ -104,11 +132,8 @@ impl Worker<'_> {
 
     fn queue_places(&mut self, entry: EntryId) {
         let text = self.corpus.entries()[entry].text();
-        let Expectations {
-            codes, places, met, ..
-        } = &mut self.expectations;
-        let has_marker = |codes: &Codes| codes.marker(&mut self.random).is_some();
-        if text.bytes.len() > LONGEST_ASKED || !codes.as_ref().is_some_and(has_marker) {
+        let Expectations { places, met, .. } = &mut self.expectations;
+        if text.bytes.len() > LONGEST_ASKED {
             return;
         }
 

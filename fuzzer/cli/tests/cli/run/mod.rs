@@ -5,6 +5,7 @@ mod cmin;
 mod command;
 mod crashes;
 mod flags;
+mod nodes;
 mod project;
 mod repair;
 mod safety;

@@ -137,3 +137,31 @@ fn paths_that_the_corpus_lacks_are_tried() {
     let runs = row.and_then(|row| row.split_whitespace().next());
     assert!(runs.is_some_and(|runs| runs != "0"), "{}", ran.stdout);
 }
+
+#[test]
+fn words_that_the_grammar_lacks_are_learnt_from_the_target() {
+    let campaign = |options: &str| {
+        let scratch = Scratch::new();
+        let grammar = r#"s = ("PLANT" | "PRUNE") NAME ; token NAME = [a-z]+ ; skip S = " " ;"#;
+        scratch.write("g.pleach", grammar);
+        scratch.fuzz(
+            "dialect",
+            &format!("-g g.pleach --runs 40000 --seed 1 {options}"),
+        )
+    };
+    let ran = campaign("").expect(1);
+    assert_eq!(ran.messages(), ["grafted"]);
+    let summary = ran.summary();
+    let mut words = summary["learnt"]["words"].as_array().unwrap().iter();
+    assert!(words.any(|word| word["text"] == "GRAFT"), "{summary}");
+
+    let summary = campaign("--without learning").expect(0).summary();
+    let mut yields = summary["yields"].as_array().unwrap().iter();
+    assert!(yields.all(|row| row["mutator"] != "expected words"));
+}
+
+#[test]
+fn some_mutator_must_be_left_on() {
+    let ran = Scratch::new().fuzz("calm", "--runs 10 --without generate,tokens,bytes");
+    ran.expect(2).says("leaves no mutator");
+}

@@ -1,0 +1,94 @@
+//! pleach's mutators as a custom mutator for AFL++.
+//!
+//! `afl-fuzz` loads the library that `AFL_CUSTOM_MUTATOR_LIBRARY` names. `PLEACH_GRAMMAR` names a grammar
+//! file or a built-in grammar.
+
+#![expect(unsafe_code, reason = "this is the boundary with AFL++")]
+
+use std::env;
+use std::ffi::{c_char, c_uint, c_void};
+use std::path::Path;
+use std::slice;
+use std::sync::Arc;
+
+use pleach_formats::Options;
+use pleach_grammar::text::printable;
+use pleach_mutate::{Guest, Plan, Random};
+
+const GRAMMAR_VARIABLE: &str = "PLEACH_GRAMMAR";
+
+/// How seldom the second input that AFL++ offers is crossed with the first.
+const CROSS_ONCE_IN: usize = 4;
+
+/// What AFL++ holds between calls.
+pub struct State {
+    guest: Guest,
+    random: Random,
+}
+
+fn plan() -> Result<Arc<Plan>, String> {
+    let name = env::var_os(GRAMMAR_VARIABLE).ok_or(format!(
+        "set {GRAMMAR_VARIABLE} to a grammar file, or the name of a built-in"
+    ))?;
+    let builtin = name.to_str().and_then(pleach_corpora::find);
+    let grammar = match builtin.filter(|_| !Path::new(&name).is_file()) {
+        Some(builtin) => pleach_formats::load_str(builtin.grammar),
+        None => pleach_formats::load(name.as_ref(), &Options::default()),
+    };
+    let grammar = grammar.map_err(|error| error.to_string())?;
+    Plan::new(Arc::new(grammar)).map_err(|error| error.to_string())
+}
+
+/// Reads the grammar. AFL++ does not look for a failure here, so one ends the process.
+#[unsafe(no_mangle)]
+pub extern "C" fn afl_custom_init(_afl: *mut c_void, random_seed: c_uint) -> Box<State> {
+    let plan = plan().unwrap_or_else(|message| {
+        let lines: Vec<_> = message.lines().map(|it| printable(it.as_bytes())).collect();
+        eprintln!("pleach: {}", lines.join("\n"));
+        std::process::exit(2)
+    });
+    Box::new(State {
+        guest: Guest::new(plan),
+        random: Random::new(random_seed.into(), 0),
+    })
+}
+
+/// Points `out` at a mutant, which lasts until the next call, and gives its length. 0 skips the turn.
+///
+/// # Safety
+/// `input` and `other` are readable for their lengths, or null.
+#[unsafe(no_mangle)]
+pub unsafe extern "C" fn afl_custom_fuzz(
+    State { guest, random }: &mut State,
+    input: *const u8,
+    len: usize,
+    out: &mut *const u8,
+    other: *const u8,
+    other_len: usize,
+    max_len: usize,
+) -> usize {
+    let [first, second] =
+        [(input, len), (other, other_len)].map(|(start, len)| match start.is_null() {
+            true => &[][..],
+            // SAFETY: the caller promises it.
+            false => unsafe { slice::from_raw_parts(start, len) },
+        });
+    let mutant = if !second.is_empty() && random.one_in(CROSS_ONCE_IN) {
+        guest.cross(random, [first, second], max_len)
+    } else {
+        guest.mutate(random, first, max_len)
+    };
+    // AFL++ takes a null pointer for a fatal error, whatever the length.
+    *out = mutant.map_or(input, <[u8]>::as_ptr);
+    mutant.map_or(0, <[u8]>::len)
+}
+
+/// What goes in the name of a file that this mutator made.
+#[unsafe(no_mangle)]
+pub extern "C" fn afl_custom_describe(_state: &mut State, _max_len: usize) -> *const c_char {
+    c"op:pleach".as_ptr()
+}
+
+/// Frees the state.
+#[unsafe(no_mangle)]
+pub extern "C" fn afl_custom_deinit(_state: Box<State>) {}

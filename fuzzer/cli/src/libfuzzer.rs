@@ -1,0 +1,129 @@
+//! [`fuzz_mutator!`](crate::fuzz_mutator), and what it calls. Only the macro is part of the library.
+
+use std::sync::{Mutex, MutexGuard, PoisonError};
+
+use pleach_mutate::{Guest, Random};
+
+use crate::{Error, Grammar};
+
+/// A custom mutator takes the place of all of libFuzzer's own, so they are given this part of the turns.
+const DEFER_ONCE_IN: usize = 2;
+
+/// libFuzzer asks for a cross as often as for a mutation, and is given one this seldom.
+const CROSS_ONCE_IN: usize = 4;
+
+/// Has libFuzzer mutate and cross inputs by a grammar. It is one line in a cargo-fuzz harness.
+///
+/// The argument is what [`Grammar::builtin`], [`Grammar::from_text`] or [`Grammar::load`] gives. It is
+/// evaluated when the first input is mutated, and an error ends the process with status 2.
+///
+/// ```ignore
+/// pleach::fuzz_mutator!(pleach::Grammar::from_text(include_str!("sums.pleach")));
+///
+/// libfuzzer_sys::fuzz_target!(|data: &[u8]| _ = sums::parse(data));
+/// ```
+#[macro_export]
+macro_rules! fuzz_mutator {
+    ($grammar:expr $(,)?) => {
+        const _: () = {
+            use ::core::slice::{from_raw_parts, from_raw_parts_mut};
+            use ::std::sync::LazyLock;
+            use $crate::libfuzzer::Hooks;
+
+            static HOOKS: LazyLock<Hooks> = LazyLock::new(|| Hooks::new($grammar));
+
+            unsafe extern "C" {
+                fn LLVMFuzzerMutate(data: *mut u8, len: usize, max_len: usize) -> usize;
+            }
+
+            #[unsafe(no_mangle)]
+            unsafe extern "C" fn LLVMFuzzerCustomMutator(
+                data: *mut u8,
+                len: usize,
+                max_len: usize,
+                random_seed: u32,
+            ) -> usize {
+                // SAFETY: libFuzzer's buffer holds the input, and has room for the longest mutant.
+                let buffer = unsafe { from_raw_parts_mut(data, len.max(max_len)) };
+                HOOKS.mutate(buffer, (len, max_len), random_seed, |buffer| {
+                    // SAFETY: it is the same buffer.
+                    unsafe { LLVMFuzzerMutate(buffer.as_mut_ptr(), len, max_len) }
+                })
+            }
+
+            #[unsafe(no_mangle)]
+            unsafe extern "C" fn LLVMFuzzerCustomCrossOver(
+                input: *const u8,
+                len: usize,
+                other: *const u8,
+                other_len: usize,
+                out: *mut u8,
+                max_len: usize,
+                random_seed: u32,
+            ) -> usize {
+                if len == 0 || other_len == 0 || max_len == 0 {
+                    return 0;
+                }
+                // SAFETY: libFuzzer gives two inputs, and a third buffer that is apart from both.
+                let (inputs, out) = unsafe {
+                    let inputs = [from_raw_parts(input, len), from_raw_parts(other, other_len)];
+                    (inputs, from_raw_parts_mut(out, max_len))
+                };
+                HOOKS.cross(inputs, out, random_seed)
+            }
+        };
+    };
+}
+
+/// The state behind libFuzzer's two hooks.
+pub struct Hooks(Mutex<Guest>);
+
+impl Hooks {
+    /// Ends the process if the grammar is unusable. A panic would be taken for a crash of the target.
+    pub fn new(grammar: Result<Grammar, Error>) -> Self {
+        match grammar.and_then(|grammar| grammar.plan()) {
+            Ok(plan) => Self(Mutex::new(Guest::new(plan))),
+            Err(error) => {
+                eprintln!("pleach::fuzz_mutator!: {error}");
+                std::process::exit(2)
+            }
+        }
+    }
+
+    /// Puts a mutant in the place of the first `len` bytes, and gives its length. `host` does the same.
+    pub fn mutate(
+        &self,
+        buffer: &mut [u8],
+        (len, max_len): (usize, usize),
+        random_seed: u32,
+        host: impl FnOnce(&mut [u8]) -> usize,
+    ) -> usize {
+        let (mut guest, random) = (self.guest(), &mut Random::new(random_seed.into(), 0));
+        if !random.one_in(DEFER_ONCE_IN)
+            && let Some(mutant) = guest.mutate(random, &buffer[..len], max_len)
+        {
+            return put(mutant, buffer);
+        }
+        guest.defer(buffer, len, host)
+    }
+
+    /// Writes a cross of two inputs and gives its length, or 0 to have libFuzzer mutate instead.
+    pub fn cross(&self, inputs: [&[u8]; 2], out: &mut [u8], random_seed: u32) -> usize {
+        let random = &mut Random::new(random_seed.into(), 0);
+        if !random.one_in(CROSS_ONCE_IN) {
+            return 0;
+        }
+        let mut guest = self.guest();
+        let cross = guest.cross(random, inputs, out.len());
+        cross.map_or(0, |cross| put(cross, out))
+    }
+
+    fn guest(&self) -> MutexGuard<'_, Guest> {
+        self.0.lock().unwrap_or_else(PoisonError::into_inner)
+    }
+}
+
+fn put(mutant: &[u8], out: &mut [u8]) -> usize {
+    out[..mutant.len()].copy_from_slice(mutant);
+    mutant.len()
+}

@@ -1,0 +1,167 @@
+//! The mutators as a guest in another fuzzer, which keeps only bytes and tells nothing of coverage.
+//!
+//! Each input is parsed when it is first seen, and its tree is kept. libFuzzer mutates a mutant again, up
+//! to five times, and parsing each of those would cost far more than running it. So an input that was the
+//! last output stands for the seed that it came from.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use pleach_engines::{Limits, Parser};
+use rustc_hash::{FxBuildHasher, FxHashMap};
+
+use crate::{Lengths, Mutation, Mutator, Plan, Pool, Random};
+
+/// Past this many nodes in all its trees, it forgets them all. That is about 200 MB.
+const MOST_NODES: usize = 4 << 20;
+
+/// The work allowed for parsing an input: a fixed amount, and some for each byte.
+const PARSE_STEPS: (u64, u64) = (200_000, 500);
+
+/// A longer input is not parsed.
+const LONGEST_PARSED: usize = 1 << 20;
+
+/// How seldom a whole input is generated, and how much longer than the shortest it may be.
+const GENERATE_ONCE_IN: usize = 24;
+const USUAL_GENERATED: usize = 160;
+
+/// How many mutations are tried for one that finds a place.
+const MOST_TRIES: usize = 16;
+
+/// Those that take a fragment from the pool.
+const CROSSINGS: [Mutation; 4] = [
+    Mutation::Splice,
+    Mutation::Splice,
+    Mutation::Wrap,
+    Mutation::Insert,
+];
+
+/// A mutator from bytes to bytes.
+#[derive(Debug)]
+pub struct Guest {
+    parser: Parser,
+    mutator: Mutator,
+    pool: Pool,
+    /// For the hash of each input, its place in the pool, unless it could not be parsed.
+    known: FxHashMap<u64, Option<u32>>,
+    nodes: usize,
+    output: Vec<u8>,
+    /// The seed that the output came from.
+    source: Option<u32>,
+    /// False once the generator has found nothing that is short enough.
+    can_generate: bool,
+}
+
+impl Guest {
+    /// A guest that has seen no input yet.
+    pub fn new(plan: Arc<Plan>) -> Self {
+        Self {
+            parser: Parser::new(plan.grammar.clone()),
+            mutator: Mutator::new(plan.clone()),
+            pool: Pool::new(plan),
+            known: FxHashMap::default(),
+            nodes: 0,
+            output: Vec::new(),
+            source: None,
+            can_generate: true,
+        }
+    }
+
+    /// A mutant of at most `max_len` bytes or, now and then, a new input.
+    pub fn mutate(&mut self, random: &mut Random, input: &[u8], max_len: usize) -> Option<&[u8]> {
+        self.take_up(input);
+        let is_made = !random.one_in(GENERATE_ONCE_IN) && self.change(random, None, max_len)
+            || self.generate(random, max_len);
+        is_made.then_some(&self.output)
+    }
+
+    /// A mutant with a part of another input in it.
+    pub fn cross(
+        &mut self,
+        random: &mut Random,
+        [input, other]: [&[u8]; 2],
+        max_len: usize,
+    ) -> Option<&[u8]> {
+        self.take_up(input);
+        let donor = self.place(other)?;
+        self.change(random, Some(donor), max_len)
+            .then_some(&self.output)
+    }
+
+    /// Lets the host change an input by its own means, and notes the result as the last output.
+    pub fn defer(
+        &mut self,
+        input: &mut [u8],
+        len: usize,
+        host: impl FnOnce(&mut [u8]) -> usize,
+    ) -> usize {
+        self.take_up(&input[..len]);
+        let len = host(input).min(input.len());
+        input[..len].clone_into(&mut self.output);
+        len
+    }
+
+    fn take_up(&mut self, input: &[u8]) {
+        if self.nodes > MOST_NODES {
+            *self = Self::new(self.mutator.plan.clone());
+        }
+        if input != self.output || input.is_empty() {
+            self.source = self.place(input);
+        }
+    }
+
+    fn place(&mut self, input: &[u8]) -> Option<u32> {
+        let hash = FxBuildHasher.hash_one(input);
+        if let Some(&known) = self.known.get(&hash) {
+            return known;
+        }
+        self.parser.set_limits(Limits {
+            steps: Some(PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64),
+            time: None,
+            ..Limits::default()
+        });
+        let tree = (input.len() <= LONGEST_PARSED).then(|| self.parser.salvage(input).ok());
+        let place = tree.flatten().map(|tree| {
+            self.nodes += tree.nodes().len() + input.len() / 8;
+            self.pool.add_with_flaws(Arc::new(self.mutator.index(tree)))
+        });
+        self.nodes += 1;
+        self.known.insert(hash, place);
+        place
+    }
+
+    fn change(&mut self, random: &mut Random, donor: Option<u32>, max_len: usize) -> bool {
+        let Some(seed) = self.source.map(|place| self.pool.seed_at(place)) else {
+            return false;
+        };
+        let max_len = crate::mutate::room(random, seed.bytes().len(), max_len);
+        let choices: &[Mutation] = donor.map_or(&Mutation::ALL, |_| &CROSSINGS);
+        self.mutator.donor = donor;
+        let is_made = (0..MOST_TRIES).any(|_| {
+            let mutations = [(); 3].map(|()| choices[random.below(choices.len())]);
+            let mutations = &mutations[..1 + random.skewed(2)];
+            let mutant = self
+                .mutator
+                .mutate(random, seed, &self.pool, mutations, max_len);
+            mutant
+                .map(|mutant| mutant.clone_into(&mut self.output))
+                .is_some()
+        });
+        self.mutator.donor = None;
+        is_made
+    }
+
+    fn generate(&mut self, random: &mut Random, max_len: usize) -> bool {
+        let shortest = self.mutator.plan.shortest();
+        if !self.can_generate || max_len < shortest {
+            return false;
+        }
+        let max = max_len.min(shortest + USUAL_GENERATED);
+        let generated = self
+            .mutator
+            .generator
+            .generate(random, Lengths { min: 0, max });
+        self.can_generate = generated.map(|it| it.clone_into(&mut self.output)).is_ok();
+        self.can_generate
+    }
+}

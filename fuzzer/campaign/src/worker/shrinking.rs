@@ -8,6 +8,7 @@ use std::time::{Duration, Instant};
 
 use pleach_mutate::Seed;
 use pleach_mutate::reduce::{self, Verdict};
+use pleach_runtime::protocol::MAX_WANTED;
 
 use super::Worker;
 use super::runner::Candidate;
@@ -37,7 +38,8 @@ pub(super) struct Shrinking {
 
 impl Shrinking {
     pub(super) fn put_off(&mut self, find: &Arc<Find>, wanted: Vec<Hit>) {
-        if find.bytes.len() > SMALL {
+        // The agent looks for no more hits than this, and none may be lost.
+        if find.bytes.len() > SMALL && wanted.len() <= MAX_WANTED {
             self.put_off.push((find.clone(), wanted));
         }
     }

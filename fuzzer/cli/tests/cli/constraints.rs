@@ -324,6 +324,25 @@ fn the_new_words_are_still_names() {
 }
 
 #[test]
+fn a_preference_holds_in_all_of_a_mutant_if_it_did_in_the_seed() {
+    let scratch = Scratch::with_constraints(&NAMES.replace("where", "prefer"));
+    scratch.write("strict.pleach", NAMES);
+    scratch.write("seeds/one", "def a; use a; def b; use b; use a;");
+    (scratch.run("mutate g.pleach seeds -n 200 --seed 1 -o mutants")).expect(0);
+    scratch.run("parse -q strict.pleach mutants").expect(0);
+}
+
+#[test]
+fn a_key_that_is_spelt_afresh_brings_no_unknown_name() {
+    let lines = generated(
+        r#"s = (key ";"){3,} ; key = [a-c] | prefix ":" ; prefix = [p-z] ;
+        where s: unique key ; prefer s: define space "p" ; prefer prefix: use space prefix ;"#,
+    );
+    assert!(lines.iter().any(|line| line.contains("p:")));
+    assert!(!lines.concat().contains(|it| ('q'..='z').contains(&it)));
+}
+
+#[test]
 fn a_preference_shapes_new_text_and_is_never_checked() {
     let scratch = Scratch::with_constraints(&NAMES.replace("where", "prefer"));
     scratch.write("seeds/one", "use outside; def a; use a;");

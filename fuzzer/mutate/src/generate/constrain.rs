@@ -4,7 +4,7 @@
 use std::sync::Arc;
 
 use pleach_constraints::{Originals, Request};
-use pleach_grammar::constraint::{Format, SourceId};
+use pleach_grammar::constraint::{Act, Constraints, Deed, Format, Naming, SourceId};
 use pleach_grammar::{ModeId, Pattern, Symbol};
 
 use super::expand::{TRIES_PER_RULE, Task};
@@ -185,7 +185,12 @@ impl Machine {
         let is_made = self.derive(plan, random, symbol, target, false);
         self.manner = manner;
         out.clone_from(&self.writer.bytes);
-        is_made
+
+        // The names have been followed by now, so one that is used within the text would be a stranger.
+        let mut parts = self.writer.boundaries.iter().filter_map(|it| it.part());
+        let is_use = |naming: &Naming| matches!(naming.deed, Deed::Name(Act::Use, ..));
+        let uses_names = |all: &Constraints| parts.any(|part| all[part].namings.iter().any(is_use));
+        is_made && !plan.grammar.constraints().is_some_and(uses_names)
     }
 }
 

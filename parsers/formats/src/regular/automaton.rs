@@ -1,5 +1,6 @@
 //! Deterministic automata, always in their one smallest form, so that equal means the same language.
 
+use std::collections::BTreeSet;
 use std::hash::Hash;
 
 use pleach_grammar::{Alphabet, Partition, Set};
@@ -141,19 +142,76 @@ fn trim(table: &mut Table) {
     }
 }
 
-/// A number for each state, the same for those that no text tells apart (Moore, 1956).
+/// A number for each state, the same for those that no text tells apart (Hopcroft, 1971).
 fn equivalent(table: &Table) -> Vec<usize> {
-    let (mut classes, mut count) = (vec![0; table.len()], 1);
-    loop {
-        let mut numbers = FxHashMap::default();
-        let refined = table.iter().map(|(accepts, row)| {
-            let targets = row.iter().map(|target| target.map(|to| classes[to]));
-            let next = numbers.len();
-            *(numbers.entry((*accepts, targets.collect::<Vec<_>>()))).or_insert(next)
-        });
-        classes = refined.collect();
-        if std::mem::replace(&mut count, numbers.len()) == numbers.len() {
-            return classes;
+    let mut arrivals = vec![Vec::new(); table.len()];
+    for (source, (_, row)) in table.iter().enumerate() {
+        for (symbol, target) in row.iter().enumerate() {
+            target.inspect(|&target| arrivals[target].push((symbol, source)));
+        }
+    }
+    let mut classes: Vec<usize> = table.iter().map(|state| state.0.into()).collect();
+    let mut members = vec![BTreeSet::new(); 2];
+    (0..table.len()).for_each(|state| _ = members[classes[state]].insert(state));
+
+    // An edge may be missing, so neither of the first two classes says all that the other would.
+    let mut pending = BTreeSet::from([0, 1]);
+    while let Some(splitter) = pending.pop_last() {
+        let edges = members[splitter].iter().flat_map(|&state| &arrivals[state]);
+        let mut edges: Vec<(usize, usize)> = edges.copied().collect();
+        edges.sort_unstable();
+        for sources in edges.chunk_by(|a, b| a.0 == b.0) {
+            let mut sources: Vec<_> = sources.iter().map(|it| (classes[it.1], it.1)).collect();
+            sources.sort_unstable();
+            for leaving in sources.chunk_by(|a, b| a.0 == b.0) {
+                let (old, new) = (leaving[0].0, members.len());
+                if leaving.len() == members[old].len() {
+                    continue;
+                }
+                for &(_, state) in leaving {
+                    members[old].remove(&state);
+                    classes[state] = new;
+                }
+                members.push(leaving.iter().map(|&(_, state)| state).collect());
+                let is_needed = pending.contains(&old) || leaving.len() < members[old].len();
+                pending.insert(if is_needed { new } else { old });
+            }
+        }
+    }
+    classes
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Whether some text of up to `depth` symbols is accepted from one state and not from the other.
+    fn differ(table: &Table, states: [Option<usize>; 2], depth: usize) -> bool {
+        let [one, other] = states.map(|state| state.is_some_and(|state| table[state].0));
+        let after = |symbol: usize| states.map(|state| table[state?].1[symbol]);
+        one != other || depth > 0 && (0..2).any(|it| differ(table, after(it), depth - 1))
+    }
+
+    #[test]
+    fn states_share_a_class_just_if_no_text_tells_them_apart() {
+        const STATES: usize = 6;
+        let mut bits = 1u64;
+        let mut below = |bound: usize| {
+            bits = bits.wrapping_mul(6_364_136_223_846_793_005).wrapping_add(1);
+            (bits >> 33) as usize % bound
+        };
+        for _ in 0..2000 {
+            let mut state = || {
+                let row = [(); 2].map(|()| Some(below(STATES + 2)).filter(|&to| to < STATES));
+                (below(3) > 0, row.to_vec())
+            };
+            let mut table: Table = (0..STATES).map(|_| state()).collect();
+            trim(&mut table);
+            let classes = equivalent(&table);
+            for (one, other) in (0..STATES).flat_map(|one| (0..one).map(move |it| (one, it))) {
+                let is_apart = differ(&table, [Some(one), Some(other)], STATES);
+                assert_eq!(classes[one] != classes[other], is_apart, "{table:?}");
+            }
         }
     }
 }

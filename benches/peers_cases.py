@@ -14,7 +14,7 @@ from peers_builds import TARGETS, binaries, example
 GENERATED_SEEDS = 10_000
 
 # Statements of constraints, which end at the first semicolon that ends a line.
-CONSTRAINT = re.compile(r"(?ms)^(where|prefer) .*?;$")
+CONSTRAINT = re.compile(r"(?ms)^(where|prefer) [\w-]+:.*?;$")
 
 
 @dataclass(frozen=True)

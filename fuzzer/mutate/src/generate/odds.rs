@@ -16,14 +16,16 @@ const MANNERS: usize = 4;
 
 #[derive(Debug)]
 pub(super) struct Odds {
-    /// For each rule, band and manner: one more than the place of its table, or 0.
-    places: Vec<u32>,
+    /// For each rule, its row. Those that have no table yet share the first.
+    row_of: Vec<u32>,
+    /// For each manner and band: one more than the place of its table, or 0.
+    rows: Vec<[u32; MANNERS * BANDS]>,
     tables: Vec<Aliases>,
 }
 
 /// One table.
 #[derive(Clone, Copy)]
-pub(super) struct Key(usize);
+pub(super) struct Key(RuleId, usize);
 
 /// The band of some room, and the least room in that band.
 #[inline]
@@ -40,27 +42,33 @@ pub(super) fn band(room: u32) -> (usize, u32) {
 impl Key {
     #[inline]
     pub(super) fn new(rule: RuleId, band: usize, manner: usize) -> Self {
-        Self((rule.index() * MANNERS + manner) * BANDS + band)
+        Self(rule, manner * BANDS + band)
     }
 }
 
 impl Odds {
     pub(super) fn new(rules: usize) -> Self {
         Self {
-            places: vec![0; rules * MANNERS * BANDS],
+            row_of: vec![0; rules],
+            rows: vec![[0; MANNERS * BANDS]],
             tables: Vec::new(),
         }
     }
 
     #[inline]
-    pub(super) fn get(&self, key: Key) -> Option<&Aliases> {
-        self.tables
-            .get((self.places[key.0] as usize).wrapping_sub(1))
+    pub(super) fn get(&self, Key(rule, column): Key) -> Option<&Aliases> {
+        let row = &self.rows[self.row_of[rule.index()] as usize];
+        self.tables.get((row[column] as usize).wrapping_sub(1))
     }
 
-    pub(super) fn add(&mut self, key: Key, weights: Vec<f64>) -> &Aliases {
+    pub(super) fn add(&mut self, Key(rule, column): Key, weights: Vec<f64>) -> &Aliases {
+        let row = &mut self.row_of[rule.index()];
+        if *row == 0 {
+            *row = self.rows.len() as u32;
+            self.rows.push([0; MANNERS * BANDS]);
+        }
         self.tables.push(Aliases::new(weights));
-        self.places[key.0] = self.tables.len() as u32;
+        self.rows[*row as usize][column] = self.tables.len() as u32;
         &self.tables[self.tables.len() - 1]
     }
 }

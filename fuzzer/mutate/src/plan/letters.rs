@@ -34,9 +34,9 @@ pub(super) fn of_words(plan: &Plan) -> Vec<Option<Letters>> {
     let mut of_word = |rule: RuleId, is_list: bool| {
         let is_plain = is_list || !plan.is_noticed(Symbol::Rule(rule));
         let letter = repeated(plan, rule).filter(|_| is_plain && allowance > 0)?;
-        let least = Some(plan.lengths.of(letter).least).filter(|&least| least > 0)?;
-        let (texts, weights): (Vec<_>, _) = spell(plan, letter, DEEPEST)?.into_iter().unzip();
-        allowance = allowance.saturating_sub(texts.len());
+        let spelt = is_short(plan, letter).then(|| spell(plan, letter, DEEPEST))?;
+        allowance = allowance.saturating_sub(spelt.as_ref().map_or(MOST_TEXTS, Vec::len));
+        let (texts, weights): (Vec<_>, _) = spelt?.into_iter().unzip();
         let len = |letter: &&Letter| match **letter {
             Letter::Text(text) => text.len() as u32,
             Letter::Class(class) => plan.lengths.of(Symbol::Terminal(class)).least,
@@ -45,7 +45,7 @@ pub(super) fn of_words(plan: &Plan) -> Vec<Option<Letters>> {
             shortest: *texts.iter().min_by_key(len)?,
             texts,
             aliases: Aliases::new(weights),
-            least,
+            least: plan.lengths.of(letter).least,
         })
     };
     let rules = plan.grammar.rules();
@@ -74,12 +74,16 @@ fn repeated(plan: &Plan, rule: RuleId) -> Option<Symbol> {
     }
 }
 
+/// Whether a symbol may be a letter, or part of one. With no empty parts, a letter has few.
+fn is_short(plan: &Plan, symbol: Symbol) -> bool {
+    let extent = plan.lengths.of(symbol);
+    extent.least > 0 && extent.most <= Short::LONGEST && !plan.is_noticed(symbol)
+}
+
 /// All the texts of a symbol, with their probabilities, if they are few and short.
 fn spell(plan: &Plan, symbol: Symbol, depth: usize) -> Option<Vec<(Letter, f64)>> {
     let rule = match symbol {
-        _ if plan.is_noticed(symbol) || plan.lengths.of(symbol).most > Short::LONGEST => {
-            return None;
-        }
+        _ if !is_short(plan, symbol) => return None,
         Symbol::Terminal(terminal) => return spell_terminal(&plan.grammar, terminal),
         Symbol::Rule(rule) => rule,
     };

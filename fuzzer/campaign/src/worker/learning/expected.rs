@@ -7,6 +7,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
+use std::sync::Arc;
 
 use pleach_mutate::Random;
 use pleach_mutate::loose::write_spaced;
@@ -14,6 +15,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::codes::{Codes, Survey, integers};
 use crate::error::Result;
+use crate::hub::Find;
 use crate::target::Watcher;
 use crate::worker::Worker;
 use crate::worker::corpus::EntryId;
@@ -38,6 +40,8 @@ const MOST_REMEMBERED: usize = 1 << 20;
 /// A place in an entry, after some words that have been put in there.
 struct Place {
     entry: EntryId,
+    /// The entry as it was, since a smaller form may take its place meanwhile.
+    find: Arc<Find>,
     offset: usize,
     added: Vec<u8>,
     depth: u8,
@@ -131,22 +135,21 @@ impl Worker<'_> {
     }
 
     fn queue_places(&mut self, entry: EntryId) {
-        let text = self.corpus.entries()[entry].text();
+        let find = &self.corpus.entries()[entry];
+        let text = find.text();
         let Expectations { places, met, .. } = &mut self.expectations;
         if text.bytes.len() > LONGEST_ASKED {
             return;
         }
 
         let mut context = [0; CONTEXT_WORDS];
-        for word in [0..0]
-            .into_iter()
-            .chain((0..text.words.len()).map(|it| text.word(it)))
-        {
+        for word in std::iter::once(0..0).chain((0..text.words.len()).map(|it| text.word(it))) {
             context.rotate_right(1);
             context[0] = self.lexicon.class(&text.bytes[word.clone()]);
             let key = FxBuildHasher.hash_one(context);
             places.extend(met.is_due(key, &mut self.random).map(|_| Place {
                 entry,
+                find: find.clone(),
                 offset: word.end,
                 added: Vec::new(),
                 depth: 0,
@@ -168,7 +171,7 @@ impl Worker<'_> {
         let Some((marker, marker_word)) = codes.marker(&mut self.random) else {
             return Ok(());
         };
-        let text = self.corpus.entries()[place.entry].text();
+        let text = place.find.text();
         let (head, rest) = text.bytes.split_at(place.offset);
         let next = (text.words.iter()).find(|word| word.start as usize >= place.offset);
         let beyond = next.map_or(&[][..], |word| &text.bytes[word.end as usize..]);
@@ -196,6 +199,7 @@ impl Worker<'_> {
             if times == 0 && place.depth + 1 < LONGEST_CHAIN {
                 write_spaced(out, [added, word], true);
                 places.push(Place {
+                    find: place.find.clone(),
                     added: out.clone(),
                     depth: place.depth + 1,
                     after: self.lexicon.class(word),

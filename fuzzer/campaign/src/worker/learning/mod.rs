@@ -157,11 +157,13 @@ impl Lexicon {
     }
 
     pub(super) fn lessons(&self) -> Vec<Lesson> {
-        let lesson = |(word, &edges): (&Box<[u8]>, _)| Lesson {
+        let lesson = |word: &[u8], edges| Lesson {
             text: String::from_utf8_lossy(word).into_owned(),
             after: None,
             edges,
         };
-        self.earnings.iter().map(lesson).collect()
+        (self.earnings.iter())
+            .map(|(word, &edges)| lesson(word, edges))
+            .collect()
     }
 }

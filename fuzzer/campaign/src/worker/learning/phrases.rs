@@ -117,3 +117,54 @@ impl Phrases {
         reused.map(lesson).collect()
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use std::collections::BTreeSet;
+    use std::sync::Arc;
+
+    use pleach_engines::Parser;
+    use pleach_mutate::loose::split_words;
+    use pleach_mutate::{Mutator, Plan};
+
+    use super::*;
+
+    #[test]
+    fn a_phrase_is_put_in_only_after_the_word_that_it_followed() {
+        let grammar = r#"s = ("get" ID "from" ID ";")+ ; token ID = [a-z]+ ; skip S = " " ;"#;
+        let grammar = Arc::new(pleach_formats::load_str(grammar).unwrap());
+        let plan = Plan::new(grammar.clone()).unwrap();
+        let lexicon = Lexicon::new(&plan.vocabulary(), &[]);
+
+        let bytes = b"get x from @@ y;".to_vec();
+        let tree = Parser::new(grammar).salvage(&bytes).unwrap();
+        let find = Find {
+            words: split_words(&bytes),
+            seed: Some(Arc::new(Mutator::new(plan).index(tree))),
+            bytes,
+            hits: Vec::new(),
+            replaces: None,
+        };
+        let mut phrases = Phrases::default();
+        phrases.note(&find, &lexicon);
+        assert!(phrases.lessons().is_empty());
+
+        let bytes = b"get p from q;";
+        let words = &split_words(bytes);
+        let (random, mut out, mut made) = (&mut Random::new(1, 0), Vec::new(), BTreeSet::new());
+        for _ in 0..100 {
+            if let Some(id) = phrases.reuse(random, (Text { bytes, words }, &lexicon), &mut out) {
+                made.insert(String::from_utf8(out.clone()).unwrap());
+                phrases.credit(id, &lexicon, 1);
+            }
+        }
+        assert_eq!(Vec::from_iter(made), ["get p from@@ q;", "get p from@@;"]);
+        let [lesson] = &phrases.lessons()[..] else {
+            panic!("there is not one lesson");
+        };
+        assert_eq!(
+            (&*lesson.text, lesson.after.as_deref()),
+            ("@@", Some("from"))
+        );
+    }
+}

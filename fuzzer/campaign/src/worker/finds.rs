@@ -6,7 +6,7 @@ use std::time::Duration;
 
 use pleach_engines::Limits;
 use pleach_mutate::Seed;
-use pleach_mutate::loose::split_words;
+use pleach_mutate::loose::{join_words, split_words};
 
 use super::runner::{Candidate, Origin};
 use super::strategy::Strategy;
@@ -145,7 +145,10 @@ impl Worker<'_> {
             .zip(grammar)
             .filter(|(seed, _)| seed.bytes() == bytes)
         {
-            Some((seed, grammar)) => seed.tokens(grammar).collect(),
+            Some((seed, grammar)) if seed.tree().flaws().is_empty() => {
+                seed.tokens(grammar).collect()
+            }
+            Some((seed, grammar)) => join_words(&bytes, seed.tokens(grammar).collect()),
             None => split_words(&bytes),
         };
         Find {

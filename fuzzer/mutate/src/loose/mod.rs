@@ -59,6 +59,17 @@ pub fn split_words(bytes: &[u8]) -> Vec<Range<u32>> {
         .collect()
 }
 
+/// Makes one word of tokens whose letters touch. A word that a lexer does not know comes in such pieces.
+pub fn join_words(bytes: &[u8], mut tokens: Vec<Range<u32>>) -> Vec<Range<u32>> {
+    tokens.dedup_by(|next, last| {
+        let seam = bytes.get((last.end as usize).wrapping_sub(1)..next.start as usize + 1);
+        let is_joined = matches!(seam, Some(&[before, after]) if is_word(before) && is_word(after));
+        last.end = if is_joined { next.end } else { last.end };
+        is_joined
+    });
+    tokens
+}
+
 /// Makes `out` some texts in a row. If `spaced`, a space goes where two words would run together.
 #[inline]
 pub fn write_spaced<const N: usize>(out: &mut Vec<u8>, parts: [&[u8]; N], spaced: bool) {

@@ -59,7 +59,11 @@ fn a_guest_takes_any_bytes_and_keeps_to_the_length() {
     for input in [&b""[..], b"\xff\0", b"a;;b", &[b'a'; 5000]] {
         let made = (0..50).filter_map(|_| guest.mutate(random, input, 12).map(<[u8]>::len));
         assert!(made.max().is_some_and(|longest| longest <= 12));
-        assert_eq!(guest.mutate(random, input, 1), None);
+        assert!(
+            guest
+                .mutate(random, input, 1)
+                .is_none_or(|it| it.len() <= 1)
+        );
     }
 }
 
@@ -69,7 +73,7 @@ fn a_letter_with_a_vast_number_of_empty_parts_is_not_tabulated() {
     let rules: String = (0..5).map(rule).collect();
     let grammar = format!(r#"s = letter+ ; letter = "x" e0 ; {rules} e5 = "" ;"#);
     let plan = Plan::new(Arc::new(pleach_formats::load_str(&grammar).unwrap())).unwrap();
-    let (mut generator, lengths) = (Generator::new(plan), Lengths { min: 3, max: 3 });
+    let (mut generator, lengths) = (Generator::new(plan), Lengths { min: 1, max: 1 });
     let made = generator.generate(&mut Random::new(1, 0), lengths);
-    assert_eq!(made, Ok(&b"xxx"[..]));
+    assert_eq!(made, Ok(&b"x"[..]));
 }

@@ -153,7 +153,7 @@ fn a_name_that_lua_reads_is_also_written() {
             }
         }
     }
-    assert!(reads > 10, "only {reads} names were read");
+    assert!(reads > 20, "only {reads} names were read");
 }
 
 #[test]

@@ -18,16 +18,16 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from campaign_fuzzers import TARGETS, Campaign, LibFuzzer, Plan, Pleach
+from campaign_fuzzers import Campaign, LibFuzzer, Plan, Pleach
 from measurement import (
     BenchmarkError,
     available_cores,
-    cargo_target_dir,
     markdown_table,
     ratios,
     say,
     spread,
 )
+from peers_builds import LIBFUZZER_FOLDER, TARGETS
 
 ROWS = ["speed", "workers"]
 SPEED_TARGET = "json"
@@ -167,7 +167,7 @@ def parse_arguments() -> argparse.Namespace:
     add(
         "--libfuzzer-dir",
         type=Path,
-        default=cargo_target_dir() / "libfuzzer",
+        default=LIBFUZZER_FOLDER,
         metavar="DIR",
         help="where the libFuzzer builds go (target/libfuzzer)",
     )

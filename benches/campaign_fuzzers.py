@@ -9,9 +9,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
-from measurement import ROOT, BenchmarkError, Command, build_pleach, run, say
-
-TARGETS = ROOT / "targets"
+from measurement import BenchmarkError, Command, build_pleach, run, say
+from peers_builds import TARGETS, with_cargo_fuzz
 
 # Both fuzzers give up on one input after this many seconds.
 TIMEOUT = 2
@@ -110,31 +109,8 @@ class LibFuzzer:
         self.work = work
         self.flags = flags
 
-        build.mkdir(parents=True, exist_ok=True)
-        tally = build / "tally.o"
-        run(
-            [
-                "clang",
-                "-O2",
-                "-fPIC",
-                "-c",
-                ROOT / "benches" / "campaign_tally.c",
-                "-o",
-                tally,
-            ]
-        )
-        env = {
-            "CC": "clang",
-            "CFLAGS": "-fsanitize=fuzzer-no-link",
-            "RUSTFLAGS": f"-Clink-arg={tally} -Clink-arg=-Wl,--wrap=LLVMFuzzerTestOneInput",
-        }
-        for target in targets:
-            say(f"building {target} for libFuzzer")
-            folders: Command = ["--fuzz-dir", TARGETS, "--target-dir", build]
-            run(["cargo", "fuzz", "build", "-s", "none", *folders, target], env=env)
-
-        host = run(["rustc", "--print", "host-tuple"]).stdout.strip()
-        self.binaries = build / host / "release"
+        say(f"building {', '.join(targets)} for libFuzzer")
+        self.binaries = with_cargo_fuzz(targets, {}, build)
 
     def command(self, target: str, artifacts: Path) -> Command:
         return [

@@ -18,7 +18,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from campaign import positive
-from campaign_fuzzers import TARGETS, TIMEOUT, merged_edges
+from campaign_fuzzers import TIMEOUT, merged_edges
 from measurement import (
     BenchmarkError,
     Command,
@@ -32,6 +32,7 @@ from measurement import (
     say,
     spread,
 )
+from peers_builds import TARGETS, host
 
 # Each of these has a feature in targets/, and a built-in grammar, of the same name.
 CHOICES = ["json", "lua", "regex", "sql", "toml", "url", "xml"]
@@ -156,7 +157,6 @@ def build(
         *("--fuzz-dir", TARGETS, "--target-dir", folder),
         *("--no-default-features", "--features", ",".join(names)),
     ]
-    host = run(["rustc", "--print", "host-tuple"]).stdout.strip()
     subjects = []
     for name in names:
         say(f"building {name}")
@@ -165,7 +165,7 @@ def build(
             ["cargo", "fuzz", "build", "-s", "none", *options, name],
             env={"CC": "clang", "CFLAGS": "-fsanitize=fuzzer-no-link"},
         )
-        theirs = folder / host / "release" / name
+        theirs = folder / host() / "release" / name
         subjects.append(Subject(name, pleach, Path(ours["path"]), theirs, work))
     return subjects
 

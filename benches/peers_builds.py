@@ -9,6 +9,7 @@ from measurement import ROOT, Command, cargo_target_dir, run, say
 
 TARGETS = ROOT / "targets"
 BENCHES = ROOT / "benches"
+LIBFUZZER_FOLDER = cargo_target_dir() / "libfuzzer"
 
 # Where Debian's package keeps the runtime of AFL++ and its driver for libFuzzer harnesses.
 AFL_FOLDER = Path("/usr/lib/afl")
@@ -38,8 +39,11 @@ def compile_c(source: str, folder: Path) -> Path:
     return target
 
 
-def with_cargo_fuzz(targets: Sequence[str], engine: dict[str, str]) -> Path:
-    folder = cargo_target_dir() / "libfuzzer"
+def with_cargo_fuzz(
+    targets: Sequence[str],
+    engine: dict[str, str],
+    folder: Path = LIBFUZZER_FOLDER,
+) -> Path:
     tally = compile_c("campaign_tally.c", folder)
     env = {
         "CC": "clang",
@@ -63,7 +67,7 @@ def for_libfuzzer(targets: Sequence[str]) -> Path:
 
 def for_nautilus(targets: Sequence[str]) -> Path:
     """The code is that which libFuzzer runs, linked again."""
-    engine = compile_c("peers_engine.c", cargo_target_dir() / "libfuzzer")
+    engine = compile_c("peers_engine.c", LIBFUZZER_FOLDER)
     archive = engine.with_name("libengine.a")
     run(["ar", "rcs", archive, engine])
     return with_cargo_fuzz(targets, in_place_of_libfuzzer(archive))

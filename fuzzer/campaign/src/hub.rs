@@ -1,8 +1,7 @@
-//! All that workers share: the log of finds, the corpus folder, the crashes, the counts and the stop.
+//! All that workers share: the post, the corpus folder, the crashes, the counts and the stop.
 //!
-//! Each worker has its own target and its own LibAFL state, and catches up on the log between batches.
-//! A find carries its coverage and its tree, so no worker runs or parses another's. Once the seeds have
-//! run, nothing here makes a worker wait but the saving of a new crash.
+//! Each worker has its own target and its own LibAFL state, and catches up on the news between batches.
+//! Once the seeds have run, nothing here makes a worker wait but the saving of a new crash.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -13,13 +12,12 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use pleach_engines::Parser;
-use pleach_mutate::Seed;
-use pleach_mutate::loose::Text;
 use pleach_runtime::protocol::MAX_COUNTERS;
 use rustc_hash::FxHashSet;
 
 use crate::crash::Groups;
 use crate::error::Result;
+use crate::news::{Discovery, News, Post};
 use crate::target::{Hit, Watcher};
 use crate::{Event, Family, Options, Progress, files};
 
@@ -29,28 +27,6 @@ const DEFAULT_MAX_LEN: Range<usize> = 4096..1 << 20;
 /// What a plain command is seen to cover says too little to drop a seed by. So each is given an edge of its
 /// own from these, which lie above the real ones and are not counted.
 const SEED_MARKS: Range<usize> = 1 << 21..(1 << 21) + 10_000;
-
-/// An input that is worth keeping, as all workers see it.
-#[derive(Debug)]
-pub(crate) struct Find {
-    pub(crate) bytes: Vec<u8>,
-    pub(crate) words: Vec<Range<u32>>,
-    /// Its tree, if there is a grammar and parsing stayed within its limits.
-    pub(crate) seed: Option<Arc<Seed>>,
-    /// What it covers. A seed that covers nothing new has none, and only gives fragments.
-    pub(crate) hits: Vec<Hit>,
-    /// The earlier find that it is a smaller form of.
-    pub(crate) replaces: Option<Arc<Find>>,
-}
-
-impl Find {
-    pub(crate) fn text(&self) -> Text<'_> {
-        Text {
-            bytes: &self.bytes,
-            words: &self.words,
-        }
-    }
-}
 
 /// The seed files that no worker has taken yet, and all that are known.
 #[derive(Default)]
@@ -67,6 +43,7 @@ pub(crate) struct Hub {
     pub(crate) max_len: usize,
     /// For workers to clone, so that they share its tables.
     pub(crate) parser: Mutex<Option<Parser>>,
+    pub(crate) post: Post,
     pub(crate) crashes: Groups,
     pub(crate) seed_count: usize,
     pub(crate) invalid_seeds: AtomicUsize,
@@ -81,7 +58,6 @@ pub(crate) struct Hub {
     events: mpsc::Sender<Event>,
     began: Instant,
 
-    finds: boxcar::Vec<Arc<Find>>,
     /// A bit for each edge that is covered, and the number of them.
     edges: Box<[AtomicU64]>,
     edge_count: AtomicUsize,
@@ -162,7 +138,7 @@ impl Hub {
             marked_seeds: AtomicUsize::new(0),
             events,
             began,
-            finds: boxcar::Vec::new(),
+            post: Post::new(workers),
             edges: (0..MAX_COUNTERS / 64).map(|_| AtomicU64::new(0)).collect(),
             edge_count: AtomicUsize::new(0),
             files: Mutex::new(Files {
@@ -269,7 +245,11 @@ impl Hub {
 
     /// Offers a find to every worker. Of the edges that its finder had not seen, it gives the number
     /// that no other worker had either.
-    pub(crate) fn publish(&self, find: Arc<Find>, unseen: impl Iterator<Item = usize>) -> usize {
+    pub(crate) fn publish(
+        &self,
+        discovery: Discovery,
+        unseen: impl Iterator<Item = usize>,
+    ) -> usize {
         let is_real =
             |edge: &usize| self.options.binary.is_instrumented() || !SEED_MARKS.contains(edge);
         let is_first = |edge: &usize| {
@@ -278,19 +258,8 @@ impl Hub {
         };
         let new_edges = unseen.filter(is_real).filter(is_first).count();
         self.edge_count.fetch_add(new_edges, Relaxed);
-        self.finds.push(find);
+        self.post.send(News::Found(Arc::new(discovery)));
         new_edges
-    }
-
-    /// Offers a tree that joins no corpus, and is only spliced into other inputs.
-    pub(crate) fn publish_fragments(&self, seed: Arc<Seed>) {
-        self.finds.push(Arc::new(Find {
-            bytes: Vec::new(),
-            words: Vec::new(),
-            seed: Some(seed),
-            hits: Vec::new(),
-            replaces: None,
-        }));
     }
 
     /// For a plain command, a hit that no run has, while there are any left.
@@ -300,11 +269,6 @@ impl Hub {
         }
         let edge = SEED_MARKS.start + self.marked_seeds.fetch_add(1, Relaxed);
         SEED_MARKS.contains(&edge).then(|| Hit::new(edge, 1))
-    }
-
-    /// The find after the first `seen`, if there is one yet. It is then counted as seen.
-    pub(crate) fn next_find(&self, seen: &mut usize) -> Option<&Arc<Find>> {
-        self.finds.get(*seen).inspect(|_| *seen += 1)
     }
 
     /// Writes an input to the corpus folder.

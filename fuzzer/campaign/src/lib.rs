@@ -12,6 +12,7 @@ mod error;
 pub mod files;
 mod hub;
 pub mod minimise;
+mod news;
 mod nodes;
 mod project;
 mod replay;

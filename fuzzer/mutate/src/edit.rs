@@ -30,6 +30,13 @@ pub(crate) enum Piece {
         symbol: Symbol,
         target: u32,
     },
+    /// Such derivations, until there are so many or they fill the room.
+    Many {
+        symbol: Symbol,
+        target: u32,
+        times: u32,
+        room: u32,
+    },
     Shortest(Symbol),
     /// What the generator's sketch describes.
     Sketched,
@@ -112,6 +119,21 @@ pub(crate) fn apply(
                 .is_some(),
             Piece::Grown { symbol, target } => {
                 generator.grow(random, symbol, target as usize, 2 * target as usize + 48)
+            }
+            Piece::Many {
+                symbol,
+                target,
+                times,
+                room,
+            } => {
+                let (target, end) = (
+                    target as usize,
+                    generator.writer().bytes.len() + room as usize,
+                );
+                (0..times).all(|_| {
+                    generator.writer().bytes.len() >= end
+                        || generator.grow(random, symbol, target, 2 * target)
+                })
             }
             Piece::Shortest(symbol) => generator.grow_shortest(symbol),
             Piece::Sketched => generator.grow_sketch(random),

@@ -137,3 +137,24 @@ fn the_generator_gives_just_the_short_strings_of_random_grammars() {
     }
     assert!(given * 10 > wanted * 9, "{given} of {wanted}");
 }
+
+#[test]
+fn a_flood_adds_many_items_that_differ_and_keeps_to_counts_and_room() {
+    let most_names = |grammar: &str, room: usize| {
+        let (plan, mut parser, mut mutator) = tools(grammar);
+        let seed = mutator.index(parser.parse(b"(a)").unwrap());
+        let (pool, mut random) = (Pool::new(plan), Random::new(1, 0));
+        let names = |_| {
+            let mutant = mutator.mutate(&mut random, &seed, &pool, &[Mutation::Flood], room)?;
+            assert!(mutant.len() <= room && parser.parse(mutant).is_ok());
+            let names = mutant.split(|byte| !byte.is_ascii_lowercase());
+            let names: BTreeSet<&[u8]> = names.filter(|name| !name.is_empty()).collect();
+            Some(names.len())
+        };
+        (0..200).filter_map(names).max()
+    };
+    assert!(most_names(LISTS, 4096) > Some(100));
+    let counted = r#"s = "(" NAME{1,20} ")" ; token NAME = [a-z]+ ; skip S = " " ;"#;
+    assert_eq!(most_names(counted, 4096), Some(20));
+    assert_eq!(most_names(LISTS, 10), None);
+}

@@ -220,9 +220,9 @@ impl<'a> Node<'a> {
         };
 
         let mut shares = Vec::new();
-        while let Some(find) = self.hub.next_find(&mut self.finds_seen) {
-            if !find.hits.is_empty() && !find.bytes.is_empty() && is_news(&find.bytes, "") {
-                let input = find.bytes.clone();
+        while let Some(find) = self.hub.post.next_kept(&mut self.finds_seen) {
+            if !find.bytes.is_empty() && is_news(&find.bytes, "") {
+                let input = find.bytes.to_vec();
                 shares.push(Share { input, crash: None });
             }
         }

@@ -1,7 +1,7 @@
 //! While coverage stalls, asks Z3 for inputs that use productions which the corpus lacks.
 //!
-//! It has a thread of its own, which rests so as to take only a small share of the time. It reads the log
-//! of finds as workers do, and leaves its answers at the hub, so no worker ever waits for it.
+//! It has a thread of its own, which rests so as to take only a small share of the time. It reads the
+//! history of finds, and leaves its answers at the hub, so no worker ever waits for it.
 
 mod lacking;
 
@@ -16,6 +16,7 @@ use pleach_mutate::{Mutator, Plan, Random, Word};
 use pleach_symbolic::{Budget, Query, Sampler, Wanted};
 
 use crate::hub::{Hub, lock};
+use crate::news::News;
 use lacking::Lacking;
 
 /// The solver works for one part in this many of the workers' time.
@@ -130,8 +131,8 @@ impl<'a> Solver<'a> {
 
     /// Asks about one production, if any is due.
     fn ask_once(&mut self, time: Duration) -> bool {
-        while let Some(find) = self.hub.next_find(&mut self.finds_seen) {
-            if let Some(seed) = find.seed.as_ref().filter(|_| !find.hits.is_empty()) {
+        while let Some(find) = self.hub.post.next_kept(&mut self.finds_seen) {
+            if let Some(seed) = &find.seed {
                 self.lacking.note(seed.tree());
             }
         }
@@ -161,8 +162,8 @@ impl<'a> Solver<'a> {
             if let Some(Ok(tree)) = input.map(|input| self.parser.parse(input)) {
                 lock(&self.hub.solved).push(tree.bytes().to_vec());
                 // Even if it covers nothing new where it stands, it may do so in another input.
-                self.hub
-                    .publish_fragments(Arc::new(self.mutator.index(tree)));
+                let seed = Arc::new(self.mutator.index(tree));
+                self.hub.post.send(News::Fragments(seed));
             }
         }
     }

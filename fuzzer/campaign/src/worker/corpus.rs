@@ -18,10 +18,10 @@ use libafl_bolts::rands::StdRand;
 use libafl_bolts::{HasLen, impl_serdeany};
 use pleach_mutate::Random;
 use rustc_hash::FxHashMap;
-use serde::{Deserialize, Serialize};
 
+use super::merits::Merits;
 use crate::error::Result;
-use crate::hub::Find;
+use crate::news::{Discovery, Find};
 use crate::target::Hit;
 
 type State = StdState<InMemoryCorpus<BytesInput>, BytesInput, StdRand, InMemoryCorpus<BytesInput>>;
@@ -35,30 +35,12 @@ const FEWEST_PICKS: usize = 32;
 const ENTRIES_PER_PICK: usize = 4;
 const STALE_FACTOR: usize = 8;
 
-/// An entry of a worker's corpus, by its place in the order of finding.
+/// An entry of a worker's corpus, by its place. One that is overtaken leaves its place to a later find.
 pub(super) type EntryId = usize;
 
-/// What the scheduler knows of an entry.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Merit {
-    /// The slots of the edges that it was the first to cover or, if none, to cover so often.
-    news: Vec<u32>,
-    has_new_edge: bool,
-    cost: f64,
-    picks: u32,
-    /// How many of its mutants covered a new edge.
-    children: u32,
-}
-
-/// The merits of all entries, and for each slot how many entries cover it.
-#[derive(Debug, Default, Serialize, Deserialize)]
-struct Merits {
-    entries: Vec<Merit>,
-    coverers: Vec<u32>,
-}
 impl_serdeany!(Merits);
 
-/// Prefers entries that cover what few others do, that are cheap, and that have not been worn out.
+/// Lets LibAFL's scheduler ask the merits.
 struct Promise;
 
 impl TestcaseScore<BytesInput, State> for Promise {
@@ -66,28 +48,9 @@ impl TestcaseScore<BytesInput, State> for Promise {
         state: &State,
         entry: &mut Testcase<BytesInput>,
     ) -> std::result::Result<f64, libafl::Error> {
-        let merits = state.metadata::<Merits>()?;
-        let merit = &merits.entries[entry.corpus_id().map_or(0, |id| id.0)];
-        let rarest = merit
-            .news
-            .iter()
-            .map(|&slot| merits.coverers[slot as usize])
-            .min()
-            .unwrap_or(u32::MAX);
-        let rarity = if merit.has_new_edge {
-            0.15 + f64::from(rarest).sqrt().recip()
-        } else {
-            0.04
-        };
-        let freshness = f64::from(1 + 2 * merit.children) / f64::from(2 + merit.picks);
-        Ok(rarity * freshness.sqrt() / merit.cost)
+        let entry = entry.corpus_id().map_or(0, |id| id.0);
+        Ok(state.metadata::<Merits>()?.weight(entry))
     }
-}
-
-/// Roughly what one run of a find costs.
-fn cost(find: &Find) -> f64 {
-    let work: usize = find.hits.iter().map(|hit| usize::from(hit.count())).sum();
-    (500 + work + 20 * find.bytes.len()) as f64
 }
 
 pub(super) struct Corpus {
@@ -165,76 +128,70 @@ impl Corpus {
         .collect()
     }
 
-    /// Adds a find, if the feedback takes it, and says whether it covers a new edge.
-    pub(super) fn add(&mut self, find: &Arc<Find>) -> Result<Option<(EntryId, bool)>> {
-        let news = self.news(&find.hits);
-        if news.is_empty() {
-            return Ok(self.replace(find)?.map(|entry| (entry, true)));
-        }
-        self.observe(&find.hits);
-        let (input, mut events) = (BytesInput::new(find.bytes.clone()), NopEventManager::new());
-        if !self.feedback.is_interesting(
-            &mut self.state,
-            &mut events,
-            &input,
-            &self.observers,
-            &ExitKind::Ok,
-        )? {
-            return Ok(None);
-        }
+    /// Adds a find that is news or a smaller form of an entry, and says whether it is there for its edges.
+    pub(super) fn add(&mut self, discovery: &Discovery) -> Result<Option<(EntryId, bool)>> {
+        let Discovery { find, hits, .. } = discovery;
+        let news = self.news(hits);
+        let is_news = !news.is_empty() && self.feed_back(hits)?;
+        let larger = discovery.replaces.as_ref();
+        let replaced = larger.and_then(|it| self.places.remove(&Arc::as_ptr(it).addr()));
+        let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
 
-        let mut testcase = Testcase::new(input);
-        self.feedback.append_metadata(
-            &mut self.state,
-            &mut events,
-            &self.observers,
-            &mut testcase,
-        )?;
+        let entry = match replaced {
+            Some(entry) => entry,
+            None if is_news => self.make_room()?,
+            None => return Ok(None),
+        };
+        self.entries
+            .resize(self.entries.len().max(entry + 1), find.clone());
+        self.entries[entry] = find.clone();
+        let testcase = self.state.corpus().get(CorpusId(entry))?;
+        testcase.borrow_mut().set_input(find.bytes.to_vec().into());
+
+        self.has_new_edge |= has_new_edge;
+        if has_new_edge {
+            self.places.insert(Arc::as_ptr(find).addr(), entry);
+        }
+        let slot = |hit: &Hit| self.slots[hit.edge()] - 1;
+        let merits = self.state.metadata_mut::<Merits>()?;
+        if replaced.is_none() {
+            let firsts = news.iter().filter(|(_, is_new)| *is_new);
+            merits.admit(entry, firsts.map(|(hit, _)| slot(hit)), discovery.lasts);
+            merits.count_coverer(hits.iter().map(slot), self.slots_used);
+        }
+        merits.set_cost(entry, hits, find.bytes.len());
+        merits.hand_over(
+            entry,
+            news.iter().map(|(hit, _)| slot(hit)),
+            self.slots_used,
+        );
+        Ok(Some((entry, has_new_edge || replaced.is_some())))
+    }
+
+    /// Shows a run's coverage to the feedback, and says whether that takes it.
+    fn feed_back(&mut self, hits: &[Hit]) -> Result<bool> {
+        self.observe(hits);
+        let (state, events) = (&mut self.state, &mut NopEventManager::new());
+        let (input, observers) = (BytesInput::default(), &self.observers);
+        let is_taken =
+            (self.feedback).is_interesting(state, events, &input, observers, &ExitKind::Ok)?;
+        if is_taken {
+            let testcase = &mut Testcase::new(input);
+            (self.feedback).append_metadata(state, events, observers, testcase)?;
+        }
+        Ok(is_taken)
+    }
+
+    /// The place of an entry that has been overtaken, or else a new one.
+    fn make_room(&mut self) -> Result<EntryId> {
+        if let Some(entry) = self.state.metadata_mut::<Merits>()?.take_overtaken() {
+            return Ok(entry);
+        }
+        let mut testcase = Testcase::new(BytesInput::default());
         testcase.set_corpus_id(Some(CorpusId(self.entries.len())));
         let id = self.state.corpus_mut().add(testcase)?;
         self.scheduler.on_add(&mut self.state, id)?;
-        self.entries.push(find.clone());
-
-        let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
-        self.has_new_edge |= has_new_edge;
-        if has_new_edge {
-            self.places.insert(Arc::as_ptr(find).addr(), id.0);
-        }
-        let news = news
-            .iter()
-            .filter(|&&(_, is_new)| is_new == has_new_edge)
-            .take(16);
-        let news = news
-            .filter_map(|(hit, _)| Some(self.slot(hit.edge())? as u32))
-            .collect();
-
-        let merits = self.state.metadata_mut::<Merits>()?;
-        merits.entries.push(Merit {
-            news,
-            has_new_edge,
-            cost: cost(find),
-            ..Merit::default()
-        });
-        merits.coverers.resize(self.slots_used, 0);
-        find.hits
-            .iter()
-            .for_each(|hit| merits.coverers[self.slots[hit.edge()] as usize - 1] += 1);
-        Ok(Some((id.0, has_new_edge)))
-    }
-
-    /// Puts a find in the place of the one that it is a smaller form of, if it is.
-    fn replace(&mut self, find: &Arc<Find>) -> Result<Option<EntryId>> {
-        let larger = find.replaces.as_ref();
-        let Some(entry) = larger.and_then(|it| self.places.remove(&Arc::as_ptr(it).addr())) else {
-            return Ok(None);
-        };
-        self.entries[entry] = find.clone();
-        self.state.metadata_mut::<Merits>()?.entries[entry].cost = cost(find);
-        let testcase = self.state.corpus().get(CorpusId(entry))?;
-        testcase
-            .borrow_mut()
-            .set_input(BytesInput::new(find.bytes.clone()));
-        Ok(Some(entry))
+        Ok(id.0)
     }
 
     /// The next entry to mutate, if there is any.
@@ -253,14 +210,14 @@ impl Corpus {
         }
         let picked = self.picked.pop();
         if let Some(entry) = picked {
-            self.state.metadata_mut::<Merits>()?.entries[entry].picks += 1;
+            self.state.metadata_mut::<Merits>()?.note_pick(entry);
         }
         Ok(picked)
     }
 
     /// Notes that a mutant of an entry covered a new edge.
     pub(super) fn credit(&mut self, entry: EntryId) -> Result<()> {
-        self.state.metadata_mut::<Merits>()?.entries[entry].children += 1;
+        self.state.metadata_mut::<Merits>()?.note_child(entry);
         Ok(())
     }
 
@@ -308,5 +265,42 @@ impl Corpus {
         hits.iter()
             .for_each(|hit| map[self.slots[hit.edge()] as usize - 1] = hit.level());
         self.observers.0 = Map::owned(MAP_NAME, map);
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Adds a find with a count for each of the first edges, and gives its entry.
+    fn add(corpus: &mut Corpus, name: &str, counts: &[u8]) -> Option<EntryId> {
+        let hit = |(edge, &count): (usize, &u8)| Hit::new(edge, count);
+        let hits = counts.iter().enumerate().map(hit).collect();
+        let discovery = Discovery::new(Find::new(name.as_bytes(), None), hits);
+        corpus.add(&discovery).unwrap().map(|(entry, _)| entry)
+    }
+
+    #[test]
+    fn an_entry_gives_up_its_place_once_all_its_counts_are_overtaken() {
+        let corpus = &mut Corpus::new(&mut Random::new(1, 0)).unwrap();
+        assert_eq!(add(corpus, "first", &[1, 1]), Some(0));
+        assert_eq!(add(corpus, "both", &[2, 2]), Some(1));
+        assert_eq!(add(corpus, "no news", &[2, 1]), None);
+        assert_eq!(add(corpus, "left", &[8, 1]), Some(2));
+        assert_eq!(add(corpus, "right", &[1, 8]), Some(3));
+
+        let mut picked: Vec<_> = (0..2_000)
+            .map(|_| corpus.pick().unwrap().unwrap())
+            .collect();
+        picked.sort_unstable();
+        picked.dedup();
+        assert_eq!(picked, [0, 2, 3]);
+
+        assert_eq!(add(corpus, "new edge", &[1, 1, 1]), Some(1));
+        assert_eq!(*corpus.entries()[1].bytes, *b"new edge");
+        assert_eq!(add(corpus, "all", &[200, 200, 200]), Some(4));
+        // Those that were the first to cover an edge keep their places.
+        let later = [4, 5, 6].map(|edges| add(corpus, "later", &vec![1; edges]));
+        assert_eq!(later, [Some(3), Some(2), Some(5)]);
     }
 }

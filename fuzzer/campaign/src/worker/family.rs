@@ -49,7 +49,7 @@ impl Family {
         use Mutation::*;
         match mutation {
             Regrow | Splice | Wrap | Swap | Hoist | Recurse => Self::Subtrees,
-            Insert | Delete | Duplicate | Reorder | Toggle => Self::Lists,
+            Insert | Delete | Duplicate | Reorder | Toggle | Flood => Self::Lists,
             Respell | Reuse | Respace => Self::Leaves,
         }
     }

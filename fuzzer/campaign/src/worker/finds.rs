@@ -8,11 +8,12 @@ use pleach_engines::Limits;
 use pleach_mutate::Seed;
 use pleach_mutate::loose::{join_words, split_words};
 
+use super::corpus::EntryId;
 use super::runner::{Candidate, Origin};
 use super::strategy::Strategy;
 use super::{WithGrammar, Worker, Yield};
 use crate::error::Result;
-use crate::hub::Find;
+use crate::news::{Discovery, Find, News, Reading};
 use crate::target::Hit;
 
 /// The work allowed for parsing a find: a fixed amount, and some for each byte.
@@ -43,16 +44,17 @@ pub(super) fn is_valid(seed: &Option<Arc<Seed>>) -> bool {
 }
 
 impl Worker<'_> {
-    /// Takes in the finds that have been published, by any worker.
+    /// Takes in what has been published, by any worker.
     pub(super) fn catch_up(&mut self) -> Result<()> {
-        while let Some(find) = self.hub.next_find(&mut self.finds_seen) {
-            self.runner.target.learn(&find.hits);
-            if let Some((entry, true)) = self.corpus.add(find)? {
-                self.operands.untraced.push(entry);
-                self.expectations.note(entry, find.bytes.len());
-                self.phrases.note(find, &self.lexicon);
-            }
-            if let (Some(grammar), Some(seed)) = (&mut self.grammar, &find.seed) {
+        while let Ok(news) = self.inbox.try_recv() {
+            let fragments = match &news {
+                News::Found(discovery) => {
+                    self.take_in(discovery)?;
+                    discovery.fragments()
+                }
+                News::Fragments(seed) => Some(seed),
+            };
+            if let Some((grammar, seed)) = self.grammar.as_mut().zip(fragments) {
                 grammar.pool.add_with_flaws(seed.clone());
                 if let Some(untried) = &mut grammar.untried {
                     untried.note(seed.tree());
@@ -62,70 +64,105 @@ impl Worker<'_> {
         Ok(())
     }
 
+    fn take_in(&mut self, discovery: &Discovery) -> Result<()> {
+        self.runner.target.learn(&discovery.hits);
+        if let Some((entry, true)) = self.corpus.add(discovery)? {
+            self.read(&discovery.find);
+            self.operands.untraced.push(entry);
+            self.expectations.note(entry, discovery.find.bytes.len());
+            self.phrases.note(&discovery.find, &self.lexicon);
+        }
+        Ok(())
+    }
+
+    /// The next entry to mutate, if there is any. It has been read.
+    pub(super) fn pick(&mut self) -> Result<Option<EntryId>> {
+        let picked = self.corpus.pick()?;
+        if let Some(entry) = picked {
+            self.read(&self.corpus.entries()[entry].clone());
+        }
+        Ok(picked)
+    }
+
+    /// Two workers may read a find at once, which is better than one waiting for the other.
+    fn read(&mut self, find: &Find) {
+        if find.reading.get().is_none() {
+            let seed = self.parse(&find.bytes);
+            _ = find.reading.set(self.reading(&find.bytes, seed));
+        }
+    }
+
     /// Keeps those of the runner's candidates that are still news. Shrinking one may turn up more.
     pub(super) fn keep_candidates(&mut self, strategy: Strategy, result: &mut Yield) -> Result<()> {
         while !self.runner.candidates.is_empty() {
             for candidate in std::mem::take(&mut self.runner.candidates) {
                 self.catch_up()?;
                 let news = self.corpus.news(&candidate.hits);
-                if news.is_empty() {
+                let new_edges = news.iter().filter(|(_, is_new)| *is_new);
+                let new_edges: Vec<Hit> = new_edges.map(|&(hit, _)| hit).collect();
+                if !new_edges.is_empty() {
+                    result.edges += self.keep_for_edges(strategy, candidate, new_edges)?;
+                } else if !news.is_empty() {
+                    let counts: Vec<Hit> = news.iter().map(|&(hit, _)| hit).collect();
+                    self.keep_for_counts(candidate, &counts)?;
+                } else {
                     continue;
                 }
-                let has_new_edge = news.iter().any(|&(_, is_new)| is_new);
-                let wanted = news.iter().filter(|&&(_, is_new)| is_new == has_new_edge);
-                let wanted: Vec<Hit> = wanted.map(|&(hit, _)| hit).collect();
-                let origin = candidate.origin;
-                let is_shrunk = self.has_time_to_shrink(has_new_edge);
-                let (Candidate { input, hits, .. }, seed) = if is_shrunk {
-                    self.shrink_candidate(candidate, &wanted, has_new_edge)?
-                } else {
-                    let seed = self.parse(&candidate.input);
-                    (candidate, seed)
-                };
-                self.hub.save(&input)?;
-
-                if let Some(grammar) = &mut self.grammar
-                    && has_new_edge
-                    && !is_valid(&seed)
-                {
-                    grammar.repair_later(&input);
-                }
-
-                let find = self.find(input, hits, seed);
-                let (find, new_edges) = self.publish(find)?;
-                if has_new_edge && !is_shrunk {
-                    self.shrinking.put_off(&find, wanted);
-                }
                 result.finds += 1;
-                result.edges += new_edges;
-                if new_edges > 0 {
-                    self.credit(strategy, origin, &find, new_edges)?;
-                }
             }
         }
         Ok(())
     }
 
-    /// Rewards all that went into a find with new edges.
-    fn credit(
+    /// Gives the number of its edges that no other worker had either.
+    fn keep_for_edges(
         &mut self,
         strategy: Strategy,
-        origin: Origin,
-        find: &Find,
-        edges: u64,
-    ) -> Result<()> {
-        let Some(parent) = origin.parent else {
-            return Ok(());
-        };
+        mut candidate: Candidate,
+        edges: Vec<Hit>,
+    ) -> Result<u64> {
+        let (origin, is_shrunk) = (candidate.origin, self.has_time_to_shrink(true));
+        let mut seed = self.parse(&candidate.input);
+        if is_shrunk && self.shrink_candidate(&mut candidate, seed.as_deref(), &edges, true)? {
+            seed = self.parse(&candidate.input);
+        }
+        let Candidate { input, hits, .. } = candidate;
+        self.hub.save(&input)?;
+        if let Some(grammar) = self.grammar.as_mut().filter(|_| !is_valid(&seed)) {
+            grammar.repair_later(&input);
+        }
+
+        let find = Find::new(&input, Some(self.reading(&input, seed)));
+        let new_edges = self.publish(Discovery::new(find.clone(), hits))?;
+        if let Some(parent) = origin.parent.filter(|_| new_edges > 0) {
+            self.credit(origin, parent, new_edges)?;
+            if strategy.writes_words_of_target() {
+                self.credit_words(&find, parent, &edges)?;
+            }
+        }
+        if !is_shrunk {
+            self.shrinking.put_off(&find, edges);
+        }
+        Ok(new_edges)
+    }
+
+    fn keep_for_counts(&mut self, mut candidate: Candidate, counts: &[Hit]) -> Result<()> {
+        if self.has_time_to_shrink(false) {
+            let seed = self.parse(&candidate.input);
+            self.shrink_candidate(&mut candidate, seed.as_deref(), counts, false)?;
+        }
+        self.hub.save(&candidate.input)?;
+        let find = Find::new(&candidate.input, None);
+        self.publish(Discovery::new(find, candidate.hits)).map(drop)
+    }
+
+    /// Rewards all that went into a find with new edges.
+    fn credit(&mut self, origin: Origin, parent: EntryId, edges: u64) -> Result<()> {
         if let Some(grammar) = &mut self.grammar {
             grammar.pool.credit(origin.recipe);
         }
         if let Some(phrase) = origin.phrase {
             self.phrases.credit(phrase, &self.lexicon, edges);
-        }
-        if strategy.writes_words_of_target() {
-            let (parent, compared) = (&self.corpus.entries()[parent], &self.dictionaries[0]);
-            (self.lexicon).credit(find.text(), &parent.bytes, compared, edges);
         }
         self.corpus.credit(parent)
     }
@@ -134,7 +171,7 @@ impl Worker<'_> {
         self.grammar.as_mut()?.seed(input)
     }
 
-    pub(super) fn find(&self, bytes: Vec<u8>, hits: Vec<Hit>, seed: Option<Arc<Seed>>) -> Find {
+    pub(super) fn reading(&self, bytes: &[u8], seed: Option<Arc<Seed>>) -> Reading {
         let grammar = self
             .grammar
             .as_ref()
@@ -148,35 +185,28 @@ impl Worker<'_> {
             Some((seed, grammar)) if seed.tree().flaws().is_empty() => {
                 seed.tokens(grammar).collect()
             }
-            Some((seed, grammar)) => join_words(&bytes, seed.tokens(grammar).collect()),
-            None => split_words(&bytes),
+            Some((seed, grammar)) => join_words(bytes, seed.tokens(grammar).collect()),
+            None => split_words(bytes),
         };
-        Find {
-            bytes,
-            words,
-            seed,
-            hits,
-            replaces: None,
-        }
+        Reading { words, seed }
     }
 
-    /// Shares a find with all workers, this one too, and gives it with the number of its new edges.
-    pub(super) fn publish(&mut self, find: Find) -> Result<(Arc<Find>, u64)> {
-        let news = self.corpus.news(&find.hits);
+    /// Shares a find with all workers, this one too, and gives the number of its new edges.
+    pub(super) fn publish(&mut self, discovery: Discovery) -> Result<u64> {
+        let news = self.corpus.news(&discovery.hits);
         let unseen = news
             .iter()
             .filter(|(_, is_new)| *is_new)
             .map(|(hit, _)| hit.edge());
-        let find = Arc::new(find);
-        let new_edges = self.hub.publish(find.clone(), unseen);
+        let new_edges = self.hub.publish(discovery, unseen);
         self.catch_up()?;
-        Ok((find, new_edges as u64))
+        Ok(new_edges as u64)
     }
 
     /// Shares a tree, if there is one, for its fragments alone.
     pub(super) fn publish_fragments(&mut self, seed: Option<Arc<Seed>>) -> Result<()> {
         if let Some(seed) = seed {
-            self.hub.publish_fragments(seed);
+            self.hub.post.send(News::Fragments(seed));
         }
         self.catch_up()
     }

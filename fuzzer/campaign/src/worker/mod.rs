@@ -5,6 +5,7 @@ mod crashes;
 mod family;
 mod finds;
 mod learning;
+mod merits;
 mod operands;
 mod repairs;
 mod runner;
@@ -13,7 +14,7 @@ mod shrinking;
 mod strategy;
 mod yields;
 
-use std::sync::Arc;
+use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use pleach_engines::Parser;
@@ -23,6 +24,7 @@ use pleach_mutate::{Mutation, Mutator, Plan, Pool, Random};
 
 use crate::error::Result;
 use crate::hub::{Hub, lock};
+use crate::news::News;
 use crate::target::{Batch, Mode, Watcher};
 use corpus::Corpus;
 pub use family::Family;
@@ -79,8 +81,7 @@ pub(crate) struct Worker<'a> {
     origins: Vec<Origin>,
     scratch: Vec<u8>,
     shrinking: Shrinking,
-    /// How much of the hub's log of finds has been read.
-    finds_seen: usize,
+    inbox: mpsc::Receiver<News>,
 }
 
 impl<'a> Worker<'a> {
@@ -127,7 +128,7 @@ impl<'a> Worker<'a> {
             origins: Vec::new(),
             scratch: Vec::new(),
             shrinking: Shrinking::default(),
-            finds_seen: 0,
+            inbox: hub.post.claim_inbox(),
         })
     }
 

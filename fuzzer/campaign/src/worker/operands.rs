@@ -43,7 +43,7 @@ impl Worker<'_> {
             let entry = if untraced.is_some() {
                 untraced
             } else {
-                self.corpus.pick()?
+                self.pick()?
             };
             entry.map(|entry| self.queue_rewrites(entry)).transpose()?;
         }
@@ -89,7 +89,7 @@ impl Worker<'_> {
             );
         }
 
-        if let Some((grammar, seed)) = self.grammar.as_mut().zip(find.seed.as_ref()) {
+        if let Some((grammar, seed)) = self.grammar.as_mut().zip(find.seed()) {
             let (random, max_len) = (&mut self.random, self.hub.max_len);
             let mended = inputs.iter().filter_map(|input| {
                 let mended = (grammar.mutator).mend(random, seed, &find.bytes, input, max_len)?;

@@ -16,12 +16,13 @@ use super::finds::is_valid;
 use super::{Worker, Yield};
 use crate::Event;
 use crate::error::Result;
+use crate::news::{Discovery, Find};
 use crate::target::{Batch, Watcher};
 
 /// How many seeds a worker takes at a time.
 const SEEDS_PER_BATCH: usize = 32;
 
-/// Of more seeds than this, only those that cover something new give fragments.
+/// Of more seeds than this, only those that cover a new edge give fragments.
 const MOST_PARSED: usize = 2_000;
 
 /// A longer seed is kept as bytes, so that the campaign starts on time.
@@ -196,6 +197,13 @@ impl Worker<'_> {
                 loaded.total.finds += 1;
             }
 
+            // Of a large corpus and of other campaigns' finds, most only raise a count.
+            let news = self.corpus.news(&hits);
+            if !gives_fragments && !news.iter().any(|&(_, is_new)| is_new) {
+                self.publish(Discovery::new(Find::new(ran, None), hits))?;
+                continue;
+            }
+
             let mut seed = self.parse_seed(&input);
             if let Source::Given(path) = &source
                 && !is_valid(&seed)
@@ -208,8 +216,12 @@ impl Worker<'_> {
                 seed = self.parse_seed(ran);
             }
             let has_readings = is_valid(&seed) && gives_fragments;
-            let find = self.find(ran.to_vec(), hits, seed);
-            loaded.total.edges += self.publish(find)?.1;
+            if hits.is_empty() {
+                self.publish_fragments(seed)?;
+            } else {
+                let find = Find::new(ran, Some(self.reading(ran, seed)));
+                loaded.total.edges += self.publish(Discovery::new(find, hits))?;
+            }
             if has_readings {
                 self.publish_other_readings(ran)?;
             }

@@ -3,6 +3,7 @@
 //! While finds come thick and fast, the next is worth more than shrinking this one. So a find may be kept
 //! as it came, and give way to a smaller form of itself once there is time.
 
+use std::mem::replace;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
@@ -13,7 +14,7 @@ use pleach_runtime::protocol::MAX_WANTED;
 use super::Worker;
 use super::runner::Candidate;
 use crate::error::Result;
-use crate::hub::Find;
+use crate::news::{Discovery, Find};
 use crate::target::{Hit, Mode, Watcher};
 
 /// The runs that shrinking a find may take: one with a new edge, and one with only a higher count.
@@ -52,26 +53,25 @@ impl Worker<'_> {
         self.shrinking.spent <= share * self.clock()
     }
 
-    /// A candidate with the `wanted` hits that is no larger than this one, and its tree.
+    /// Puts a smaller input with the `wanted` hits in a candidate's place, and says whether it found one.
     pub(super) fn shrink_candidate(
         &mut self,
-        found: Candidate,
+        found: &mut Candidate,
+        seed: Option<&Seed>,
         wanted: &[Hit],
         has_new_edge: bool,
-    ) -> Result<(Candidate, Option<Arc<Seed>>)> {
-        let seed = self.parse(&found.input);
+    ) -> Result<bool> {
         let most_runs = if has_new_edge {
             MOST_RUNS.0
         } else {
             MOST_RUNS.1
         };
-        match self.shrink(&found.input, seed.as_deref(), wanted, most_runs)? {
-            Some(smaller) => {
-                self.runner.candidates.push(found);
-                Ok(smaller)
-            }
-            None => Ok((found, seed)),
-        }
+        let Some(smaller) = self.shrink(&found.input, seed, wanted, most_runs)? else {
+            return Ok(false);
+        };
+        // The larger may be alone in reaching some count.
+        self.runner.candidates.push(replace(found, smaller));
+        Ok(true)
     }
 
     /// Comes back to one find that was kept as it came, if there is time.
@@ -80,27 +80,31 @@ impl Worker<'_> {
         let Some((find, wanted)) = self.shrinking.put_off.pop_if(|_| has_time) else {
             return Ok(());
         };
-        let shrunk = self.shrink(&find.bytes, find.seed.as_deref(), &wanted, MOST_RUNS.0)?;
-        if let Some((Candidate { input, hits, .. }, seed)) = shrunk {
+        let seed = find.seed().map(Arc::as_ref);
+        let shrunk = self.shrink(&find.bytes, seed, &wanted, MOST_RUNS.0)?;
+        if let Some(Candidate { input, hits, .. }) = shrunk {
+            let began = self.clock();
             // The larger file stays, since it may be alone in reaching some count.
             self.hub.save(&input)?;
-            let smaller = Find {
+            let seed = self.parse(&input);
+            let smaller = Find::new(&input, Some(self.reading(&input, seed)));
+            self.publish(Discovery {
                 replaces: Some(find),
-                ..self.find(input, hits, seed)
-            };
-            self.publish(smaller)?;
+                ..Discovery::new(smaller, hits)
+            })?;
+            self.shrinking.spent += self.clock() - began;
         }
         Ok(())
     }
 
-    /// A smaller input with the `wanted` hits, if one is found, and its tree.
+    /// A smaller input with the `wanted` hits, if one is found.
     fn shrink(
         &mut self,
         input: &[u8],
         seed: Option<&Seed>,
         wanted: &[Hit],
         most_runs: u64,
-    ) -> Result<Option<(Candidate, Option<Arc<Seed>>)>> {
+    ) -> Result<Option<Candidate>> {
         let began = self.clock();
         let Self {
             runner,
@@ -146,11 +150,7 @@ impl Worker<'_> {
         if let Some(error) = fault {
             return Err(error);
         }
-        let shrunk = best.map(|smaller| {
-            let seed = self.parse(&smaller.input);
-            (smaller, seed)
-        });
         self.shrinking.spent += self.clock() - began;
-        Ok(shrunk)
+        Ok(best)
     }
 }

@@ -17,6 +17,9 @@ const MUTANTS_PER_PICK: usize = 16;
 const USUAL_GENERATED: usize = 160;
 const LONG_GENERATED: usize = 1024;
 
+/// How many bytes a flood of a list may add.
+const LONGEST_FLOOD: usize = 1 << 14;
+
 /// How seldom a change of bytes or words is run without the grammar's constraints being restored.
 const RAW_ONCE_IN: usize = 4;
 
@@ -104,6 +107,7 @@ impl Worker<'_> {
             all.extend(Mutation::ALL.map(Tree));
             all.extend((!grammar.mutations.is_empty()).then_some(Stack));
             all.extend([
+                Tree(Mutation::Flood),
                 GenerateLong,
                 Untried,
                 Words(WordMutation::Write),
@@ -154,7 +158,7 @@ impl Worker<'_> {
             let parent = if matches!(strategy, Strategy::Generate | Strategy::GenerateLong) {
                 None
             } else {
-                self.corpus.pick()?
+                self.pick()?
             };
             for _ in 0..MUTANTS_PER_PICK.min(count - self.batch.len()) {
                 let mut origin = parent.map(Origin::of).unwrap_or_default();
@@ -222,13 +226,16 @@ impl Worker<'_> {
             ..
         } = self;
         let find = &corpus.entries()[parent];
-        let room = pleach_mutate::room(random, find.bytes.len(), hub.max_len);
+        let room = match strategy {
+            Strategy::Tree(Mutation::Flood) => hub.max_len.min(find.bytes.len() + LONGEST_FLOOD),
+            _ => pleach_mutate::room(random, find.bytes.len(), hub.max_len),
+        };
 
         let mut write = |random: &mut Random, mutation: WordMutation, words: &Vocabulary| {
             let other = &corpus.entries()[random.below(corpus.entries().len())];
             mutation.apply(random, find.text(), other.text(), words, scratch)
         };
-        let written = match (strategy, &mut *grammar, &find.seed) {
+        let written = match (strategy, &mut *grammar, find.seed()) {
             (Strategy::Tree(_) | Strategy::Stack, Some(grammar), Some(seed)) => {
                 let mut mutations = [Mutation::Splice; 4];
                 let count = if let Strategy::Tree(mutation) = strategy {
@@ -293,7 +300,7 @@ impl Worker<'_> {
             let mender = grammar
                 .as_mut()
                 .filter(|grammar| grammar.mutator.can_mend() && !random.one_in(RAW_ONCE_IN));
-            let mended = mender.zip(find.seed.as_ref()).and_then(|(grammar, seed)| {
+            let mended = mender.zip(find.seed()).and_then(|(grammar, seed)| {
                 (grammar.mutator).mend(random, seed, &find.bytes, scratch, hub.max_len)
             });
             batch.push(mended.unwrap_or(scratch));

@@ -13,7 +13,7 @@ const LONGEST_RUN: usize = 8;
 pub enum WordMutation {
     /// Put in words of a vocabulary, or replace a word by one.
     Write,
-    /// Delete, repeat or copy a run of words.
+    /// Delete, repeat or copy a run of words, or cut the input short.
     Shuffle,
     /// Put in a run of another input's words.
     Borrow,
@@ -52,11 +52,12 @@ impl WordMutation {
             }
             Self::Shuffle => {
                 let chosen = run(random, text)?;
-                match random.below(4) {
+                match random.below(5) {
                     0 => hole = chosen,
                     1 => (hole, parts[0]) = (chosen.end..chosen.end, &text.bytes[chosen]),
                     2 => (hole, parts[0]) = (run(random, text)?, &text.bytes[chosen]),
-                    _ => parts[0] = &text.bytes[chosen],
+                    3 => parts[0] = &text.bytes[chosen],
+                    _ => hole.end = text.bytes.len(),
                 }
             }
             Self::Borrow => {

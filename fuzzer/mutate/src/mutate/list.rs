@@ -7,6 +7,10 @@ use pleach_grammar::{NodeId, Shape, Symbol};
 use super::site::Site;
 use crate::edit::Piece;
 
+/// The fewest items in a flood, and how many bytes each may have beyond the least, so that they differ.
+const LEAST_FLOOD: usize = 8;
+const FLOOD_SPARE: usize = 8;
+
 /// A list node, with what the grammar says of it.
 struct List {
     node: NodeId,
@@ -67,6 +71,29 @@ impl List {
 pub(super) fn insert(site: &mut Site) -> Option<Range<usize>> {
     let list = List::pick(site, &site.seed.lists, |list| list.count < list.max)?;
     add_item(site, &list)
+}
+
+/// Copies of one item would never make a table grow, or a B-tree split. For letters they do as well.
+pub(super) fn flood(site: &mut Site) -> Option<Range<usize>> {
+    let lengths = &site.plan.lengths;
+    let list = List::pick(site, &site.seed.lists, |list| {
+        list.max - list.count >= LEAST_FLOOD && !lengths.of(list.item).is_letter()
+    })?;
+    let target = lengths.of(list.item).least as usize + 1 + site.random.below(FLOOD_SPARE);
+    let halvings = (site.room / (LEAST_FLOOD * target)).checked_ilog2()? as usize;
+    // Copying and restoring may add a little.
+    let room = (site.room - site.room / 8) >> site.random.skewed(halvings);
+
+    let index = site.random.below(list.count + 1);
+    let at = list.boundary(site, index);
+    let piece = Piece::Many {
+        symbol: list.item,
+        target: target as u32,
+        times: (list.max - list.count).min(room) as u32,
+        room: (room - site.random.below(room / 2)) as u32,
+    };
+    site.edit(at..at, piece);
+    Some(site.span(list.node))
 }
 
 pub(super) fn delete(site: &mut Site) -> Option<Range<usize>> {

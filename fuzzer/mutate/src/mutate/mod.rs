@@ -69,10 +69,12 @@ pub enum Mutation {
     Reuse,
     /// Put in a skipped token, such as a comment.
     Respace,
+    /// Add very many small items to a list, each one fresh. It is only for campaigns.
+    Flood,
 }
 
 impl Mutation {
-    /// Every mutation.
+    /// Every mutation that keeps inputs to a usual size.
     pub const ALL: [Self; 14] = [
         Self::Regrow,
         Self::Splice,
@@ -107,6 +109,7 @@ impl Mutation {
             Self::Respell => "respell token",
             Self::Reuse => "reuse token",
             Self::Respace => "respace",
+            Self::Flood => "flood list",
         }
     }
 
@@ -127,6 +130,7 @@ impl Mutation {
             Self::Respell => leaf::respell(site),
             Self::Reuse => leaf::reuse(site),
             Self::Respace => leaf::respace(site),
+            Self::Flood => list::flood(site),
         }
     }
 }

@@ -40,6 +40,11 @@ impl Extent {
         self.least != UNBOUNDED
     }
 
+    /// Whether it is short enough to be one letter of a word.
+    pub(crate) fn is_letter(self) -> bool {
+        self.most <= LONGEST_LETTER
+    }
+
     fn then(self, next: Self) -> Self {
         Self {
             least: self.least.saturating_add(next.least),
@@ -152,7 +157,7 @@ impl Lengths {
 
         if let Shape::List { item, .. } = grammar[rule].shape {
             let is_spelt = grammar[rule].lexical || !grammar.has_lexer();
-            if is_spelt && self.of(item).most <= LONGEST_LETTER {
+            if is_spelt && self.of(item).is_letter() {
                 extent.usual = extent.usual.min(extent.least.saturating_add(USUAL_WORD));
             }
         }

@@ -15,7 +15,7 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::codes::{Codes, Survey, integers};
 use crate::error::Result;
-use crate::hub::Find;
+use crate::news::Find;
 use crate::target::Watcher;
 use crate::worker::Worker;
 use crate::worker::corpus::EntryId;
@@ -110,7 +110,7 @@ impl Worker<'_> {
                 self.ask(place)?;
             } else if let Some((_, entry)) = self.expectations.unasked.pop() {
                 self.queue_places(entry);
-            } else if let Some(entry) = self.corpus.pick()? {
+            } else if let Some(entry) = self.pick()? {
                 self.queue_places(entry);
             }
         }

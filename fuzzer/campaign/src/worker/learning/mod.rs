@@ -8,17 +8,26 @@ mod expected;
 mod phrases;
 
 use std::hash::Hasher;
+use std::ops::Range;
 
 use pleach_mutate::Random;
 use pleach_mutate::loose::{Text, Vocabulary, write_spaced};
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 use serde::Serialize;
 
+use super::Worker;
+use super::corpus::EntryId;
+use crate::error::Result;
+use crate::news::Find;
+use crate::target::{Hit, Mode};
 pub(super) use expected::Expectations;
 pub(super) use phrases::{PhraseId, Phrases};
 
 /// How many words are looked at for one that came from the binary.
 const WORDS_DRAWN: usize = 4;
+
+/// How many of a find's words are tested for whether they matter.
+const MOST_TESTED: usize = 3;
 
 /// How far along the binary's words a neighbour may be.
 const FARTHEST_NEIGHBOUR: usize = 128;
@@ -26,7 +35,7 @@ const FARTHEST_NEIGHBOUR: usize = 128;
 /// What the grammar lacks and the target has taken up, the most rewarding first.
 #[derive(Debug, Default, Serialize)]
 pub struct Learnt {
-    /// Words of the target's binary and comparisons that led to new edges.
+    /// Words of the target's binary and comparisons that led to new edges, and did not when misspelt.
     pub words: Vec<Lesson>,
     /// Phrases that led to new edges, and did again when they were reused.
     pub phrases: Vec<Lesson>,
@@ -142,18 +151,17 @@ impl Lexicon {
         Some(())
     }
 
-    /// Credits the target's words that a find has and its parent has not.
-    pub(super) fn credit(&mut self, find: Text, parent: &[u8], compared: &Vocabulary, edges: u64) {
-        for word in (0..find.words.len()).map(|index| &find.bytes[find.content(index)]) {
+    /// Where a find has words of the target that its parent has not.
+    fn novelties(&self, find: Text, parent: &[u8], compared: &Vocabulary) -> Vec<Range<usize>> {
+        let is_novel = |place: &Range<usize>| {
+            let word = &find.bytes[place.clone()];
             let is_compared = || compared.place(word).is_some() && !self.is_in_grammar(word);
-            if word.first().is_some_and(u8::is_ascii_alphabetic)
+            word.first().is_some_and(u8::is_ascii_alphabetic)
                 && (self.harvested.place(word).is_some() || is_compared())
                 && memchr::memmem::find(parent, word).is_none()
-            {
-                *self.earnings.entry(word.into()).or_default() += edges;
-                return;
-            }
-        }
+        };
+        let places = (0..find.words.len()).map(|index| find.content(index));
+        places.filter(is_novel).take(MOST_TESTED).collect()
     }
 
     pub(super) fn lessons(&self) -> Vec<Lesson> {
@@ -166,4 +174,44 @@ impl Lexicon {
             .map(|(word, &edges)| lesson(word, edges))
             .collect()
     }
+}
+
+impl Worker<'_> {
+    /// Credits the words of the target without which a find would lose some of its new `edges`. Most words
+    /// of a binary are only names to its parser, and any other name would have done as well.
+    pub(super) fn credit_words(
+        &mut self,
+        find: &Find,
+        parent: EntryId,
+        edges: &[Hit],
+    ) -> Result<()> {
+        let (parent, compared) = (&self.corpus.entries()[parent], &self.dictionaries[0]);
+        for place in self.lexicon.novelties(find.text(), &parent.bytes, compared) {
+            let (second, last) = (place.start + 1, place.end - 1);
+            let misspelt = [second.min(last), last].map(|at| misspell(&find.bytes, at));
+            let runs = self.runner.runs;
+            let kept = self.runner.run_some(&misspelt, Mode::Match(edges))?;
+            if kept.is_none() && self.runner.runs - runs == misspelt.len() as u64 {
+                let earnings = self.lexicon.earnings.entry(find.bytes[place].into());
+                *earnings.or_default() += edges.len() as u64;
+            }
+            self.runner.candidates.extend(kept);
+        }
+        Ok(())
+    }
+}
+
+/// An input with one letter changed, and its case kept.
+fn misspell(input: &[u8], at: usize) -> Vec<u8> {
+    let mut misspelt = input.to_vec();
+    let other = if input[at].eq_ignore_ascii_case(&b'q') {
+        b'z'
+    } else {
+        b'q'
+    };
+    misspelt[at] = match input[at] {
+        b'A'..=b'Z' => other.to_ascii_uppercase(),
+        _ => other,
+    };
+    misspelt
 }

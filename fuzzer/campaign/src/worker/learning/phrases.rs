@@ -5,7 +5,7 @@ use pleach_mutate::loose::{Text, write_spaced};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lesson, Lexicon};
-use crate::hub::Find;
+use crate::news::Find;
 
 /// The longest phrase in bytes, and the most phrases.
 const LONGEST_PHRASE: usize = 64;
@@ -37,8 +37,8 @@ pub(in crate::worker) struct Phrases {
 impl Phrases {
     /// Takes the phrases of a find that has a new edge.
     pub(in crate::worker) fn note(&mut self, find: &Find, lexicon: &Lexicon) {
-        let tree = find.seed.as_ref().map(|seed| seed.tree());
-        let Some(tree) = tree.filter(|tree| tree.bytes() == find.bytes) else {
+        let tree = find.seed().map(|seed| seed.tree());
+        let Some(tree) = tree.filter(|tree| *tree.bytes() == *find.bytes) else {
             return;
         };
         let text = find.text();
@@ -128,6 +128,7 @@ mod tests {
     use pleach_mutate::{Mutator, Plan};
 
     use super::*;
+    use crate::news::Reading;
 
     #[test]
     fn a_phrase_is_put_in_only_after_the_word_that_it_followed() {
@@ -138,13 +139,11 @@ mod tests {
 
         let bytes = b"get x from @@ y;".to_vec();
         let tree = Parser::new(grammar).salvage(&bytes).unwrap();
-        let find = Find {
+        let reading = Reading {
             words: split_words(&bytes),
             seed: Some(Arc::new(Mutator::new(plan).index(tree))),
-            bytes,
-            hits: Vec::new(),
-            replaces: None,
         };
+        let find = Find::new(&bytes, Some(reading));
         let mut phrases = Phrases::default();
         phrases.note(&find, &lexicon);
         assert!(phrases.lessons().is_empty());

@@ -152,8 +152,14 @@ fn words_that_the_grammar_lacks_are_learnt_from_the_target() {
     let ran = campaign("").expect(1);
     assert_eq!(ran.messages(), ["grafted"]);
     let summary = ran.summary();
-    let mut words = summary["learnt"]["words"].as_array().unwrap().iter();
-    assert!(words.any(|word| word["text"] == "GRAFT"), "{summary}");
+    let lessons = summary["learnt"]["words"].as_array().unwrap().iter();
+    let words: Vec<&str> = lessons.map(|it| it["text"].as_str().unwrap()).collect();
+    // The binary has many more words, and some were in finds, but the parser acts on these alone.
+    let matters = |word: &&str| ["GRAFT", "MEDLAR", "ONTO", "QUINCE"].contains(word);
+    assert!(
+        words.contains(&"GRAFT") && words.iter().all(matters),
+        "{words:?}"
+    );
 
     let summary = campaign("--without learning").expect(0).summary();
     let mut yields = summary["yields"].as_array().unwrap().iter();

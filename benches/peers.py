@@ -21,7 +21,7 @@ import queue
 import signal
 import sys
 import tempfile
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
@@ -44,16 +44,18 @@ ABLATIONS = [f"without-{family}" for family in FAMILIES]
 class Ledger:
     """The results so far. With a file, they are added to it, and those already there are not measured again."""
 
-    def __init__(self, path: Path | None, pleach: Path, seconds: int) -> None:
-        self.path, self.seconds = path, seconds
+    def __init__(
+        self, path: Path | None, pleach: Path, seconds: Mapping[str, int]
+    ) -> None:
+        self.path = path
         self.build = hashlib.sha1(pleach.read_bytes()).hexdigest()[:12]
         self.results: Results = {}
         lines = path.read_text().splitlines() if path and path.exists() else []
         for row in map(json.loads, lines):
             is_current = row["side"] in PEERS or row["build"] == self.build
-            if is_current and row["seconds"] == seconds:
+            if is_current and row["seconds"] == seconds.get(row["side"]):
                 runs = self.results.setdefault((row["case"], row["side"]), {})
-                runs[row["seed"]] = Result(row["curve"], row["runs"])
+                runs[row["seed"]] = Result(row["seconds"], row["curve"], row["runs"])
 
     def has(self, case: str, side: str, seed: int) -> bool:
         return seed in self.results.get((case, side), {})
@@ -61,10 +63,9 @@ class Ledger:
     def add(self, case: str, side: str, seed: int, result: Result) -> None:
         self.results.setdefault((case, side), {})[seed] = result
         if self.path:
-            row = {"case": case, "side": side, "seed": seed, "seconds": self.seconds}
-            row |= {"build": self.build, **vars(result)}
+            row = {"case": case, "side": side, "seed": seed, "build": self.build}
             with self.path.open("a") as file:
-                file.write(json.dumps(row) + "\n")
+                file.write(json.dumps(row | vars(result)) + "\n")
 
 
 def prepare(
@@ -92,7 +93,12 @@ def prepare(
 
 def measure(arguments: argparse.Namespace) -> Results:
     pleach = arguments.pleach.resolve() if arguments.pleach else build_pleach()
-    ledger = Ledger(arguments.results, pleach, arguments.seconds)
+    of_peers = arguments.peer_seconds or arguments.seconds
+    seconds = {
+        side: of_peers if side in PEERS else arguments.seconds
+        for side in arguments.sides
+    }
+    ledger = Ledger(arguments.results, pleach, seconds)
     cases = [all_cases()[name] for name in arguments.cases]
     jobs = [
         (case, side, seed)
@@ -112,7 +118,7 @@ def measure(arguments: argparse.Namespace) -> Results:
         core = free.get()
         try:
             with tempfile.TemporaryDirectory(prefix="pleach-bench-") as folder:
-                slot = Slot(Path(folder), core, arguments.seconds, seed)
+                slot = Slot(Path(folder), core, seconds[side], seed)
                 result = campaign(side, case, tools[case.name], slot)
         finally:
             free.put(core)
@@ -142,6 +148,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--cases", nargs="+", choices=cases, default=cases, help="(all)")
     add("--sides", nargs="+", choices=sides, default=sides, help="(all)")
     add("--seconds", type=positive, default=30, help="for each campaign (30)")
+    add("--peer-seconds", type=positive, help="for a peer's, if that is to differ")
     add("--repeats", type=positive, default=3, help="campaigns for each figure (3)")
     add("--cores", nargs="+", type=int, default=available_cores(), help="(all)")
     add("--pleach", type=Path, metavar="FILE", help="in place of a fresh build")
@@ -161,9 +168,9 @@ def main() -> int:
         say(f"error: {error}")
         return 2
 
-    print("\n\n".join(tables(results, arguments.seconds)))
+    print("\n\n".join(tables(results)))
     if arguments.plot:
-        arguments.plot.write_text(plot(results, arguments.seconds))
+        arguments.plot.write_text(plot(results))
     return 0
 
 

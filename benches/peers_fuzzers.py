@@ -43,8 +43,9 @@ class Launch:
 
 @dataclass(frozen=True)
 class Result:
-    """`curve` has the edges at each of the stops."""
+    """`curve` has the edges at each of the stops within its seconds."""
 
+    seconds: int
     curve: list[int]
     runs: int
 
@@ -164,4 +165,5 @@ def campaign(side: str, case: Case, tools: Tools, slot: Slot) -> Result:
         runs = TALLY.unpack(tally.read_bytes())[0]
     else:
         runs = json.loads(re.findall(r"(?m)^\{.*", log)[-1])["runs"]
-    return Result(judge(tools.binaries["libfuzzer"], snapshots.steps), runs)
+    curve = judge(tools.binaries["libfuzzer"], snapshots.steps)
+    return Result(slot.seconds, curve, runs)

@@ -3,8 +3,8 @@
 import math
 from collections.abc import Iterator, Sequence
 
-from peers_fuzzers import stops_within
-from peers_tables import TITLES, Results, cases_of, edges, median_curve
+from peers_fuzzers import STOPS
+from peers_tables import TITLES, Results, cases_of, edges, median_curve, stops
 
 # Okabe and Ito's colours, which the colour-blind can tell apart.
 COLOURS = {
@@ -26,18 +26,17 @@ def text(x: float, y: float, words: str, anchor: str = "middle") -> str:
     return f'<text x="{x:.0f}" y="{y:.0f}" text-anchor="{anchor}">{words}</text>'
 
 
-def panel(results: Results, case: str, seconds: int) -> Iterator[str]:
+def panel(results: Results, case: str, seconds: float) -> Iterator[str]:
     """Time is on a logarithmic scale, and edges are on a plain one from zero."""
-    stops = stops_within(seconds)
     sides = [side for side in reversed(TITLES) if (case, side) in results]
     most = max((max(edges(results, case, side)) for side in sides), default=1)
 
     def x(time: float) -> float:
-        return LEFT + WIDTH * math.log(time / stops[0]) / math.log(seconds / stops[0])
+        return LEFT + WIDTH * math.log(time / STOPS[0]) / math.log(seconds / STOPS[0])
 
-    def points(counts: Sequence[float]) -> list[str]:
+    def points(times: Sequence[float], counts: Sequence[float]) -> list[str]:
         heights = (TOP + HEIGHT * (1 - count / most) for count in counts)
-        return [f"{x(t):.1f},{y:.1f}" for t, y in zip(stops, heights, strict=True)]
+        return [f"{x(t):.1f},{y:.1f}" for t, y in zip(times, heights, strict=True)]
 
     yield f'<g font-weight="bold">{text(LEFT + WIDTH / 2, TOP - 8, case)}</g>'
     yield f'<path d="M{LEFT},{TOP}v{HEIGHT}h{WIDTH}" fill="none" stroke="#444"/>'
@@ -47,15 +46,18 @@ def panel(results: Results, case: str, seconds: int) -> Iterator[str]:
         yield text(x(tick), TOP + HEIGHT + 14, str(tick))
 
     for side in sides:
-        columns = [edges(results, case, side, stop) for stop in range(len(stops))]
-        band = points([*map(min, columns)]) + points([*map(max, columns)])[::-1]
-        line, colour = points(median_curve(results, case, side)), COLOURS[side]
+        times, colour = stops(results, case, side), COLOURS[side]
+        columns = [edges(results, case, side, stop) for stop in range(len(times))]
+        lower, upper = (points(times, [*map(end, columns)]) for end in (min, max))
+        band = lower + upper[::-1]
+        line = points(times, median_curve(results, case, side))
         yield f'<polygon points="{" ".join(band)}" fill="{colour}" opacity="0.2"/>'
         yield f'<polyline points="{" ".join(line)}" fill="none" stroke="{colour}" stroke-width="1.8"/>'
 
 
-def plot(results: Results, seconds: int) -> str:
+def plot(results: Results) -> str:
     cases = cases_of(results)
+    seconds = max((stops(results, *key)[-1] for key in results), default=1)
     size = (COLUMNS * CELL[0], LEGEND + math.ceil(len(cases) / COLUMNS) * CELL[1])
     parts = [
         (

@@ -1,7 +1,8 @@
 """The tables that come of a benchmark's campaigns."""
 
+import math
 import statistics
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 
 from measurement import markdown_table, spread
 from peers_fuzzers import PEERS, Result, stops_within
@@ -32,47 +33,67 @@ def median_curve(results: Results, case: str, side: str) -> list[float]:
     return [statistics.median(column) for column in zip(*curves, strict=True)]
 
 
-def time_to_reach(curve: Sequence[float], goal: float, seconds: int) -> float | None:
-    """The first stop at which a curve has reached some edges."""
-    reached = zip(stops_within(seconds), curve, strict=True)
-    return next((stop for stop, count in reached if count >= goal), None)
+def stops(results: Results, case: str, side: str) -> list[float]:
+    return stops_within(max(each.seconds for each in results[case, side].values()))
 
 
-def against_peers(results: Results, seconds: int) -> Iterator[str]:
-    sides = [side for side in TITLES if any(side == each for _, each in results)]
+def time_to_reach(results: Results, case: str, side: str, goal: float) -> float:
+    """The first stop at which a side's median has reached some edges. It is infinite if there is none."""
+    curve = zip(
+        stops(results, case, side), median_curve(results, case, side), strict=True
+    )
+    return next((stop for stop, count in curve if count >= goal), math.inf)
+
+
+def race(results: Results, case: str) -> tuple[float, float, float] | None:
+    """pleach's edges over the best peer's, and the time that each takes to reach that peer's."""
+    peers = [peer for peer in PEERS if (case, peer) in results]
+    if not peers or (case, "pleach") not in results:
+        return None
+    goal = max(median_curve(results, case, peer)[-1] for peer in peers)
+    return (
+        median_curve(results, case, "pleach")[-1] / goal,
+        time_to_reach(results, case, "pleach", goal),
+        min(time_to_reach(results, case, peer, goal) for peer in peers),
+    )
+
+
+def against_peers(results: Results) -> Iterator[str]:
+    lengths = {side: stops(results, case, side)[-1] for case, side in results}
+    sides = [side for side in TITLES if side in lengths]
     rows, shares = [], []
     for case in cases_of(results):
-        counts = {side: edges(results, case, side) for side in sides}
-        row = [case, *(spread(each) if each else MISSING for each in counts.values())]
-        peers = [peer for peer in PEERS if counts.get(peer)]
-        if peers and counts.get("pleach"):
-            best = max(median_curve(results, case, peer)[-1] for peer in peers)
-            ours = median_curve(results, case, "pleach")
-            time = time_to_reach(ours, best, seconds)
-            shares.append(time / seconds if time else float("inf"))
-            row += [f"{ours[-1] / best:.2f}×", f"{time:g} s" if time else "never"]
+        counts = [edges(results, case, side) for side in sides]
+        row = [case, *(spread(each) if each else MISSING for each in counts)]
+        if outcome := race(results, case):
+            ratio, ours, theirs = outcome
+            shares.append(ours / theirs)
+            level = f"{ours:g} s" if ours < math.inf else "never"
+            row += [f"{ratio:.2f}×", level, f"{theirs:g} s"]
         else:
-            row += [MISSING, MISSING]
+            row += [MISSING] * 3
         rows.append(row)
 
-    header = ["case", *map(TITLES.__getitem__, sides), "over the best", "level after"]
-    yield f"Edges after {seconds} s: the median, and the range."
-    yield markdown_table(header, rows)
+    header = ["case", *map(TITLES.__getitem__, sides)]
+    times = ", ".join(f"{TITLES[side]} {lengths[side]:g} s" for side in sides)
+    yield f"Edges ({times}): the median, and the range."
+    yield markdown_table([*header, "over the best", "level after", "peer after"], rows)
     if shares:
         yield (
             f"pleach reaches the best peer's edges in {statistics.median(shares):.2f} "
-            "of the time: the median over the cases."
+            "of the time that the peer does: the median over the cases."
         )
 
     def speed(case: str, side: str) -> str:
-        runs = [each.runs / seconds for each in results.get((case, side), {}).values()]
+        repeats = results.get((case, side), {}).values()
+        runs = [each.runs / each.seconds for each in repeats]
         return f"{statistics.median(runs):,.0f}" if runs else MISSING
 
     rows = [
         [case, *(speed(case, side) for side in sides)] for case in cases_of(results)
     ]
     yield "Runs per second: the median."
-    yield markdown_table(header[:-2], rows)
+    yield markdown_table(header, rows)
 
 
 def against_itself(results: Results) -> Iterator[str]:
@@ -91,5 +112,5 @@ def against_itself(results: Results) -> Iterator[str]:
         yield markdown_table(["side", *cases], rows)
 
 
-def tables(results: Results, seconds: int) -> list[str]:
-    return [*against_peers(results, seconds), *against_itself(results)]
+def tables(results: Results) -> list[str]:
+    return [*against_peers(results), *against_itself(results)]

@@ -144,3 +144,18 @@ fn a_change_of_bytes_is_mended_even_within_a_region() {
     assert_eq!(mend(seed.bytes(), b"4:6162;c=97").unwrap(), b"4:6162;c=99");
     assert_eq!(mend(seed.bytes(), b"4:6162;a=98"), None);
 }
+
+#[test]
+fn mending_leaves_a_tag_outside_its_ranges() {
+    let grammar = r#"s = kind:%dec ":" check:%dec ; where s: kind in 1..3, check = kind * 2 ;"#;
+    let Bench {
+        mut parser,
+        mut mutator,
+        mut random,
+        ..
+    } = bench(grammar);
+    let seed = mutator.index(parser.parse(b"1:2").unwrap());
+
+    let mended = mutator.mend(&mut random, &seed, seed.bytes(), b"7:2", 100);
+    assert_eq!(mended.unwrap(), b"7:14");
+}

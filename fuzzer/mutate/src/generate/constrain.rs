@@ -23,6 +23,8 @@ pub(crate) struct Restoring {
     pub(crate) breaks_one: bool,
     /// Whether a preference may change or remove what stands where it did in the seed.
     pub(crate) mends_old: bool,
+    /// Whether a field may stay outside its ranges.
+    pub(crate) spares_ranges: bool,
     /// The constraint that each failure was due to.
     pub(super) failures: Vec<SourceId>,
     /// The writer's second buffer, in which it spells fresh names.
@@ -143,6 +145,7 @@ impl Machine {
             max_len: self.restoring.max_len,
             breaks_one: self.restoring.breaks_one,
             spares_old: !self.restoring.mends_old,
+            spares_ranges: self.restoring.spares_ranges,
         };
         let mut text = std::mem::replace(
             &mut self.writer.bytes,

@@ -45,8 +45,11 @@ impl Mutator {
             writer.bytes.extend_from_slice(text);
         }
 
-        self.generator.restoring().max_len = max_len;
+        // A tag that the grammar lacks is just what such a change may find, so it is not taken back.
+        let restoring = self.generator.restoring();
+        (restoring.max_len, restoring.spares_ranges) = (max_len, true);
         let is_made = self.generator.restore(random, seed);
+        self.generator.restoring().spares_ranges = false;
         let mended = &self.generator.writer().bytes[..];
         (is_made && mended.len() <= max_len && mended != seed.bytes()).then_some(mended)
     }

@@ -38,6 +38,10 @@ impl Restorer {
             );
             return true;
         }
+        let sides = (&relation.subject, &relation.test);
+        if self.spares_ranges && matches!(sides, (Term::Field(..), Test::Within(_))) {
+            return true;
+        }
         let most_len = self.max_len.saturating_mul(MOST_GROWTH.0) + MOST_GROWTH.1;
         let room = most_len
             .min(pleach_grammar::MAX_INPUT_BYTES)

@@ -35,6 +35,8 @@ pub struct Request<'a> {
     pub breaks_one: bool,
     /// Whether a preference leaves alone what stands where it did in the seed.
     pub spares_old: bool,
+    /// Whether a field may stay outside its `in` ranges, with the rest restored around it.
+    pub spares_ranges: bool,
 }
 
 /// One thread's restorer for a grammar.
@@ -56,6 +58,7 @@ pub struct Restorer {
     judged: (u32, u32),
     /// Which of them is to be broken.
     victim: Option<u32>,
+    spares_ranges: bool,
 }
 
 impl Restorer {
@@ -74,6 +77,7 @@ impl Restorer {
             max_len: 0,
             judged: (0, 0),
             victim: None,
+            spares_ranges: false,
         }
     }
 
@@ -89,6 +93,7 @@ impl Restorer {
     ) -> Result<(), SourceId> {
         (self.chance, self.max_len) = (request.chance, request.max_len);
         self.judged = (0, self.judged.0);
+        self.spares_ranges = request.spares_ranges;
         self.mark(constraints, boundaries, text.len() as u32);
 
         // Leaving the names as they are is one more way to break a constraint.

@@ -1,9 +1,10 @@
 //! The least and the greatest number of bytes that each symbol and production can be generated as.
 
 use pleach_grammar::analysis::cheapest;
-use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Shape, Symbol, TerminalId, TokenId};
+use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Symbol, TerminalId, TokenId};
 
 use super::Spellings;
+use super::letters::repeated;
 
 /// A length with no bound. As a least length, it marks what is never generated.
 pub(crate) const UNBOUNDED: u32 = u32::MAX;
@@ -11,7 +12,7 @@ pub(crate) const UNBOUNDED: u32 = u32::MAX;
 /// How far a word usually grows past its least length.
 const USUAL_WORD: u32 = 8;
 
-/// A list of items no longer than this is a word, such as a name or a string.
+/// A list or recursion of items no longer than this is a word, such as a name or a string.
 const LONGEST_LETTER: u32 = 12;
 
 /// A range of lengths, in bytes. Skipped tokens are not counted.
@@ -155,7 +156,7 @@ impl Lengths {
             }
         }
 
-        if let Shape::List { item, .. } = grammar[rule].shape {
+        if let Some(item) = repeated(grammar, rule) {
             let is_spelt = grammar[rule].lexical || !grammar.has_lexer();
             if is_spelt && self.of(item).is_letter() {
                 extent.usual = extent.usual.min(extent.least.saturating_add(USUAL_WORD));

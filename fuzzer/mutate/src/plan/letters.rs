@@ -32,8 +32,8 @@ pub(crate) struct Letters {
 pub(super) fn of_words(plan: &Plan) -> Vec<Option<Letters>> {
     let mut allowance = MOST_IN_ALL;
     let mut of_word = |rule: RuleId, is_list: bool| {
-        let is_plain = is_list || !plan.is_noticed(Symbol::Rule(rule));
-        let letter = repeated(plan, rule).filter(|_| is_plain && allowance > 0)?;
+        let is_free = is_list || !plan.is_noticed(Symbol::Rule(rule));
+        let letter = repeated(&plan.grammar, rule).filter(|_| is_free && allowance > 0)?;
         let spelt = is_short(plan, letter).then(|| spell(plan, letter, DEEPEST))?;
         allowance = allowance.saturating_sub(spelt.as_ref().map_or(MOST_TEXTS, Vec::len));
         let (texts, weights): (Vec<_>, _) = spelt?.into_iter().unzip();
@@ -53,8 +53,8 @@ pub(super) fn of_words(plan: &Plan) -> Vec<Option<Letters>> {
 }
 
 /// The symbol that a rule repeats.
-fn repeated(plan: &Plan, rule: RuleId) -> Option<Symbol> {
-    let (grammar, own) = (&plan.grammar, Symbol::Rule(rule));
+pub(super) fn repeated(grammar: &Grammar, rule: RuleId) -> Option<Symbol> {
+    let own = Symbol::Rule(rule);
     if let Shape::List { item, .. } = grammar[rule].shape {
         return Some(item);
     }
@@ -67,7 +67,9 @@ fn repeated(plan: &Plan, rule: RuleId) -> Option<Symbol> {
             [&[letter, again], other @ (&[] | &[_])] | [other, &[letter, again]],
         ) => {
             let ends = other.is_empty() || other == [letter];
-            let is_free = !plan.weighted[rule.index()] && bodies.next().is_none();
+            let mut productions = grammar[rule].productions();
+            let is_free =
+                bodies.next().is_none() && productions.all(|id| grammar[id].weight.is_none());
             (again == own && ends && is_free).then_some(letter)
         }
         _ => None,

@@ -8,6 +8,7 @@ pub mod rules;
 use std::borrow::Cow;
 use std::error::Error;
 use std::ffi::c_int;
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 use std::{env, fs};
@@ -40,6 +41,10 @@ const FIRST_INPUTS: usize = 1000;
 
 /// The limit of the other fuzzers. Without one, the recursive mutator makes inputs of megabytes.
 const MAX_LEN: usize = 4096;
+
+/// The most turns of the recursive mutator on one entry. It finds all the recursions of a tree afresh each
+/// time, so stacked with the others, as in LibAFL's own fuzzer, it takes most of the campaign.
+const RECURSIONS: NonZeroUsize = NonZeroUsize::MIN;
 
 const TIMEOUT: Duration = Duration::from_secs(2);
 
@@ -139,23 +144,13 @@ fn campaign(harness: Harness, counters: &'static mut [u8]) -> Result<(), Box<dyn
         state.generate_initial_inputs(fuzzer, &mut executor, generator, manager, FIRST_INPUTS)?;
     }
 
-    // The mix of LibAFL's own Nautilus fuzzer.
     let random = || NautilusRandomMutator::new(&context);
-    let splice = || NautilusSpliceMutator::new(&context);
-    let mutators = tuple_list!(
-        random(),
-        random(),
-        random(),
-        random(),
-        random(),
-        random(),
-        NautilusRecursionMutator::new(&context),
-        splice(),
-        splice(),
-        splice(),
+    let mutators = tuple_list!(random(), random(), NautilusSpliceMutator::new(&context));
+    let recursion = NautilusRecursionMutator::new(&context);
+    let mut stages = tuple_list!(
+        StdMutationalStage::new(HavocScheduledMutator::with_max_stack_pow(mutators, 2)),
+        StdMutationalStage::with_max_iterations(recursion, RECURSIONS),
     );
-    let mutator = HavocScheduledMutator::with_max_stack_pow(mutators, 2);
-    let mut stages = tuple_list!(StdMutationalStage::new(mutator));
     Ok(fuzzer.fuzz_loop(&mut stages, &mut executor, &mut state, &mut manager)?)
 }
 

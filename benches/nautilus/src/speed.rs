@@ -1,6 +1,6 @@
 //! Has Nautilus generate or mutate, print each result and throw it away, and says how many bytes it made.
 //!
-//! The arguments are `generate|mutate|splice RULES FOLDER SPARE_NODES COUNT RANDOM_SEED`. Mutation starts
+//! The arguments are `generate|mutate|regrow|splice RULES FOLDER SPARE_NODES COUNT RANDOM_SEED`. Mutation starts
 //! from trees whose texts have about 100 bytes, and leaves those texts in the folder for pleach to start from.
 
 use std::error::Error;
@@ -11,9 +11,7 @@ use libafl::HasMetadata;
 use libafl::feedbacks::NautilusChunksMetadata;
 use libafl::generators::{Generator, NautilusGenerator};
 use libafl::inputs::NautilusInput;
-use libafl::mutators::{
-    MutationResult, Mutator, NautilusRandomMutator, NautilusRecursionMutator, NautilusSpliceMutator,
-};
+use libafl::mutators::{MutationResult, Mutator, NautilusRandomMutator, NautilusSpliceMutator};
 use libafl::state::{HasRand, NopState};
 use libafl_bolts::rands::Rand;
 
@@ -55,16 +53,14 @@ fn main() -> Result<(), Box<dyn Error>> {
     }
     state.add_metadata(chunks);
 
+    // Its recursive mutator is left out, as it is several times slower than these.
     let mut random = NautilusRandomMutator::new(&context);
-    let mut recursion = NautilusRecursionMutator::new(&context);
     let mut splice = NautilusSpliceMutator::new(&context);
     while left > 0 {
         let mut input = seeds[state.rand_mut().below_or_zero(SEEDS)].clone();
-        let result = match state.rand_mut().below_or_zero(10) {
-            _ if work == "splice" => splice.mutate(state, &mut input)?,
-            0..6 => random.mutate(state, &mut input)?,
-            6 => recursion.mutate(state, &mut input)?,
-            _ => splice.mutate(state, &mut input)?,
+        let result = match (work.as_str(), state.rand_mut().below_or_zero(3)) {
+            ("splice", _) | ("mutate", 0) => splice.mutate(state, &mut input)?,
+            _ => random.mutate(state, &mut input)?,
         };
         if result == MutationResult::Mutated {
             input.unparse(&context, &mut text);

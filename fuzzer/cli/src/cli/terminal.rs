@@ -6,6 +6,7 @@ use std::path::Path;
 
 use pleach_grammar::text::{is_unprintable, printable};
 use serde::Serialize;
+use serde_json::ser::{Formatter, Serializer};
 
 /// Whether messages may be coloured.
 pub(super) fn colour() -> bool {
@@ -75,8 +76,38 @@ pub(super) fn path(path: &Path) -> String {
 
 /// Writes one object of `--json` output.
 pub(super) fn json_line(out: &mut impl Write, object: &impl Serialize) -> io::Result<()> {
-    serde_json::to_writer(&mut *out, object)?;
+    json(out, object)?;
     out.write_all(b"\n")
+}
+
+/// Writes all of an object but its closing brace, so that fields can be added by hand.
+pub(super) fn json_unclosed(out: &mut impl Write, object: &impl Serialize) -> io::Result<()> {
+    let mut fields = Vec::new();
+    json(&mut fields, object)?;
+    out.write_all(&fields[..fields.len() - 1])
+}
+
+/// Writes a value as JSON.
+pub(super) fn json(out: &mut impl Write, value: &(impl Serialize + ?Sized)) -> io::Result<()> {
+    Ok(value.serialize(&mut Serializer::with_formatter(out, Escaping))?)
+}
+
+/// JSON allows U+0085, U+009B and U+2028 as they are, but they would end a line or drive a terminal.
+struct Escaping;
+
+impl Formatter for Escaping {
+    fn write_string_fragment<W: Write + ?Sized>(
+        &mut self,
+        out: &mut W,
+        text: &str,
+    ) -> io::Result<()> {
+        let mut done = 0;
+        for (at, character) in text.char_indices().filter(|it| is_unprintable(it.1)) {
+            write!(out, "{}\\u{:04x}", &text[done..at], u32::from(character))?;
+            done = at + character.len_utf8();
+        }
+        out.write_all(&text.as_bytes()[done..])
+    }
 }
 
 /// A number of things, such as `1 rule` or `2 rules`.

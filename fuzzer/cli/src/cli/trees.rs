@@ -9,6 +9,8 @@ use pleach_grammar::text::{printable, quoted};
 use pleach_grammar::{Grammar, Tree};
 use pleach_pictures::outline::{Step, steps};
 
+use super::terminal;
+
 /// Deeper lines are not indented further, and begin with their depth.
 const MOST_INDENTED_LEVELS: usize = 40;
 
@@ -58,7 +60,7 @@ pub(super) fn write_json(out: &mut impl Write, grammar: &Grammar, tree: &Tree) -
                     tree[node].span()
                 };
                 out.write_all(br#"{"rule":"#)?;
-                serde_json::to_writer(&mut *out, name)?;
+                terminal::json(out, name)?;
                 write!(
                     out,
                     r#","start":{},"end":{},"children":["#,
@@ -81,14 +83,14 @@ fn write_json_text(
     match name {
         Some(name) => {
             out.write_all(br#"{"terminal":"#)?;
-            serde_json::to_writer(&mut *out, name)?;
+            terminal::json(out, name)?;
         }
         None => out.write_all(br#"{"skipped":true"#)?,
     }
     write!(out, r#","start":{start},"end":{},"#, start + text.len())?;
     if let Ok(text) = str::from_utf8(text) {
         out.write_all(br#""text":"#)?;
-        serde_json::to_writer(&mut *out, text)?;
+        terminal::json(out, text)?;
         return out.write_all(b"}");
     }
     out.write_all(br#""hex":""#)?;

@@ -283,3 +283,19 @@ fn a_hopeless_input_ends_at_a_limit() {
         .expect(3)
         .says("limit of 2 MiB of memory");
 }
+
+#[test]
+fn json_escapes_what_would_end_a_line_or_drive_a_terminal() {
+    let (scratch, text) = (Scratch::new(), "é\u{85}\u{9b}\u{2028}\u{202e}\u{7f}");
+    scratch.write("g.pleach", "s = ALL ; token ALL = .+ ;");
+    scratch.write(text, text);
+    let ran = scratch
+        .run(&format!("parse g.pleach '{text}' --json"))
+        .expect(0);
+    assert!(!ran.stdout.contains(|it| it != 'é' && text.contains(it)));
+    let line = &ran.json()[0];
+    assert_eq!(
+        [&line["path"], &line["tree"]["children"][0]["text"]],
+        [text; 2]
+    );
+}

@@ -408,8 +408,7 @@ impl Job<'_> {
             return Ok(terminal::json_line(out, &line)?);
         };
         // Serde would recurse on the depth of the tree, so it goes in by hand, before the closing brace.
-        let fields = serde_json::to_vec(&line).map_err(io::Error::from)?;
-        out.write_all(&fields[..fields.len() - 1])?;
+        terminal::json_unclosed(out, &line)?;
         out.write_all(br#","tree":"#)?;
         trees::write_json(out, self.grammar, tree)?;
         Ok(out.write_all(b"}\n")?)

@@ -239,16 +239,13 @@ impl Report<'_> {
         });
 
         // Serde would recurse on the depth of the trees, so they go in by hand, before the last brace.
-        let fields = serde_json::to_vec(&line)?;
-        out.write_all(&fields[..fields.len() - 1])?;
+        terminal::json_unclosed(out, &line)?;
         let Some(Ambiguity { trees, spelt, .. }) = analysis.ambiguity() else {
             return out.write_all(b",\"ambiguity\":null}\n");
         };
-        let text = Value::from(String::from_utf8_lossy(trees[0].bytes()));
-        write!(
-            out,
-            r#","ambiguity":{{"text":{text},"spelt":{spelt},"trees":["#
-        )?;
+        out.write_all(br#","ambiguity":{"text":"#)?;
+        terminal::json(out, &String::from_utf8_lossy(trees[0].bytes()))?;
+        write!(out, r#","spelt":{spelt},"trees":["#)?;
         trees::write_json(out, self.grammar, &trees[0])?;
         out.write_all(b",")?;
         trees::write_json(out, self.grammar, &trees[1])?;

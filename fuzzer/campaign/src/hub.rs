@@ -8,7 +8,7 @@ use std::ops::Range;
 use std::path::PathBuf;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
-use std::sync::{Arc, Mutex, MutexGuard, PoisonError, mpsc};
+use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
 use std::time::{Duration, Instant};
 
 use pleach_engines::Parser;
@@ -19,6 +19,7 @@ use crate::crash::Groups;
 use crate::error::Result;
 use crate::news::{Discovery, News, Post};
 use crate::target::{Hit, Watcher};
+use crate::worker::Codes;
 use crate::{Event, Family, Options, Progress, files};
 
 /// Without `max_len`, the longest input is as long as the longest seed, within these bounds.
@@ -52,8 +53,12 @@ pub(crate) struct Hub {
     pub(crate) has_solver: bool,
     /// The solver's inputs that have yet to run.
     pub(crate) solved: Mutex<Vec<Vec<u8>>>,
+    /// The new edges that those have covered.
+    pub(crate) solver_edges: AtomicU64,
     /// Other nodes' finds that have yet to run.
     pub(crate) arrived: Mutex<VecDeque<Vec<u8>>>,
+    /// The numbers that the target's lexer gives to words, once the first worker has learnt them.
+    pub(crate) codes: OnceLock<Codes>,
     marked_seeds: AtomicUsize,
     events: mpsc::Sender<Event>,
     began: Instant,
@@ -134,7 +139,9 @@ impl Hub {
             named_seeds: AtomicUsize::new(0),
             repaired_seeds: AtomicUsize::new(0),
             solved: Mutex::default(),
+            solver_edges: AtomicU64::new(0),
             arrived: Mutex::default(),
+            codes: OnceLock::new(),
             marked_seeds: AtomicUsize::new(0),
             events,
             began,

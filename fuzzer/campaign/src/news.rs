@@ -16,7 +16,7 @@ use crate::target::Hit;
 #[derive(Debug)]
 pub(crate) struct Find {
     pub(crate) bytes: Arc<[u8]>,
-    /// Most finds that only raise a count are overtaken before their turn, so they are read when it comes.
+    /// A find that only raises a count has none. Each worker reads it when its turn comes, if it does.
     pub(crate) reading: OnceLock<Reading>,
 }
 
@@ -29,7 +29,7 @@ pub(crate) struct Reading {
 }
 
 impl Find {
-    pub(crate) fn new(bytes: &[u8], reading: Option<Reading>) -> Arc<Self> {
+    pub(crate) fn new(bytes: impl Into<Arc<[u8]>>, reading: Option<Reading>) -> Arc<Self> {
         Arc::new(Self {
             bytes: bytes.into(),
             reading: reading.map(OnceLock::from).unwrap_or_default(),
@@ -60,6 +60,8 @@ pub(crate) struct Discovery {
     pub(crate) lasts: bool,
     /// The earlier find that it is a smaller form of.
     pub(crate) replaces: Option<Arc<Find>>,
+    /// The worker that is to save it, if it has no file yet.
+    pub(crate) saver: Option<usize>,
 }
 
 impl Discovery {
@@ -70,6 +72,7 @@ impl Discovery {
             find,
             hits,
             replaces: None,
+            saver: None,
         }
     }
 

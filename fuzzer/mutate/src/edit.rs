@@ -93,13 +93,16 @@ pub(crate) fn apply(
     edits: impl Iterator<Item = Edit>,
 ) -> bool {
     generator.writer().clear();
-    let mut done = 0;
+    // With no edits at all, it is restoring that is wanted.
+    let mut edits = edits.peekable();
+    let (mut done, mut is_free) = (0, edits.peek().is_some());
     for edit in edits {
         generator
             .writer()
             .copy(seed, done..edit.start as usize, true);
         done = edit.end as usize;
 
+        let boundaries = generator.writer().boundaries.len();
         let made = match edit.piece {
             Piece::Nothing => true,
             Piece::Own { start, end, times } => {
@@ -147,7 +150,10 @@ pub(crate) fn apply(
         if !made {
             return false;
         }
+        is_free = is_free
+            && generator.writer().boundaries.len() == boundaries
+            && (seed.outline()).is_some_and(|it| it.is_free(edit.start as usize..done));
     }
     generator.writer().copy(seed, done..seed.positions(), true);
-    generator.restore(random, seed)
+    generator.restore(random, seed, is_free)
 }

@@ -115,11 +115,8 @@ impl Guest {
         if let Some(&known) = self.known.get(&hash) {
             return known;
         }
-        self.parser.set_limits(Limits {
-            steps: Some(PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64),
-            time: None,
-            ..Limits::default()
-        });
+        self.parser
+            .set_limits(Limits::counted(PARSE_STEPS, input.len()));
         let tree = (input.len() <= LONGEST_PARSED).then(|| self.parser.salvage(input).ok());
         let place = tree.flatten().map(|tree| {
             self.nodes += tree.nodes().len() + input.len() / 8;

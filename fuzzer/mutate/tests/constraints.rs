@@ -6,7 +6,13 @@ use pleach_engines::Parser;
 use pleach_mutate::reduce::{Verdict, by_tree};
 use pleach_mutate::{Generator, Lengths, Mutation, Mutator, Plan, Pool, Random, Seed};
 
-const GRAMMARS: [&str; 4] = [
+const GRAMMARS: [&str; 5] = [
+    // Names among text that no constraint reads, where most edits need no restoring.
+    r#"s = (key "=" value ";")* ;
+    key = [ab]+ ;
+    value = [0-9]+ | "?" use:key | "{" s "}" ;
+    where s: scope name, define unique name key ;
+    where value: use name use ;"#,
     // Varints that nest, a count, padding, and a checksum over all of it.
     r#"%bytes ;
     s = count:%u8 item* pad:"\0"* "!" check:%u32le ;
@@ -148,12 +154,9 @@ fn a_change_of_bytes_is_mended_even_within_a_region() {
 #[test]
 fn mending_leaves_a_tag_outside_its_ranges() {
     let grammar = r#"s = kind:%dec ":" check:%dec ; where s: kind in 1..3, check = kind * 2 ;"#;
-    let Bench {
-        mut parser,
-        mut mutator,
-        mut random,
-        ..
-    } = bench(grammar);
+    let grammar = Arc::new(pleach_formats::load_str(grammar).unwrap());
+    let mut mutator = Mutator::new(Plan::new(grammar.clone()).unwrap());
+    let (mut parser, mut random) = (Parser::new(grammar), Random::new(1, 0));
     let seed = mutator.index(parser.parse(b"1:2").unwrap());
 
     let mended = mutator.mend(&mut random, &seed, seed.bytes(), b"7:2", 100);

@@ -77,3 +77,15 @@ fn a_letter_with_a_vast_number_of_empty_parts_is_not_tabulated() {
     let made = generator.generate(&mut Random::new(1, 0), lengths);
     assert_eq!(made, Ok(&b"x"[..]));
 }
+
+#[test]
+fn a_word_that_is_a_recursion_leaves_the_room_to_structure() {
+    let grammar = r#"e = blank v blank ; v = "0" | "[" e "," e "]" ; blank = " " blank | "" ;"#;
+    let plan = Plan::new(Arc::new(pleach_formats::load_str(grammar).unwrap())).unwrap();
+    let (mut generator, random) = (Generator::new(plan), &mut Random::new(1, 0));
+    let lengths = Lengths { min: 0, max: 2000 };
+    let longest_run = |input: &[u8]| input.split(|&it| it != b' ').map(<[u8]>::len).max();
+    let runs = (0..200).map(|_| longest_run(generator.generate(random, lengths).unwrap()));
+    let long = runs.filter(|&run| run > Some(50)).count();
+    assert!(long < 40, "{long}");
+}

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use pleach_grammar::constraint::{Comparison, PartId, Term, Test};
+use pleach_grammar::constraint::{Comparison, Constraints, PartId, Term, Test};
 use pleach_grammar::{Grammar, Label, NodeId, Tree};
 
 use crate::names::Names;
@@ -58,6 +58,9 @@ pub struct Outline {
     positions: Vec<u32>,
     spans: Vec<Range<u32>>,
     is_sound: bool,
+    /// Before the first boundary and after each, whether no constraint reads the text. It is empty if any
+    /// edit needs restoring, as where there are regions.
+    is_unread: Vec<bool>,
     /// The nodes of the fields that are computed, in order, which there is no point in changing.
     pub computed: Vec<NodeId>,
     /// Whether its names are all as the grammar prefers them.
@@ -75,6 +78,7 @@ impl Outline {
             boundaries: Vec::new(),
             positions: Vec::new(),
             spans: vec![0..0; tree.nodes().len()],
+            is_unread: Vec::new(),
             is_sound: tree.flaws().is_empty(),
             computed: computed(Sheet::new(constraints, &marks, tree.bytes()), &nodes),
             meets_preferences: resolved.is_ok() && !names.is_wanting && tree.flaws().is_empty(),
@@ -111,7 +115,37 @@ impl Outline {
             open.push((index, part.map(|_| outline.boundaries.len()), is_live));
             outline.spans[index].start = outline.add(part.map(Some), node.start, tree, index).start;
         }
+        if outline.meets_preferences && !constraints.has_regions() && constraints.systems.is_empty()
+        {
+            outline.find_unread(constraints, &names);
+        }
         Some(outline)
+    }
+
+    /// Text is read if it lies in a name, or in a part that has relations.
+    fn find_unread(&mut self, constraints: &Constraints, names: &Names) {
+        let (mut open, mut marks) = (Vec::new(), 0..);
+        self.is_unread.push(true);
+        for boundary in &self.boundaries {
+            match boundary.part() {
+                Some(part) => {
+                    let is_name = marks.next().is_some_and(|mark| names.is_name(mark));
+                    let is_unread = !is_name && constraints[part].relations.is_empty();
+                    open.push(is_unread && open.last() != Some(&false));
+                }
+                None => _ = open.pop(),
+            }
+            self.is_unread.push(open.last() != Some(&false));
+        }
+    }
+
+    /// Whether every constraint still holds after any text without parts has replaced some positions.
+    #[inline]
+    pub fn is_free(&self, range: Range<usize>) -> bool {
+        !self.is_unread.is_empty() && {
+            let (_, among) = self.locate(range);
+            among.is_empty() && self.is_unread[among.start]
+        }
     }
 
     /// Adds a node's boundary, if it has one, and gives the positions of that boundary. A list leaves its

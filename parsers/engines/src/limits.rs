@@ -33,6 +33,16 @@ impl Limits {
         memory: usize::MAX,
         steps: None,
     };
+
+    /// For an input of `len` bytes, a fixed number of steps and some for each byte. Time is not bounded, so
+    /// the answer is the same on every run.
+    pub fn counted((fixed, per_byte): (u64, u64), len: usize) -> Self {
+        Self {
+            time: None,
+            steps: Some(fixed + per_byte * len as u64),
+            ..Self::default()
+        }
+    }
 }
 
 impl Default for Limits {

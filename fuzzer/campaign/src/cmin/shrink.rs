@@ -115,13 +115,9 @@ fn shrink_one(
     };
 
     let mut mutator = gauge.options.plan.clone().map(Mutator::new);
-    let steps = Some(PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64);
-    parser.iter_mut().for_each(|parser| {
-        parser.set_limits(Limits {
-            steps,
-            ..Limits::default()
-        })
-    });
+    if let Some(parser) = parser.as_mut() {
+        parser.set_limits(Limits::counted(PARSE_STEPS, input.len()));
+    }
     let smaller = reduce::fully(
         input.to_vec(),
         parser.as_mut().zip(mutator.as_mut()),

@@ -151,11 +151,8 @@ impl Usage {
 
 impl Counter<'_> {
     pub(super) fn count(&mut self, input: &[u8]) {
-        self.parser.set_limits(Limits {
-            steps: Some(PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64),
-            time: None,
-            ..Limits::default()
-        });
+        self.parser
+            .set_limits(Limits::counted(PARSE_STEPS, input.len()));
         let usage = self.usage;
         if let Ok(forest) = self.parser.forest(input) {
             usage.valid.fetch_add(1, Relaxed);

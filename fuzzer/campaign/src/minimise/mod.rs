@@ -233,9 +233,8 @@ impl Minimiser<'_> {
         let input = &self.options.input;
         let mut parser = Parser::new(plan.grammar().clone());
         parser.set_limits(Limits {
-            steps: Some(PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64),
             time: self.options.time,
-            ..Limits::default()
+            ..Limits::counted(PARSE_STEPS, input.len())
         });
         match parser.parse(input) {
             Ok(_) => {}

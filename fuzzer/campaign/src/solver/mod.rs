@@ -22,6 +22,10 @@ use lacking::Lacking;
 /// The solver works for one part in this many of the workers' time.
 const SHARE: u32 = 40;
 
+/// Its time counts once more for each so many questions since one led to a new edge, up to a bound.
+const MISSES_PER_PENALTY: u32 = 2;
+const MOST_PENALTY: u32 = 16;
+
 /// Coverage has stalled if it grew by less than one part in [`SLOW_GROWTH`] over a window. That is a part
 /// of the time so far, within these bounds.
 const SLOW_GROWTH: usize = 100;
@@ -73,6 +77,7 @@ pub(crate) fn beside(hub: &Hub, campaign: impl FnOnce()) -> Duration {
 
 fn work(hub: &Hub, workers: usize, ended: &Arc<AtomicBool>) -> Duration {
     let (mut solver, mut busy) = (None, Duration::ZERO);
+    let (mut charged, mut misses, mut edges) = (Duration::ZERO, 0, 0);
     let Some((plan, parser)) = hub.options.plan.as_ref().zip(lock(&hub.parser).clone()) else {
         return busy;
     };
@@ -88,14 +93,20 @@ fn work(hub: &Hub, workers: usize, ended: &Arc<AtomicBool>) -> Duration {
         }
 
         let allowed = hub.elapsed() * workers as u32 / SHARE;
-        while busy < allowed && !ended.load(Relaxed) {
+        while charged < allowed && !ended.load(Relaxed) {
             let began = Instant::now();
             let solver = solver.get_or_insert_with(|| Solver::new(hub, plan, &parser, ended));
             let has_asked = solver.ask_once(allowed.clamp(QUESTION_TIME.0, QUESTION_TIME.1));
-            busy += began.elapsed();
+            let (time, earned) = (began.elapsed(), hub.solver_edges.load(Relaxed));
+            if std::mem::replace(&mut edges, earned) < earned {
+                misses = 0;
+            }
+            busy += time;
+            charged += time * (1 + misses / MISSES_PER_PENALTY).min(MOST_PENALTY);
             if !has_asked {
                 break;
             }
+            misses += 1;
         }
     }
 }

@@ -13,6 +13,12 @@ pub(crate) struct Batch {
     only_ascii: bool,
 }
 
+impl Default for Batch {
+    fn default() -> Self {
+        Self::new(false)
+    }
+}
+
 impl Batch {
     pub(crate) fn new(only_ascii: bool) -> Self {
         Self {

@@ -12,6 +12,9 @@ use rustc_hash::FxHashMap;
 
 const WORD_LENGTHS: RangeInclusive<usize> = 2..=32;
 
+/// The agent's own words begin with this, and mean nothing to the target.
+const AGENT_PREFIX: &[u8] = b"PLEACH_";
+
 /// The words of a binary, in the order in which it holds them. A file that is no binary has none.
 pub(super) fn words(path: &Path) -> Vec<Box<[u8]>> {
     read(path).unwrap_or_default()
@@ -42,7 +45,9 @@ fn read(path: &Path) -> Option<Vec<Box<[u8]>>> {
 
     // Three letters turn up by chance in any table of numbers.
     let ended = constants.split(|&byte| byte == 0).filter(|it| it.len() > 3);
-    let words = in_tables.chain(ended).filter(|text| is_word(text));
+    let words = in_tables
+        .chain(ended)
+        .filter(|text| is_word(text) && !text.starts_with(AGENT_PREFIX));
     Some(words.map(Box::from).collect())
 }
 

@@ -18,6 +18,7 @@ use crate::target::Hit;
 
 /// The work allowed for parsing a find: a fixed amount, and some for each byte.
 const PARSE_STEPS: (u64, u64) = (200_000, 500);
+const PARSE_TIME: Duration = Duration::from_secs(2);
 
 impl WithGrammar {
     /// An input's tree, salvaged if need be, unless that takes too much work.
@@ -28,11 +29,9 @@ impl WithGrammar {
     }
 
     pub(super) fn limit_parser(&mut self, len: usize) {
-        let steps = Some(PARSE_STEPS.0 + PARSE_STEPS.1 * len as u64);
         self.parser.set_limits(Limits {
-            steps,
-            time: Some(Duration::from_secs(2)),
-            ..Limits::default()
+            time: Some(PARSE_TIME),
+            ..Limits::counted(PARSE_STEPS, len)
         });
     }
 }
@@ -66,8 +65,15 @@ impl Worker<'_> {
 
     fn take_in(&mut self, discovery: &Discovery) -> Result<()> {
         self.runner.target.learn(&discovery.hits);
-        if let Some((entry, true)) = self.corpus.add(discovery)? {
-            self.read(&discovery.find);
+        let added = self.corpus.add(discovery)?;
+        if discovery.saver == Some(self.index) {
+            self.save_later(&discovery.find, added.map(|(entry, _)| entry))?;
+        }
+        if let Some((entry, true)) = added {
+            // Its finder may have known the edge from a find that has yet to arrive here.
+            if discovery.find.reading.get().is_none() {
+                _ = discovery.find.reading.set(self.read(&discovery.find.bytes));
+            }
             self.operands.untraced.push(entry);
             self.expectations.note(entry, discovery.find.bytes.len());
             self.phrases.note(&discovery.find, &self.lexicon);
@@ -78,18 +84,19 @@ impl Worker<'_> {
     /// The next entry to mutate, if there is any. It has been read.
     pub(super) fn pick(&mut self) -> Result<Option<EntryId>> {
         let picked = self.corpus.pick()?;
-        if let Some(entry) = picked {
-            self.read(&self.corpus.entries()[entry].clone());
+        if let Some(entry) = picked
+            && self.corpus.entries()[entry].reading.get().is_none()
+        {
+            let bytes = self.corpus.entries()[entry].bytes.clone();
+            let reading = self.read(&bytes);
+            self.corpus.read_for_a_time(entry, reading);
         }
         Ok(picked)
     }
 
-    /// Two workers may read a find at once, which is better than one waiting for the other.
-    fn read(&mut self, find: &Find) {
-        if find.reading.get().is_none() {
-            let seed = self.parse(&find.bytes);
-            _ = find.reading.set(self.reading(&find.bytes, seed));
-        }
+    pub(super) fn read(&mut self, bytes: &[u8]) -> Reading {
+        let seed = self.parse(bytes);
+        self.reading(bytes, seed)
     }
 
     /// Keeps those of the runner's candidates that are still news. Shrinking one may turn up more.
@@ -132,7 +139,7 @@ impl Worker<'_> {
             grammar.repair_later(&input);
         }
 
-        let find = Find::new(&input, Some(self.reading(&input, seed)));
+        let find = Find::new(&input[..], Some(self.reading(&input, seed)));
         let new_edges = self.publish(Discovery::new(find.clone(), hits))?;
         if let Some(parent) = origin.parent.filter(|_| new_edges > 0) {
             self.credit(origin, parent, new_edges)?;
@@ -151,9 +158,7 @@ impl Worker<'_> {
             let seed = self.parse(&candidate.input);
             self.shrink_candidate(&mut candidate, seed.as_deref(), counts, false)?;
         }
-        self.hub.save(&candidate.input)?;
-        let find = Find::new(&candidate.input, None);
-        self.publish(Discovery::new(find, candidate.hits)).map(drop)
+        self.publish_unsaved(&candidate.input, candidate.hits)
     }
 
     /// Rewards all that went into a find with new edges.

@@ -87,6 +87,10 @@ impl Merits {
         }
     }
 
+    pub(super) fn is_overtaken(&self, entry: EntryId) -> bool {
+        self.entries[entry].is_overtaken()
+    }
+
     pub(super) fn take_overtaken(&mut self) -> Option<EntryId> {
         self.overtaken.pop()
     }

@@ -9,11 +9,13 @@ mod merits;
 mod operands;
 mod repairs;
 mod runner;
+mod saving;
 mod seeds;
 mod shrinking;
 mod strategy;
 mod yields;
 
+use std::sync::atomic::Ordering::Relaxed;
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
@@ -28,11 +30,13 @@ use crate::news::News;
 use crate::target::{Batch, Mode, Watcher};
 use corpus::Corpus;
 pub use family::Family;
+pub(crate) use learning::Codes;
 use learning::{Expectations, Lexicon, Phrases};
 pub use learning::{Learnt, Lesson};
 use operands::Operands;
 use repairs::Repairs;
 use runner::{Origin, Runner};
+use saving::Unsaved;
 use shrinking::Shrinking;
 use strategy::Strategy;
 pub use yields::Yield;
@@ -81,6 +85,7 @@ pub(crate) struct Worker<'a> {
     origins: Vec<Origin>,
     scratch: Vec<u8>,
     shrinking: Shrinking,
+    unsaved: Unsaved,
     inbox: mpsc::Receiver<News>,
 }
 
@@ -128,6 +133,7 @@ impl<'a> Worker<'a> {
             origins: Vec::new(),
             scratch: Vec::new(),
             shrinking: Shrinking::default(),
+            unsaved: Unsaved::default(),
             inbox: hub.post.claim_inbox(),
         })
     }
@@ -156,6 +162,7 @@ impl<'a> Worker<'a> {
                 yields.extend(has_codes.then_some(Strategy::Expected));
             }
             self.shrink_a_find()?;
+            self.save_until(self.clock())?;
             let (strategy, count) = yields.next();
             let (result, cost) = self.turn(strategy, count)?;
             yields.record(strategy, &result, cost);
@@ -167,6 +174,7 @@ impl<'a> Worker<'a> {
                 self.load_files(None)?;
             }
         }
+        self.save_until(f64::INFINITY)?;
         let learnt = Learnt {
             words: self.lexicon.lessons(),
             phrases: self.phrases.lessons(),
@@ -197,6 +205,9 @@ impl<'a> Worker<'a> {
             whole: self.clock() - before,
         };
         result.seconds = began.elapsed().as_secs_f64();
+        if strategy == Strategy::Solver {
+            self.hub.solver_edges.fetch_add(result.edges, Relaxed);
+        }
         // A crash is shrunk only once, so that says nothing of what the strategy will cost.
         self.record_failures()?;
         Ok((result, cost))

@@ -3,16 +3,17 @@
 //! One run makes thousands of comparisons, nearly all of them routine. Those against a value that has
 //! seldom been tried come first.
 
-use std::collections::VecDeque;
 use std::hash::BuildHasher;
 
-use pleach_mutate::loose::{Comparison, Rewrite, Text, split_words};
+use pleach_mutate::loose::{Comparison, Rewrites, Text, split_words};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Worker;
 use super::corpus::EntryId;
 use super::runner::Origin;
 use crate::error::Result;
+use crate::news::Find;
+use crate::target::Batch;
 
 /// The most rewrites of one entry at a time, and the most comparisons that they are drawn from.
 const MOST_REWRITES: usize = 160;
@@ -31,14 +32,18 @@ const LONGEST_TRACED: usize = 1 << 16;
 pub(super) struct Operands {
     /// Entries with a new edge that have not been traced, the latest last.
     pub(super) untraced: Vec<EntryId>,
-    waiting: VecDeque<(EntryId, Vec<u8>)>,
+    /// The rewritten forms of one entry, and how many of them have run.
+    waiting: Batch,
+    parent: EntryId,
+    taken: usize,
+    rewrites: Rewrites,
     /// How often each wanted value has been tried, by its hash.
     tried: FxHashMap<u64, u32>,
 }
 
 impl Worker<'_> {
     pub(super) fn fill_with_operands(&mut self, count: usize) -> Result<()> {
-        if self.operands.waiting.is_empty() {
+        if self.operands.taken == self.operands.waiting.len() {
             let untraced = self.operands.untraced.pop();
             let entry = if untraced.is_some() {
                 untraced
@@ -47,68 +52,68 @@ impl Worker<'_> {
             };
             entry.map(|entry| self.queue_rewrites(entry)).transpose()?;
         }
-        while self.batch.len() < count.max(MOST_COMPARISONS) && !self.batch.is_full() {
-            let Some((parent, input)) = self.operands.waiting.pop_front() else {
-                break;
-            };
-            self.batch.push(&input);
-            self.origins.push(Origin::of(parent));
+        let Operands {
+            waiting,
+            parent,
+            taken,
+            ..
+        } = &mut self.operands;
+        let count = count.max(MOST_COMPARISONS);
+        while *taken < waiting.len() && self.batch.len() < count && !self.batch.is_full() {
+            self.batch.push(waiting.get(*taken));
+            self.origins.push(Origin::of(*parent));
+            *taken += 1;
         }
         Ok(())
     }
 
     fn queue_rewrites(&mut self, entry: EntryId) -> Result<()> {
         let find = self.corpus.entries()[entry].clone();
+        (self.operands.parent, self.operands.taken) = (entry, 0);
+        self.operands.waiting.clear();
         if find.bytes.len() > LONGEST_TRACED {
             return Ok(());
         }
         let comparisons = self.runner.trace(&find.bytes, None)?;
         let known: FxHashSet<u64> = comparisons.iter().map(key).collect();
-        let rewrites = self.rewrites(find.text(), comparisons, MOST_REWRITES);
-        let mut inputs: Vec<Vec<u8>> = rewrites
-            .iter()
-            .map(|rewrite| rewrite.apply(&find.bytes))
-            .collect();
+        self.find_rewrites(find.text(), comparisons, MOST_REWRITES);
+        self.queue(&find, &find.bytes);
 
-        for rewrite in rewrites
-            .iter()
-            .filter(|rewrite| rewrite.resizes)
-            .take(MOST_RESIZED)
-        {
-            let resized = rewrite.apply(&find.bytes);
-            let mut behind = self.runner.trace(&resized, None)?;
+        let (rewrites, mut resized) = (&self.operands.rewrites, Batch::default());
+        let resizing = (0..rewrites.count()).filter(|&index| rewrites.resizes(index));
+        for index in resizing.take(MOST_RESIZED) {
+            rewrites.apply(index, &find.bytes, &mut self.scratch);
+            resized.push(&self.scratch);
+        }
+        for bytes in (0..resized.len()).map(|index| resized.get(index)) {
+            let mut behind = self.runner.trace(bytes, None)?;
             behind.retain(|comparison| !known.contains(&key(comparison)));
-            let text = Text {
-                bytes: &resized,
-                words: &split_words(&resized),
-            };
-            inputs.extend(
-                self.rewrites(text, behind, MOST_REWRITES / 8)
-                    .iter()
-                    .map(|rewrite| rewrite.apply(&resized)),
-            );
+            let words = &split_words(bytes);
+            self.find_rewrites(Text { bytes, words }, behind, MOST_REWRITES / 8);
+            self.queue(&find, bytes);
         }
-
-        if let Some((grammar, seed)) = self.grammar.as_mut().zip(find.seed()) {
-            let (random, max_len) = (&mut self.random, self.hub.max_len);
-            let mended = inputs.iter().filter_map(|input| {
-                let mended = (grammar.mutator).mend(random, seed, &find.bytes, input, max_len)?;
-                (mended != input).then(|| mended.to_vec())
-            });
-            inputs.extend(mended.collect::<Vec<_>>());
-        }
-
-        let fitting = inputs
-            .into_iter()
-            .filter(|input| input.len() <= self.hub.max_len);
-        self.operands
-            .waiting
-            .extend(fitting.map(|input| (entry, input)));
         Ok(())
     }
 
-    /// About `most` rewrites, for the least tried of some comparisons. What those wanted is learnt as words.
-    fn rewrites(&mut self, text: Text, comparisons: Vec<Comparison>, most: usize) -> Vec<Rewrite> {
+    /// Queues each rewrite of a find, or of a resized form of it: as it is, and with its constraints restored.
+    fn queue(&mut self, find: &Find, original: &[u8]) {
+        let (input, max_len) = (&mut self.scratch, self.hub.max_len);
+        let (rewrites, waiting) = (&self.operands.rewrites, &mut self.operands.waiting);
+        for index in 0..rewrites.count() {
+            rewrites.apply(index, original, input);
+            let mender = self.grammar.as_mut().zip(find.seed());
+            let mended = mender.and_then(|(grammar, seed)| {
+                (grammar.mutator).mend(&mut self.random, seed, &find.bytes, input, max_len)
+            });
+            let forms = [Some(&input[..]), mended.filter(|mended| mended != input)];
+            let fitting = forms.into_iter().flatten().filter(|it| it.len() <= max_len);
+            fitting.for_each(|form| waiting.push(form));
+        }
+    }
+
+    /// Finds about `most` rewrites, for the least tried of some comparisons. What those wanted is learnt as
+    /// words.
+    fn find_rewrites(&mut self, text: Text, comparisons: Vec<Comparison>, most: usize) {
         let tried = &mut self.operands.tried;
         if tried.len() > MOST_REMEMBERED {
             tried.clear();
@@ -129,19 +134,15 @@ impl Worker<'_> {
         let mut ranked: Vec<_> = comparisons.into_iter().map(rank).collect();
         ranked.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
 
-        let mut rewrites = Vec::new();
+        let rewrites = &mut self.operands.rewrites;
+        rewrites.clear();
         for (_, comparison) in ranked.iter().take(MOST_COMPARISONS) {
             *tried.entry(key(comparison)).or_default() += 1;
-            if let (Some(word), Some(learnt)) = (comparison.word(), self.dictionaries.first_mut()) {
-                learnt.add(&word);
-            }
-            if rewrites.len() < most {
-                comparison.rewrites(text, &mut rewrites);
+            comparison.teach(&mut self.dictionaries[0]);
+            if rewrites.count() < most {
+                comparison.rewrites(text, rewrites);
             }
         }
-        let mut seen = FxHashSet::default();
-        rewrites.retain(|rewrite| seen.insert(FxBuildHasher.hash_one(rewrite)));
-        rewrites
     }
 }
 

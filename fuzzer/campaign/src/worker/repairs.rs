@@ -47,9 +47,8 @@ impl WithGrammar {
         let repairer = (self.repairs.as_mut()?.repairer)
             .get_or_insert_with(|| Repairer::new(self.plan.clone(), &self.parser));
         repairer.set_limits(Limits {
-            steps: Some(steps.0 + steps.1 * input.len() as u64),
             time: Some(MOST_TIME),
-            ..Limits::default()
+            ..Limits::counted(steps, input.len())
         });
         let repair = repairer.repair(input, effort).ok()?;
         (!repair.fixes.is_empty()).then_some(repair.bytes)

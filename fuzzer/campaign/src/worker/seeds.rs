@@ -188,18 +188,24 @@ impl Worker<'_> {
             if hits.is_empty() && !gives_fragments {
                 continue;
             }
-            if match source {
+
+            // Of a large corpus and of other campaigns' finds, most only raise a count.
+            let has_new_edge = self.corpus.news(&hits).iter().any(|&(_, is_new)| is_new);
+            let is_minor = !gives_fragments && !has_new_edge;
+            let needs_file = match source {
                 Source::BuiltIn | Source::Shared => !hits.is_empty(),
                 Source::Repair => ran.len() == input.len() && !self.runner.has_failed(ran),
                 _ => false,
-            } {
-                self.hub.save(ran)?;
-                loaded.total.finds += 1;
+            };
+            loaded.total.finds += u64::from(needs_file);
+            if is_minor && matches!(source, Source::Shared) {
+                self.publish_unsaved(ran, hits)?;
+                continue;
             }
-
-            // Of a large corpus and of other campaigns' finds, most only raise a count.
-            let news = self.corpus.news(&hits);
-            if !gives_fragments && !news.iter().any(|&(_, is_new)| is_new) {
+            if needs_file {
+                self.hub.save(ran)?;
+            }
+            if is_minor {
                 self.publish(Discovery::new(Find::new(ran, None), hits))?;
                 continue;
             }

@@ -24,7 +24,7 @@ const MOST_RUNS: (u64, u64) = (48, 24);
 const MOST_TIME: Duration = Duration::from_millis(200);
 
 /// The part of the time so far that shrinking may have had, if another find is to be shrunk.
-const SHARE: f64 = 0.2;
+const SHARE: f64 = 0.1;
 
 /// A find that is no longer than this is not worth coming back to.
 const SMALL: usize = 24;
@@ -86,8 +86,7 @@ impl Worker<'_> {
             let began = self.clock();
             // The larger file stays, since it may be alone in reaching some count.
             self.hub.save(&input)?;
-            let seed = self.parse(&input);
-            let smaller = Find::new(&input, Some(self.reading(&input, seed)));
+            let smaller = Find::new(&input[..], Some(self.read(&input)));
             self.publish(Discovery {
                 replaces: Some(find),
                 ..Discovery::new(smaller, hits)

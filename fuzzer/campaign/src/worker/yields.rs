@@ -10,7 +10,7 @@ use super::strategy::Strategy;
 const EVEN_SHARE: f64 = 0.125;
 
 /// A count that is merely higher than before is worth this much of a new edge.
-const COUNT_WORTH: f64 = 0.03;
+const COUNT_WORTH: f64 = 0.01;
 
 /// Old results fade with a half-life of this part of the time so far, within these bounds in seconds.
 const MEMORY: f64 = 0.2;

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use pleach_constraints::{Originals, Request};
+use pleach_constraints::{Boundary, Originals, Request};
 use pleach_grammar::constraint::{Act, Constraints, Deed, Format, Naming, SourceId};
 use pleach_grammar::{ModeId, Pattern, Symbol};
 
@@ -27,8 +27,8 @@ pub(crate) struct Restoring {
     pub(crate) spares_ranges: bool,
     /// The constraint that each failure was due to.
     pub(super) failures: Vec<SourceId>,
-    /// The writer's second buffer, in which it spells fresh names.
-    spare: Vec<u8>,
+    /// The writer's second buffers, in which it spells fresh names.
+    spare: (Vec<u8>, Vec<Boundary>),
 }
 
 impl Restoring {
@@ -50,12 +50,14 @@ impl Restoring {
 }
 
 impl Generator {
-    /// Restores the constraints in an edited seed. Restoring respells, so the lexer is asked first.
+    /// Restores the constraints in an edited seed, unless the edit `is_free` of them. Restoring respells,
+    /// so the lexer is asked first.
     #[inline]
-    pub(crate) fn restore(&mut self, random: &mut Random, seed: &Seed) -> bool {
-        let writer = &mut self.machine.writer;
+    pub(crate) fn restore(&mut self, random: &mut Random, seed: &Seed, is_free: bool) -> bool {
+        let (writer, breaks_one) = (&mut self.machine.writer, self.machine.restoring.breaks_one);
         (!writer.checking || writer.lexes_as_meant())
-            && self.machine.restore(&self.plan, random, seed.originals())
+            && (is_free && !breaks_one
+                || self.machine.restore(&self.plan, random, seed.originals()))
     }
 
     pub(crate) fn restoring(&mut self) -> &mut Restoring {
@@ -147,22 +149,26 @@ impl Machine {
             spares_old: !self.restoring.mends_old,
             spares_ranges: self.restoring.spares_ranges,
         };
-        let mut text = std::mem::replace(
-            &mut self.writer.bytes,
-            std::mem::take(&mut self.restoring.spare),
-        );
-        let boundaries = std::mem::take(&mut self.writer.boundaries);
+        self.swap_buffers();
+        let (mut text, boundaries) = std::mem::take(&mut self.restoring.spare);
 
         let mut speller = |symbol, attempt, out: &mut Vec<u8>| {
             self.spell_afresh(plan, random, symbol, attempt, out)
         };
         let restored = restorer.restore(constraints, &mut text, &boundaries, request, &mut speller);
 
-        self.restoring.spare = std::mem::replace(&mut self.writer.bytes, text);
-        (self.writer.boundaries, self.restorer) = (boundaries, Some(restorer));
+        (self.restoring.spare, self.restorer) = ((text, boundaries), Some(restorer));
+        self.swap_buffers();
         restored
             .map_err(|source| self.restoring.fail(source))
             .is_ok()
+    }
+
+    #[inline]
+    fn swap_buffers(&mut self) {
+        let (bytes, boundaries) = &mut self.restoring.spare;
+        std::mem::swap(&mut self.writer.bytes, bytes);
+        std::mem::swap(&mut self.writer.boundaries, boundaries);
     }
 
     /// A text of a symbol by itself. Each attempt has more room.

@@ -7,9 +7,6 @@ use super::expand::Task;
 use crate::plan::{Extent, Step};
 use crate::{Plan, Random};
 
-/// How far a word grows now and then, in an input whose words are short.
-const LONG_WORD: i64 = 100;
-
 /// The least room that a list gives its items, lest it fill up with the shortest.
 const SLIVER: usize = 16;
 
@@ -45,15 +42,8 @@ impl Machine {
         // A word is mostly short, whatever room it has; another list now and then leaves its room to others.
         let mut until = until;
         let slack = self.slack(until, extent);
-        let start = self.writer.bytes.len() as i64 + i64::from(extent.least);
-        if extent.usual < extent.most && !self.manner.wordy && self.fuel > 0 {
-            let most = if random.one_in(16) {
-                slack.min(LONG_WORD)
-            } else {
-                self.capacity(extent)
-                    .min(slack + i64::from(self.manner.grace))
-            };
-            until = (start + random.below(most.max(0) as usize + 1) as i64) as u32;
+        if self.has_short_words(extent) {
+            until = self.end_of_word(random, extent, slack);
         } else if min == 0 && step.is_none() && !self.wants_item(random, slack, item_extent) {
             return;
         }

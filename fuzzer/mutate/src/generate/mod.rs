@@ -418,11 +418,6 @@ fn accepts(parser: &mut Parser, input: &[u8]) -> bool {
 
 /// Parses within an amount of work that is the same on every run.
 fn parse(parser: &mut Parser, input: &[u8]) -> Result<Tree, ParseError> {
-    let steps = PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64;
-    parser.set_limits(Limits {
-        steps: Some(steps),
-        time: None,
-        ..Limits::default()
-    });
+    parser.set_limits(Limits::counted(PARSE_STEPS, input.len()));
     parser.parse(input)
 }

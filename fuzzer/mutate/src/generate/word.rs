@@ -5,10 +5,31 @@ use std::ops::Range;
 use pleach_grammar::RuleId;
 
 use super::Machine;
-use crate::plan::{Letter, Letters};
+use crate::plan::{Extent, Letter, Letters};
 use crate::{Plan, Random};
 
+/// How far a word grows now and then, in an input whose words are short.
+const LONG_WORD: i64 = 100;
+
 impl Machine {
+    /// Whether an extent is that of a word, which this derivation keeps short.
+    #[inline]
+    pub(super) fn has_short_words(&self, extent: Extent) -> bool {
+        extent.usual < extent.most && !self.manner.wordy && self.fuel > 0
+    }
+
+    /// The offset at which such a word should end.
+    #[inline]
+    pub(super) fn end_of_word(&self, random: &mut Random, extent: Extent, slack: i64) -> u32 {
+        let most = if random.one_in(16) {
+            slack.min(LONG_WORD)
+        } else {
+            (self.capacity(extent)).min(slack + i64::from(self.manner.grace))
+        };
+        let spare = random.below(most.max(0) as usize + 1);
+        (self.writer.bytes.len() + extent.least as usize + spare) as u32
+    }
+
     /// A rule's letters, unless this derivation must weigh each of them by itself.
     #[inline]
     pub(super) fn letters_of<'a>(&self, plan: &'a Plan, rule: RuleId) -> Option<&'a Letters> {
@@ -17,20 +38,20 @@ impl Machine {
         (is_usual && !self.writer.has_ended()).then_some(letters)
     }
 
-    /// Derives a rule that is a letter and then itself. Half the time it leaves room to what follows.
+    /// Derives a rule that is a letter and then itself.
     #[inline]
     pub(super) fn recursive_word(
         &mut self,
         plan: &Plan,
         random: &mut Random,
         (rule, letters): (RuleId, &Letters),
-        until: u32,
+        mut until: u32,
     ) {
-        let start = self.writer.bytes.len();
-        let room = (until as usize).saturating_sub(start) + usize::from(self.manner.grace > 0);
-        let drawn = (start + random.below(2 * room + 1)).min(start + room) as u32;
-        let fewest = u32::from(plan.flat.rule(rule).least > 0);
-        let until = if self.manner.eager { until } else { drawn };
+        let extent = plan.rule(rule);
+        if self.has_short_words(extent) {
+            until = self.end_of_word(random, extent, self.slack(until, extent));
+        }
+        let fewest = u32::from(extent.least > 0);
         self.letters(plan, random, letters, fewest..u32::MAX, until);
     }
 

@@ -3,6 +3,7 @@
 //! They work on words: the tokens of an input or, with no lexer, its names, numbers and marks.
 
 mod operand;
+mod rewrites;
 mod words;
 
 use std::ops::Range;
@@ -11,7 +12,8 @@ use rustc_hash::FxHashMap;
 
 use crate::Random;
 use crate::writer::is_word;
-pub use operand::{Comparison, Rewrite};
+pub use operand::Comparison;
+pub use rewrites::Rewrites;
 pub use words::WordMutation;
 
 /// The longest entry of a vocabulary, and the most entries.

@@ -3,11 +3,13 @@
 //! This is the input-to-state idea of Redqueen (Aschermann et al., 2019), applied to words as well as
 //! bytes: a number is also looked for as text, and as the length of a word.
 
-use std::ops::Range;
+use std::fmt;
+use std::io::Write;
+use std::ops::{Deref, Range};
 
-use memchr::memmem;
+use memchr::{memchr2_iter, memmem};
 
-use super::Text;
+use super::{Rewrites, Text, Vocabulary};
 
 /// How many places are tried for one operand in one encoding.
 const MOST_PLACES: usize = 6;
@@ -46,30 +48,9 @@ pub enum Comparison {
     },
 }
 
-/// A range of an input, and the bytes to put in its place.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Rewrite {
-    range: Range<usize>,
-    with: Vec<u8>,
-    /// Whether it only gives a word the right length, after which its text will be compared.
-    pub resizes: bool,
-}
-
-impl Rewrite {
-    /// The input, rewritten.
-    pub fn apply(&self, input: &[u8]) -> Vec<u8> {
-        [
-            &input[..self.range.start],
-            &self.with,
-            &input[self.range.end..],
-        ]
-        .concat()
-    }
-}
-
 impl Comparison {
     /// Adds the rewrites of an input that might make the comparison come out equal.
-    pub fn rewrites(&self, text: Text, out: &mut Vec<Rewrite>) {
+    pub fn rewrites(&self, text: Text, out: &mut Rewrites) {
         match self {
             Self::Integers {
                 width,
@@ -98,34 +79,56 @@ impl Comparison {
         )
     }
 
-    /// What was wanted, as a word for a vocabulary, if it is distinctive.
-    pub fn word(&self) -> Option<Vec<u8>> {
-        match self {
-            _ if !self.is_constant() => None,
+    /// Adds what was wanted to a vocabulary, if it is distinctive.
+    pub fn teach(&self, vocabulary: &mut Vocabulary) {
+        match *self {
+            _ if !self.is_constant() => {}
+            Self::Strings { certain: ..=1, .. }
+            | Self::Integers {
+                wanted: ..=0xff, ..
+            } => {}
             Self::Strings {
-                wanted, certain, ..
-            } => (*certain > 1).then(|| wanted[..*certain].to_vec()),
-            Self::Integers { wanted, .. } if *wanted <= 0xff => None,
+                ref wanted,
+                certain,
+                ..
+            } => vocabulary.add(&wanted[..certain]),
             Self::Integers { width, wanted, .. } => {
-                let bytes = &wanted.to_le_bytes()[..usize::from(*width)];
-                let is_text = bytes.iter().all(u8::is_ascii_graphic);
-                Some(if is_text {
-                    bytes.to_vec()
+                let bytes = &wanted.to_le_bytes()[..width.into()];
+                if bytes.iter().all(u8::is_ascii_graphic) {
+                    vocabulary.add(bytes);
                 } else {
-                    signed(*wanted, usize::from(*width))
-                        .to_string()
-                        .into_bytes()
-                })
+                    vocabulary.add(&Digits::decimal(signed(wanted, width.into())));
+                }
             }
         }
     }
 }
 
-fn rewrite(range: Range<usize>, with: impl Into<Vec<u8>>) -> Rewrite {
-    Rewrite {
-        range,
-        with: with.into(),
-        resizes: false,
+/// A number as text, on the stack.
+struct Digits([u8; Self::MOST], usize);
+
+impl Digits {
+    /// Those of the longest 64-bit number, or of another and its sign.
+    const MOST: usize = 20;
+
+    fn new(number: fmt::Arguments) -> Self {
+        let mut digits = [0; Self::MOST];
+        let mut rest = &mut digits[..];
+        rest.write_fmt(number).expect("any 64-bit number fits");
+        let len = Self::MOST - rest.len();
+        Self(digits, len)
+    }
+
+    fn decimal(number: impl fmt::Display) -> Self {
+        Self::new(format_args!("{number}"))
+    }
+}
+
+impl Deref for Digits {
+    type Target = [u8];
+
+    fn deref(&self) -> &[u8] {
+        &self.0[..self.1]
     }
 }
 
@@ -138,7 +141,7 @@ fn places<'a>(bytes: &'a [u8], needle: &'a [u8]) -> impl Iterator<Item = Range<u
     memmem::find_iter(bytes, needle).map(|start| start..start + needle.len())
 }
 
-fn as_text(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Vec<Rewrite>) {
+fn as_text(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrites) {
     let is_digit = |index: usize| text.bytes.get(index).is_some_and(u8::is_ascii_digit);
     let whole = |place: Range<usize>| {
         let zeros = text.bytes[..place.start]
@@ -150,32 +153,38 @@ fn as_text(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Vec<Rewri
         (!is_digit(start.wrapping_sub(1)) && !is_digit(place.end)).then_some(start..place.end)
     };
 
-    let mut spellings = vec![signed(seen, width).to_string(), seen.to_string()];
-    spellings.dedup();
-    let negative = signed(wanted, width);
-    for place in spellings.iter().flat_map(|seen| {
-        places(text.bytes, seen.as_bytes())
+    let (signed_seen, negative) = (signed(seen, width), signed(wanted, width));
+    let readings = [
+        Some(signed_seen.into()),
+        (signed_seen < 0).then_some(i128::from(seen)),
+    ];
+    for seen in readings.into_iter().flatten().map(Digits::decimal) {
+        for place in places(text.bytes, &seen)
             .filter_map(whole)
             .take(MOST_PLACES)
-    }) {
-        // The neighbours are for `<` and `>`.
-        let near = [wanted, wanted.wrapping_add(1), wanted.wrapping_sub(1)].map(i128::from);
-        let values = near
-            .into_iter()
-            .chain((negative < 0).then_some(negative.into()));
-        out.extend(values.map(|value| rewrite(place.clone(), value.to_string())));
+        {
+            // The neighbours are for `<` and `>`.
+            let near = [wanted, wanted.wrapping_add(1), wanted.wrapping_sub(1)].map(i128::from);
+            for value in near
+                .into_iter()
+                .chain((negative < 0).then_some(negative.into()))
+            {
+                out.add(place.clone(), &Digits::decimal(value));
+            }
+        }
     }
 
-    if wanted > 0xff {
-        let mut spellings = vec![format!("{seen:x}"), format!("{seen:X}")];
-        spellings.dedup();
-        let spellings = spellings.iter().filter(|hex| hex.len() > 1 && seen > 0xf);
-        let found = spellings.flat_map(|seen| places(text.bytes, seen.as_bytes()).take(2));
-        out.extend(found.map(|place| rewrite(place, format!("{wanted:x}"))));
+    if wanted > 0xff && seen > 0xf {
+        let (lower, upper) = (format_args!("{seen:x}"), format_args!("{seen:X}"));
+        for seen in [lower, upper].map(Digits::new) {
+            for place in places(text.bytes, &seen).take(2) {
+                out.add(place, &Digits::new(format_args!("{wanted:x}")));
+            }
+        }
     }
 }
 
-fn as_length(text: Text, seen: u64, wanted: u64, out: &mut Vec<Rewrite>) {
+fn as_length(text: Text, seen: u64, wanted: u64, out: &mut Rewrites) {
     if wanted > LONGEST_RESIZED || seen > LONGEST_RESIZED {
         return;
     }
@@ -187,17 +196,10 @@ fn as_length(text: Text, seen: u64, wanted: u64, out: &mut Vec<Rewrite>) {
         let digits =
             !content.is_empty() && text.bytes[content.clone()].iter().all(u8::is_ascii_digit);
         let filler = if digits { b"1928374655" } else { FILLER };
-        let with = filler
-            .iter()
-            .copied()
-            .cycle()
-            .take(wanted as usize)
-            .collect();
-        out.push(Rewrite {
-            range: content,
-            with,
-            resizes: true,
-        });
+        out.resize(
+            content,
+            filler.iter().copied().cycle().take(wanted as usize),
+        );
     }
 }
 
@@ -219,36 +221,26 @@ fn contents(text: Text<'_>) -> impl Iterator<Item = Range<usize>> {
     })
 }
 
-fn as_binary(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Vec<Rewrite>) {
+fn as_binary(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrites) {
     // A narrow value is often widened before it is compared.
     let needed = ((seen | wanted).ilog2() as usize / 8 + 1).next_power_of_two();
     for width in [needed, width]
         .into_iter()
         .take(if needed == width { 1 } else { 2 })
     {
-        let (mut seen, mut wanted) = (
-            seen.to_le_bytes()[..width].to_vec(),
-            wanted.to_le_bytes()[..width].to_vec(),
-        );
+        let (mut seen, mut wanted) = (seen.to_le_bytes(), wanted.to_le_bytes());
+        let (seen, wanted) = (&mut seen[..width], &mut wanted[..width]);
         for _ in 0..width.min(2) {
-            out.extend(
-                matches_in_any_case(text.bytes, &seen)
-                    .into_iter()
-                    .map(|place| rewrite(place, wanted.clone())),
-            );
+            in_any_case(text.bytes, seen, wanted, out);
             seen.reverse();
             wanted.reverse();
         }
     }
 }
 
-fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut Vec<Rewrite>) {
+fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut Rewrites) {
     if !seen.is_empty() {
-        out.extend(
-            matches_in_any_case(text.bytes, seen)
-                .into_iter()
-                .map(|place| rewrite(place, &wanted[..certain])),
-        );
+        in_any_case(text.bytes, seen, &wanted[..certain], out);
     }
     // An ordering stopped at the end of the shorter string: the word that was seen is whole, and the
     // one that is wanted may end anywhere.
@@ -264,17 +256,20 @@ fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut V
         } else {
             wanted.len()
         };
-        out.extend((certain..=longest).map(|len| rewrite(content.clone(), &wanted[..len])));
+        (certain..=longest).for_each(|len| out.add(content.clone(), &wanted[..len]));
     }
 }
 
 /// Programs often fold the letter case of what they read before they compare it.
-fn matches_in_any_case(bytes: &[u8], needle: &[u8]) -> Vec<Range<usize>> {
-    let exact: Vec<_> = places(bytes, needle).take(MOST_PLACES).collect();
-    if !exact.is_empty() || needle.len() < 2 {
-        return exact;
+fn in_any_case(bytes: &[u8], seen: &[u8], wanted: &[u8], out: &mut Rewrites) {
+    let mut exact = places(bytes, seen).take(MOST_PLACES).peekable();
+    if exact.peek().is_some() || seen.len() < 2 || !seen.iter().any(u8::is_ascii_alphabetic) {
+        return exact.for_each(|place| out.add(place, wanted));
     }
-    places(&bytes.to_ascii_lowercase(), &needle.to_ascii_lowercase())
-        .take(MOST_PLACES)
-        .collect()
+    let (lower, upper) = (seen[0].to_ascii_lowercase(), seen[0].to_ascii_uppercase());
+    let folded = memchr2_iter(lower, upper, bytes).map(|start| start..start + seen.len());
+    let is_seen = |place: &Range<usize>| {
+        (bytes.get(place.clone())).is_some_and(|text| text.eq_ignore_ascii_case(seen))
+    };
+    (folded.filter(is_seen).take(MOST_PLACES)).for_each(|place| out.add(place, wanted));
 }

@@ -40,7 +40,11 @@ impl Mutator {
         let writer = self.generator.writer();
         writer.clear();
         writer.checking = false;
-        outline.copy_around(start..start + old.len(), new.len(), &mut writer.boundaries)?;
+        let replaced = start..start + old.len();
+        let is_free = outline.is_free(outline.place(replaced.clone()));
+        if !is_free {
+            outline.copy_around(replaced, new.len(), &mut writer.boundaries)?;
+        }
         for text in [&plain[..start], new, &plain[start + old.len()..]] {
             writer.bytes.extend_from_slice(text);
         }
@@ -48,7 +52,7 @@ impl Mutator {
         // A tag that the grammar lacks is just what such a change may find, so it is not taken back.
         let restoring = self.generator.restoring();
         (restoring.max_len, restoring.spares_ranges) = (max_len, true);
-        let is_made = self.generator.restore(random, seed);
+        let is_made = self.generator.restore(random, seed, is_free);
         self.generator.restoring().spares_ranges = false;
         let mended = &self.generator.writer().bytes[..];
         (is_made && mended.len() <= max_len && mended != seed.bytes()).then_some(mended)

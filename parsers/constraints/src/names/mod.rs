@@ -131,6 +131,11 @@ impl Names {
         }
     }
 
+    /// Whether the last walk defined or used the text of a mark.
+    pub(crate) fn is_name(&self, mark: usize) -> bool {
+        self.visits.get(mark).is_some_and(|it| it.role.is_some())
+    }
+
     /// Begins the first item of a list that has not been visited, and gives its mark.
     #[inline]
     fn begin_item(&mut self, marks: &[Mark], list: u32, mut mark: u32) -> u32 {

@@ -55,11 +55,7 @@ impl Features {
 
     fn parse(&mut self, input: &[u8]) -> Option<Tree> {
         let parser = self.parser.as_mut()?;
-        parser.set_limits(Limits {
-            steps: Some(PARSE_STEPS.0 + PARSE_STEPS.1 * input.len() as u64),
-            time: None,
-            ..Limits::default()
-        });
+        parser.set_limits(Limits::counted(PARSE_STEPS, input.len()));
         parser.parse(input).ok()
     }
 }

@@ -90,7 +90,7 @@ impl Survey {
 
 /// Words, in order of their codes.
 #[derive(Default)]
-pub(super) struct Codes(Vec<(Code, Box<[u8]>)>);
+pub(crate) struct Codes(Vec<(Code, Box<[u8]>)>);
 
 impl Codes {
     pub(super) fn is_empty(&self) -> bool {

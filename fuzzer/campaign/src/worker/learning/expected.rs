@@ -13,7 +13,7 @@ use pleach_mutate::Random;
 use pleach_mutate::loose::write_spaced;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
-use super::codes::{Codes, Survey, integers};
+use super::codes::{Survey, integers};
 use crate::error::Result;
 use crate::news::Find;
 use crate::target::Watcher;
@@ -57,7 +57,6 @@ pub(in crate::worker) struct Expectations {
     survey: Option<Survey>,
     /// How much of the worker's clock it has taken.
     surveying: f64,
-    codes: Option<Codes>,
     places: Vec<Place>,
     met: Tally,
 }
@@ -86,10 +85,11 @@ impl Tally {
 }
 
 impl Worker<'_> {
-    /// Goes on with the survey of codes, unless it is ahead of its share. It finds little by itself, so it
-    /// cannot compete with the strategies. Once it is over, this says whether the target has codes.
+    /// The first worker goes on with the survey of codes, unless that is ahead of its share. It finds little
+    /// by itself, so it cannot compete with the strategies. Once it is over, this says whether there are codes.
     pub(in crate::worker) fn survey(&mut self) -> Result<Option<bool>> {
-        while self.expectations.codes.is_none()
+        while self.index == 0
+            && self.hub.codes.get().is_none()
             && self.expectations.surveying <= SURVEY_SHARE * self.clock()
             && !self.hub.calls_off()
             && self.hub.has_runs_left()
@@ -98,7 +98,7 @@ impl Worker<'_> {
             self.survey_a_word()?;
             self.expectations.surveying += self.clock() - began;
         }
-        Ok((self.expectations.codes.as_ref()).map(|codes| !codes.is_empty()))
+        Ok(self.hub.codes.get().map(|codes| !codes.is_empty()))
     }
 
     pub(in crate::worker) fn fill_with_expected(&mut self, count: usize) -> Result<()> {
@@ -127,7 +127,7 @@ impl Worker<'_> {
         match survey.next_word() {
             Some(word) => survey.note(&self.runner.trace(word, None)?),
             None => {
-                self.expectations.codes = Some(survey.conclude());
+                _ = self.hub.codes.set(survey.conclude());
                 self.expectations.survey = None;
             }
         }
@@ -159,13 +159,8 @@ impl Worker<'_> {
     }
 
     fn ask(&mut self, place: Place) -> Result<()> {
-        let Expectations {
-            codes: Some(codes),
-            places,
-            met,
-            ..
-        } = &mut self.expectations
-        else {
+        let Expectations { places, met, .. } = &mut self.expectations;
+        let Some(codes) = self.hub.codes.get() else {
             return Ok(());
         };
         let Some((marker, marker_word)) = codes.marker(&mut self.random) else {

@@ -20,6 +20,7 @@ use super::corpus::EntryId;
 use crate::error::Result;
 use crate::news::Find;
 use crate::target::{Hit, Mode};
+pub(crate) use codes::Codes;
 pub(super) use expected::Expectations;
 pub(super) use phrases::{PhraseId, Phrases};
 

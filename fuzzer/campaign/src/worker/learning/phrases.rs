@@ -143,7 +143,7 @@ mod tests {
             words: split_words(&bytes),
             seed: Some(Arc::new(Mutator::new(plan).index(tree))),
         };
-        let find = Find::new(&bytes, Some(reading));
+        let find = Find::new(bytes, Some(reading));
         let mut phrases = Phrases::default();
         phrases.note(&find, &lexicon);
         assert!(phrases.lessons().is_empty());

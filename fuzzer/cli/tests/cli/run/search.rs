@@ -109,6 +109,26 @@ fn one_worker_with_a_limit_on_runs_repeats_itself() {
     assert!(first != corpus(2));
 }
 
+#[test]
+fn of_the_finds_that_raise_a_count_only_the_last_are_saved() {
+    let scratch = Scratch::new();
+    let campaign = |runs: u32| {
+        let options = format!("-g json --runs {runs} --seed 1");
+        let summary = scratch.fuzz("calm", &options).expect(0).summary();
+        let yields = summary["yields"].as_array().unwrap().iter();
+        let finds: u64 = yields.map(|row| row["finds"].as_u64().unwrap()).sum();
+        (finds, summary["edges"].as_u64().unwrap())
+    };
+    let (finds, edges) = campaign(20_000);
+    let files = scratch.files("corpus").len() as u64;
+    assert!(files < finds, "{files} of {finds}");
+    assert_eq!(campaign(0), (0, edges));
+
+    // Had the highest counts been lost, they would be found again at once.
+    let (again, _) = campaign(3_000);
+    assert!(again < finds / 10, "{again} after {finds}");
+}
+
 #[cfg(feature = "z3")]
 #[test]
 fn a_synthesised_grammar_leads_a_campaign() {

@@ -1,0 +1,72 @@
+//! The distinct ways to rewrite one input, in buffers that serve the next input too.
+
+use std::hash::BuildHasher;
+use std::ops::Range;
+
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+/// Ranges of an input, each with the bytes to put in its place.
+#[derive(Debug, Default)]
+pub struct Rewrites {
+    all: Vec<Rewrite>,
+    texts: Vec<u8>,
+    seen: FxHashSet<u64>,
+}
+
+#[derive(Debug)]
+struct Rewrite {
+    range: Range<usize>,
+    text: Range<usize>,
+    resizes: bool,
+}
+
+impl Rewrites {
+    /// Forgets them all.
+    pub fn clear(&mut self) {
+        self.all.clear();
+        self.texts.clear();
+        self.seen.clear();
+    }
+
+    /// How many there are.
+    pub fn count(&self) -> usize {
+        self.all.len()
+    }
+
+    /// Whether one only gives a word the right length, after which its text will be compared.
+    pub fn resizes(&self, index: usize) -> bool {
+        self.all[index].resizes
+    }
+
+    /// Makes `out` the input as one of them rewrites it.
+    pub fn apply(&self, index: usize, input: &[u8], out: &mut Vec<u8>) {
+        let Rewrite { range, text, .. } = &self.all[index];
+        let parts = [
+            &input[..range.start],
+            &self.texts[text.clone()],
+            &input[range.end..],
+        ];
+        super::write_spaced(out, parts, false);
+    }
+
+    pub(super) fn add(&mut self, range: Range<usize>, text: &[u8]) {
+        self.push(range, text.iter().copied(), false);
+    }
+
+    pub(super) fn resize(&mut self, range: Range<usize>, text: impl Iterator<Item = u8>) {
+        self.push(range, text, true);
+    }
+
+    fn push(&mut self, range: Range<usize>, text: impl Iterator<Item = u8>, resizes: bool) {
+        let start = self.texts.len();
+        self.texts.extend(text);
+        let text = start..self.texts.len();
+        if (self.seen).insert(FxBuildHasher.hash_one((&range, &self.texts[start..]))) {
+            self.all.push(Rewrite {
+                range,
+                text,
+                resizes,
+            });
+        }
+    }
+}

@@ -95,11 +95,13 @@ def against_nautilus(rows: list[str], repeats: int, work: Path) -> Iterator[list
             "bytes, of longer inputs", long, nautilus("generate"), 100_000, repeats
         )
     if "mutate" in rows:
-        mixed, splices = (
-            pleach("mutants", work / "seeds", *it) for it in ([], ["splice"])
-        )
-        yield compare("mutants", mixed, nautilus("mutate"), 100_000, repeats)
-        yield compare("splices alone", splices, nautilus("splice"), 300_000, repeats)
+        for what, task, mutations in [
+            ("mutants", "mutate", []),
+            ("regrown subtrees alone", "regrow", ["regrow"]),
+            ("splices alone", "splice", ["splice"]),
+        ]:
+            ours = pleach("mutants", work / "seeds", *mutations)
+            yield compare(what, ours, nautilus(task), 100_000, repeats)
 
 
 def shares(name: str, seconds: int, repeats: int, work: Path) -> list[str]:

@@ -42,7 +42,10 @@ ABLATIONS = [f"without-{family}" for family in FAMILIES]
 
 
 class Ledger:
-    """The results so far. With a file, they are added to it, and those already there are not measured again."""
+    """The results so far. With a file, they are added to it, and those already there are not measured again.
+
+    The start of a longer campaign stands for a shorter one.
+    """
 
     def __init__(
         self, path: Path | None, pleach: Path, seconds: Mapping[str, int]
@@ -53,9 +56,12 @@ class Ledger:
         lines = path.read_text().splitlines() if path and path.exists() else []
         for row in map(json.loads, lines):
             is_current = row["side"] in PEERS or row["build"] == self.build
-            if is_current and row["seconds"] == seconds.get(row["side"]):
-                runs = self.results.setdefault((row["case"], row["side"]), {})
-                runs[row["seed"]] = Result(row["seconds"], row["curve"], row["runs"])
+            wanted = seconds.get(row["side"])
+            if is_current and wanted:
+                whole = Result(row["seconds"], row["curve"], row["runs"])
+                if result := whole.until(wanted):
+                    runs = self.results.setdefault((row["case"], row["side"]), {})
+                    runs[row["seed"]] = result
 
     def has(self, case: str, side: str, seed: int) -> bool:
         return seed in self.results.get((case, side), {})

@@ -47,7 +47,15 @@ class Result:
 
     seconds: int
     curve: list[int]
-    runs: int
+    runs: int | None
+
+    def until(self, seconds: int) -> "Result | None":
+        """The same campaign, had it ended sooner, if it was judged then. Its runs by then are not known."""
+        if seconds == self.seconds:
+            return self
+        if seconds > self.seconds or seconds not in STOPS:
+            return None
+        return Result(seconds, self.curve[: STOPS.index(seconds) + 1], None)
 
 
 def pleach(side: str, case: Case, tools: Tools, slot: Slot) -> Launch:

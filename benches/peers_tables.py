@@ -86,7 +86,7 @@ def against_peers(results: Results) -> Iterator[str]:
 
     def speed(case: str, side: str) -> str:
         repeats = results.get((case, side), {}).values()
-        runs = [each.runs / each.seconds for each in repeats]
+        runs = [each.runs / each.seconds for each in repeats if each.runs]
         return f"{statistics.median(runs):,.0f}" if runs else MISSING
 
     rows = [

@@ -51,6 +51,25 @@ impl Random {
     pub fn pick<'a, T>(&mut self, items: &'a [T]) -> Option<&'a T> {
         items.get(self.below(items.len()))
     }
+
+    /// A source for a burst of draws.
+    #[inline]
+    pub(crate) fn quick(&mut self) -> Quick {
+        Quick(self.bits())
+    }
+}
+
+/// A generator that fits in one register, for a loop that has no more to spare: Wang Yi's wyrand.
+#[derive(Clone, Copy)]
+pub(crate) struct Quick(u64);
+
+impl Quick {
+    #[inline]
+    pub(crate) fn bits(&mut self) -> u64 {
+        self.0 = self.0.wrapping_add(0xa076_1d64_78bd_642f);
+        let product = u128::from(self.0) * u128::from(self.0 ^ 0xe703_7ed1_a0b4_28db);
+        (product >> 64) as u64 ^ product as u64
+    }
 }
 
 /// A table from which an index is drawn by its weight in one step: the alias method (Vose, 1991).
@@ -92,7 +111,12 @@ impl Aliases {
 
     #[inline]
     pub(crate) fn draw(&self, random: &mut Random) -> usize {
-        let bits = random.bits();
+        self.index(random.bits())
+    }
+
+    /// The index that some random bits stand for.
+    #[inline]
+    pub(crate) fn index(&self, bits: u64) -> usize {
         let index = (((bits >> 32) * self.0.len() as u64) >> 32) as usize;
         let Alias { keep, other } = self.0[index];
         std::hint::select_unpredictable((bits as u32) < keep, index, other as usize)

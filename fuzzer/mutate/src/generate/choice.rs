@@ -91,7 +91,7 @@ impl Machine {
     }
 
     /// Unless weights were written, it falls as a production runs over the room or leaves some unused.
-    fn weight(&self, plan: &Plan, production: ProductionId, slack: i64) -> f32 {
+    pub(super) fn weight(&self, plan: &Plan, production: ProductionId, slack: i64) -> f32 {
         let weight = plan.weights[production.index()];
         if plan.weighted[plan.grammar[production].rule.index()] && !self.manner.desperate {
             return weight;

@@ -216,7 +216,7 @@ impl Machine {
         !self.writer.has_ended() || text.is_empty()
     }
 
-    /// Expands a rule, and goes on down through first symbols for as long as they are plain rules.
+    /// Expands a rule, and goes on down through first symbols for as long as they are rules.
     pub(super) fn rule(
         &mut self,
         plan: &Plan,
@@ -227,9 +227,13 @@ impl Machine {
         mut tries: u8,
     ) -> bool {
         loop {
+            let step = if aimed { self.route.pop() } else { None };
+            if step.is_none() && self.is_plain(plan, rule) {
+                self.derive_plain(plan, random, rule, until);
+                return true;
+            }
             let flat = plan.flat.rule(rule);
             let slack = i64::from(until) - self.writer.bytes.len() as i64 - i64::from(flat.least);
-            let step = if aimed { self.route.pop() } else { None };
             if (!flat.is_simple || self.fuel == 0)
                 && self.settle(plan, random, rule, until, step, tries)
             {

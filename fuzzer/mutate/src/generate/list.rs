@@ -2,16 +2,13 @@
 
 use pleach_grammar::{RuleId, Shape, Symbol};
 
-use super::Machine;
 use super::expand::Task;
+use super::{FEWEST_GOALS_AIMED, Machine};
 use crate::plan::{Extent, Step};
 use crate::{Plan, Random};
 
 /// The least room that a list gives its items, lest it fill up with the shortest.
 const SLIVER: usize = 16;
-
-/// An item with fewer productions beneath it reaches them all by chance.
-const FEWEST_GOALS_AIMED: usize = 200;
 
 /// The most spare bytes that an aimed item gets for the options around its goal.
 const ROOM_AT_GOAL: usize = 48;

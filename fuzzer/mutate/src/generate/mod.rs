@@ -12,6 +12,7 @@ mod follow;
 mod habit;
 mod list;
 mod odds;
+mod plain;
 mod promise;
 mod spell;
 mod terminal;
@@ -34,6 +35,7 @@ pub(crate) use constrain::growth;
 pub use enumerate::{Language, enumerate};
 use expand::Task;
 use odds::Odds;
+use plain::Plain;
 pub use spell::Word;
 use watch::Watch;
 pub(crate) use watch::is_watched;
@@ -41,6 +43,9 @@ pub(crate) use watch::is_watched;
 /// How far the parts of an input may run past their targets, so that the last of them are not all
 /// the shortest.
 const GRACE: usize = 12;
+
+/// A rule with fewer productions beneath it reaches them all by chance.
+const FEWEST_GOALS_AIMED: usize = 200;
 
 /// How many bytes of tries one input is worth, and the bounds on their number.
 const BYTES_TRIED: usize = 20_000_000;
@@ -158,6 +163,7 @@ struct Machine {
     route: Vec<Step>,
     manner: Manner,
     odds: Odds,
+    plain: Plain,
     /// Free choices left. Without any, each rule takes its shortest way out, so a derivation ends.
     fuel: usize,
     /// Times left to go back after a token that cannot be written.
@@ -234,7 +240,7 @@ impl Generator {
             self.machine.watch.is_whole = true;
             // Outside a PEG the watch can misjudge a look-ahead, so it does not have the last word.
             self.machine.watch.is_lax = attempt % 8 == 7;
-            let aimed = random.one_in(2);
+            let aimed = self.aims(random, start);
             let finished = self.machine.derive(&self.plan, random, start, reach, aimed)
                 && self.machine.finish(&self.plan, random);
 
@@ -327,9 +333,18 @@ impl Generator {
             habitual: false,
             spacing,
         };
-        let aimed = random.one_in(2);
+        let aimed = self.aims(random, symbol);
         self.machine
             .derive(&self.plan, random, symbol, target, aimed)
+    }
+
+    /// Whether to draw a route. It is slow beside the short loop, which in a small grammar seldom needs one.
+    #[inline]
+    fn aims(&self, random: &mut Random, symbol: Symbol) -> bool {
+        let (plan, routes) = (&self.plan, &self.plan.routes);
+        let is_small = matches!(symbol, Symbol::Rule(rule)
+            if plan.plain[rule.index()] && routes.goals_beneath(rule) < FEWEST_GOALS_AIMED);
+        random.one_in(if is_small { 8 } else { 2 })
     }
 
     /// Appends a shortest derivation of a symbol, always the same one.
@@ -390,6 +405,7 @@ impl Machine {
             route: Vec::new(),
             manner: Manner::default(),
             odds: Odds::new(plan.grammar.rules().len()),
+            plain: Plain::default(),
             fuel: 0,
             retries: 0,
             one_line: false,

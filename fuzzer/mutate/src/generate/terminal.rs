@@ -7,7 +7,7 @@ use crate::plan::EXTREME_NUMBERS;
 use crate::{Plan, Random};
 
 /// How often a rule for numbers gives an extreme one: once in this many.
-const EXTREME_ONCE_IN: usize = 12;
+pub(super) const EXTREME_ONCE_IN: usize = 12;
 
 impl Machine {
     pub(super) fn extreme_number(

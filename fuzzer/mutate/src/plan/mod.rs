@@ -7,6 +7,7 @@ mod lengths;
 mod letters;
 mod numbers;
 mod parts;
+mod plain;
 mod routes;
 mod spellings;
 
@@ -37,6 +38,8 @@ pub struct Plan {
     pub(crate) flat: Flat,
     /// For each rule that is a word, its letters.
     pub(crate) letters: Vec<Option<Letters>>,
+    /// For each rule, whether it is [plain](plain::rules).
+    pub(crate) plain: Vec<bool>,
     pub(crate) routes: Routes,
     pub(crate) spellings: Spellings,
     /// For each terminal that is a class, how to draw from it.
@@ -107,6 +110,7 @@ impl Plan {
                 .collect(),
             flat: Flat::default(),
             letters: Vec::new(),
+            plain: Vec::new(),
             numbers: parts::without_parts(&grammar, numbers::derived(&grammar, &weighted)),
             specials: parts::specials(&grammar),
             growth: OnceLock::new(),
@@ -122,6 +126,7 @@ impl Plan {
         };
         plan.letters = letters::of_words(&plan);
         plan.flat = Flat::new(&plan);
+        plan.plain = plain::rules(&plan);
 
         let plan = Arc::new(plan);
         if plan.grammar.constraints().is_some() {

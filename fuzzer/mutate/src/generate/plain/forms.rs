@@ -1,0 +1,206 @@
+//! The *forms* of a plain symbol: its productions, with the choices at their left ends already made.
+//!
+//! `word = letter word | ""` has a form for each letter, or for each few letters, so one draw writes them
+//! and decides whether to go on. The forms are the same whatever the room, which changes only their odds.
+
+use pleach_grammar::{Pattern, ProductionId, RuleId, Symbol};
+
+use crate::Plan;
+use crate::generate::Machine;
+use crate::generate::terminal::EXTREME_ONCE_IN;
+use crate::plan::EXTREME_NUMBERS;
+
+/// About the most forms of one symbol, and of all.
+const MOST_FORMS: usize = 1024;
+const MOST_IN_ALL: usize = 1 << 14;
+
+/// How many symbols may be expanded within one form, and how many symbols it may then have.
+const MOST_EXPANDED: usize = 24;
+const MOST_SYMBOLS: usize = 16;
+
+/// The room that odds are worked out for.
+#[derive(Clone, Copy)]
+pub(super) struct Room {
+    /// The bytes that are wanted beyond the least length, and how many more are allowed.
+    pub(super) slack: i64,
+    pub(super) grace: i64,
+}
+
+#[derive(Clone, Copy, Debug)]
+enum Choice {
+    Production(ProductionId),
+    /// A literal, or a member of a class.
+    Text,
+    /// One of so many extreme numbers.
+    Extreme(u32),
+}
+
+/// The choices that lead to a symbol's forms. Each follows its parent, and lies beside its siblings.
+#[derive(Debug, Default)]
+pub(super) struct Choices {
+    /// Each with the place of its parent. The root is place 0, and the first of these is place 1.
+    all: Vec<(usize, Choice)>,
+    /// The place of each form's last choice.
+    leaves: Vec<usize>,
+}
+
+/// A text, and the symbols that follow it.
+#[derive(Clone, Default)]
+pub(super) struct Draft {
+    pub(super) text: Vec<u8>,
+    /// The last first.
+    pub(super) symbols: Vec<Symbol>,
+    place: usize,
+    /// How many forms may come of it.
+    allowance: usize,
+    expanded: usize,
+    /// The last rule that was expanded and is a word.
+    word: Option<RuleId>,
+}
+
+impl Choices {
+    /// Works out a symbol's forms, and hands each to `take`.
+    pub(super) fn new(plan: &Plan, symbol: Symbol, mut take: impl FnMut(&Draft)) -> Self {
+        let root = Draft {
+            allowance: MOST_FORMS.min(MOST_IN_ALL / plan.grammar.rules().len()),
+            ..Draft::default()
+        };
+        let mut choices = Self::default();
+        let mut drafts = choices.expand(plan, root, symbol);
+        while let Some(mut draft) = drafts.pop() {
+            match draft.symbols.last().copied() {
+                Some(first) if draft.may_expand(plan, first) => {
+                    draft.symbols.pop();
+                    drafts.extend(choices.expand(plan, draft, first));
+                }
+                _ => {
+                    choices.leaves.push(draft.place);
+                    take(&draft);
+                }
+            }
+        }
+        choices
+    }
+
+    /// What a draft becomes by each choice for the symbol that follows its text.
+    fn expand(&mut self, plan: &Plan, draft: Draft, symbol: Symbol) -> Vec<Draft> {
+        let (grammar, mut drafts) = (&plan.grammar, Vec::new());
+        let mut add = |choice, change: &dyn Fn(&mut Draft)| {
+            self.all.push((draft.place, choice));
+            let mut next = draft.clone();
+            (next.place, next.expanded) = (self.all.len(), draft.expanded + 1);
+            change(&mut next);
+            drafts.push(next);
+        };
+        match symbol {
+            Symbol::Rule(rule) => {
+                let mask = draft.numbers(plan, rule);
+                for bit in (0..EXTREME_NUMBERS.len()).filter(|bit| mask >> bit & 1 != 0) {
+                    let choice = Choice::Extreme(mask.count_ones());
+                    add(choice, &|it| it.text.extend(EXTREME_NUMBERS[bit].bytes()));
+                }
+                let is_possible = |id: &ProductionId| plan.lengths.production(*id).is_possible();
+                for id in grammar[rule].productions().filter(is_possible) {
+                    add(Choice::Production(id), &|it| {
+                        it.symbols.extend(grammar[id].symbols.iter().rev());
+                        it.word = plan.letters[rule.index()]
+                            .as_ref()
+                            .map(|_| rule)
+                            .or(it.word);
+                    });
+                }
+            }
+            Symbol::Terminal(terminal) => match &grammar[terminal].pattern {
+                Pattern::Literal { bytes, .. } => add(Choice::Text, &|it| it.text.extend(bytes)),
+                Pattern::Class(class) => class.iter().for_each(|member| {
+                    add(Choice::Text, &|it| {
+                        grammar.alphabet().encode(member, &mut it.text)
+                    });
+                }),
+                Pattern::Token(_) => unreachable!("a grammar with a lexer has no plain rules"),
+            },
+        }
+        let allowance = draft.allowance / drafts.len();
+        drafts.iter_mut().for_each(|it| it.allowance = allowance);
+        drafts
+    }
+
+    /// The probability of each form, in the machine's present manner.
+    pub(super) fn odds(&self, machine: &Machine, plan: &Plan, room: Room) -> Vec<f64> {
+        // For each place, its probability and the room that is left there.
+        let mut places = vec![(1.0, room)];
+        for siblings in self.all.chunk_by(|a, b| a.0 == b.0) {
+            let (first, (odds, room)) = (places.len(), places[siblings[0].0]);
+            places.extend(siblings.iter().map(|&(_, choice)| match choice {
+                Choice::Production(id) => {
+                    let slack = room.slack - i64::from(plan.flat.body(id).extra);
+                    (weight(machine, plan, id, room), Room { slack, ..room })
+                }
+                Choice::Text => (1.0, room),
+                Choice::Extreme(_) => (0.0, room),
+            }));
+
+            let total: f64 = places[first..].iter().map(|place| place.0).sum();
+            let extreme = match siblings[0].1 {
+                Choice::Extreme(_) => 1.0 / EXTREME_ONCE_IN as f64,
+                _ => 0.0,
+            };
+            for (place, (_, choice)) in places[first..].iter_mut().zip(siblings) {
+                place.0 = match *choice {
+                    Choice::Extreme(among) => odds * extreme / f64::from(among),
+                    _ => odds * (1.0 - extreme) * place.0 / total,
+                };
+            }
+        }
+        self.leaves.iter().map(|&leaf| places[leaf].0).collect()
+    }
+}
+
+/// It is above 0 for some production of each rule.
+fn weight(machine: &Machine, plan: &Plan, id: ProductionId, room: Room) -> f64 {
+    let (production, Room { slack, grace }) = (&plan.grammar[id], room);
+    if i64::from(plan.flat.body(id).extra) > (slack + grace).max(0) {
+        return 0.0;
+    }
+    let Some(letters) = &plan.letters[production.rule.index()] else {
+        return machine.weight(plan, id, slack).into();
+    };
+
+    // Each length of a word that fits is as likely as the next, unless it is to fill its room.
+    if production.symbols.last() == Some(&Symbol::Rule(production.rule)) {
+        ((slack + grace.min(1)).max(0) / i64::from(letters.least)) as f64
+    } else {
+        f64::from(!machine.manner.eager || slack < letters.least.into())
+    }
+}
+
+impl Draft {
+    /// A word comes back to its rule for each letter, where a number would be far too likely.
+    fn numbers(&self, plan: &Plan, rule: RuleId) -> u64 {
+        plan.numbers[rule.index()] * u64::from(self.word != Some(rule))
+    }
+
+    /// Whether the choice for its first symbol can be made now. One that depends on that symbol's share of
+    /// the room cannot, unless the share is all of it.
+    fn may_expand(&self, plan: &Plan, first: Symbol) -> bool {
+        let breadth = match first {
+            Symbol::Terminal(terminal) => match &plan.grammar[terminal].pattern {
+                Pattern::Class(class) => class.len(),
+                _ => 1,
+            },
+            Symbol::Rule(rule) => {
+                let productions = plan.grammar[rule].productions().len();
+                if self.symbols.len() > 1 && productions > 1 && !plan.rule(rule).is_letter() {
+                    return false;
+                }
+                // A step that decides to go on, and writes no letter, would be wasted.
+                let letters = plan.letters[rule.index()].as_ref();
+                productions * letters.map_or(1, |letters| letters.texts.len())
+                    + self.numbers(plan, rule).count_ones() as usize
+            }
+        };
+        breadth <= self.allowance.max(1)
+            && self.symbols.len() < MOST_SYMBOLS
+            && self.expanded < MOST_EXPANDED
+    }
+}

@@ -67,10 +67,10 @@ impl Worker<'_> {
         self.runner.target.learn(&discovery.hits);
         let added = self.corpus.add(discovery)?;
         if discovery.saver == Some(self.index) {
-            self.save_later(&discovery.find, added.map(|(entry, _)| entry))?;
+            self.save_in_time(&discovery.find, added)?;
         }
         if let Some((entry, true)) = added {
-            // Its finder may have known the edge from a find that has yet to arrive here.
+            // Shrinking for a count may come upon an edge, and the finder may have known one that is new here.
             if discovery.find.reading.get().is_none() {
                 _ = discovery.find.reading.set(self.read(&discovery.find.bytes));
             }

@@ -29,10 +29,14 @@ impl Worker<'_> {
         self.publish(discovery).map(drop)
     }
 
-    /// Notes where such a find has gone. If another worker's was as good, each may have turned its own away,
-    /// so that one is saved now.
-    pub(super) fn save_later(&mut self, find: &Arc<Find>, entry: Option<EntryId>) -> Result<()> {
-        let Some(entry) = entry else {
+    /// Takes in such a find, given what the corpus made of it. It cannot wait if it has a new edge after all, or
+    /// was turned away: if two workers' finds are as good, each may have turned away its own.
+    pub(super) fn save_in_time(
+        &mut self,
+        find: &Arc<Find>,
+        added: Option<(EntryId, bool)>,
+    ) -> Result<()> {
+        let Some((entry, false)) = added else {
             return self.hub.save(&find.bytes);
         };
         let due = self.clock() + self.clock().clamp(WAIT.0, WAIT.1);

@@ -23,8 +23,9 @@ from campaign import positive
 from measurement import (
     BenchmarkError,
     Command,
-    build_pleach,
+    add_pleach_option,
     children_seconds,
+    chosen_pleach,
     markdown_table,
     ratios,
     run,
@@ -104,9 +105,11 @@ def against_nautilus(rows: list[str], repeats: int, work: Path) -> Iterator[list
             yield compare(what, ours, nautilus(task), 100_000, repeats)
 
 
-def shares(name: str, seconds: int, repeats: int, work: Path) -> list[str]:
+def shares(
+    name: str, pleach: Path, seconds: int, repeats: int, work: Path
+) -> list[str]:
     """The agent's own code and the kernel's do not count as the target's. Its hooks for comparisons do."""
-    case, pleach = all_cases()[name], build_pleach()
+    case = all_cases()[name]
     built = run([pleach, "build", case.target, "--fuzz-dir", builds.TARGETS])
     parts: dict[str, list[float]] = {
         "target": [],
@@ -150,6 +153,7 @@ def main() -> int:
         "--seconds", type=positive, default=30, help="of a campaign (30)"
     )
     parser.add_argument("--repeats", type=positive, default=3, help="(3)")
+    add_pleach_option(parser)
     arguments = parser.parse_args()
 
     with tempfile.TemporaryDirectory(prefix="pleach-bench-") as folder:
@@ -160,8 +164,9 @@ def main() -> int:
                 table = list(against_nautilus(arguments.rows, repeats, work))
                 print(markdown_table(header, table), end="\n\n")
             if "share" in arguments.rows:
+                pleach = chosen_pleach(arguments)
                 table = [
-                    shares(it, arguments.seconds, repeats, work)
+                    shares(it, pleach, arguments.seconds, repeats, work)
                     for it in ("toml", "sql")
                 ]
                 print(

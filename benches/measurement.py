@@ -1,5 +1,6 @@
 """What the benchmarks share: building pleach, running on chosen cores, and reporting a spread."""
 
+import argparse
 import os
 import resource
 import shlex
@@ -76,6 +77,17 @@ def build_pleach() -> Path:
     say("building pleach")
     run(["cargo", "build", "--release", "--package", "pleach"])
     return cargo_target_dir() / "release" / "pleach"
+
+
+def add_pleach_option(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--pleach", type=Path, metavar="FILE", help="in place of a fresh build"
+    )
+
+
+def chosen_pleach(arguments: argparse.Namespace) -> Path:
+    given: Path | None = arguments.pleach
+    return given.resolve() if given else build_pleach()
 
 
 def spread(values: Sequence[float], digits: int = 0, unit: str = "") -> str:

@@ -25,8 +25,9 @@ from budget import processor_seconds
 from campaign import positive
 from measurement import (
     Command,
+    add_pleach_option,
     available_cores,
-    build_pleach,
+    chosen_pleach,
     markdown_table,
     ratios,
     run,
@@ -135,11 +136,12 @@ def main() -> int:
     add("--cases", nargs="+", choices=list(all_cases()), default=["json", "sql"])
     add("--seconds", type=positive, default=30, help="of a campaign (30)")
     add("--repeats", type=positive, default=3, help="(3)")
+    add_pleach_option(parser)
     arguments = parser.parse_args()
     if len(available_cores()) < 2:
         parser.error("it needs two cores")
 
-    pleach, rows = build_pleach(), []
+    pleach, rows = chosen_pleach(arguments), []
     for case in map(all_cases().__getitem__, arguments.cases):
         built = run([pleach, "build", case.target, "--fuzz-dir", TARGETS]).stdout
         bench = Bench(pleach, Path(built.strip()), case, arguments.seconds)

@@ -28,7 +28,14 @@ from pathlib import Path
 import peers_builds as builds
 from budget import Slot
 from campaign import positive
-from measurement import BenchmarkError, available_cores, build_pleach, run, say
+from measurement import (
+    BenchmarkError,
+    add_pleach_option,
+    available_cores,
+    chosen_pleach,
+    run,
+    say,
+)
 from peers_cases import Case, all_cases, gifts
 from peers_fuzzers import PEERS, Result, Tools, campaign
 from peers_plot import plot
@@ -98,7 +105,7 @@ def prepare(
 
 
 def measure(arguments: argparse.Namespace) -> Results:
-    pleach = arguments.pleach.resolve() if arguments.pleach else build_pleach()
+    pleach = chosen_pleach(arguments)
     of_peers = arguments.peer_seconds or arguments.seconds
     seconds = {
         side: of_peers if side in PEERS else arguments.seconds
@@ -157,7 +164,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--peer-seconds", type=positive, help="for a peer's, if that is to differ")
     add("--repeats", type=positive, default=3, help="campaigns for each figure (3)")
     add("--cores", nargs="+", type=int, default=available_cores(), help="(all)")
-    add("--pleach", type=Path, metavar="FILE", help="in place of a fresh build")
+    add_pleach_option(parser)
     add("--results", type=Path, metavar="FILE", help="to go on from, and add to")
     add("--report", action="store_true", help="measure nothing that --results lacks")
     add("--plot", type=Path, metavar="FILE", help="draw edges over time, as SVG")

@@ -18,8 +18,9 @@ from campaign import positive
 from measurement import (
     BenchmarkError,
     Command,
-    build_pleach,
+    add_pleach_option,
     children_seconds,
+    chosen_pleach,
     markdown_table,
     run,
     spread,
@@ -85,10 +86,10 @@ def main() -> int:
     add("row", choices=["campaign", "load"])
     add("--case", choices=list(all_cases()), default="sql", help="(sql)")
     add("--minutes", type=positive, default=30, help="of the campaign (30)")
-    add("--pleach", type=Path, metavar="FILE", help="in place of a fresh build")
+    add_pleach_option(parser)
     arguments = parser.parse_args()
 
-    pleach = arguments.pleach.resolve() if arguments.pleach else build_pleach()
+    pleach = chosen_pleach(arguments)
     case = all_cases()[arguments.case]
     target = run([pleach, "build", case.target, "--fuzz-dir", TARGETS]).stdout.strip()
     with tempfile.TemporaryDirectory(prefix="pleach-bench-") as folder:

@@ -116,7 +116,10 @@ fn shrink_one(
 
     let mut mutator = gauge.options.plan.clone().map(Mutator::new);
     if let Some(parser) = parser.as_mut() {
-        parser.set_limits(Limits::counted(PARSE_STEPS, input.len()));
+        parser.set_limits(Limits {
+            time: Limits::default().time,
+            ..Limits::counted(PARSE_STEPS, input.len())
+        });
     }
     let smaller = reduce::fully(
         input.to_vec(),

@@ -127,7 +127,6 @@ impl Counters {
     fn find_touched<V: Vector>(&mut self, start: *mut u8, len: usize, index: usize) {
         /// Lines are tested four at a time first.
         const BLOCK: usize = 4 * LINE;
-        const GROUP: usize = u64::BITS as usize;
 
         // Each line is written down, and counted only if it was touched, which saves a branch.
         let (touched, mut count) = (&mut *self.touched, self.touched_count);
@@ -140,27 +139,18 @@ impl Counters {
             count += usize::from(is_touched);
         };
 
-        // SAFETY: the blocks are within the region.
-        let blocks: &[[[u8; LINE]; 4]] =
-            unsafe { core::slice::from_raw_parts(start.cast(), len / BLOCK) };
-        for (group, blocks) in blocks.chunks(GROUP).enumerate() {
-            // Which blocks were touched cannot be foreseen, so they are gathered without a branch.
-            // A closure would not be compiled with the caller's vector instructions.
-            let mut bits = 0u64;
-            for [a, b, c, d] in blocks.iter().rev() {
-                let any = V::load(a).or(V::load(b)).or(V::load(c).or(V::load(d)));
-                bits = bits << 1 | u64::from(!any.is_zero());
-            }
-            while bits != 0 {
-                let block = bits.trailing_zeros() as usize;
-                bits &= bits - 1;
-                for (place, line) in blocks[block].iter().enumerate() {
-                    let offset = (group * GROUP + block) * BLOCK + place * LINE;
-                    note(offset, LINE, !V::load(line).is_zero());
+        let whole = len - len % BLOCK;
+        for block in (0..whole / BLOCK).map(|block| block * BLOCK) {
+            // SAFETY: the block is within the region.
+            let [a, b, c, d] = unsafe { &*start.add(block).cast::<[[u8; LINE]; 4]>() };
+            let lines = [V::load(a), V::load(b), V::load(c), V::load(d)];
+            if !lines[0].or(lines[1]).or(lines[2].or(lines[3])).is_zero() {
+                for (place, line) in lines.into_iter().enumerate() {
+                    note(block + place * LINE, LINE, !line.is_zero());
                 }
             }
         }
-        (blocks.len() * BLOCK..len)
+        (whole..len)
             .step_by(LINE)
             .for_each(|offset| note(offset, LINE.min(len - offset), true));
         self.touched_count = count;

@@ -1,4 +1,4 @@
-//! Puts off saving the finds that only raise a count, since most are overtaken soon after.
+//! Puts off saving the finds that only raise a count, since many are overtaken soon after.
 //!
 //! A find with a new edge is saved at once. Whatever still holds a highest count is saved after a while, and
 //! when the campaign ends, so the folder then reaches all that the campaign did.

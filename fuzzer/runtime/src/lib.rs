@@ -3,7 +3,10 @@
 //! The agent is `no_std` Rust with no dependencies. This crate carries its source, so that an installed
 //! pleach can compile it with whichever toolchain builds the target.
 
+mod hooks;
 pub mod protocol;
+
+pub use hooks::*;
 
 /// The agent's root file, among [`SOURCES`].
 pub const ROOT: &str = "agent/lib.rs";
@@ -30,17 +33,4 @@ pub const SOURCES: [(&str, &str); 13] = sources![
     "agent/system.rs",
     "agent/vectors.rs",
     "src/protocol.rs"
-];
-
-/// The C functions that the linker must send to the agent first, with `--wrap`.
-pub const WRAPPED: [&str; 9] = [
-    "memcmp",
-    "bcmp",
-    "strcmp",
-    "strncmp",
-    "strcasecmp",
-    "strncasecmp",
-    "malloc",
-    "calloc",
-    "realloc",
 ];

@@ -7,7 +7,8 @@ use std::process::{Command, Stdio};
 
 use serde::Deserialize;
 
-use super::toolchain::{Toolchain, wrap_flags};
+use super::comparisons::{COMPARISON_FLAGS, wrap_flags};
+use super::toolchain::Toolchain;
 use super::{Project, Sanitizer};
 use crate::error::{Error, OnFile, Result};
 
@@ -17,13 +18,6 @@ const COVERAGE_FLAGS: [&str; 4] = [
     "-Cllvm-args=-sanitizer-coverage-inline-8bit-counters",
     // Each half of `a && b` keeps its own edge, so that getting one right is progress.
     "-Cllvm-args=-simplifycfg-branch-fold-threshold=0",
-];
-
-const COMPARISON_FLAGS: [&str; 3] = [
-    "-Cllvm-args=-sanitizer-coverage-trace-compares",
-    // LLVM would otherwise turn a comparison of short strings into loads, after instrumenting.
-    "-Cllvm-args=-max-loads-per-memcmp=0",
-    "-Cllvm-args=-max-loads-per-memcmp-opt-size=0",
 ];
 
 /// How to build. The defaults are those of cargo-fuzz: optimised, with debug assertions.

@@ -1,6 +1,7 @@
 //! A cargo-fuzz project: finding it, listing its targets, and the places that cargo-fuzz uses in it.
 
 mod build;
+mod comparisons;
 mod native;
 mod sanitizer;
 mod scaffold;

@@ -8,7 +8,8 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::Sanitizer;
-use super::toolchain::{CLANG_FLAGS, Toolchain, comparisons_as_calls, wrap_flags};
+use super::comparisons::{comparisons_as_calls, wrap_flags};
+use super::toolchain::{CLANG_FLAGS, Toolchain};
 use crate::error::{Error, OnFile, Result};
 
 /// The user's own flags come after these, and win.

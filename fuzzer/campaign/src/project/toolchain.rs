@@ -8,6 +8,7 @@ use std::path::{Path, PathBuf};
 use std::process::Command;
 
 use super::Sanitizer;
+use super::comparisons::comparisons_as_calls;
 use crate::error::{Error, OnFile, Result};
 use crate::files;
 
@@ -190,21 +191,6 @@ impl Toolchain {
         }
         Ok(())
     }
-}
-
-/// Flags for a C compiler. Left as calls, comparisons of strings reach the agent with their operands.
-pub(super) fn comparisons_as_calls() -> impl Iterator<Item = String> {
-    let names = pleach_runtime::WRAPPED.into_iter();
-    names
-        .filter(|name| name.ends_with("cmp"))
-        .map(|name| format!("-fno-builtin-{name}"))
-}
-
-/// Flags for linking, which send comparisons and allocations through the agent.
-pub(super) fn wrap_flags() -> impl Iterator<Item = String> {
-    pleach_runtime::WRAPPED
-        .into_iter()
-        .map(|name| format!("-Wl,--wrap={name}"))
 }
 
 /// The wrapper for `CC` or `CXX`. Its path never changes, since that would rebuild all the C.

@@ -29,5 +29,5 @@ pub use error::Error;
 pub use nodes::{Broker, BrokerEvent, Fleet, Traffic};
 pub use project::{BuildOptions, Compiler, Project, Sanitizer};
 pub use replay::{Replay, Replayed};
-pub use target::{Binary, Program, RunLimits, keep_if_asked};
+pub use target::{Binary, Launch, Program, RunLimits, keep_if_asked};
 pub use worker::{Family, Learnt, Lesson, Yield};

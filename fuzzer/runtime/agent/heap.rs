@@ -8,7 +8,7 @@ use core::sync::atomic::AtomicIsize;
 use core::sync::atomic::Ordering::Relaxed;
 
 use crate::faults::check_allocation;
-use crate::optional::{INSTALL_HOOKS, REPORT_LEAKS};
+use crate::optional::{HEED_LEAKS, IGNORE_LEAKS, INSTALL_HOOKS, REPORT_LEAKS};
 use crate::system::abort;
 
 /// After this many searches in vain, there is at most one in so many runs.
@@ -41,6 +41,14 @@ impl Heap {
             searches: 0,
             runs_since_search: 0,
         }
+    }
+
+    /// Does work that is no part of a run, so that no input is blamed for what the work leaks.
+    pub(crate) fn ignoring_leaks(work: impl FnOnce()) {
+        IGNORE_LEAKS.inspect(|ignore| ignore());
+        work();
+        HEED_LEAKS.inspect(|heed| heed());
+        SURPLUS.store(0, Relaxed);
     }
 
     /// Ends the process, with the sanitizer's report, if the last run is found to have leaked.

@@ -14,6 +14,7 @@ mod comparisons;
 mod counters;
 mod faults;
 mod heap;
+mod mutator;
 mod optional;
 #[cfg(target_arch = "x86_64")]
 mod probes;
@@ -47,11 +48,8 @@ weak_main!("b {}");
 extern "C" fn start(mut argc: c_int, mut argv: *mut *mut c_char) -> c_int {
     let connection = serve::connect();
     if let Some(initialize) = optional::INITIALIZE {
-        // What is lost while setting up is no fault of any input.
-        optional::IGNORE_LEAKS.inspect(|ignore| ignore());
         // SAFETY: these are the arguments of `main`, as the harness expects.
-        unsafe { initialize(&mut argc, &mut argv) };
-        optional::HEED_LEAKS.inspect(|heed| heed());
+        heap::Heap::ignoring_leaks(|| _ = unsafe { initialize(&mut argc, &mut argv) });
     }
 
     match connection {
@@ -78,12 +76,6 @@ fn run_one(input: &[u8]) -> bool {
         system::free(copy.cast());
         verdict != -1
     }
-}
-
-/// A harness's own mutator may refer to this. pleach never calls such a mutator, so it only has to link.
-#[unsafe(no_mangle)]
-extern "C" fn LLVMFuzzerMutate(_data: *mut u8, size: usize, _max_size: usize) -> usize {
-    size
 }
 
 #[cfg(agent)]

@@ -1,4 +1,4 @@
-//! The functions that a target may lack: the harness's set-up, and those of the sanitizers.
+//! The functions that a target may lack: the harness's set-up and mutators, and those of the sanitizers.
 //!
 //! Stable Rust cannot refer weakly to a symbol, so assembly lays out a pointer to each, which the linker
 //! leaves null where there is no such function.
@@ -26,7 +26,14 @@ macro_rules! optional {
 type OnAllocation = extern "C" fn(*const c_void, usize);
 type OnRelease = extern "C" fn(*const c_void);
 
+type Mutator = unsafe extern "C" fn(*mut u8, usize, usize, u32) -> usize;
+type Crossover =
+    unsafe extern "C" fn(*const u8, usize, *const u8, usize, *mut u8, usize, u32) -> usize;
+
 optional! {
+    CUSTOM_MUTATOR = "LLVMFuzzerCustomMutator": Mutator;
+    CUSTOM_CROSSOVER = "LLVMFuzzerCustomCrossOver": Crossover;
+    MARK_MEMORY_SET = "__msan_unpoison": extern "C" fn(*const u8, usize);
     INITIALIZE = "LLVMFuzzerInitialize": unsafe extern "C" fn(&mut c_int, &mut *mut *mut c_char) -> c_int;
     INSTALL_HOOKS = "__sanitizer_install_malloc_and_free_hooks": extern "C" fn(OnAllocation, OnRelease) -> c_int;
     REPORT_LEAKS = "__lsan_do_recoverable_leak_check": extern "C" fn() -> c_int;

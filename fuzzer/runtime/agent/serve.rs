@@ -7,7 +7,7 @@ use crate::counters::Counters;
 use crate::heap::Heap;
 use crate::protocol::{MAX_COUNTERS, REPORT_WORDS, REVISION, SERVE_VARIABLE, Shared, mode};
 use crate::system::{self, *};
-use crate::{comparisons, faults};
+use crate::{comparisons, faults, mutator};
 
 /// In a section of its own, the name is left out of a program whose `main` is not the agent's.
 #[unsafe(link_section = ".rodata.pleach_serves")]
@@ -74,12 +74,13 @@ pub(crate) fn connect() -> Option<Connection> {
 pub(crate) fn serve(Connection { socket, shared }: Connection) -> ! {
     let mut counters = Counters::new();
     // SAFETY: it is the agent's turn until it first writes to the socket.
-    unsafe { (*shared).turn.counters = counters.len().min(MAX_COUNTERS + 1) as u32 };
+    unsafe { (*shared).turn.has_custom_mutator = mutator::is_present().into() };
 
     let (mut heap, mut signal) = (Heap::watch(), 0u8);
     loop {
         // SAFETY: the buffer is one byte long, and between a read and the next write it is the agent's turn.
         unsafe {
+            (*shared).turn.counters = counters.len().min(MAX_COUNTERS + 1) as u32;
             if write(socket, (&raw const signal).cast(), 1) != 1 {
                 _exit(0);
             }
@@ -103,6 +104,15 @@ unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters, heap: &mut Hea
     let (live, turn) = unsafe { (&(*shared).live, &raw mut (*shared).turn) };
     // SAFETY: as above.
     let (first, count, mode) = unsafe { ((*turn).first, (*turn).count, (*turn).mode) };
+
+    if mode == mode::MUTATE {
+        // SAFETY: as above.
+        let turn = unsafe { &mut *turn };
+        Heap::ignoring_leaks(|| mutator::mutate_batch(live, turn));
+        // What the mutator's own code covered must not count for the next run.
+        counters.scan(turn);
+        return counters.clear();
+    }
 
     for index in first..count {
         live.progress.store(index, Release);

@@ -15,16 +15,17 @@ pub const ROOT: &str = "agent/lib.rs";
 pub const PRELOADED_ROOT: &str = "agent/preloaded.rs";
 
 macro_rules! sources {
-    ($($path:literal),*) => { [$(($path, include_str!(concat!("../", $path)))),*] };
+    ($($path:literal),*) => { &[$(($path, include_str!(concat!("../", $path)))),*] };
 }
 
 /// The agent's files: each one's relative path and text.
-pub const SOURCES: [(&str, &str); 13] = sources![
+pub const SOURCES: &[(&str, &str)] = sources![
     "agent/lib.rs",
     "agent/comparisons.rs",
     "agent/counters.rs",
     "agent/faults.rs",
     "agent/heap.rs",
+    "agent/mutator.rs",
     "agent/optional.rs",
     "agent/preloaded.rs",
     "agent/probes.rs",

@@ -20,8 +20,8 @@ pub const PROBES_VARIABLE: &core::ffi::CStr = c"PLEACH_AGENT_PROBES_V1";
 pub const PROBED_VARIABLE: &core::ffi::CStr = c"PLEACH_PROBED";
 
 /// Counts the additions to this version of the protocol, none of which moves a field. The first is
-/// [`mode::MEASURE`].
-pub const REVISION: u32 = 1;
+/// [`mode::MEASURE`], and the second [`mode::MUTATE`].
+pub const REVISION: u32 = 2;
 
 /// The most inputs in a batch.
 pub const MAX_BATCH: usize = 4096;
@@ -57,6 +57,9 @@ pub mod mode {
     /// Report every run with all its hits, and leave the ceilings alone. A run that the harness
     /// rejects has no hits. An agent of [`revision`](super::Live::revision) 0 screens instead.
     pub const MEASURE: u32 = 4;
+    /// Run nothing, but have the harness's own mutator make one mutant of each input. The mutants follow
+    /// the inputs in [`bytes`](super::Turn::bytes), and [`reports`](super::Turn::reports) has their lengths.
+    pub const MUTATE: u32 = 5;
 }
 
 /// What [`Fault::kind`] can be.
@@ -134,7 +137,7 @@ pub struct Fault {
 pub struct Turn {
     /// For each counter, the highest count that is no news.
     pub ceilings: [u8; MAX_COUNTERS],
-    /// The number of counters, which the agent sets as it starts.
+    /// The number of counters, which the agent sets as it starts and after each batch.
     pub counters: u32,
     /// Not 0 if the processor has AVX2.
     pub wide_vectors: u32,
@@ -164,6 +167,12 @@ pub struct Turn {
     pub reports: [u32; REPORT_WORDS],
     /// The inputs.
     pub bytes: [u8; MAX_BATCH_BYTES],
+    /// Not 0 if the harness has a mutator or a crossover of its own. The agent sets this as it starts.
+    pub has_custom_mutator: u32,
+    /// The most bytes in a mutant of [`mode::MUTATE`].
+    pub max_mutant_len: u32,
+    /// What decides all the random choices of [`mode::MUTATE`].
+    pub mutation_seed: u64,
 }
 
 /// A comparison that came out unequal.

@@ -47,8 +47,11 @@ const MOST_MODULES: usize = 64;
 /// The variables for a target's environment; `serving` is false for one that is started for each run.
 ///
 /// A sanitizer reads its fellows' variables after its own. So whatever the user has set in any of them is
-/// left out of all, and wins.
-pub(crate) fn environment(serving: bool) -> impl Iterator<Item = (&'static str, OsString)> {
+/// left out of all, and wins. Only a false `detect_leaks` comes later still.
+pub(crate) fn environment(
+    serving: bool,
+    detect_leaks: bool,
+) -> impl Iterator<Item = (&'static str, OsString)> {
     let given = OPTIONS.map(|(variable, _)| std::env::var_os(variable).unwrap_or_default());
     let all_given = given.join(":".as_ref()).to_string_lossy().into_owned();
     OPTIONS
@@ -66,6 +69,9 @@ pub(crate) fn environment(serving: bool) -> impl Iterator<Item = (&'static str, 
                 .collect::<String>()
                 .into();
             value.push(given);
+            if !detect_leaks {
+                value.push(":detect_leaks=0");
+            }
             (variable, value)
         })
 }

@@ -43,6 +43,24 @@ impl Default for RunLimits {
     }
 }
 
+/// How each process of a harness is started.
+#[derive(Clone, Debug)]
+pub struct Launch {
+    /// The harness's own arguments, which `LLVMFuzzerInitialize` is given.
+    pub arguments: Vec<OsString>,
+    /// Whether a sanitizer that can find leaks looks for them.
+    pub detect_leaks: bool,
+}
+
+impl Default for Launch {
+    fn default() -> Self {
+        Self {
+            arguments: Vec::new(),
+            detect_leaks: true,
+        }
+    }
+}
+
 /// How a target is given its inputs.
 #[derive(Clone)]
 pub(super) enum Kind {
@@ -59,6 +77,7 @@ pub(super) enum Kind {
 pub struct Binary {
     pub(super) kind: Kind,
     path: PathBuf,
+    launch: Launch,
     pub(crate) limits: RunLimits,
     pub(crate) symbols: Symbols,
     /// More variables for its environment, while lines are measured.
@@ -71,19 +90,24 @@ pub struct Binary {
 impl Binary {
     /// Checks a binary without running it, since there is no telling what another program would do.
     pub fn open(path: &Path, limits: RunLimits) -> Result<Arc<Self>> {
+        Self::open_with(path, limits, Launch::default())
+    }
+
+    /// Like [`Self::open`], for a harness that is to be started in another way than the default.
+    pub fn open_with(path: &Path, limits: RunLimits, launch: Launch) -> Result<Arc<Self>> {
         let content = fs::read(path).on("read", path)?;
         let has = |text: &[u8]| memmem::find(&content, text).is_some();
         let absolute = std::path::absolute(path).on("find", path)?;
         if has(SERVE_VARIABLE.to_bytes()) {
-            return Ok(Self::new(Kind::Agent, absolute, limits));
+            return Ok(Self::new(Kind::Agent, absolute, limits, launch));
         }
-        if let Some(build) =
-            Build::recognise(&content, &Program::new(vec![absolute.clone().into()]))
-        {
+        let words = [&[absolute.into()], &launch.arguments[..]].concat();
+        if let Some(build) = Build::recognise(&content, &Program::new(words)) {
             return Ok(Self::new(
                 Kind::Afl(Arc::new(build)),
                 program::runnable(path)?,
                 limits,
+                launch,
             ));
         }
 
@@ -114,10 +138,10 @@ impl Binary {
             Some(build) => Kind::Afl(Arc::new(build)),
             None => Kind::Command(Arc::new(Invocation::new(&content, program))),
         };
-        Ok(Self::new(kind, path, limits))
+        Ok(Self::new(kind, path, limits, Launch::default()))
     }
 
-    fn new(kind: Kind, path: PathBuf, limits: RunLimits) -> Arc<Self> {
+    fn new(kind: Kind, path: PathBuf, limits: RunLimits, launch: Launch) -> Arc<Self> {
         Arc::new(Self {
             kind,
             symbols: Symbols::new(&path),
@@ -125,6 +149,7 @@ impl Binary {
             words: OnceLock::new(),
             backtraces: None,
             path,
+            launch,
             limits,
         })
     }
@@ -139,6 +164,7 @@ impl Binary {
         Arc::new(Self {
             kind: self.kind.clone(),
             path: self.path.clone(),
+            launch: self.launch.clone(),
             limits: RunLimits {
                 time: self.limits.time.saturating_add(more),
                 ..self.limits
@@ -170,7 +196,7 @@ impl Binary {
         let backtraces = self
             .backtraces
             .map(|on| ("RUST_BACKTRACE", u8::from(on).to_string().into()));
-        crate::crash::sanitizer::environment(serving)
+        crate::crash::sanitizer::environment(serving, self.launch.detect_leaks)
             .chain(probes)
             .chain(backtraces)
     }
@@ -186,7 +212,7 @@ impl Binary {
     /// What its command line has after the program.
     pub(crate) fn arguments(&self) -> &[OsString] {
         match &self.kind {
-            Kind::Agent => &[],
+            Kind::Agent => &self.launch.arguments,
             Kind::Afl(build) => &build.program.words[1..],
             Kind::Command(invocation) => &invocation.program.words[1..],
         }
@@ -216,7 +242,9 @@ impl Binary {
 
         let mut command = Command::new(&self.path);
         command
+            .args(self.arguments())
             .arg(&given)
+            .envs(crate::crash::sanitizer::environment(false, false))
             .env("RUST_LIBFUZZER_DEBUG_PATH", &described)
             .stdin(Stdio::null());
         let output = command.output().on("run", &self.path)?;

@@ -28,7 +28,7 @@ use afl::AflTarget;
 use agent::AgentTarget;
 pub(crate) use batch::{Batch, Hit, Report};
 use binary::Kind;
-pub use binary::{Binary, RunLimits};
+pub use binary::{Binary, Launch, RunLimits};
 use command::CommandTarget;
 pub use keeper::keep_if_asked;
 pub use program::Program;
@@ -122,6 +122,30 @@ impl Target {
             Self::Agent(target) => target.run(batch, first, mode, watcher),
             Self::Afl(screen) => screen.run(batch, first, mode, watcher),
             Self::Command(screen) => screen.run(batch, first, mode, watcher),
+        }
+    }
+
+    /// Whether the harness has a mutator or a crossover of its own. That is known after its first run.
+    #[allow(dead_code)]
+    pub(crate) fn has_custom_mutator(&self) -> bool {
+        matches!(self, Self::Agent(target) if target.has_custom_mutator)
+    }
+
+    /// Has the harness's own mutator push one mutant of each parent onto `out`, as `seed` decides. Now and
+    /// then a mutant is a crossover with the next parent. Nothing is pushed if there is no such mutator, if
+    /// the watcher calls the work off, or if the mutator itself fails, whose failure is then given.
+    #[allow(dead_code)]
+    pub(crate) fn custom_mutate(
+        &mut self,
+        parents: &Batch,
+        max_len: usize,
+        seed: u64,
+        out: &mut Batch,
+        watcher: &dyn Watcher,
+    ) -> Result<Option<Failure>> {
+        match self {
+            Self::Agent(target) => target.custom_mutate(parents, max_len, seed, out, watcher),
+            Self::Afl(_) | Self::Command(_) => Ok(None),
         }
     }
 

@@ -3,6 +3,7 @@
 
 mod log;
 mod memory;
+mod mutator;
 mod process;
 mod watch;
 
@@ -26,7 +27,8 @@ pub(crate) struct AgentTarget {
     process: Option<Process>,
     /// Whether a person will read what the target prints.
     verbose: bool,
-    counters: usize,
+    /// Whether the harness has a mutator of its own, which is known once a process has started.
+    pub(super) has_custom_mutator: bool,
     memory_checked: Instant,
 }
 
@@ -50,7 +52,7 @@ impl AgentTarget {
             log,
             process: None,
             verbose,
-            counters: 0,
+            has_custom_mutator: false,
             memory_checked: Instant::now(),
         })
     }
@@ -63,11 +65,7 @@ impl AgentTarget {
         mode: Mode,
         watcher: &dyn Watcher,
     ) -> Result<Outcome> {
-        let Some(mut process) = self
-            .process
-            .take()
-            .map_or_else(|| self.start(watcher), |alive| Ok(Some(alive)))?
-        else {
+        let Some(mut process) = self.take_process(watcher)? else {
             return Ok(Outcome {
                 reached: first,
                 reports: Vec::new(),
@@ -146,6 +144,14 @@ impl AgentTarget {
         self.memory.live().progress.load(Relaxed) as usize
     }
 
+    /// The living process or else a new one, unless the watcher calls its start off.
+    fn take_process(&mut self, watcher: &dyn Watcher) -> Result<Option<Process>> {
+        match self.process.take() {
+            None => self.start(watcher),
+            alive => Ok(alive),
+        }
+    }
+
     /// A process that is ready for a batch, unless the watcher calls it off.
     fn start(&mut self, watcher: &dyn Watcher) -> Result<Option<Process>> {
         let path = self.binary.path();
@@ -181,8 +187,8 @@ impl AgentTarget {
             }
         }
 
-        self.counters = self.memory.turn().counters as usize;
-        match self.counters {
+        self.has_custom_mutator = self.memory.turn().has_custom_mutator != 0;
+        match self.memory.turn().counters as usize {
             0 => unusable("has no coverage instrumentation; build it with `cargo pleach build`"),
             many if many > MAX_COUNTERS => {
                 unusable(&format!("has more than the limit of {MAX_COUNTERS} edges"))
@@ -220,7 +226,7 @@ impl AgentTarget {
     }
 
     fn reports(&mut self, inputs: usize) -> Vec<Report> {
-        let (counters, turn) = (self.counters, self.memory.turn());
+        let turn = self.memory.turn();
         let mut words = turn
             .reports
             .get(..turn.report_words as usize)
@@ -233,10 +239,9 @@ impl AgentTarget {
             else {
                 break;
             };
-            let hits = hits
-                .iter()
-                .map(|&hit| Hit(hit))
-                .filter(|hit| hit.edge() < counters);
+            // Any edge can be real: a library that a run opens brings more counters, even if a later run
+            // of the batch dies before the agent has told their new number.
+            let hits = hits.iter().map(|&hit| Hit(hit));
             reports.push(Report {
                 index: *index as usize,
                 hits: hits.collect(),

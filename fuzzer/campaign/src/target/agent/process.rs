@@ -53,6 +53,7 @@ impl Process {
         };
 
         let mut command = Command::new(binary.path());
+        command.args(binary.arguments());
         command.env(OsStr::from_bytes(SERVE_VARIABLE.to_bytes()), "1");
         command.envs(binary.environment(true));
         if !verbose {

@@ -1,0 +1,47 @@
+//! Has the harness's own mutator make a batch of mutants, in the target's process.
+
+use pleach_runtime::protocol::{MAX_BATCH_BYTES, mode};
+
+use super::AgentTarget;
+use crate::crash::Failure;
+use crate::error::Result;
+use crate::target::{Batch, Mode, Watcher};
+
+impl AgentTarget {
+    /// See [`crate::target::Target::custom_mutate`].
+    pub(in crate::target) fn custom_mutate(
+        &mut self,
+        parents: &Batch,
+        max_len: usize,
+        seed: u64,
+        out: &mut Batch,
+        watcher: &dyn Watcher,
+    ) -> Result<Option<Failure>> {
+        let Some(mut process) = self.take_process(watcher)? else {
+            return Ok(None);
+        };
+        if !self.has_custom_mutator {
+            self.process = Some(process);
+            return Ok(None);
+        }
+        self.load(parents, 0, Mode::Plain);
+        let turn = self.memory.turn();
+        (turn.mode, turn.mutation_seed) = (mode::MUTATE, seed);
+        turn.max_mutant_len = max_len.min(MAX_BATCH_BYTES) as u32;
+        self.log.clear();
+        process.wake();
+        if let Err((_, failure)) = self.watch(&mut process, watcher) {
+            return Ok(failure);
+        }
+        self.process = Some(process);
+
+        let turn = self.memory.turn();
+        let mut mutants = &turn.bytes[parents.bytes.len()..];
+        for &len in &turn.reports[..parents.len()] {
+            let (mutant, rest) = mutants.split_at((len as usize).min(max_len).min(mutants.len()));
+            out.push(mutant);
+            mutants = rest;
+        }
+        Ok(None)
+    }
+}

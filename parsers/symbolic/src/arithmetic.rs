@@ -1,57 +1,33 @@
 //! Solves the arithmetic relations among a rule's fields, in Z3's theory of integers.
 
-use std::thread;
 use std::time::{Duration, Instant};
 
 use pleach_grammar::constraint::{Comparison, Operator, System, Term, Test};
 use rand::rngs::Xoshiro256PlusPlus;
 use rand::{Rng, SeedableRng};
-use z3::ast::{Bool, Int};
-use z3::{Params, SatResult};
 
 use crate::Stopped;
+use crate::z3::{self, Binary, Context, Solver, Sort, Verdict};
 
 /// A question that only asks for variety gets this share of the time.
 const SHARE_FOR_VARIETY: u32 = 16;
 
+type Encoded<'a> = Result<z3::Term<'a>, Stopped>;
+
 /// Up to `most` different solutions, spread over the values of the fields. There are none only if there
 /// is none; if the time ends after the first, there are fewer.
 pub fn solutions(system: &System, most: usize, time: Duration) -> Result<Vec<Vec<i128>>, Stopped> {
-    // A context belongs to its thread, and goes with it.
-    let solved = thread::scope(|scope| scope.spawn(|| solve(system, most, time)).join());
-    solved.unwrap_or_else(|_| Err(Stopped::Solver("its thread has ended".to_owned())))
-}
+    let (context, began) = (&Context::new()?, Instant::now());
+    let encoding = Encoding::new(context, system)?;
+    let Encoding { solver, fields, .. } = &encoding;
 
-fn solve(system: &System, most: usize, time: Duration) -> Result<Vec<Vec<i128>>, Stopped> {
-    let (solver, began) = (z3::Solver::new(), Instant::now());
-    let fields: Vec<Int> = (0..system.capacities.len() as u32)
-        .map(Int::new_const)
-        .collect();
-    for (field, &range) in fields.iter().zip(&system.capacities) {
-        solver.assert(within(field, range));
-    }
-    for (relation, columns) in &system.relations {
-        let own: Vec<&Int> = columns.iter().map(|&column| &fields[column]).collect();
-        let left = encode(&relation.subject, &own, &solver);
-        solver.assert(match &relation.test {
-            Test::Same(other) => left.eq(own[*other]),
-            Test::Compare(comparison, right) => {
-                compare(&left, *comparison, &encode(right, &own, &solver))
-            }
-            Test::Within(ranges) => Bool::or(&Vec::from_iter(
-                ranges.iter().map(|&range| within(&left, range)),
-            )),
-        });
-    }
-
-    let ask = |assumed: &[Bool], share: u32| {
+    let ask = |assumed: &[&z3::Term], share: u32| {
         let left = time.saturating_sub(began.elapsed()).min(time / share);
-        let mut parameters = Params::new();
-        parameters.set_u32("timeout", left.as_millis().clamp(1, u32::MAX.into()) as u32);
-        // Z3 would otherwise take Ctrl-C from the program while it works.
-        parameters.set_bool("ctrl_c", false);
-        solver.set_params(&parameters);
-        solver.check_assumptions(assumed)
+        solver.configure(&[(
+            c"timeout",
+            left.as_millis().clamp(1, u32::MAX.into()) as u32,
+        )])?;
+        solver.check(assumed)
     };
     let (mut found, mut random) = (Vec::new(), Xoshiro256PlusPlus::seed_from_u64(0));
     while found.len() < most && (found.is_empty() || began.elapsed() < time) {
@@ -61,87 +37,117 @@ fn solve(system: &System, most: usize, time: Duration) -> Result<Vec<Vec<i128>>,
         let span =
             (greatest - least) >> (random.next_u32() % (greatest - least + 1).ilog2().max(1));
         let pivot = least.max(0) + i128::from(random.next_u64()) % (span + 1);
-        let elsewhere = within(&fields[column], (pivot, pivot.saturating_mul(2)));
-        let is_varied = !found.is_empty() && ask(&[elsewhere], SHARE_FOR_VARIETY) == SatResult::Sat;
-        match if is_varied {
-            SatResult::Sat
-        } else {
-            ask(&[], 1)
-        } {
-            SatResult::Sat => {}
-            SatResult::Unknown if found.is_empty() => return Err(Stopped::Time),
-            _ => break,
+        let elsewhere = encoding.within(&fields[column], (pivot, pivot.saturating_mul(2)))?;
+        let is_varied = !found.is_empty()
+            && matches!(
+                ask(&[&elsewhere], SHARE_FOR_VARIETY),
+                Ok(Verdict::Satisfiable)
+            );
+        if !is_varied {
+            match ask(&[], 1) {
+                Ok(Verdict::Satisfiable) => {}
+                Ok(Verdict::Unknown(_)) if found.is_empty() => return Err(Stopped::Time),
+                Err(stopped) if found.is_empty() => return Err(stopped),
+                _ => break,
+            }
         }
 
-        let model = solver.get_model();
-        let values = fields
-            .iter()
-            .map(|field| value(&model.as_ref()?.eval(field, true)?));
-        let values: Vec<i128> = (values.collect::<Option<_>>())
-            .ok_or_else(|| Stopped::Solver("it has no model".to_owned()))?;
-        let differences = fields
-            .iter()
-            .zip(&values)
-            .map(|(field, &value)| field.eq(number(value)).not());
-        solver.assert(Bool::or(&Vec::from_iter(differences)));
+        let model = solver.model()?;
+        let values = fields.iter().map(|field| model.integer(field));
+        let values: Vec<i128> = values.collect::<Result<_, _>>()?;
+        let differences = (fields.iter().zip(&values))
+            .map(|(field, &value)| field.apply(Binary::Equal, &context.number(value)?)?.not());
+        solver.assert(&encoding.any(differences)?)?;
         found.push(values);
     }
     Ok(found)
 }
 
-/// Z3 divides as the notation does, but lets a divisor be zero unless it is told otherwise.
-fn encode(term: &Term<usize>, fields: &[&Int], solver: &z3::Solver) -> Int {
-    match term {
-        Term::Number(constant) => number(*constant),
-        Term::Field(path, None) => fields[*path].clone(),
-        Term::Field(path, Some(bits)) => fields[*path]
-            .div(number(1 << bits.low))
-            .modulo(number(bits.greatest() + 1)),
-        Term::Measure(..) => unreachable!("a system has only fields"),
-        Term::Negative(inner) => encode(inner, fields, solver).unary_minus(),
-        Term::Binary(operator, sides) => {
-            let [left, right] = [0, 1].map(|side| encode(&sides[side], fields, solver));
-            if matches!(operator, Operator::Divide | Operator::Remainder) {
-                solver.assert(right.eq(number(0)).not());
-            }
-            match operator {
-                Operator::Add => left + right,
-                Operator::Subtract => left - right,
-                Operator::Multiply => left * right,
-                Operator::Divide => left.div(right),
-                Operator::Remainder => left.modulo(right),
+/// A solver that holds the relations of a system.
+struct Encoding<'a> {
+    context: &'a Context,
+    solver: Solver<'a>,
+    /// A variable for each field of the system.
+    fields: Vec<z3::Term<'a>>,
+}
+
+impl<'a> Encoding<'a> {
+    fn new(context: &'a Context, system: &System) -> Result<Self, Stopped> {
+        let fields = (0..system.capacities.len()).map(|it| context.variable(it, Sort::Integer));
+        let this = Self {
+            context,
+            solver: Solver::new(context, None)?,
+            fields: fields.collect::<Result<_, _>>()?,
+        };
+        for (field, &range) in this.fields.iter().zip(&system.capacities) {
+            this.solver.assert(&this.within(field, range)?)?;
+        }
+        for (relation, columns) in &system.relations {
+            let left = this.encode(&relation.subject, columns)?;
+            this.solver.assert(&match &relation.test {
+                Test::Same(other) => left.apply(Binary::Equal, &this.fields[columns[*other]]),
+                Test::Compare(comparison, right) => {
+                    compare(&left, *comparison, &this.encode(right, columns)?)
+                }
+                Test::Within(ranges) => {
+                    this.any(ranges.iter().map(|&range| this.within(&left, range)))
+                }
+            }?)?;
+        }
+        Ok(this)
+    }
+
+    /// `columns` has the field of each path of the term. Z3 divides as the notation does, but lets a
+    /// divisor be zero unless it is told otherwise.
+    fn encode(&self, term: &Term<usize>, columns: &[usize]) -> Encoded<'a> {
+        let number = |value| self.context.number(value);
+        match term {
+            Term::Number(constant) => number(*constant),
+            Term::Field(path, None) => Ok(self.fields[columns[*path]].share()),
+            Term::Field(path, Some(bits)) => self.fields[columns[*path]]
+                .apply(Binary::Divide, &number(1 << bits.low)?)?
+                .apply(Binary::Remainder, &number(bits.greatest() + 1)?),
+            Term::Measure(..) => unreachable!("a system has only fields"),
+            Term::Negative(inner) => self.encode(inner, columns)?.negative(),
+            Term::Binary(operator, sides) => {
+                let left = self.encode(&sides[0], columns)?;
+                let right = self.encode(&sides[1], columns)?;
+                if matches!(operator, Operator::Divide | Operator::Remainder) {
+                    let is_zero = right.apply(Binary::Equal, &number(0)?)?;
+                    self.solver.assert(&is_zero.not()?)?;
+                }
+                let operation = match operator {
+                    Operator::Add => Binary::Add,
+                    Operator::Subtract => Binary::Subtract,
+                    Operator::Multiply => Binary::Multiply,
+                    Operator::Divide => Binary::Divide,
+                    Operator::Remainder => Binary::Remainder,
+                };
+                left.apply(operation, &right)
             }
         }
     }
-}
 
-fn compare(left: &Int, comparison: Comparison, right: &Int) -> Bool {
-    match comparison {
-        Comparison::Equal => left.eq(right),
-        Comparison::Unequal => left.eq(right).not(),
-        Comparison::AtMost => left.le(right),
-        Comparison::AtLeast => left.ge(right),
-        Comparison::Less => left.lt(right),
-        Comparison::Greater => left.gt(right),
+    fn within(&self, term: &z3::Term<'a>, (least, greatest): (i128, i128)) -> Encoded<'a> {
+        self.context.all(&[
+            &term.apply(Binary::AtLeast, &self.context.number(least)?)?,
+            &term.apply(Binary::AtMost, &self.context.number(greatest)?)?,
+        ])
+    }
+
+    fn any(&self, terms: impl Iterator<Item = Encoded<'a>>) -> Encoded<'a> {
+        let terms: Vec<_> = terms.collect::<Result<_, _>>()?;
+        self.context.any(&Vec::from_iter(&terms))
     }
 }
 
-fn within(term: &Int, (least, greatest): (i128, i128)) -> Bool {
-    Bool::and(&[term.ge(number(least)), term.le(number(greatest))])
-}
-
-fn number(value: i128) -> Int {
-    value
-        .to_string()
-        .parse()
-        .expect("Z3 reads any decimal integer")
-}
-
-/// Z3 prints a negative number as `(- 5)`.
-fn value(constant: &Int) -> Option<i128> {
-    constant
-        .to_string()
-        .replace(['(', ')', ' '], "")
-        .parse()
-        .ok()
+fn compare<'a>(left: &z3::Term<'a>, comparison: Comparison, right: &z3::Term<'a>) -> Encoded<'a> {
+    match comparison {
+        Comparison::Equal => left.apply(Binary::Equal, right),
+        Comparison::Unequal => left.apply(Binary::Equal, right)?.not(),
+        Comparison::AtMost => left.apply(Binary::AtMost, right),
+        Comparison::AtLeast => left.apply(Binary::AtLeast, right),
+        Comparison::Less => left.apply(Binary::Less, right),
+        Comparison::Greater => left.apply(Binary::Greater, right),
+    }
 }

@@ -4,6 +4,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
+use crate::Unavailable;
+
 /// The time and the size allowed for a question. Clones share the deadline and the interrupts.
 #[derive(Clone, Debug)]
 pub struct Budget {
@@ -28,6 +30,9 @@ pub enum Stopped {
     /// Z3 gave up for a reason of its own, such as memory.
     #[error("the solver gave up: {0}")]
     Solver(String),
+    /// Z3 could not be loaded.
+    #[error(transparent)]
+    Unavailable(#[from] Unavailable),
 }
 
 impl Budget {

@@ -13,6 +13,8 @@
 //!
 //! Texts are strings of [kinds](pleach_grammar::Kind): spelling them is the caller's job. All work is
 //! bounded by a [`Budget`], and "there is none" is never confused with [`Stopped`].
+//!
+//! Z3 is [loaded](load) at run time. Without it, a question that needs it ends with [`Stopped::Unavailable`].
 
 mod arithmetic;
 mod bnf;
@@ -29,6 +31,7 @@ mod solver;
 mod synth;
 mod text;
 mod verify;
+mod z3;
 
 pub use arithmetic::solutions;
 pub use bnf::{Template, Wanted};
@@ -38,3 +41,4 @@ pub use sample::{Piece, Place, Query, Sample, Sampler, derives};
 pub use solver::was_left_running;
 pub use synth::{Goal, Progress, Synthesis, SynthesisError, synthesise};
 pub use verify::{Conflict, Verifier};
+pub use z3::{Unavailable, is_available, load};

@@ -9,10 +9,8 @@ use std::sync::mpsc::{self, Receiver, RecvTimeoutError, Sender};
 use std::thread::{self, JoinHandle};
 use std::time::Duration;
 
-use z3::ast::Bool;
-use z3::{Context, Params, SatResult};
-
 use crate::formula::{Formula, Lit};
+use crate::z3::{self, Context, Sort, Term, Verdict};
 use crate::{Budget, Stopped};
 
 /// How often the budget is looked at while Z3 works.
@@ -148,11 +146,16 @@ impl Drop for Solver {
 
 impl Link {
     fn start(budget: Budget) -> Result<Self, Stopped> {
+        z3::load()?;
         let (requests, inbox) = mpsc::channel();
         let (outbox, answers) = mpsc::channel();
         let thread = thread::Builder::new()
             .name("z3".to_owned())
-            .spawn(move || serve(&budget, &inbox, &outbox))
+            .spawn(move || {
+                if let Err(stopped) = serve(&budget, &inbox, &outbox) {
+                    _ = outbox.send(Err(stopped));
+                }
+            })
             .map_err(|error| Stopped::Solver(format!("cannot start a thread: {error}")))?;
         Ok(Self {
             requests,
@@ -162,62 +165,70 @@ impl Link {
     }
 }
 
-fn serve(budget: &Budget, inbox: &Receiver<Request>, outbox: &Sender<Result<Answer, Stopped>>) {
-    let context = Context::thread_local();
-    let handle = &context.handle();
+/// Answers requests until there are no more. It fails only if Z3 cannot start.
+fn serve(
+    budget: &Budget,
+    inbox: &Receiver<Request>,
+    outbox: &Sender<Result<Answer, Stopped>>,
+) -> Result<(), Stopped> {
+    let context = &Context::new()?;
+    let interrupter = context.interrupter();
     thread::scope(|scope| {
         let (_serving, served) = mpsc::channel::<()>();
         scope.spawn(move || {
             while served.recv_timeout(WATCH_INTERVAL) == Err(RecvTimeoutError::Timeout) {
                 if budget.check().is_err() {
-                    handle.interrupt();
+                    interrupter.interrupt();
                 }
             }
         });
 
         let mut session = Session {
             budget,
-            solver: z3::Solver::new(),
-            literals: vec![[true, false].map(Bool::from_bool)],
+            context,
+            solver: z3::Solver::new(context, None)?,
+            literals: vec![[context.boolean(true)?, context.boolean(false)?]],
         };
         for request in inbox {
             let answer = session.answer(request);
             // After an interrupt, Z3 may have dropped clauses, so nothing that it says counts.
             _ = outbox.send(budget.check().and(answer));
         }
-    });
+        Ok(())
+    })
 }
 
 struct Session<'a> {
     budget: &'a Budget,
-    solver: z3::Solver,
+    context: &'a Context,
+    solver: z3::Solver<'a>,
     /// Each variable and its negation.
-    literals: Vec<[Bool; 2]>,
+    literals: Vec<[Term<'a>; 2]>,
 }
 
-impl Session<'_> {
+impl<'a> Session<'a> {
     fn answer(&mut self, request: Request) -> Result<Answer, Stopped> {
-        let mut parameters = Params::new();
+        let mut parameters = Vec::new();
         if let Some(random_seed) = request.restart {
             // The logic of finite domains goes straight to Z3's SAT core.
-            self.solver = z3::Solver::new_for_logic("QF_FD").unwrap_or_default();
+            self.solver = z3::Solver::new(self.context, Some(c"QF_FD"))?;
             let mebibytes = (self.budget.clauses() * BYTES_PER_CLAUSE) >> 20;
-            parameters.set_u32("max_memory", mebibytes.max(LEAST_MEBIBYTES) as u32);
-            parameters.set_u32("random_seed", random_seed);
-            // Z3 would otherwise take Ctrl-C from the program while it works.
-            parameters.set_bool("ctrl_c", false);
+            parameters.push((c"max_memory", mebibytes.max(LEAST_MEBIBYTES) as u32));
+            parameters.push((c"random_seed", random_seed));
         }
         let question = request.question;
-        parameters.set_u32("max_conflicts", question.conflicts.unwrap_or(u32::MAX));
-        self.solver.set_params(&parameters);
+        parameters.push((c"max_conflicts", question.conflicts.unwrap_or(u32::MAX)));
+        self.solver.configure(&parameters)?;
 
         let clauses = request.clauses.split_inclusive(|&end| end == Lit::FALSE);
         for (index, clause) in clauses.enumerate() {
             if index % CLAUSES_BETWEEN_CHECKS == 0 {
                 self.budget.check()?;
             }
-            let clause = self.terms(&clause[..clause.len() - 1]);
-            self.solver.assert(Bool::or(&clause));
+            let clause = &clause[..clause.len() - 1];
+            self.declare(clause)?;
+            self.solver
+                .assert(&self.context.any(&self.terms(clause))?)?;
         }
 
         if question.assumed.contains(&Lit::FALSE) {
@@ -225,26 +236,29 @@ impl Session<'_> {
         }
         let mut assumed = question.assumed;
         assumed.retain(|&literal| literal != Lit::TRUE);
-        let assumed = self.terms(&assumed);
-        match self.solver.check_assumptions(&assumed) {
-            SatResult::Sat => self.values(&question.shown).map(Answer::Model),
-            SatResult::Unsat => Ok(Answer::Impossible),
-            SatResult::Unknown => match self.solver.get_reason_unknown().unwrap_or_default() {
-                reason if reason.contains("conflicts") => Ok(Answer::Open),
-                reason => Err(Stopped::Solver(reason)),
-            },
+        self.declare(&assumed)?;
+        match self.solver.check(&self.terms(&assumed))? {
+            Verdict::Satisfiable => self.values(&question.shown).map(Answer::Model),
+            Verdict::Unsatisfiable => Ok(Answer::Impossible),
+            Verdict::Unknown(reason) if reason.contains("conflicts") => Ok(Answer::Open),
+            Verdict::Unknown(reason) => Err(Stopped::Solver(reason)),
         }
     }
 
-    fn terms(&mut self, literals: &[Lit]) -> Vec<Bool> {
-        let term = |literal: &Lit| {
-            while self.literals.len() <= literal.variable() {
-                let variable = Bool::new_const(self.literals.len() as u32);
-                let negation = variable.not();
-                self.literals.push([variable, negation]);
-            }
-            self.literals[literal.variable()][usize::from(literal.is_negated())].clone()
-        };
+    /// Gives Z3 those variables of some literals that it lacks.
+    fn declare(&mut self, literals: &[Lit]) -> Result<(), Stopped> {
+        let last = literals.iter().map(|literal| literal.variable()).max();
+        for index in self.literals.len()..=last.unwrap_or(0) {
+            let variable = self.context.variable(index, Sort::Boolean)?;
+            let negation = variable.not()?;
+            self.literals.push([variable, negation]);
+        }
+        Ok(())
+    }
+
+    /// The terms of literals that have been declared.
+    fn terms(&self, literals: &[Lit]) -> Vec<&Term<'a>> {
+        let term = |it: &Lit| &self.literals[it.variable()][usize::from(it.is_negated())];
         literals.iter().map(term).collect()
     }
 
@@ -253,11 +267,10 @@ impl Session<'_> {
         if shown.is_empty() {
             return Ok(Vec::new());
         }
-        let model = self.solver.get_model();
-        let model = model.ok_or_else(|| Stopped::Solver("it has no model".to_owned()))?;
+        let model = self.solver.model()?;
         let value = |literal: &Lit| {
             let term = self.literals.get(literal.variable());
-            let value = term.and_then(|term| model.get_const_interp(&term[0])?.as_bool());
+            let value = term.and_then(|term| model.boolean(&term[0]));
             value.unwrap_or(literal.variable() == 0) != literal.is_negated()
         };
         Ok(shown.iter().map(value).collect())

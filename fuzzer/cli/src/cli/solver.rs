@@ -1,10 +1,10 @@
-//! What the verbs that use Z3 share: its limits, and what a build without it says.
+//! What the verbs that use Z3 share: its limits, and what to say where it is missing.
 
 use std::num::NonZeroUsize;
 
 use clap::Args;
 
-use super::outcome::Failure;
+use super::outcome::{Failure, Outcome};
 
 /// The limits on a question for Z3.
 #[derive(Args)]
@@ -23,6 +23,21 @@ impl SolverOptions {
         let time = time.unwrap_or(std::time::Duration::from_secs(60));
         Budget::new(time).with_clauses(self.max_clauses.map_or(Budget::CLAUSES, usize::from))
     }
+}
+
+/// How to get Z3, for the end of a message.
+#[cfg(feature = "z3")]
+pub(super) const HOW_TO_INSTALL: &str = "install Z3 with `apt install libz3-4`, `dnf install z3-libs`, `pacman -S z3`, \
+    `conda install -c conda-forge z3` or `pip install z3-solver`, or set PLEACH_Z3 to the path of libz3.so; \
+    pleach needs no new build";
+
+/// Fails, and says how to get Z3, unless Z3 can be used. `what` is the verb or engine that needs it.
+pub(super) fn require(what: &str) -> Outcome<()> {
+    #[cfg(not(feature = "z3"))]
+    return Err(missing(what));
+    #[cfg(feature = "z3")]
+    pleach_symbolic::load()
+        .map_err(|why| Failure::unusable(format!("{what} needs Z3, but {why}\n{HOW_TO_INSTALL}")))
 }
 
 /// Ends the process here if Z3 may still be at work, which an ordinary exit would upset.
@@ -61,7 +76,7 @@ pub(super) struct Absent {
 
 #[cfg(not(feature = "z3"))]
 impl Absent {
-    pub(super) fn run(self, _: &super::Common) -> super::outcome::Outcome {
+    pub(super) fn run(self, _: &super::Common) -> Outcome {
         Err(missing("this verb"))
     }
 }
@@ -71,7 +86,6 @@ impl Absent {
 pub(super) fn missing(what: &str) -> Failure {
     Failure::unusable(format!(
         "{what} needs Z3, and this pleach was built without it\n\
-         install Z3 (on Debian, `apt install libz3-dev`), and then pleach with its default features; \
-         or add `--features vendored` to have cargo compile Z3"
+         install pleach with its default features, and Z3 (on Debian, `apt install libz3-4`)"
     ))
 }

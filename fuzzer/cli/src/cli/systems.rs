@@ -6,7 +6,7 @@ use std::time::Duration;
 use pleach_grammar::{Diagnostic, Grammar, GrammarError};
 
 use super::outcome::Outcome;
-use super::terminal;
+use super::{solver, terminal};
 
 /// How many solutions of one system are kept.
 const SOLUTIONS: usize = 64;
@@ -14,11 +14,19 @@ const SOLUTIONS: usize = 64;
 /// The time for all the systems of a grammar.
 const TIME: Duration = Duration::from_secs(10);
 
-/// Gives a grammar the solutions of its systems. It fails if one has none.
+/// Gives a grammar the solutions of its systems. It fails if one has none. Without Z3, the grammar stays as it is.
 pub(super) fn solve(mut grammar: Arc<Grammar>) -> Outcome<Arc<Grammar>> {
-    let Some(constraints) = grammar.constraints() else {
+    let Some(constraints) = grammar.constraints().filter(|it| !it.systems.is_empty()) else {
         return Ok(grammar);
     };
+    if let Err(why) = pleach_symbolic::load() {
+        terminal::warning(&format!(
+            "the grammar has relations that only Z3 solves, so their values are drawn at random and checked: {why}\n{}",
+            solver::HOW_TO_INSTALL
+        ));
+        return Ok(grammar);
+    }
+
     let mut all = Vec::new();
     for system in &constraints.systems {
         let sources = system

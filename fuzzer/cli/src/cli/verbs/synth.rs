@@ -14,7 +14,7 @@ use serde_json::json;
 
 use super::check::{listing, lookaheads, too_large};
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::solver::{SolverOptions, advice};
+use crate::cli::solver::{self, SolverOptions, advice};
 use crate::cli::terminal::counted;
 use crate::cli::{Common, inputs, terminal};
 
@@ -53,6 +53,7 @@ type Lines = Vec<(usize, Vec<String>)>;
 
 impl Synth {
     pub(super) fn run(self, common: &Common) -> Outcome {
+        solver::require("`synth`")?;
         let accepted = read(&self.accept)?;
         let rejected = self.reject.as_deref().map_or(Ok(Vec::new()), read)?;
         let examples = |lines: &Lines| lines.iter().map(|line| line.1.clone()).collect();

@@ -19,7 +19,7 @@ use pleach_grammar::Grammar;
 
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::solver::SolverOptions;
+use crate::cli::solver::{self, SolverOptions};
 use crate::cli::{Common, terminal};
 
 #[derive(Args)]
@@ -137,9 +137,8 @@ pub(super) fn too_large(limit: TooLarge) -> Failure {
 
 impl Check {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        #[cfg(not(feature = "z3"))]
         if self.engine == Engine::Smt {
-            return Err(crate::cli::solver::missing("--engine smt"));
+            solver::require("--engine smt")?;
         }
         let grammar = self.options.load_quietly(&self.grammar)?;
         let mut out = BufWriter::new(io::stdout().lock());

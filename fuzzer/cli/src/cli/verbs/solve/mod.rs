@@ -16,7 +16,7 @@ use pleach_symbolic::{Place, Query, Sampler, Wanted};
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::sink::{Sink, SinkOptions};
-use crate::cli::solver::SolverOptions;
+use crate::cli::solver::{self, SolverOptions};
 use crate::cli::terminal::counted;
 use crate::cli::{Common, terminal};
 use pieces::Required;
@@ -51,6 +51,7 @@ pub(in crate::cli) struct Solve {
 
 impl Solve {
     pub(super) fn run(self, common: &Common) -> Outcome {
+        solver::require("`solve`")?;
         let grammar = self.reading.load(&self.grammar)?;
         let name = terminal::path(&self.grammar);
         let plan = Plan::new(grammar.clone());

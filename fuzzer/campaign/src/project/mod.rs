@@ -1,10 +1,15 @@
 //! A cargo-fuzz project: finding it, listing its targets, and the places that cargo-fuzz uses in it.
 
 mod build;
+mod c_compilers;
+mod cargo;
 mod comparisons;
+mod libraries;
 mod native;
+mod options;
 mod sanitizer;
 mod scaffold;
+mod settings;
 pub(crate) mod toolchain;
 
 use std::fs;
@@ -14,8 +19,9 @@ use pleach_grammar::text::closest;
 use toml_edit::DocumentMut;
 
 use crate::error::{Error, OnFile, Result};
-pub use build::BuildOptions;
+use cargo::Cargo;
 pub use native::Compiler;
+pub use options::BuildOptions;
 pub use sanitizer::Sanitizer;
 
 const MANIFEST: &str = "Cargo.toml";
@@ -58,8 +64,22 @@ impl Project {
         Self { folder }
     }
 
-    /// The names of its targets, sorted.
+    /// The names of its targets, sorted: the binaries that cargo finds in its packages.
     pub fn targets(&self) -> Result<Vec<String>> {
+        let cargo = Cargo::new(&self.folder, &[], false);
+        // Cargo refuses a package that has no target yet, or that needs `-Z`. A build reports other faults.
+        let Ok(workspace) = cargo.and_then(|cargo| cargo.workspace(&self.manifest())) else {
+            return self.declared_targets();
+        };
+        let packages = workspace.fuzz_packages(&self.folder);
+        let binaries = packages.iter().flat_map(|package| package.binaries());
+        let mut names: Vec<String> = binaries.map(|binary| binary.name.clone()).collect();
+        names.sort();
+        Ok(names)
+    }
+
+    /// The names of the `[[bin]]` tables in its manifest, sorted.
+    fn declared_targets(&self) -> Result<Vec<String>> {
         let manifest = read_manifest(&self.manifest())?;
         let name = |table: &dyn toml_edit::TableLike| Some(table.get("name")?.as_str()?.to_owned());
         let bins = manifest.get("bin");
@@ -80,6 +100,10 @@ impl Project {
 
     /// Refuses a name that is not one of its targets.
     pub fn require(&self, target: &str) -> Result<()> {
+        // Most targets are declared, which is known without starting cargo.
+        if self.declared_targets()?.iter().any(|known| known == target) {
+            return Ok(());
+        }
         let targets = self.targets()?;
         if targets.iter().any(|known| known == target) {
             return Ok(());

@@ -1,10 +1,9 @@
 //! The sanitizers, and what a Rust toolchain needs in order to build with one.
 
 use std::fs;
-use std::path::{Path, PathBuf};
-use std::process::Command;
+use std::path::PathBuf;
 
-use super::toolchain::{Toolchain, output, rustc};
+use super::toolchain::{Toolchain, output};
 use crate::error::{Error, Result};
 
 /// A checker that is compiled into a target.
@@ -54,58 +53,62 @@ impl Sanitizer {
         flags
     }
 
-    /// Makes `cargo` ready for those flags, or says what the toolchain lacks.
-    pub(super) fn prepare(self, toolchain: &Toolchain, cargo: &mut Command) -> Result<()> {
-        let (name, triple) = (self.name(), &toolchain.triple);
-        let refuse = |why: &str| Err(Error::Unusable(format!("--sanitizer {name} {why}")));
-        if self == Self::Undefined {
-            return refuse(
-                "is for C and C++, with `pleach cc`; a Rust target has overflow checks and debug assertions without it",
-            );
+    /// What its runtime is called, such as `asan`.
+    pub(super) fn short_name(self) -> &'static str {
+        match self {
+            Self::Address => "asan",
+            Self::Leak => "lsan",
+            Self::Memory => "msan",
+            Self::Thread => "tsan",
+            Self::Undefined => "ubsan",
         }
-
-        let folder = |what: &str| {
-            let printed = output(rustc().args(["--target", triple, "--print", what]))?;
-            Result::Ok(PathBuf::from(printed.trim_end()))
-        };
-        if !has_file(&folder("target-libdir")?, &format!("_rt.{:.1}san.a", name)) {
-            return refuse(&format!(
-                "needs a runtime that this toolchain does not ship for {triple}; try a newer one from rustup, or nightly"
-            ));
-        }
-
-        // Stable toolchains ship the runtimes, but keep the flag that uses them behind this variable.
-        let unlock = std::env::var_os("RUSTC_BOOTSTRAP")
-            .is_none()
-            .then_some(("RUSTC_BOOTSTRAP", "1"))
-            .filter(|_| !toolchain.is_nightly);
-        let mut probe = rustc();
-        probe.envs(unlock).args(self.rust_flags());
-        if let Err(error) = output(probe.args(["--target", triple, "--print", "cfg"])) {
-            return refuse(&format!(
-                "is refused by this toolchain; unset RUSTC_BOOTSTRAP, or use nightly. {}",
-                error.to_string().trim_end()
-            ));
-        }
-        cargo.envs(unlock);
-
-        if matches!(self, Self::Memory | Self::Thread) {
-            if !folder("sysroot")?
-                .join("lib/rustlib/src/rust/library")
-                .is_dir()
-            {
-                return refuse(
-                    "gives false reports unless the standard library is rebuilt with it, and that library's \
-                     source is not installed; run `rustup component add rust-src`, or use `address` or `leak`",
-                );
-            }
-            cargo.arg("-Zbuild-std");
-        }
-        Ok(())
     }
-}
 
-fn has_file(folder: &Path, ending: &str) -> bool {
-    let mut entries = fs::read_dir(folder).into_iter().flatten().flatten();
-    entries.any(|entry| entry.file_name().to_string_lossy().ends_with(ending))
+    /// The archive of its runtime that the Rust toolchain ships.
+    pub(super) fn runtime(self, toolchain: &Toolchain) -> Result<PathBuf> {
+        let ending = format!("_rt.{}.a", self.short_name());
+        let entries = fs::read_dir(toolchain.printed_folder("target-libdir")?);
+        let mut paths = entries
+            .into_iter()
+            .flatten()
+            .flatten()
+            .map(|entry| entry.path());
+        let found = paths.find(|path| path.to_string_lossy().ends_with(&ending));
+        found.ok_or_else(|| {
+            self.refusal(&format!(
+                "needs a runtime that this toolchain does not ship for {}; try a newer one from rustup, or nightly",
+                toolchain.triple
+            ))
+        })
+    }
+
+    /// Says what the toolchain lacks for this sanitizer, if anything. Stable toolchains ship the runtimes,
+    /// but keep the flag that uses them behind the variable in `bootstrap`.
+    pub(super) fn check(
+        self,
+        toolchain: &Toolchain,
+        bootstrap: Option<(&str, &str)>,
+    ) -> Result<()> {
+        if self == Self::Undefined {
+            return Err(self.refusal(
+                "is for C and C++, with `pleach cc`; a Rust target has overflow checks and debug assertions without it",
+            ));
+        }
+        self.runtime(toolchain)?;
+
+        let mut rustc = toolchain.rustc();
+        rustc.envs(bootstrap).args(self.rust_flags());
+        output(rustc.args(["--print", "cfg"]))
+            .map(drop)
+            .map_err(|error| {
+                self.refusal(&format!(
+                    "is refused by this toolchain; unset RUSTC_BOOTSTRAP, or use nightly. {}",
+                    error.to_string().trim_end()
+                ))
+            })
+    }
+
+    fn refusal(self, reason: &str) -> Error {
+        Error::Unusable(format!("--sanitizer {} {reason}", self.name()))
+    }
 }

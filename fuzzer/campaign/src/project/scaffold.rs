@@ -18,9 +18,15 @@ fuzz_target!(|data: &[u8]| {
 });
 ";
 
+const OWN_WORKSPACE: &str = "
+# The targets are built with flags of their own, so they stay out of any workspace above.
+[workspace]
+";
+
 impl Project {
     /// Makes a project for the crate around the working directory, with one target, whose file it gives.
-    pub fn init(folder: Option<&Path>, target: &str) -> Result<PathBuf> {
+    /// `own_workspace` keeps the project out of any workspace above it.
+    pub fn init(folder: Option<&Path>, target: &str, own_workspace: bool) -> Result<PathBuf> {
         check_name(target)?;
         let (root, package) = find_package()?;
         let project = Self {
@@ -40,11 +46,11 @@ impl Project {
                 .to_string_lossy()
                 .as_ref(),
         );
+        let workspace = if own_workspace { OWN_WORKSPACE } else { "" };
         let manifest = format!(
             "[package]\nname = \"{package}-fuzz\"\nversion = \"0.0.0\"\npublish = false\nedition = \"2021\"\n\n\
              [package.metadata]\ncargo-fuzz = true\n\n\
-             [dependencies]\nlibfuzzer-sys = \"0.4\"\n{package} = {{ path = {path} }}\n\n\
-             # The targets are built with flags of their own, so they stay out of any workspace above.\n[workspace]\n"
+             [dependencies]\nlibfuzzer-sys = \"0.4\"\n{package} = {{ path = {path} }}\n{workspace}"
         );
         files::create(
             &project.folder.join(".gitignore"),
@@ -69,6 +75,12 @@ impl Project {
         let mut bin = Table::from_iter([("name", target), ("path", &source)]);
         bin.extend(["test", "doc", "bench"].map(|key| (key, false)));
         let mut manifest = read_manifest(&path)?;
+        if !manifest.contains_key("package") {
+            return Err(Error::Unusable(format!(
+                "{} has no package to add a target to; name a member of its workspace with --fuzz-dir",
+                path.display()
+            )));
+        }
         match manifest.entry("bin").or_insert(ArrayOfTables::new().into()) {
             Item::ArrayOfTables(bins) => bins.push(bin),
             other => match other.as_array_mut() {

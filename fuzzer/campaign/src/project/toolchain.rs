@@ -1,18 +1,16 @@
-//! What a build needs besides the project: the agent, compiled by the target's own `rustc`, and a C
-//! compiler that instruments.
+//! The target's own `rustc`, and the agent as that compiler builds it.
 
-use std::ffi::OsString;
 use std::fs::{self, Permissions};
 use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::Sanitizer;
-use super::comparisons::comparisons_as_calls;
 use crate::error::{Error, OnFile, Result};
 use crate::files;
 
 const LIBRARY: &str = "libpleach_agent.a";
+/// The file that marks a folder of the cache as whole.
+const FINISHED: &str = "finished";
 const PRELOADED: &str = "libpleach_probes.so";
 
 /// With whole-program optimisation, the agent's copy of `core` stays private and cannot clash with
@@ -20,26 +18,14 @@ const PRELOADED: &str = "libpleach_probes.so";
 const AGENT_FLAGS: &str = "--edition=2024 --crate-name=pleach_agent --cfg=agent --cap-lints=allow \
     -Copt-level=3 -Cpanic=abort -Clto=fat -Ccodegen-units=1 -Cforce-unwind-tables=yes";
 
-/// Stands in for `CC` or `CXX`. Build scripts link C for the host too, and configure scripts link small
-/// probes; neither has the agent, so only what goes into the target is instrumented.
-const COMPILER_WRAPPER: &str = r#"#!/bin/sh
-case "$CARGO_ENCODED_RUSTFLAGS" in *sancov*) ;; *) exec $@REAL@ "$@" ;; esac
-case " $* " in
-    *conftest* | *CMakeTmp* | *CMakeScratch* | *" -E "*) ;;
-    *" -c "*) exec $@REAL@ "$@" $@REAL@_FLAGS ;;
-esac
-exec $@REAL@ "$@"
-"#;
-
 /// Counters and comparisons, and none of the rest that libFuzzer wants. Asked for by this name, they
 /// also keep the optimiser from folding branches away, so each half of `a && b` has its own edge.
 pub(super) const CLANG_FLAGS: &str =
     "-fsanitize=fuzzer-no-link -fno-sanitize-coverage=indirect-calls,pc-table,stack-depth";
-const GCC_FLAGS: &str = "-fsanitize-coverage=trace-pc,trace-cmp";
 
 pub(crate) struct Toolchain {
     pub(super) triple: String,
-    pub(super) is_nightly: bool,
+    rustc: PathBuf,
     folder: PathBuf,
 }
 
@@ -58,41 +44,61 @@ impl Toolchain {
                     .to_owned(),
             )
         })?;
-        Self::prepare(&cache.join("pleach"), None)
+        let rustc = std::env::var_os("RUSTC").unwrap_or("rustc".into());
+        Self::prepare(&cache.join("pleach"), rustc.into(), None)
     }
 
     /// Builds what is missing, in a folder of `cache` that is named after all that went into it.
-    pub(super) fn prepare(cache: &Path, triple: Option<&str>) -> Result<Self> {
-        let version = output(rustc().arg("-vV")).map_err(|error| {
+    pub(super) fn prepare(cache: &Path, rustc: PathBuf, triple: Option<&str>) -> Result<Self> {
+        let version = output(Command::new(&rustc).arg("-vV")).map_err(|error| {
             Error::Unusable(format!(
                 "{error}\nrustc compiles the agent that pleach links into every target"
             ))
         })?;
-        let host = version
-            .lines()
-            .find_map(|line| line.strip_prefix("host: "))
-            .unwrap_or_default();
-        let triple = triple.unwrap_or(host).to_owned();
-        if !triple.contains("-linux-")
-            || !(triple.starts_with("x86_64") || triple.starts_with("aarch64"))
-        {
-            return Err(Error::Unusable(format!(
-                "campaigns need Linux on x86-64 or AArch64, not {triple}"
-            )));
-        }
+        let triple = triple.unwrap_or(field(&version, "host")).to_owned();
+        Self::check_triple(&triple)?;
 
         let sources = pleach_runtime::SOURCES.iter().map(|(_, text)| *text);
         let recipe: String = sources.chain([AGENT_FLAGS, &version, &triple]).collect();
         let folder = cache.join(format!("agent-{:.16}", files::digest(recipe.as_bytes())));
         let toolchain = Self {
             triple,
-            is_nightly: version.contains("-nightly"),
+            rustc,
             folder,
         };
-        if !toolchain.library().is_file() {
-            toolchain.build(cache)?;
-        }
+        build_once(&toolchain.folder, |scratch| toolchain.build(scratch))?;
         Ok(toolchain)
+    }
+
+    /// Refuses a platform that the agent does not run on.
+    pub(super) fn check_triple(triple: &str) -> Result<()> {
+        if triple.contains("-linux-")
+            && (triple.starts_with("x86_64") || triple.starts_with("aarch64"))
+        {
+            return Ok(());
+        }
+        Err(Error::Unusable(format!(
+            "campaigns need Linux on x86-64 or AArch64, not {triple}"
+        )))
+    }
+
+    /// `rustc`, for the target's platform.
+    pub(super) fn rustc(&self) -> Command {
+        let mut rustc = Command::new(&self.rustc);
+        rustc.args(["--target", &self.triple]);
+        rustc
+    }
+
+    /// A folder that `rustc --print` names, such as `sysroot`.
+    pub(super) fn printed_folder(&self, name: &str) -> Result<PathBuf> {
+        let printed = output(self.rustc().args(["--print", name]))?;
+        Ok(printed.trim_end().into())
+    }
+
+    /// Whether the standard library's source is installed.
+    pub(super) fn has_std_source(&self) -> Result<bool> {
+        let sysroot = self.printed_folder("sysroot")?;
+        Ok(sysroot.join("lib/rustlib/src/rust/library").is_dir())
     }
 
     pub(super) fn library(&self) -> PathBuf {
@@ -116,98 +122,55 @@ impl Toolchain {
     }
 
     fn compile(&self, root: &Path, kind: &str, library: &Path) -> Result<()> {
-        let mut command = rustc();
-        command.args(AGENT_FLAGS.split_whitespace()).args([
-            "--target",
-            &self.triple,
-            "--crate-type",
-            kind,
-        ]);
-        output(command.arg(root).arg("-o").arg(library)).map(drop)
+        let mut rustc = self.rustc();
+        rustc.args(AGENT_FLAGS.split_whitespace());
+        rustc.args(["--crate-type", kind]);
+        output(rustc.arg(root).arg("-o").arg(library)).map(drop)
     }
 
-    /// Builds aside and then renames, so that two builds at once do not meet.
-    fn build(&self, cache: &Path) -> Result<()> {
-        files::make_folder(cache)?;
-        let scratch = tempfile::tempdir_in(cache).on("write in", cache)?;
+    /// Writes the agent's source in `folder`, and compiles it there.
+    fn build(&self, folder: &Path) -> Result<()> {
         for (name, text) in pleach_runtime::SOURCES {
-            let path = scratch.path().join(name);
-            files::make_folder(path.parent().unwrap_or(cache))?;
+            let path = folder.join(name);
+            files::make_folder(path.parent().unwrap_or(folder))?;
             fs::write(&path, text).on("write", &path)?;
         }
-
-        let root = scratch.path().join(pleach_runtime::ROOT);
-        self.compile(&root, "staticlib", &scratch.path().join(LIBRARY))?;
-        fs::set_permissions(scratch.path(), Permissions::from_mode(0o755))
-            .on("write", scratch.path())?;
-        match fs::rename(scratch.path(), &self.folder) {
-            Err(_) if self.library().is_file() => Ok(()),
-            renamed => renamed.on("write", &self.folder),
-        }
-    }
-
-    /// Has the C and C++ of the target's crates instrumented: by the user's compiler if they name one,
-    /// else by clang, whose counters are faster and exact, else by the system's.
-    pub(super) fn instrument_c(
-        &self,
-        cache: &Path,
-        sanitizer: Option<Sanitizer>,
-        cargo: &mut Command,
-    ) -> Result<()> {
-        for (name, candidates) in [("CC", ["clang", "cc"]), ("CXX", ["clang++", "c++"])] {
-            let variable = format!("{name}_{}", self.triple.replace('-', "_"));
-            let chosen = std::env::var(&variable)
-                .or_else(|_| std::env::var(name))
-                .ok();
-            let probe = |compiler: String| {
-                let mut words = compiler.split_whitespace();
-                let version =
-                    output(Command::new(words.next()?).args(words).arg("--version")).ok()?;
-                Some((
-                    if version.contains("clang") {
-                        CLANG_FLAGS
-                    } else {
-                        GCC_FLAGS
-                    },
-                    compiler,
-                ))
-            };
-            let found = match chosen {
-                Some(compiler) => probe(compiler),
-                None => candidates.into_iter().map(str::to_owned).find_map(probe),
-            };
-            let Some((flags, compiler)) = found else {
-                continue;
-            };
-
-            let checks =
-                sanitizer.map(|each| format!("-fsanitize={} -fno-omit-frame-pointer", each.name()));
-            let more = comparisons_as_calls().chain(checks);
-            let flags = more.fold(flags.to_owned(), |flags, flag| format!("{flags} {flag}"));
-            cargo
-                .env(format!("PLEACH_{name}"), compiler)
-                .env(format!("PLEACH_{name}_FLAGS"), flags);
-            cargo.env(variable, write_wrapper(cache, name)?);
-        }
-        Ok(())
+        let root = folder.join(pleach_runtime::ROOT);
+        self.compile(&root, "staticlib", &folder.join(LIBRARY))
     }
 }
 
-/// The wrapper for `CC` or `CXX`. Its path never changes, since that would rebuild all the C.
-fn write_wrapper(cache: &Path, variable: &str) -> Result<PathBuf> {
-    let path = cache.join(format!("pleach-{}", variable.to_lowercase()));
-    let script = COMPILER_WRAPPER.replace("@REAL@", &format!("PLEACH_{variable}"));
-    if fs::read_to_string(&path).ok().as_ref() != Some(&script) {
-        files::replace(&path, script.as_bytes())?;
+/// Makes `folder` with `fill`, unless an earlier build has finished it. The folder is filled aside and then
+/// renamed, so that two builds at once do not meet.
+pub(super) fn build_once(folder: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+    // Tools that prune caches may delete the files and leave the folders.
+    let is_finished = || folder.join(FINISHED).is_file();
+    if is_finished() {
+        return Ok(());
     }
-    fs::set_permissions(&path, Permissions::from_mode(0o755)).on("write", &path)?;
-    Ok(path)
+    let cache = folder.parent().unwrap_or(folder);
+    files::make_folder(cache)?;
+    let scratch = tempfile::tempdir_in(cache).on("write in", cache)?;
+    let scratch = scratch.path();
+    fill(scratch)?;
+    fs::write(scratch.join(FINISHED), "").on("write in", scratch)?;
+    fs::set_permissions(scratch, Permissions::from_mode(0o755)).on("write", scratch)?;
+
+    if fs::rename(scratch, folder).is_err() && !is_finished() {
+        fs::remove_dir_all(folder).on("replace", folder)?;
+        fs::rename(scratch, folder).on("write", folder)?;
+    }
+    Ok(())
 }
 
-pub(super) fn rustc() -> Command {
-    Command::new(std::env::var_os("RUSTC").unwrap_or_else(|| OsString::from("rustc")))
+/// The value on the line `NAME: value` of what `rustc -vV` or `cargo -vV` prints.
+pub(super) fn field<'a>(version: &'a str, name: &str) -> &'a str {
+    let mut lines = version.lines();
+    let value = lines.find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
+    value.unwrap_or_default()
 }
 
+/// Runs a command, and gives its standard output, or else an error with its standard error.
 pub(super) fn output(command: &mut Command) -> Result<String> {
     let program = PathBuf::from(command.get_program());
     let output = command.output().on("run", &program)?;

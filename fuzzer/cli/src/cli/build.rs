@@ -1,11 +1,13 @@
 //! The options that say where the project is and how to build it.
 
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
 use pleach_campaign::{BuildOptions, Project, Sanitizer};
 
 use super::outcome::{Failure, Outcome};
+use super::terminal;
 
 /// Where the cargo-fuzz project is.
 #[derive(Args)]
@@ -57,6 +59,33 @@ pub(super) struct BuildFlags {
     /// Do not instrument comparisons
     #[arg(long)]
     no_trace_compares: bool,
+    /// Build the crates' C and C++ as cargo does, with no coverage or sanitizer
+    #[arg(long)]
+    no_instrument_c: bool,
+    /// Build the standard library with the target's flags; needs rust-src
+    #[arg(long)]
+    build_std: bool,
+    /// As --build-std, with debug assertions and more checks for undefined behaviour
+    #[arg(short, long)]
+    careful: bool,
+    /// Leave out the code that nothing calls [default: true]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
+    strip_dead_code: Option<bool>,
+    /// Keep an edge for each half of `a && b` [default: true]
+    #[arg(long, value_name = "BOOL", num_args = 0..=1, default_missing_value = "true")]
+    disable_branch_folding: Option<bool>,
+    /// An unstable flag for cargo, on any toolchain
+    #[arg(short = 'Z', value_name = "FLAG")]
+    unstable_flags: Vec<String>,
+    /// Accepted for cargo-fuzz's sake, with no effect
+    #[arg(long, hide_short_help = true)]
+    trace_div: bool,
+    /// Accepted for cargo-fuzz's sake, with no effect
+    #[arg(long, hide_short_help = true)]
+    trace_gep: bool,
+    /// Accepted for cargo-fuzz's sake, with no effect
+    #[arg(long, hide_short_help = true)]
+    no_include_main_msvc: bool,
     /// More units build faster and run slower [default: 1]
     #[arg(long, value_name = "N")]
     codegen_units: Option<u32>,
@@ -89,6 +118,13 @@ pub(super) enum Located {
     Built(PathBuf),
 }
 
+/// The binary of a target, and the variables that `cargo run` would add to its environment.
+pub(super) struct Executable {
+    pub(super) path: PathBuf,
+    #[allow(dead_code)]
+    pub(super) environment: Vec<(OsString, OsString)>,
+}
+
 impl BuildFlags {
     /// A name is a target of the project if it has one so named; anything else is a file.
     pub(super) fn locate(&self, target: &Path) -> Outcome<Located> {
@@ -109,17 +145,50 @@ impl BuildFlags {
 
     /// The binary of a target, brought up to date.
     pub(super) fn binary(&self, located: &Located) -> Outcome<PathBuf> {
-        match located {
-            Located::Built(path) => Ok(path.clone()),
-            Located::Named(project, name) => {
-                let built = self.build(project, Some(name))?.pop();
-                built
-                    .ok_or_else(|| Failure::unusable(format!("cargo built no binary for `{name}`")))
-            }
-        }
+        Ok(self.executable(located)?.path)
     }
 
-    pub(super) fn build(&self, project: &Project, target: Option<&str>) -> Outcome<Vec<PathBuf>> {
+    /// The binary of a target, brought up to date, and its environment.
+    pub(super) fn executable(&self, located: &Located) -> Outcome<Executable> {
+        let (project, name) = match located {
+            Located::Named(project, name) => (project, name),
+            Located::Built(path) => {
+                return Ok(Executable {
+                    path: path.clone(),
+                    environment: Vec::new(),
+                });
+            }
+        };
+        let built = project.build(Some(name), &self.options()?)?.targets.pop();
+        let executable = built.and_then(|target| {
+            Some(Executable {
+                path: target.path?,
+                environment: target.environment,
+            })
+        });
+        executable.ok_or_else(|| Failure::unusable(format!("cargo built no binary for `{name}`")))
+    }
+
+    /// The options for a build that is about to start. Each flag that has no effect gets a note.
+    pub(super) fn options(&self) -> Outcome<BuildOptions> {
+        let without_effect = [
+            (
+                self.trace_div,
+                "--trace-div has no effect: pleach does not steer by divisors",
+            ),
+            (
+                self.trace_gep,
+                "--trace-gep has no effect: pleach does not steer by array indices",
+            ),
+            (
+                self.no_include_main_msvc,
+                "--no-include-main-msvc has no effect on Linux",
+            ),
+        ];
+        for (_, note) in without_effect.iter().filter(|(is_set, _)| *is_set) {
+            terminal::note(note);
+        }
+
         let sanitizer = match sanitizers(self.sanitizer.as_deref().unwrap_or("none"))?[..] {
             [] => None,
             [one] => Some(one),
@@ -129,18 +198,24 @@ impl BuildFlags {
                 ));
             }
         };
-        let options = BuildOptions {
+        Ok(BuildOptions {
+            check: false,
             dev: self.dev,
             no_assertions: self.release && !self.debug_assertions,
             no_cfg_fuzzing: self.no_cfg_fuzzing,
             no_trace_compares: self.no_trace_compares,
+            no_instrument_c: self.no_instrument_c,
+            link_dead_code: self.strip_dead_code == Some(false),
+            fold_branches: self.disable_branch_folding == Some(false),
+            build_std: self.build_std,
+            careful: self.careful,
+            unstable_flags: self.unstable_flags.clone(),
             codegen_units: self.codegen_units,
             sanitizer,
             triple: self.triple.clone(),
             target_dir: self.target_dir.clone(),
             cargo_arguments: self.for_cargo(),
-        };
-        Ok(project.build(target, &options)?)
+        })
     }
 
     fn for_cargo(&self) -> Vec<String> {
@@ -168,7 +243,27 @@ impl BuildFlags {
             ("--debug-assertions", self.debug_assertions),
             ("--no-cfg-fuzzing", self.no_cfg_fuzzing),
             ("--no-trace-compares", self.no_trace_compares),
+            ("--no-instrument-c", self.no_instrument_c),
+            ("--build-std", self.build_std),
+            ("--careful", self.careful),
+            ("--strip-dead-code=true", self.strip_dead_code == Some(true)),
+            (
+                "--strip-dead-code=false",
+                self.strip_dead_code == Some(false),
+            ),
+            (
+                "--disable-branch-folding=true",
+                self.disable_branch_folding == Some(true),
+            ),
+            (
+                "--disable-branch-folding=false",
+                self.disable_branch_folding == Some(false),
+            ),
+            ("--trace-div", self.trace_div),
+            ("--trace-gep", self.trace_gep),
+            ("--no-include-main-msvc", self.no_include_main_msvc),
         ]);
+        arguments.extend(self.unstable_flags.iter().map(|flag| format!("-Z{flag}")));
         let text = |path: &Option<PathBuf>| {
             path.as_ref()
                 .map(|path| path.to_string_lossy().into_owned())

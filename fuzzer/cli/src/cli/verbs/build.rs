@@ -3,6 +3,7 @@
 use std::io::{self, Write};
 
 use clap::Args;
+use pleach_campaign::BuildOptions;
 use serde_json::json;
 
 use crate::cli::build::BuildFlags;
@@ -10,30 +11,37 @@ use crate::cli::outcome::{Outcome, Status};
 use crate::cli::{Common, terminal};
 
 #[derive(Args)]
+#[command(alias = "b")]
 pub(in crate::cli) struct Build {
     /// The target to build [default: all]
     target: Option<String>,
+    /// Only check the types, as `cargo fuzz check` does, and print the names
+    #[arg(long)]
+    check: bool,
     #[command(flatten)]
     flags: BuildFlags,
 }
 
 impl Build {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        let mut binaries = self
-            .flags
-            .build(&self.flags.project.find()?, self.target.as_deref())?;
-        binaries.sort();
+        let project = self.flags.project.find()?;
+        let options = BuildOptions {
+            check: self.check,
+            ..self.flags.options()?
+        };
+        let built = project.build(self.target.as_deref(), &options)?;
+        for omission in &built.omissions {
+            terminal::warning(omission);
+        }
 
         let mut out = io::stdout().lock();
-        for binary in binaries {
+        for target in built.targets {
             if common.json {
-                let target = binary.file_name().unwrap_or_default().to_string_lossy();
-                terminal::json_line(
-                    &mut out,
-                    &json!({ "target": target, "path": binary.to_string_lossy() }),
-                )?;
+                let path = target.path.as_ref().map(|path| path.to_string_lossy());
+                terminal::json_line(&mut out, &json!({ "target": target.name, "path": path }))?;
             } else {
-                writeln!(out, "{}", terminal::path(&binary))?;
+                let shown = target.path.unwrap_or(target.name.into());
+                writeln!(out, "{}", terminal::path(&shown))?;
             }
         }
         Ok(Status::Done)

@@ -11,6 +11,7 @@ use crate::cli::outcome::{Outcome, Status};
 use crate::cli::{Common, terminal};
 
 #[derive(Args)]
+#[command(alias = "ls")]
 pub(in crate::cli) struct List {
     #[command(flatten)]
     project: ProjectOptions,

@@ -1,10 +1,79 @@
 //! Making, listing and building projects.
 
+mod c_code;
+mod options;
+mod settings;
+mod targets;
+
 use std::fs;
+use std::path::Path;
 use std::process::Command;
 
 use super::{binary, project};
 use crate::scratch::{Ran, Scratch};
+
+/// A harness that needs no crate, and so builds at once. `body` sees the input as `data`.
+fn harness(body: &str) -> String {
+    format!(
+        "#![no_main]
+        #![allow(unused, unexpected_cfgs)]
+        #[no_mangle]
+        extern \"C\" fn LLVMFuzzerTestOneInput(start: *const u8, len: usize) -> i32 {{
+            let data = unsafe {{ std::slice::from_raw_parts(start, len) }};
+            {body};
+            0
+        }}"
+    )
+}
+
+/// The manifest of a fuzz package, followed by `more`.
+fn manifest(name: &str, more: &str) -> String {
+    format!(
+        "[package]\nname = '{name}-fuzz'\nedition = '2021'\nmetadata.cargo-fuzz = true\n{more}\n"
+    )
+}
+
+/// A scratch folder with a project in `fuzz/` that has one target. Tests share a build folder, so each needs
+/// a name of its own.
+fn project_with(target: &str, body: &str, more_manifest: &str) -> Scratch {
+    let scratch = Scratch::new();
+    scratch.write("fuzz/Cargo.toml", manifest(target, more_manifest));
+    scratch.write(&format!("fuzz/src/bin/{target}.rs"), harness(body));
+    scratch
+}
+
+impl Scratch {
+    /// pleach with the shared build folder, and no flags or compilers but those in `variables`.
+    fn build_with(&self, variables: &[(&str, &str)], arguments: &str) -> Ran {
+        let mut command = self.command(arguments);
+        for name in [
+            "CARGO_ENCODED_RUSTFLAGS",
+            "RUSTFLAGS",
+            "CC",
+            "CXX",
+            "CFLAGS",
+        ] {
+            command.env_remove(name);
+        }
+        let builds = Path::new(env!("CARGO_TARGET_TMPDIR")).join("projects");
+        command.env("CARGO_TARGET_DIR", builds);
+        Ran::from(command.envs(variables.iter().copied()))
+    }
+
+    fn build(&self, arguments: &str) -> Ran {
+        self.build_with(&[], arguments)
+    }
+}
+
+impl Ran {
+    /// What the one binary of a `build` prints when it is run on the empty input.
+    #[track_caller]
+    fn prints(self) -> String {
+        let mut binary = Command::new(self.expect(0).stdout.trim_end());
+        let ran = Ran::from(binary.arg("/dev/null").env_remove("LD_LIBRARY_PATH"));
+        ran.expect(0).stdout.trim().to_owned()
+    }
+}
 
 #[test]
 fn a_new_crate_is_fuzzed_with_cargo_pleach() {

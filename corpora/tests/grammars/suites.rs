@@ -1,36 +1,30 @@
 //! The public conformance suites for JSON and TOML, found through `PLEACH_TESTDATA`.
 
-use std::path::Path;
+use std::fs;
 use std::process::Command;
-use std::{env, fs};
 
 use pleach_engines::Parser;
 use tempfile::TempDir;
 
 use crate::{assert_accepts, assert_rejects, load};
 
-fn unpack(suite: &str) -> Option<TempDir> {
-    let Some(data) = env::var_os("PLEACH_TESTDATA") else {
-        eprintln!("skipped: {suite} needs PLEACH_TESTDATA");
-        return None;
-    };
+fn unpack(suite: &str) -> TempDir {
+    let data = pleach_testdata::folder!();
     let folder = TempDir::new().unwrap();
     let status = Command::new("tar")
         .arg("-xzf")
-        .arg(Path::new(&data).join(format!("suites/{suite}.tar.gz")))
+        .arg(data.join(format!("suites/{suite}.tar.gz")))
         .arg("-C")
         .arg(folder.path())
         .arg("--strip-components=1")
         .status();
     assert!(status.unwrap().success(), "cannot unpack {suite}");
-    Some(folder)
+    folder
 }
 
-#[test]
+#[pleach_testdata::test]
 fn json_passes_every_y_and_n_case() {
-    let Some(suite) = unpack("json-test-suite") else {
-        return;
-    };
+    let suite = unpack("json-test-suite");
     let mut parser = Parser::new(load("json"));
     let (mut accepted, mut rejected) = (0, 0);
 
@@ -48,7 +42,7 @@ fn json_passes_every_y_and_n_case() {
     assert_eq!((accepted, rejected), (95, 186));
 }
 
-#[test]
+#[pleach_testdata::test]
 fn toml_accepts_every_valid_case_and_rejects_bad_syntax() {
     // The invalid cases in the other folders include keys defined twice and leap years.
     const SYNTAX_ONLY: [&str; 7] = [
@@ -61,9 +55,7 @@ fn toml_accepts_every_valid_case_and_rejects_bad_syntax() {
         "string/",
     ];
 
-    let Some(suite) = unpack("toml-test") else {
-        return;
-    };
+    let suite = unpack("toml-test");
     let mut parser = Parser::new(load("toml"));
     let (mut accepted, mut rejected) = (0, 0);
 

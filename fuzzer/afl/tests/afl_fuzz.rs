@@ -40,7 +40,7 @@ fn prepare() -> TempDir {
         .args(["-fsanitize=fuzzer", "t.c", "-o", "t"])
         .current_dir(&folder)
         .output()
-        .expect("AFL++ is installed");
+        .expect("install AFL++, as `.ci/test` does");
     assert!(built.status.success(), "{built:?}");
     folder
 }
@@ -63,7 +63,7 @@ fn afl_fuzz(folder: &Path, grammar: &str) -> Output {
         .env("PLEACH_GRAMMAR", grammar)
         .current_dir(folder)
         .output()
-        .expect("AFL++ is installed")
+        .expect("install AFL++, as `.ci/test` does")
 }
 
 #[test]

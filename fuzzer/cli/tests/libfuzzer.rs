@@ -26,6 +26,8 @@ fn cargo_fuzz(grammar: &str, seeds: &[&str], flags: &[&str]) -> (bool, String, V
         .output()
         .unwrap();
     let log = String::from_utf8_lossy(&ran.stderr).into_owned();
+    let is_missing = log.contains("no such command");
+    assert!(!is_missing, "install cargo-fuzz, as `.ci/test` does");
     (
         ran.status.success(),
         log,

@@ -55,21 +55,20 @@ fn texts(svg: &str) -> Vec<String> {
         .collect()
 }
 
-/// The labels that Graphviz draws, if it is installed.
-fn drawn_by_graphviz(dot: &[u8]) -> Option<Vec<String>> {
+/// The labels that Graphviz draws.
+fn drawn_by_graphviz(dot: &[u8]) -> Vec<String> {
     let mut command = Command::new("dot");
     command
         .arg("-Tsvg")
         .stdin(Stdio::piped())
         .stdout(Stdio::piped());
-    let Ok(mut child) = command.spawn() else {
-        eprintln!("skipped: Graphviz is not installed");
-        return None;
-    };
+    let mut child = command
+        .spawn()
+        .expect("install Graphviz, as `.ci/test` does");
     child.stdin.take().unwrap().write_all(dot).unwrap();
     let output = child.wait_with_output().unwrap();
     assert!(output.status.success());
-    Some(texts(str::from_utf8(&output.stdout).unwrap()))
+    texts(str::from_utf8(&output.stdout).unwrap())
 }
 
 #[test]
@@ -131,9 +130,8 @@ fn any_bytes_in_a_label_stay_text() {
     assert_eq!(texts(&railroad(&grammar).unwrap())[..2], ["s", AWKWARD]);
 
     let table = LrTable::new(&grammar, Method::Lalr, TableLimits::default()).unwrap();
-    if let Some(labels) = drawn_by_graphviz(automaton(&table).unwrap().as_bytes()) {
-        assert!(labels.iter().any(|label| label == AWKWARD), "{labels:?}");
-    }
+    let labels = drawn_by_graphviz(automaton(&table).unwrap().as_bytes());
+    assert!(labels.iter().any(|label| label == AWKWARD), "{labels:?}");
 
     let bytes = tree("%bytes ; s = B ; token B = .+ ;", b"\xff\0<");
     let cases = [
@@ -144,10 +142,7 @@ fn any_bytes_in_a_label_stay_text() {
     for (picture, label) in cases {
         let (picture, mut dot) = (picture.unwrap(), Vec::new());
         picture.write_dot(&mut dot).unwrap();
-        for labels in [Some(texts(&svg(&picture))), drawn_by_graphviz(&dot)]
-            .into_iter()
-            .flatten()
-        {
+        for labels in [texts(&svg(&picture)), drawn_by_graphviz(&dot)] {
             assert_eq!(labels.last().unwrap(), label);
         }
     }

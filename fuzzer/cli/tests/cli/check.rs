@@ -1,7 +1,6 @@
 //! `check`, the table engines of `parse`, and pictures.
 
 use std::fs;
-use std::path::PathBuf;
 
 use serde_json::json;
 
@@ -257,13 +256,10 @@ fn pictures_are_whole_documents() {
     assert_eq!(ran.says("limit of 200000").stdout, "");
 }
 
-#[test]
+#[pleach_testdata::test]
 fn real_yacc_grammars_have_bisons_counts() {
-    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
-        eprintln!("skipped: PLEACH_TESTDATA is not set");
-        return;
-    };
-    let folder = PathBuf::from(data).join("grammars/yacc");
+    let data = pleach_testdata::folder!();
+    let folder = data.join("grammars/yacc");
     let index = fs::read_to_string(folder.join("index.tsv")).unwrap();
     for row in index.lines().filter(|row| !row.starts_with('#')) {
         let cells: Vec<_> = row.split('\t').collect();

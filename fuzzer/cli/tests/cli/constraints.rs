@@ -32,6 +32,8 @@ impl Scratch {
 
     #[track_caller]
     fn ask_python(&self, arguments: &[&str]) {
+        let version = Command::new("python3").arg("--version").output();
+        version.expect("install Python 3, as `.ci/test` does");
         let mut python = Command::new("python3");
         python.arg(format!("{FORMATS}/judge.py")).args(arguments);
         Ran::from(python.current_dir(self.path())).expect(0);

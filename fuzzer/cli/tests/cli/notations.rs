@@ -1,7 +1,6 @@
 //! Other notations through the verbs: generating from them, and tokens that have no spelling.
 
 use std::fs;
-use std::path::Path;
 
 use crate::scratch::Scratch;
 
@@ -16,13 +15,11 @@ fn generate(scratch: &Scratch, grammar: &str, options: &str) -> Vec<Vec<u8>> {
         .collect()
 }
 
-#[test]
+#[pleach_testdata::test]
 fn each_public_grammar_generates_varied_inputs_that_parse() {
-    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
-        return eprintln!("skipped: PLEACH_TESTDATA is not set");
-    };
+    let data = pleach_testdata::folder!();
     for notation in ["abnf", "ebnf", "gbnf", "json", "lark", "pest"] {
-        let folder = Path::new(&data).join("grammars").join(notation);
+        let folder = data.join("grammars").join(notation);
         let index = fs::read_to_string(folder.join("index.tsv")).unwrap();
         for row in index.lines().filter(|row| !row.starts_with('#')) {
             let cells: Vec<&str> = row.split('\t').collect();

@@ -1,7 +1,6 @@
 //! `pleach repair`
 
 use std::fs;
-use std::path::Path;
 use std::process::Command;
 
 use serde_json::{Value, json};
@@ -170,11 +169,9 @@ fn no_file_takes_the_place_of_another() {
     assert!(ran.json()[1]["error"].is_string());
 }
 
-#[test]
+#[pleach_testdata::test]
 fn damaged_samples_of_public_grammars_are_repaired() {
-    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
-        return eprintln!("skipped: PLEACH_TESTDATA is not set");
-    };
+    let data = pleach_testdata::folder!();
     let grammars = [
         "abnf/toml/toml.abnf",
         "antlr/sqlite/SQLiteParser.g4",
@@ -182,7 +179,7 @@ fn damaged_samples_of_public_grammars_are_repaired() {
         "lark/json/json.lark",
         "pest/toml/toml.pest",
     ];
-    for grammar in grammars.map(|name| Path::new(&data).join("grammars").join(name)) {
+    for grammar in grammars.map(|name| data.join("grammars").join(name)) {
         let scratch = Scratch::new();
         for sample in fs::read_dir(grammar.with_file_name("examples")).unwrap() {
             let (sample, mut bytes) = sample
@@ -209,12 +206,10 @@ fn damaged_samples_of_public_grammars_are_repaired() {
     }
 }
 
-#[test]
+#[pleach_testdata::test]
 fn a_peg_is_repaired_though_its_productions_could_read_a_comment_as_code() {
-    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
-        return eprintln!("skipped: PLEACH_TESTDATA is not set");
-    };
-    let folder = Path::new(&data).join("grammars/pest/graphql");
+    let data = pleach_testdata::folder!();
+    let folder = data.join("grammars/pest/graphql");
     let sample = fs::read_to_string(folder.join("examples/kitchen-sink.graphql")).unwrap();
     let scratch = Scratch::new();
     scratch.write("in", sample.replace("@include(", "@("));

@@ -1,7 +1,7 @@
 //! The grammars of grammars-v4 under `PLEACH_TESTDATA`.
 
 use std::fs;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::Arc;
 
 use pleach_engines::Parser;
@@ -14,11 +14,8 @@ use super::converted;
 
 /// Each grammar of a folder, loaded with no help, with its samples.
 fn grammars(folder: &str) -> Vec<(Arc<Grammar>, Vec<PathBuf>)> {
-    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
-        eprintln!("skipped: PLEACH_TESTDATA is not set");
-        return Vec::new();
-    };
-    let folder = Path::new(&data).join("grammars").join(folder);
+    let data = pleach_testdata::folder!();
+    let folder = data.join("grammars").join(folder);
     let index = fs::read_to_string(folder.join("index.tsv")).unwrap();
     let rows = index.lines().filter(|row| !row.starts_with('#'));
     rows.map(|row| {
@@ -38,7 +35,7 @@ fn grammars(folder: &str) -> Vec<(Arc<Grammar>, Vec<PathBuf>)> {
     .collect()
 }
 
-#[test]
+#[pleach_testdata::test]
 fn samples_parse_before_and_after_converting() {
     for (grammar, samples) in grammars("antlr") {
         assert!(!samples.is_empty());
@@ -55,7 +52,7 @@ fn samples_parse_before_and_after_converting() {
     }
 }
 
-#[test]
+#[pleach_testdata::test]
 fn grammars_with_code_warn_and_lex_alike_after_converting() {
     for (grammar, samples) in grammars("antlr-actions") {
         assert!(grammar.warnings()[0].message.contains("never run"));
@@ -69,7 +66,7 @@ fn grammars_with_code_warn_and_lex_alike_after_converting() {
 }
 
 /// ANTLR itself judges such inputs in `benches/antlr.py`.
-#[test]
+#[pleach_testdata::test]
 fn generated_inputs_parse() {
     for (grammar, _) in ["antlr", "antlr-actions"].into_iter().flat_map(grammars) {
         let mut generator = Generator::new(Plan::new(grammar.clone()).unwrap());

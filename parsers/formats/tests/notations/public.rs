@@ -11,14 +11,11 @@ use crate::{accepts, converted};
 
 const FOLDERS: [&str; 7] = ["abnf", "ebnf", "gbnf", "json", "lark", "pest", "yacc"];
 
-/// Each grammar's file and start rule; none if the data is not here.
+/// Each grammar's file and start rule.
 fn grammars() -> Vec<(PathBuf, String)> {
-    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
-        eprintln!("skipped: PLEACH_TESTDATA is not set");
-        return Vec::new();
-    };
+    let data = pleach_testdata::folder!();
     let mut all = Vec::new();
-    for folder in FOLDERS.map(|name| Path::new(&data).join("grammars").join(name)) {
+    for folder in FOLDERS.map(|name| data.join("grammars").join(name)) {
         let index = fs::read_to_string(folder.join("index.tsv")).unwrap();
         for row in index.lines().filter(|row| !row.starts_with('#')) {
             let cells: Vec<&str> = row.split('\t').collect();
@@ -37,7 +34,7 @@ fn open(path: &Path, start: Option<String>) -> Arc<Grammar> {
     Arc::new(load(path, &options).unwrap_or_else(|error| panic!("{error}")))
 }
 
-#[test]
+#[pleach_testdata::test]
 fn each_loads_and_parses_its_samples_before_and_after_converting() {
     let mut rejected = Vec::new();
     for (path, start) in grammars() {
@@ -67,7 +64,7 @@ fn each_loads_and_parses_its_samples_before_and_after_converting() {
     assert!(rejected.is_empty(), "{rejected:#?}");
 }
 
-#[test]
+#[pleach_testdata::test]
 fn the_start_rule_is_found_without_being_asked_for() {
     // Python's grammar has three start rules, and Lark is told which to use.
     let grammars = grammars()
@@ -84,7 +81,7 @@ fn the_start_rule_is_found_without_being_asked_for() {
     }
 }
 
-#[test]
+#[pleach_testdata::test]
 fn the_notation_is_known_from_the_content_alone() {
     for (path, _) in grammars() {
         let unnamed = path.with_extension("txt");
@@ -98,7 +95,7 @@ fn the_notation_is_known_from_the_content_alone() {
     }
 }
 
-#[test]
+#[pleach_testdata::test]
 fn the_overlay_that_is_offered_for_missing_spellings_loads() {
     for (path, _) in grammars() {
         let Err(error) = require_spellings(&open(&path, None)) else {

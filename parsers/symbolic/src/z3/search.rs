@@ -37,7 +37,7 @@ const PACKAGE_FOLDERS: [&str; 4] = [
     "versions/*/lib/python*/site-packages/z3/lib",
 ];
 
-/// What [`FILE_VARIABLE`] names, as a path that the loader will not search for.
+/// What [`FILE_VARIABLE`] names, as an absolute path, so that the loader does not search for it.
 pub(super) fn named_file() -> Option<PathBuf> {
     path_in(FILE_VARIABLE)
 }
@@ -125,4 +125,50 @@ fn fits(name: &str, pattern: &str) -> bool {
     name.strip_prefix(start).is_some_and(|tail| {
         (0..=tail.len()).any(|skipped| tail.get(skipped..).is_some_and(|tail| fits(tail, rest)))
     })
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_library_is_found_from_the_program_in_each_layout() {
+        let layouts = [
+            ("release/bin/z3", "release/bin/libz3.so"),
+            ("conda/bin/z3", "conda/lib/libz3.so.4.15"),
+            ("debian/bin/z3", "debian/lib/x86_64-linux-gnu/libz3.so.4"),
+            ("brew/bin/z3", "brew/lib/libz3.4.13.dylib"),
+            (
+                "venv/bin/z3",
+                "venv/lib/python3.11/site-packages/z3/lib/libz3.so",
+            ),
+            (
+                "local/bin/z3",
+                "local/lib/python3.9/dist-packages/z3/lib/libz3.so",
+            ),
+            (
+                "pyenv/shims/z3",
+                "pyenv/versions/3.12.1/lib/python3.12/site-packages/z3/lib/libz3.so",
+            ),
+        ];
+        let scratch = tempfile::tempdir().unwrap();
+        let root = fs::canonicalize(scratch.path()).unwrap();
+        for (program, library) in layouts {
+            let [program, library] = [program, library].map(|name| root.join(name));
+            for file in [&program, &library, &library.with_file_name("libz3java.so")] {
+                fs::create_dir_all(file.parent().unwrap()).unwrap();
+                fs::write(file, "").unwrap();
+            }
+            let elsewhere = tempfile::tempdir_in(&root).unwrap();
+            let link = elsewhere.path().join("z3");
+            std::os::unix::fs::symlink(&program, &link).unwrap();
+
+            for entry in [program, link] {
+                let folders = folders_for_program_in(entry.parent().unwrap().to_owned());
+                let mut found: Vec<_> = folders.into_iter().flat_map(libraries_in).collect();
+                found.dedup();
+                assert_eq!(found, std::slice::from_ref(&library));
+            }
+        }
+    }
 }

@@ -12,13 +12,17 @@ const HOSTILE: &str = "</script><!--<script>ran=1</script>'><img src=x onerror=r
 /// The same, with no slash, for the name of a file.
 const HOSTILE_NAME: &str = "<img src=x onerror=ran=1>";
 
-/// What `visit.js` finds in the report, unless there is no Chromium.
-fn visit(scratch: &Scratch) -> Option<Value> {
+/// What `visit.js` finds in the report.
+fn visit(scratch: &Scratch) -> Value {
     let script = include_str!("visit.js");
     let page = scratch.text("report/index.html") + &format!("<script>{script}</script>");
     let page = scratch.write("alone/visited.html", page);
 
-    let mut chromium = Command::new("chromium");
+    let is_installed = |name: &&str| Command::new(name).arg("--version").output().is_ok();
+    let name = ["chromium", "chromium-browser", "google-chrome"]
+        .into_iter()
+        .find(is_installed);
+    let mut chromium = Command::new(name.expect("install Chromium, as `.ci/test` does"));
     chromium
         .args(["--headless", "--no-sandbox", "--disable-gpu", "--dump-dom"])
         .args([
@@ -30,10 +34,6 @@ fn visit(scratch: &Scratch) -> Option<Value> {
             scratch.path().display()
         ))
         .arg(page);
-    if Command::new("chromium").arg("--version").output().is_err() {
-        eprintln!("skipped: Chromium is not installed");
-        return None;
-    }
 
     let dom = Ran::from(&mut chromium).expect(0).stdout;
     let encoded = dom
@@ -41,12 +41,12 @@ fn visit(scratch: &Scratch) -> Option<Value> {
         .nth(1)
         .and_then(|rest| rest.split(" END").next());
     let mut pieces = encoded.expect(&dom).split('%');
-    let mut bytes = pieces.next()?.as_bytes().to_vec();
+    let mut bytes = pieces.next().unwrap().as_bytes().to_vec();
     for piece in pieces {
         bytes.push(u8::from_str_radix(&piece[..2], 16).unwrap());
         bytes.extend(piece[2..].bytes());
     }
-    Some(serde_json::from_slice(&bytes).expect(&dom))
+    serde_json::from_slice(&bytes).expect(&dom)
 }
 
 #[test]
@@ -82,7 +82,7 @@ fn it_shows_lines_functions_grammar_and_time_and_hostile_text_stays_text() {
     scratch
         .cover(&format!("{target} corpus -g {target}.pleach"))
         .expect(0);
-    let Some(found) = visit(&scratch) else { return };
+    let found = visit(&scratch);
 
     // Two blocks of data, the page's script, and the visitor.
     assert_eq!(

@@ -29,17 +29,20 @@ fn the_verdicts_are_those_of_the_tables() {
     ] {
         assert_engines_agree(&with(grammar), "g.pleach");
     }
+    for grammar in ["json", "csv", "expr", "toml"] {
+        assert_engines_agree(&Scratch::new(), grammar);
+    }
+}
+
+#[pleach_testdata::test]
+fn the_engines_agree_on_public_grammars() {
     let files = [
         "antlr/xml/XMLParser.g4",
         "abnf/uri/uri.abnf",
         "yacc/jq/parser.y",
     ];
-    let builtins = ["json", "csv", "expr", "toml"].map(String::from);
-    for grammar in builtins
-        .into_iter()
-        .chain(files.into_iter().filter_map(public))
-    {
-        assert_engines_agree(&Scratch::new(), &grammar);
+    for file in files {
+        assert_engines_agree(&Scratch::new(), &public(file));
     }
 }
 

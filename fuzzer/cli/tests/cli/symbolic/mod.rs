@@ -1,10 +1,9 @@
 //! The verbs that ask Z3.
 
 mod check;
+mod loading;
 mod solve;
 mod synth;
-
-use std::path::Path;
 
 use crate::scratch::Scratch;
 
@@ -14,12 +13,10 @@ fn with(grammar: &str) -> Scratch {
     scratch
 }
 
-/// A public grammar as an argument, if those are at hand.
-fn public(path: &str) -> Option<String> {
-    let Some(data) = std::env::var_os("PLEACH_TESTDATA") else {
-        eprintln!("skipped: PLEACH_TESTDATA is not set");
-        return None;
-    };
-    let path = Path::new(&data).join("grammars").join(path);
-    Some(shlex::try_quote(path.to_str()?).unwrap().into_owned())
+/// A public grammar as an argument.
+fn public(path: &str) -> String {
+    let path = pleach_testdata::folder!().join("grammars").join(path);
+    shlex::try_quote(path.to_str().unwrap())
+        .unwrap()
+        .into_owned()
 }

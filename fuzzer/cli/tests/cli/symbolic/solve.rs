@@ -130,25 +130,31 @@ fn a_peg_is_judged_as_a_peg() {
     scratch.run("solve g.pleach --len 4").expect(1);
 }
 
+#[track_caller]
+fn assert_solutions_parse(grammar: &str) {
+    let scratch = Scratch::new();
+    let inputs = solve(&scratch, &format!("{grammar} --len 15 -n 5 -o out"));
+    assert_eq!(inputs.len(), 5, "{grammar}");
+    scratch.run(&format!("parse {grammar} out -q")).expect(0);
+}
+
 #[test]
-fn built_in_and_public_grammars_give_inputs_that_parse() {
+fn built_in_grammars_give_inputs_that_parse() {
+    for grammar in ["csv", "expr", "lua", "regex", "sql", "toml", "url", "xml"] {
+        assert_solutions_parse(grammar);
+    }
+}
+
+#[pleach_testdata::test]
+fn public_grammars_give_inputs_that_parse() {
     let files = [
         "antlr/sqlite/SQLiteParser.g4",
         "antlr/xml/XMLParser.g4",
         "abnf/toml/toml.abnf",
         "pest/json/json.pest",
     ];
-    let builtins = ["csv", "expr", "lua", "regex", "sql", "toml", "url", "xml"].map(String::from);
-    for grammar in builtins
-        .into_iter()
-        .chain(files.into_iter().filter_map(public))
-    {
-        let scratch = Scratch::new();
-        assert_eq!(
-            solve(&scratch, &format!("{grammar} --len 15 -n 5 -o out")).len(),
-            5
-        );
-        scratch.run(&format!("parse {grammar} out -q")).expect(0);
+    for file in files {
+        assert_solutions_parse(&public(file));
     }
 }
 

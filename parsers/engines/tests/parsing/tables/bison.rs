@@ -28,7 +28,7 @@ fn bison(folder: &TempDir, grammar: &str, method: Method) -> [usize; 3] {
         .env("LC_ALL", "C")
         .current_dir(folder)
         .output()
-        .unwrap();
+        .expect("install bison, as `.ci/test` does");
     assert!(ran.status.success(), "{grammar}\n{ran:?}");
 
     let mut counts = [0; 3];
@@ -57,10 +57,6 @@ fn bison(folder: &TempDir, grammar: &str, method: Method) -> [usize; 3] {
 
 #[test]
 fn bison_agrees_on_states_and_conflicts() {
-    if Command::new("bison").arg("--version").output().is_err() {
-        eprintln!("skipped: bison is not installed");
-        return;
-    }
     let cases = std::env::var("PLEACH_BISON_CASES").map_or(60, |count| count.parse().unwrap());
     let folder = TempDir::new().unwrap();
     let mut random = StdRng::seed_from_u64(3);

@@ -81,12 +81,16 @@ fn http() {
             "GET / HTTP/1.0\n\n",
             "PUT /a HTTP/1.1\r\ncontent-length: 4\r\nAny: x\r\n\r\n\r\n\r\nGET /b HTTP/1.1\r\n\r\n",
             "HTTP/1.1 200 OK\r\nTransfer-Encoding: gzip, chunked\r\n\r\nA;x=y\r\n0123456789\r\n0\r\n\r\n",
+            "PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n003\r\nabc\r\n000\r\n\r\n",
+            "PUT / HTTP/1.1\r\nTransfer-Encoding: X-Gzip , chunked \r\n\r\n1 \r\na\r\n00;last\r\nSum: 1\r\n\r\n",
+            "PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n1 ; a = \"\té\" ;b\r\na\r\n0\r\n\r\n",
             "HTTP/1.0 200 OK\r\n\r\nuntil the connection closes",
         ],
         &[
             "PUT /a HTTP/1.1\r\nContent-Length: 4\r\n\r\nabc",
             "PUT /a HTTP/1.1\r\nContent-Length: 4\r\n\r\nabcde",
             "HTTP/1.1 200 OK\r\nTransfer-Encoding: chunked\r\n\r\n2\r\nabc\r\n0\r\n\r\n",
+            "PUT / HTTP/1.1\r\nTransfer-Encoding: chunked\r\n\r\n000\r\na\r\n0\r\n\r\n",
         ],
     );
 }

@@ -1,5 +1,6 @@
 //! The built-in grammars, judged by their seeds, public suites and real parsers.
 
+mod archives;
 mod generated;
 mod languages;
 mod suites;

@@ -7,6 +7,7 @@ mod interrupt;
 mod limits;
 mod ordered;
 mod outcome;
+mod output;
 mod sink;
 mod solver;
 #[cfg(feature = "z3")]

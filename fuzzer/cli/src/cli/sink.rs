@@ -10,7 +10,8 @@ use pleach_mutate::Random;
 use rayon::prelude::*;
 use serde::Serialize;
 
-use super::outcome::Outcome;
+use super::outcome::{Failure, Outcome};
+use super::output::Output;
 use super::{Common, terminal};
 
 /// About how many bytes of inputs are made at a time.
@@ -28,7 +29,7 @@ pub(super) struct SinkOptions {
 }
 
 pub(super) struct Sink {
-    out: BufWriter<StdoutLock<'static>>,
+    out: BufWriter<Output<StdoutLock<'static>>>,
     folder: Option<PathBuf>,
     json: bool,
     on_terminal: bool,
@@ -80,7 +81,7 @@ impl Sink {
             .map(files::make_folder)
             .transpose()?;
         Ok(Self {
-            out: BufWriter::new(io::stdout().lock()),
+            out: BufWriter::new(Output::new(io::stdout().lock())),
             folder: options.output.clone(),
             json: common.json,
             on_terminal: io::stdout().is_terminal(),
@@ -111,6 +112,10 @@ impl Sink {
         label: Option<Label>,
         details: impl Serialize,
     ) -> Outcome<()> {
+        // With a folder, the files are the work, and they are still wanted.
+        if self.out.get_ref().is_closed() && self.folder.is_none() {
+            return Err(Failure::ClosedPipe);
+        }
         self.written += 1;
         // With the content in its name, a file never takes the place of another from an earlier run.
         let name = || {

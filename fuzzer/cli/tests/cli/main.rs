@@ -12,6 +12,7 @@ mod parse;
 mod repair;
 mod run;
 mod scratch;
+mod statuses;
 mod steering;
 #[cfg(feature = "z3")]
 mod symbolic;

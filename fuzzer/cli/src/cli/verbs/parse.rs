@@ -1,7 +1,7 @@
 //! `parse`: judges inputs, and prints their trees.
 
 use std::borrow::Cow;
-use std::io::{self, BufWriter, Write};
+use std::io::{self, BufWriter, Stdout, Write};
 use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
@@ -15,6 +15,7 @@ use super::check::{TableOptions, too_large};
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::limits::{MemoryOption, over_limit};
 use crate::cli::outcome::{Failure, Outcome, Status};
+use crate::cli::output::Output;
 use crate::cli::{Common, inputs, ordered, terminal, trees};
 
 /// A tree with more nodes is written straight out in its turn, rather than to a buffer by its worker.
@@ -159,13 +160,7 @@ impl Parse {
                 })?;
         parser.set_limits(self.memory.limits(common.timeout));
 
-        let files = inputs::expand(&self.files)?;
-        if files.is_empty() {
-            return Err(Failure::unusable(format!(
-                "there are no files in {}",
-                terminal::path(&self.files[0])
-            )));
-        }
+        let files = self.expand_files()?;
         if self.format != Format::Text && (common.json || self.count) {
             return Err(Failure::unusable(
                 "a picture cannot be printed with --json or --count",
@@ -184,7 +179,7 @@ impl Parse {
             names_files: files.len() > 1 || files != self.files,
         };
         let (mut out, mut status) = (
-            BufWriter::with_capacity(1 << 16, io::stdout()),
+            BufWriter::with_capacity(1 << 16, Output::new(io::stdout())),
             Status::Done,
         );
         let worker = || {
@@ -197,6 +192,22 @@ impl Parse {
         })?;
         out.flush()?;
         Ok(status)
+    }
+
+    /// The files to judge. Status 0 would vouch for a folder that has none, so such a folder is an error.
+    fn expand_files(&self) -> Outcome<Vec<PathBuf>> {
+        let mut all = Vec::new();
+        for argument in &self.files {
+            let files = inputs::expand(std::slice::from_ref(argument))?;
+            if files.is_empty() {
+                let folder = terminal::path(argument);
+                return Err(Failure::unusable(format!(
+                    "there are no files in {folder}; hidden ones do not count"
+                )));
+            }
+            all.extend(files);
+        }
+        Ok(all)
     }
 }
 
@@ -223,7 +234,7 @@ impl Job<'_> {
             return (Verdict::Accepted(Box::new(accepted)), LARGE);
         }
         let mut text = Vec::new();
-        match self.write(&mut text, path, &accepted) {
+        match self.write(&mut text, path, &accepted, |_| false) {
             Ok(()) => {
                 let bytes = SMALL + text.len();
                 (Verdict::Written(text), bytes)
@@ -266,18 +277,25 @@ impl Job<'_> {
         Ok(accepted)
     }
 
-    /// Prints a verdict. It fails only if nothing more can be printed.
-    fn deliver(&self, out: &mut impl Write, path: &Path, verdict: Verdict) -> Outcome {
+    /// Prints a verdict. It fails only if nothing more can be printed, and a closed pipe is no such case.
+    fn deliver(
+        &self,
+        out: &mut BufWriter<Output<Stdout>>,
+        path: &Path,
+        verdict: Verdict,
+    ) -> Outcome {
         let line = Line {
             path: path.to_string_lossy(),
             ..Line::default()
         };
         let failure = match verdict {
             Verdict::Written(text) => return Ok(out.write_all(&text).map(|()| Status::Done)?),
-            Verdict::Accepted(accepted) => match self.write(out, path, &accepted) {
-                Err(failure @ Failure::Message(Status::Limit, _)) => failure,
-                written => return written.map(|()| Status::Done),
-            },
+            Verdict::Accepted(accepted) => {
+                match self.write(out, path, &accepted, |out| out.get_ref().is_closed()) {
+                    Err(failure @ Failure::Message(Status::Limit, _)) => failure,
+                    written => return written.map(|()| Status::Done),
+                }
+            }
             Verdict::Rejected(rejection) if self.json => {
                 let Rejection {
                     offset,
@@ -330,7 +348,14 @@ impl Job<'_> {
         Ok(failure.report())
     }
 
-    fn write(&self, out: &mut impl Write, path: &Path, accepted: &Accepted) -> Outcome<()> {
+    /// A list of all trees may have no end in sight, so it stops once `is_unread` says so.
+    fn write<W: Write>(
+        &self,
+        out: &mut W,
+        path: &Path,
+        accepted: &Accepted,
+        is_unread: impl Fn(&W) -> bool,
+    ) -> Outcome<()> {
         if self.arguments.format != Format::Text {
             return self.draw(out, path, accepted);
         }
@@ -341,6 +366,9 @@ impl Job<'_> {
             return self.write_tree(out, path, accepted, accepted.tree.as_ref());
         };
         for (number, tree) in (1u64..).zip(forest.trees()) {
+            if is_unread(out) {
+                break;
+            }
             let tree = tree.map_err(|limit| over_limit(path, limit))?;
             if !self.json {
                 writeln!(out, "# tree {number}")?;

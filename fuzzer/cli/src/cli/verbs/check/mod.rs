@@ -19,6 +19,7 @@ use pleach_grammar::Grammar;
 
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::outcome::{Failure, Outcome, Status};
+use crate::cli::output::Output;
 use crate::cli::solver::{self, SolverOptions};
 use crate::cli::{Common, terminal};
 
@@ -141,7 +142,7 @@ impl Check {
             solver::require("--engine smt")?;
         }
         let grammar = self.options.load_quietly(&self.grammar)?;
-        let mut out = BufWriter::new(io::stdout().lock());
+        let mut out = BufWriter::new(Output::new(io::stdout().lock()));
         let outcome = self.print(&mut out, &grammar, common);
         out.flush()?;
         outcome

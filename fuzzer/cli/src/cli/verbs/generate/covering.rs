@@ -5,7 +5,7 @@ use pleach_grammar::text::printable;
 use pleach_mutate::steer::{Cover, Missed, PathId, Paths};
 use serde::Serialize;
 
-use crate::cli::outcome::Outcome;
+use crate::cli::outcome::{Failure, Outcome};
 use crate::cli::sink::Sink;
 use crate::cli::terminal;
 
@@ -27,7 +27,7 @@ pub(super) struct Report<'a> {
 }
 
 impl Report<'_> {
-    /// Writes up to `most` inputs.
+    /// Writes up to `most` inputs. It fails if the search for some path fell short, and there is no input at all.
     pub(super) fn write(mut self, mut sink: Sink, most: u64) -> Outcome<()> {
         let inputs = &self.cover.inputs;
         let kept = most.min(inputs.len() as u64) as usize;
@@ -78,6 +78,11 @@ impl Report<'_> {
                 .iter()
                 .map(|&rule| printable(self.grammar[rule].name.as_bytes()));
             self.list(&heading, names);
+        }
+        let fell_short =
+            |&(_, why): &(_, Missed)| matches!(why, Missed::TooLong | Missed::NotFound);
+        if self.cover.inputs.is_empty() && self.cover.missed.iter().any(fell_short) {
+            return Err(Failure::limit("no input was found for any of the paths"));
         }
         Ok(())
     }

@@ -3,6 +3,9 @@
 //! One run makes thousands of comparisons, nearly all of them routine. Those against a value that has
 //! seldom been tried come first.
 
+mod disassembly;
+mod untraced;
+
 use std::hash::BuildHasher;
 
 use pleach_mutate::loose::{Comparison, Rewrites, Text, split_words};
@@ -14,19 +17,20 @@ use super::runner::Origin;
 use crate::error::Result;
 use crate::news::Find;
 use crate::target::Batch;
+use untraced::{Untraced, wanted_integers};
 
 /// The most rewrites of one entry at a time, and the most comparisons that they are drawn from.
-const MOST_REWRITES: usize = 160;
-const MOST_COMPARISONS: usize = 96;
+const MAX_REWRITES: usize = 160;
+const MAX_COMPARISONS: usize = 96;
 
 /// How many resized inputs are traced in their turn, for the comparison that waits behind the length.
-const MOST_RESIZED: usize = 3;
+const MAX_RESIZED: usize = 3;
 
 /// Past this many values, what has been tried is forgotten.
-const MOST_REMEMBERED: usize = 1 << 18;
+const MAX_REMEMBERED: usize = 1 << 18;
 
 /// A longer entry is not traced: searching it for every operand would take too long.
-const LONGEST_TRACED: usize = 1 << 16;
+const MAX_TRACED_LEN: usize = 1 << 16;
 
 #[derive(Default)]
 pub(super) struct Operands {
@@ -39,6 +43,7 @@ pub(super) struct Operands {
     rewrites: Rewrites,
     /// How often each wanted value has been tried, by its hash.
     tried: FxHashMap<u64, u32>,
+    constants: Untraced,
 }
 
 impl Worker<'_> {
@@ -58,7 +63,7 @@ impl Worker<'_> {
             taken,
             ..
         } = &mut self.operands;
-        let count = count.max(MOST_COMPARISONS);
+        let count = count.max(MAX_COMPARISONS);
         while *taken < waiting.len() && self.batch.len() < count && !self.batch.is_full() {
             self.batch.push(waiting.get(*taken));
             self.origins.push(Origin::of(*parent));
@@ -71,17 +76,18 @@ impl Worker<'_> {
         let find = self.corpus.entries()[entry].clone();
         (self.operands.parent, self.operands.taken) = (entry, 0);
         self.operands.waiting.clear();
-        if find.bytes.len() > LONGEST_TRACED {
+        if find.bytes.len() > MAX_TRACED_LEN {
             return Ok(());
         }
         let comparisons = self.runner.trace(&find.bytes, None)?;
         let known: FxHashSet<u64> = comparisons.iter().map(key).collect();
-        self.find_rewrites(find.text(), comparisons, MOST_REWRITES);
+        let integers = wanted_integers(&comparisons);
+        self.find_rewrites(find.text(), comparisons, MAX_REWRITES);
         self.queue(&find, &find.bytes);
 
         let (rewrites, mut resized) = (&self.operands.rewrites, Batch::default());
         let resizing = (0..rewrites.count()).filter(|&index| rewrites.resizes(index));
-        for index in resizing.take(MOST_RESIZED) {
+        for index in resizing.take(MAX_RESIZED) {
             rewrites.apply(index, &find.bytes, &mut self.scratch);
             resized.push(&self.scratch);
         }
@@ -89,10 +95,10 @@ impl Worker<'_> {
             let mut behind = self.runner.trace(bytes, None)?;
             behind.retain(|comparison| !known.contains(&key(comparison)));
             let words = &split_words(bytes);
-            self.find_rewrites(Text { bytes, words }, behind, MOST_REWRITES / 8);
+            self.find_rewrites(Text { bytes, words }, behind, MAX_REWRITES / 8);
             self.queue(&find, bytes);
         }
-        Ok(())
+        self.queue_untraced(&find, &integers)
     }
 
     /// Queues each rewrite of a find, or of a resized form of it: as it is, and with its constraints restored.
@@ -115,7 +121,7 @@ impl Worker<'_> {
     /// words.
     fn find_rewrites(&mut self, text: Text, comparisons: Vec<Comparison>, most: usize) {
         let tried = &mut self.operands.tried;
-        if tried.len() > MOST_REMEMBERED {
+        if tried.len() > MAX_REMEMBERED {
             tried.clear();
         }
         let rank = |comparison: Comparison| {
@@ -136,7 +142,7 @@ impl Worker<'_> {
 
         let rewrites = &mut self.operands.rewrites;
         rewrites.clear();
-        for (_, comparison) in ranked.iter().take(MOST_COMPARISONS) {
+        for (_, comparison) in ranked.iter().take(MAX_COMPARISONS) {
             *tried.entry(key(comparison)).or_default() += 1;
             comparison.teach(&mut self.dictionaries[0]);
             if rewrites.count() < most {

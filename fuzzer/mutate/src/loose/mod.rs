@@ -2,6 +2,7 @@
 //!
 //! They work on words: the tokens of an input or, with no lexer, its names, numbers and marks.
 
+mod constant;
 mod operand;
 mod rewrites;
 mod words;
@@ -12,13 +13,14 @@ use rustc_hash::FxHashMap;
 
 use crate::Random;
 use crate::writer::is_word;
+pub use constant::place_constant;
 pub use operand::Comparison;
 pub use rewrites::Rewrites;
 pub use words::WordMutation;
 
 /// The longest entry of a vocabulary, and the most entries.
-const LONGEST_WORD: usize = 256;
-const MOST_WORDS: usize = 1 << 16;
+const MAX_WORD_LEN: usize = 256;
+const MAX_WORDS: usize = 1 << 16;
 
 /// An input and where its words are.
 #[derive(Clone, Copy, Debug)]
@@ -95,7 +97,7 @@ pub struct Vocabulary {
 impl Vocabulary {
     /// Adds a word, unless it is known, empty or too long.
     pub fn add(&mut self, word: &[u8]) {
-        let fits = (1..=LONGEST_WORD).contains(&word.len()) && self.words.len() < MOST_WORDS;
+        let fits = (1..=MAX_WORD_LEN).contains(&word.len()) && self.words.len() < MAX_WORDS;
         if fits && !self.places.contains_key(word) {
             self.places.insert(word.into(), self.words.len() as u32);
             self.words.push(word.into());

@@ -12,10 +12,13 @@ use memchr::{memchr2_iter, memmem};
 use super::{Rewrites, Text, Vocabulary};
 
 /// How many places are tried for one operand in one encoding.
-const MOST_PLACES: usize = 6;
+const MAX_PLACES: usize = 6;
 
 /// The longest word that is made to satisfy a comparison of lengths.
-const LONGEST_RESIZED: u64 = 256;
+const MAX_RESIZED_LEN: u64 = 256;
+
+/// How many bytes past what an ordering compared are each tried as the end of the string that it wanted.
+const MAX_GUESSED_LEN: usize = 32;
 
 /// Letters to lengthen a word with. No stretch repeats soon, so a later comparison shows its place.
 const FILLER: &[u8] = b"qzxjkvwbgyfmpucldhrsnioateQZXJKVWBGYFMPUCLDHRSNIOATE";
@@ -41,7 +44,8 @@ pub enum Comparison {
         /// What it was compared against. Of an ordering, only a prefix is compared, so what follows
         /// that in the target's memory is here too.
         wanted: Vec<u8>,
-        /// How much of `wanted` is certain.
+        /// How much of `wanted` is certain. It is 0 for a search: `wanted` is then the needle, and `seen` is
+        /// the beginning of the haystack.
         certain: usize,
         /// Whether `wanted` is a constant of the program.
         constant: bool,
@@ -65,6 +69,12 @@ impl Comparison {
             Self::Strings {
                 seen,
                 wanted,
+                certain: 0,
+                ..
+            } if !seen.is_empty() => as_needle(text, seen, wanted, out),
+            Self::Strings {
+                seen,
+                wanted,
                 certain,
                 ..
             } => as_string(text, seen, wanted, *certain, out),
@@ -83,6 +93,12 @@ impl Comparison {
     pub fn teach(&self, vocabulary: &mut Vocabulary) {
         match *self {
             _ if !self.is_constant() => {}
+            Self::Strings {
+                ref seen,
+                ref wanted,
+                certain: 0,
+                ..
+            } if !seen.is_empty() => vocabulary.add(wanted),
             Self::Strings { certain: ..=1, .. }
             | Self::Integers {
                 wanted: ..=0xff, ..
@@ -105,17 +121,17 @@ impl Comparison {
 }
 
 /// A number as text, on the stack.
-struct Digits([u8; Self::MOST], usize);
+struct Digits([u8; Self::MAX_LEN], usize);
 
 impl Digits {
     /// Those of the longest 64-bit number, or of another and its sign.
-    const MOST: usize = 20;
+    const MAX_LEN: usize = 20;
 
     fn new(number: fmt::Arguments) -> Self {
-        let mut digits = [0; Self::MOST];
+        let mut digits = [0; Self::MAX_LEN];
         let mut rest = &mut digits[..];
         rest.write_fmt(number).expect("any 64-bit number fits");
-        let len = Self::MOST - rest.len();
+        let len = Self::MAX_LEN - rest.len();
         Self(digits, len)
     }
 
@@ -159,10 +175,7 @@ fn as_text(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrites)
         (signed_seen < 0).then_some(i128::from(seen)),
     ];
     for seen in readings.into_iter().flatten().map(Digits::decimal) {
-        for place in places(text.bytes, &seen)
-            .filter_map(whole)
-            .take(MOST_PLACES)
-        {
+        for place in places(text.bytes, &seen).filter_map(whole).take(MAX_PLACES) {
             // The neighbours are for `<` and `>`.
             let near = [wanted, wanted.wrapping_add(1), wanted.wrapping_sub(1)].map(i128::from);
             for value in near
@@ -185,12 +198,12 @@ fn as_text(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrites)
 }
 
 fn as_length(text: Text, seen: u64, wanted: u64, out: &mut Rewrites) {
-    if wanted > LONGEST_RESIZED || seen > LONGEST_RESIZED {
+    if wanted > MAX_RESIZED_LEN || seen > MAX_RESIZED_LEN {
         return;
     }
     let words = contents(text)
         .filter(|content| content.len() as u64 == seen)
-        .take(MOST_PLACES);
+        .take(MAX_PLACES);
     let whole = (text.bytes.len() as u64 == seen).then_some(0..text.bytes.len());
     for content in words.chain(whole) {
         let digits =
@@ -204,7 +217,7 @@ fn as_length(text: Text, seen: u64, wanted: u64, out: &mut Rewrites) {
 }
 
 /// The names, numbers and insides of quotes, and the places where an empty field may be.
-fn contents(text: Text<'_>) -> impl Iterator<Item = Range<usize>> {
+pub(super) fn contents(text: Text<'_>) -> impl Iterator<Item = Range<usize>> {
     (0..text.words.len()).filter_map(move |index| {
         let (word, content) = (text.word(index), text.content(index));
         if content != word
@@ -223,11 +236,9 @@ fn contents(text: Text<'_>) -> impl Iterator<Item = Range<usize>> {
 
 fn as_binary(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrites) {
     // A narrow value is often widened before it is compared.
-    let needed = ((seen | wanted).ilog2() as usize / 8 + 1).next_power_of_two();
-    for width in [needed, width]
-        .into_iter()
-        .take(if needed == width { 1 } else { 2 })
-    {
+    let significant = (seen | wanted).ilog2() as usize / 8 + 1;
+    let (needed, before) = (significant.next_power_of_two(), out.count());
+    let in_width = |width: usize, out: &mut Rewrites| {
         let (mut seen, mut wanted) = (seen.to_le_bytes(), wanted.to_le_bytes());
         let (seen, wanted) = (&mut seen[..width], &mut wanted[..width]);
         for _ in 0..width.min(2) {
@@ -235,13 +246,46 @@ fn as_binary(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrite
             seen.reverse();
             wanted.reverse();
         }
+    };
+    in_width(needed, out);
+    if width != needed {
+        in_width(width, out);
+    }
+    // An array of 3, 5, 6 or 7 bytes is widened too, when it is the subject of a `switch`.
+    if significant != needed && out.count() == before {
+        in_width(significant, out);
+    }
+}
+
+/// Puts a needle into the haystack that was searched for it. Inserting it keeps any needle that an earlier
+/// search found, and overwriting keeps the haystack's length.
+fn as_needle(text: Text, haystack: &[u8], needle: &[u8], out: &mut Rewrites) {
+    let before = out.count();
+    for Range { start, end } in places(text.bytes, haystack).take(MAX_PLACES / 2) {
+        out.add(start..start, needle);
+        out.add(end..end, needle);
+        out.add(start..end, needle);
+        out.add(start..end.min(start + needle.len()), needle);
+    }
+    if out.count() == before {
+        at_either_end(text, needle, out);
+    }
+}
+
+fn at_either_end(text: Text, bytes: &[u8], out: &mut Rewrites) {
+    for at in [0, text.bytes.len()] {
+        out.add(at..at, bytes);
     }
 }
 
 fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut Rewrites) {
     if !seen.is_empty() {
         in_any_case(text.bytes, seen, &wanted[..certain], out);
+    } else if certain > 0 {
+        at_either_end(text, wanted, out);
     }
+    let before = out.count();
+
     // An ordering stopped at the end of the shorter string: the word that was seen is whole, and the
     // one that is wanted may end anywhere.
     let is_seen = |content: &Range<usize>| {
@@ -256,13 +300,27 @@ fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut R
         } else {
             wanted.len()
         };
-        (certain..=longest).for_each(|len| out.add(content.clone(), &wanted[..len]));
+        let guesses = certain..longest.min(certain + MAX_GUESSED_LEN);
+        (guesses.chain([longest])).for_each(|len| out.add(content.clone(), &wanted[..len]));
+    }
+
+    // What was seen is no one word. It is all of a string that is too short, or begins one that is too long.
+    if out.count() == before && !seen.is_empty() {
+        for place in places(text.bytes, seen).take(2) {
+            let is_short = wanted.len() > certain;
+            let end = if is_short {
+                place.end
+            } else {
+                text.bytes.len()
+            };
+            out.add(place.start..end, wanted);
+        }
     }
 }
 
 /// Programs often fold the letter case of what they read before they compare it.
 fn in_any_case(bytes: &[u8], seen: &[u8], wanted: &[u8], out: &mut Rewrites) {
-    let mut exact = places(bytes, seen).take(MOST_PLACES).peekable();
+    let mut exact = places(bytes, seen).take(MAX_PLACES).peekable();
     if exact.peek().is_some() || seen.len() < 2 || !seen.iter().any(u8::is_ascii_alphabetic) {
         return exact.for_each(|place| out.add(place, wanted));
     }
@@ -271,5 +329,5 @@ fn in_any_case(bytes: &[u8], seen: &[u8], wanted: &[u8], out: &mut Rewrites) {
     let is_seen = |place: &Range<usize>| {
         (bytes.get(place.clone())).is_some_and(|text| text.eq_ignore_ascii_case(seen))
     };
-    (folded.filter(is_seen).take(MOST_PLACES)).for_each(|place| out.add(place, wanted));
+    (folded.filter(is_seen).take(MAX_PLACES)).for_each(|place| out.add(place, wanted));
 }

@@ -53,6 +53,12 @@ impl Rewrites {
         self.push(range, text.iter().copied(), false);
     }
 
+    /// Overwrites a range with copies of a text in a row.
+    pub(super) fn fill(&mut self, range: Range<usize>, text: &[u8]) {
+        let copies = text.iter().copied().cycle().take(range.len());
+        self.push(range, copies, false);
+    }
+
     pub(super) fn resize(&mut self, range: Range<usize>, text: impl Iterator<Item = u8>) {
         self.push(range, text, true);
     }

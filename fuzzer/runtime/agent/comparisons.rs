@@ -2,21 +2,15 @@
 //!
 //! At all other times a hook is one load and a return.
 
-use core::ffi::c_int;
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicPtr, AtomicU32, AtomicU64};
 
+use crate::libraries;
 use crate::protocol::{Comparison, MAX_COMPARISONS, MAX_OPERAND, Turn};
-use crate::system::{self, is_in_binary, strnlen};
-
-/// How much of a constant string is kept past what an ordering compared.
-const LOOK_PAST: usize = 32;
 
 /// How many cases of a `switch` are logged.
-const MOST_CASES: usize = 256;
-
-const PAGE: usize = 4096;
+const MAX_CASES: usize = 256;
 
 /// Where to log, or null.
 static LOG: AtomicPtr<Turn> = AtomicPtr::new(ptr::null_mut());
@@ -31,6 +25,7 @@ static SEEN: [AtomicU32; 8192] = [const { AtomicU32::new(0) }; 8192];
 pub(crate) fn begin(turn: *mut Turn) {
     // SAFETY: this is the shared memory, and it is the agent's turn.
     let sought = unsafe { (*turn).wanted[0] * u32::from((*turn).wanted_count == 1) };
+    libraries::hook_imports();
     SOUGHT.store(sought.into(), Relaxed);
     SEEN.iter().for_each(|slot| slot.store(0, Relaxed));
     COUNT.store(0, Relaxed);
@@ -48,12 +43,17 @@ pub(crate) fn end() {
 }
 
 #[inline(always)]
-fn is_logging() -> bool {
+pub(crate) fn is_logging() -> bool {
     !LOG.load(Relaxed).is_null()
 }
 
+/// Whether the run that is being traced wants strings, and not just one integer.
+pub(crate) fn is_logging_strings() -> bool {
+    SOUGHT.load(Relaxed) == 0
+}
+
 /// `common` comparisons, such as those of loop counters, may fill only half of the log.
-fn log(width: u8, constant: bool, sides: [&[u8]; 2], compared: usize, common: bool) {
+pub(crate) fn log(width: u8, constant: bool, sides: [&[u8]; 2], compared: usize, common: bool) {
     let turn = LOG.load(Relaxed);
     let room = if common {
         MAX_COMPARISONS / 2
@@ -110,47 +110,6 @@ fn is_address(value: u64) -> bool {
     (1 << 46..1 << 48).contains(&value)
 }
 
-/// Logs two unequal strings, of which at most `len` bytes were compared.
-///
-/// # Safety
-/// Each side is readable for `len` bytes or, if `terminated`, up to a NUL before that.
-#[cold]
-#[inline(never)]
-unsafe fn strings(left: *const u8, right: *const u8, len: usize, terminated: bool, ordering: bool) {
-    if SOUGHT.load(Relaxed) != 0 {
-        return;
-    }
-    let (seen, wanted) = if is_in_binary(left as usize) {
-        (right, left)
-    } else {
-        (left, right)
-    };
-    let constant = is_in_binary(wanted as usize);
-    let len = len.min(MAX_OPERAND);
-
-    // SAFETY: the caller vouches for `len` bytes; what is read past them is on a page known to be mapped.
-    unsafe {
-        let measure = |side| if terminated { strnlen(side, len) } else { len };
-        let (seen_len, compared) = (measure(seen), measure(wanted));
-        let mut wanted_len = compared;
-        if ordering && constant {
-            let last = wanted as usize + compared.max(1) - 1;
-            let readable = (last | (PAGE - 1)) + 1 - wanted as usize;
-            let most = readable.min(compared + LOOK_PAST).min(MAX_OPERAND);
-            while wanted_len < most && (*wanted.add(wanted_len)).is_ascii_graphic() {
-                wanted_len += 1;
-            }
-        }
-        if wanted_len > 0 {
-            let sides = [
-                core::slice::from_raw_parts(seen, seen_len),
-                core::slice::from_raw_parts(wanted, wanted_len),
-            ];
-            log(0, constant, sides, compared, false);
-        }
-    }
-}
-
 macro_rules! integer_hooks {
     ($($variable:ident $constant:ident $type:ty,)*) => {$(
         #[unsafe(no_mangle)]
@@ -175,6 +134,21 @@ integer_hooks! {
     __sanitizer_cov_trace_cmp4 __sanitizer_cov_trace_const_cmp4 u32,
     __sanitizer_cov_trace_cmp8 __sanitizer_cov_trace_const_cmp8 u64,
 }
+
+// With `trace-div`, a divisor is reported as if it were compared with 0.
+#[unsafe(no_mangle)]
+extern "C" fn __sanitizer_cov_trace_div4(divisor: u32) {
+    __sanitizer_cov_trace_const_cmp4(0, divisor);
+}
+
+#[unsafe(no_mangle)]
+extern "C" fn __sanitizer_cov_trace_div8(divisor: u64) {
+    __sanitizer_cov_trace_const_cmp8(0, divisor);
+}
+
+/// With `trace-gep`, indices into arrays are reported. They are not used.
+#[unsafe(no_mangle)]
+extern "C" fn __sanitizer_cov_trace_gep(_index: usize) {}
 
 /// GCC also reports comparisons of floating-point numbers, which are not used.
 #[unsafe(no_mangle)]
@@ -203,7 +177,7 @@ unsafe extern "C" fn __sanitizer_cov_trace_switch(value: u64, table: *const u64)
         cases
             .iter()
             .rev()
-            .take(MOST_CASES)
+            .take(MAX_CASES)
             .for_each(|&case| integers(width, true, value, case));
     }
 
@@ -211,33 +185,4 @@ unsafe extern "C" fn __sanitizer_cov_trace_switch(value: u64, table: *const u64)
         // SAFETY: as above.
         unsafe { cases(value, table) };
     }
-}
-
-macro_rules! string_hooks {
-    ($($hook:ident($($len:ident)?) = $real:ident, terminated: $terminated:literal, ordering: $ordering:literal;)*) => {$(
-        #[unsafe(no_mangle)]
-        unsafe extern "C" fn $hook(left: *const u8, right: *const u8 $(, $len: usize)?) -> c_int {
-            // SAFETY: the caller meets the contract of the C function, which is that of `strings`.
-            unsafe {
-                if !is_logging() {
-                    return system::$real(left, right $(, $len)?);
-                }
-                let order = system::$real(left, right $(, $len)?);
-                // An ordering of prefixes that are equal still shows what the longer string is.
-                if order != 0 || $ordering {
-                    strings(left, right, usize::MAX $(& $len)?, $terminated, $ordering);
-                }
-                order
-            }
-        }
-    )*};
-}
-
-string_hooks! {
-    __wrap_memcmp(len) = __real_memcmp, terminated: false, ordering: true;
-    __wrap_bcmp(len) = __real_memcmp, terminated: false, ordering: false;
-    __wrap_strcmp() = __real_strcmp, terminated: true, ordering: false;
-    __wrap_strncmp(len) = __real_strncmp, terminated: true, ordering: false;
-    __wrap_strcasecmp() = __real_strcasecmp, terminated: true, ordering: false;
-    __wrap_strncasecmp(len) = __real_strncasecmp, terminated: true, ordering: false;
 }

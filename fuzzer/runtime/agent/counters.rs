@@ -1,26 +1,12 @@
-//! The target's coverage counters: finding them, screening a run against the ceilings, and clearing them.
+//! Screens a run's coverage counters against the ceilings, reports them and clears them.
 //!
 //! Most counters are zero after any one run, so one pass notes the few lines of 64 that are not, and
 //! all the rest of the work is done on those.
 
-use core::ptr;
-use core::sync::atomic::Ordering::Relaxed;
-use core::sync::atomic::{AtomicBool, AtomicPtr, AtomicUsize};
-
 use crate::protocol::{Hit, MAX_COUNTERS, Turn, bucket_top};
-use crate::system::{__real_calloc, abort};
+use crate::regions::{Region, Regions};
+use crate::system::{MAP_FRESH, PROT_READ_WRITE, abort, mmap};
 use crate::vectors::{LINE, Portable, Vector};
-
-/// The binary and each instrumented shared library have a region of counters.
-const MOST_REGIONS: usize = 64;
-
-/// The counters for code that GCC instrumented, which reports addresses rather than counting.
-const HASHED_COUNTERS: usize = 1 << 16;
-
-static REGIONS: [(AtomicPtr<u8>, AtomicUsize); MOST_REGIONS] =
-    [const { (AtomicPtr::new(ptr::null_mut()), AtomicUsize::new(0)) }; MOST_REGIONS];
-static mut HASHED: [u8; HASHED_COUNTERS] = [0; HASHED_COUNTERS];
-static USES_HASHED: AtomicBool = AtomicBool::new(false);
 
 /// Up to 64 counters, and the index of the first among all counters.
 #[derive(Clone, Copy)]
@@ -31,58 +17,44 @@ struct Line {
 }
 
 pub(crate) struct Counters {
-    /// Each region's counters, their number, and the index of its first.
-    regions: [(*mut u8, usize, usize); MOST_REGIONS],
-    region_count: usize,
-    /// The index of the first hashed counter. They come last, and are scanned once they are in use.
-    hashed: usize,
+    regions: Regions,
     touched: &'static mut [Line],
     touched_count: usize,
 }
 
 impl Counters {
-    /// The counters that were registered so far, cleared of what start-up has counted.
+    /// The target's counters, cleared of what start-up has counted.
     pub(crate) fn new() -> Self {
-        let (mut regions, mut region_count, mut total) =
-            ([(ptr::null_mut(), 0, 0); MOST_REGIONS], 0, 0);
-        for (start, len) in REGIONS
-            .iter()
-            .map(|(start, len)| (start.load(Relaxed), len.load(Relaxed)))
-        {
-            if len > 0 {
-                // SAFETY: the compiler gave this region, and no run is under way.
-                unsafe { start.write_bytes(0, len) };
-                regions[region_count] = (start, len, total);
-                (region_count, total) = (region_count + 1, total + len.next_multiple_of(LINE));
-            }
-        }
-
-        let lines = (total + HASHED_COUNTERS) / LINE;
-        // SAFETY: the allocation is checked and never freed, and a line may be all zeroes.
+        // Only the pages that are used cost memory, and a search for leaks does not read them.
+        let lines = MAX_COUNTERS / LINE + 1;
+        let size = lines * size_of::<Line>();
+        // SAFETY: the mapping is checked and never removed, and a line may be all zeroes.
         let touched = unsafe {
-            let memory = __real_calloc(lines, size_of::<Line>()).cast::<Line>();
-            if memory.is_null() {
+            let memory = mmap(
+                core::ptr::null_mut(),
+                size,
+                PROT_READ_WRITE,
+                MAP_FRESH,
+                -1,
+                0,
+            );
+            if memory as isize == -1 {
                 abort()
-            } else {
-                core::slice::from_raw_parts_mut(memory, lines)
             }
+            core::slice::from_raw_parts_mut(memory.cast(), lines)
         };
         Self {
-            regions,
-            region_count,
-            hashed: total,
+            regions: Regions::new(),
             touched,
             touched_count: 0,
         }
     }
 
-    /// One more than the highest index of a counter, or 0 if the target has no instrumentation.
+    /// One more than the highest index of a counter, or 0 if the target has no instrumentation. It grows
+    /// when a run loads a library.
+    #[inline]
     pub(crate) fn len(&self) -> usize {
-        if self.hashed == 0 {
-            0
-        } else {
-            self.hashed + HASHED_COUNTERS
-        }
+        self.regions.end()
     }
 
     /// Notes the lines that the last run touched, and says whether a counter is above its ceiling.
@@ -105,12 +77,10 @@ impl Counters {
     #[inline(always)]
     fn scan_with<V: Vector>(&mut self, ceilings: &[u8; MAX_COUNTERS]) -> bool {
         self.touched_count = 0;
-        for region in 0..self.region_count {
-            let (start, len, index) = self.regions[region];
-            self.find_touched::<V>(start, len, index);
-        }
-        if USES_HASHED.load(Relaxed) {
-            self.find_touched::<V>((&raw mut HASHED).cast(), HASHED_COUNTERS, self.hashed);
+        self.regions.update();
+        for place in 0..self.regions.all().len() {
+            let Region { counts, len, index } = self.regions.all()[place];
+            self.find_touched::<V>(counts, len, index);
         }
 
         let mut excess = V::load(&[0; LINE]);
@@ -223,48 +193,3 @@ impl Line {
         }
     }
 }
-
-/// Every instrumented object file calls this with the region of the whole binary or library.
-#[unsafe(no_mangle)]
-extern "C" fn __sanitizer_cov_8bit_counters_init(start: *mut u8, end: *mut u8) {
-    let is_free_or_same = |known: *mut u8| known.is_null() || known == start;
-    if let Some((known, len)) = REGIONS
-        .iter()
-        .find(|(known, _)| is_free_or_same(known.load(Relaxed)))
-    {
-        known.store(start, Relaxed);
-        len.store(end as usize - start as usize, Relaxed);
-    }
-}
-
-#[unsafe(no_mangle)]
-extern "C" fn __sanitizer_cov_pcs_init(_start: *const usize, _end: *const usize) {}
-
-#[unsafe(no_mangle)]
-extern "C" fn __sanitizer_cov_trace_pc_indir(_callee: usize) {}
-
-/// Counts a block of code that GCC instrumented, by its distance from this function, which is the
-/// same in every process.
-extern "C" fn count_address(address: usize) {
-    let offset = address.wrapping_sub(count_address as *const () as usize);
-    let slot = (offset ^ offset >> 16) % HASHED_COUNTERS;
-    USES_HASHED.store(true, Relaxed);
-    // SAFETY: the slot is within the array. Threads may race on it, as they do on inline counters.
-    unsafe {
-        let counter = (&raw mut HASHED).cast::<u8>().add(slot);
-        counter.write_volatile(counter.read_volatile().saturating_add(1));
-    }
-}
-
-// GCC's hook must learn its own return address, which only assembly can give.
-macro_rules! trace_pc {
-    ($($instruction:literal),*) => {
-        core::arch::global_asm!(
-            ".text", ".globl __sanitizer_cov_trace_pc", "__sanitizer_cov_trace_pc:", $($instruction,)* sym count_address
-        );
-    };
-}
-#[cfg(target_arch = "x86_64")]
-trace_pc!("mov rdi, [rsp]", "jmp {}");
-#[cfg(target_arch = "aarch64")]
-trace_pc!("mov x0, x30", "b {}");

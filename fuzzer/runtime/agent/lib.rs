@@ -13,15 +13,19 @@
 mod comparisons;
 mod counters;
 mod faults;
+mod flags;
 mod heap;
+mod libraries;
 mod mutator;
 mod optional;
 #[cfg(target_arch = "x86_64")]
 mod probes;
 #[path = "../src/protocol.rs"]
 pub mod protocol;
+mod regions;
 mod replay;
 mod serve;
+mod strings;
 mod system;
 mod vectors;
 

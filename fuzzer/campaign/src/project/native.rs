@@ -26,13 +26,11 @@ const COMPILE_FLAGS: [&str; 8] = [
     "-Qunused-arguments",
 ];
 
-const LINK_FLAGS: [&str; 5] = [
+const LINK_FLAGS: [&str; 4] = [
     // The harness may lie in an archive.
     "-Wl,--undefined=LLVMFuzzerTestOneInput",
     // A program with a `main` of its own then needs no harness.
     "-Wl,--gc-sections",
-    // An instrumented library may be opened at run time.
-    "-Wl,--export-dynamic-symbol=__sanitizer_cov_*",
     "-lpthread",
     "-ldl",
 ];

@@ -1,5 +1,9 @@
 //! What a campaign can find, and from what it can start.
 
+mod by_hand;
+mod comparisons;
+mod libraries;
+
 use std::fs;
 use std::process::Command;
 
@@ -90,13 +94,6 @@ fn a_grammar_of_bytes_reaches_the_corpus_unchanged() {
 
 #[test]
 fn one_worker_with_a_limit_on_runs_repeats_itself() {
-    if !Command::new("setarch")
-        .args(["-R", "true"])
-        .status()
-        .is_ok_and(|status| status.success())
-    {
-        return eprintln!("skipped: address randomisation cannot be turned off here");
-    }
     let corpus = |seed: u32| {
         let scratch = Scratch::new();
         scratch
@@ -105,7 +102,12 @@ fn one_worker_with_a_limit_on_runs_repeats_itself() {
         scratch.files("corpus")
     };
     let first = corpus(1);
-    assert!(first == corpus(1));
+    assert!(
+        first == corpus(1),
+        "the corpora differ. They can if address randomisation cannot be turned off, as under Docker's \
+         default seccomp profile; `setarch -R true` gave {:?}",
+        Command::new("setarch").args(["-R", "true"]).output()
+    );
     assert!(first != corpus(2));
 }
 

@@ -146,13 +146,13 @@ fn zip_takes_what_info_zip_git_and_python_write() {
     let archives = written_by(
         r#"
         zip -qry out/plain.zip in; zip -qr0 out/stored.zip in/plain; zip -qr - in/plain | cat > out/streamed
-        echo text | zip -q out/zip64.zip -
+        echo text | zip -q out/zip64.zip -; seq 1000 | zip -q out/deflated64.zip -
         { cat out/stored.zip; head -c 100 /dev/zero; } > out/filled
         python3 -m zipfile -c out/python in/plain
         unset GIT_DIR GIT_INDEX_FILE; git init -q; git add in; git archive --format zip "$(git write-tree)" > out/git
         "#,
     );
-    assert_eq!(archives.len(), 7);
+    assert_eq!(archives.len(), 8);
     let mut parser = Parser::new(load("zip"));
     archives
         .iter()

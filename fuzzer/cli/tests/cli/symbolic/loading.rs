@@ -91,6 +91,20 @@ fn without_z3_a_system_is_met_by_chance_or_generation_gives_up() {
 }
 
 #[test]
+fn without_z3_a_campaign_has_no_solver() {
+    let scratch = Scratch::new();
+    let arguments = "run --cmd cat -g json --runs 50 -j 2";
+    let has_solver = |ran: Ran| {
+        ran.expect(0)
+            .stdout
+            .lines()
+            .any(|row| row.starts_with("solver "))
+    };
+    assert!(has_solver(scratch.run(arguments)));
+    assert!(!has_solver(scratch.run_without_z3(arguments)));
+}
+
+#[test]
 fn a_named_file_that_is_not_z3_is_an_error() {
     let scratch = Scratch::new();
     for library in [

@@ -7,6 +7,7 @@ use std::process::Command;
 
 use serde::Deserialize;
 
+use super::BuildOptions;
 use super::toolchain::{field, output};
 use crate::error::{Error, OnFile, Result};
 
@@ -47,15 +48,17 @@ pub(super) struct CargoTarget {
 }
 
 impl Cargo {
-    /// Cargo for the project in `folder`. `is_unstable` says whether the build uses any unstable flag.
-    pub(super) fn new(folder: &Path, unstable_flags: &[String], is_unstable: bool) -> Result<Self> {
+    /// Cargo for the project in `folder`.
+    pub(super) fn new(folder: &Path, options: &BuildOptions) -> Result<Self> {
         let version = output(program().arg("-vV"))?;
         let is_nightly = field(&version, "release").contains("-nightly");
         Ok(Self {
             host: field(&version, "host").to_owned(),
             configs: configs_out_of_reach(folder)?,
-            unstable_flags: unstable_flags.to_vec(),
-            needs_bootstrap: is_unstable && !is_nightly && env::var_os("RUSTC_BOOTSTRAP").is_none(),
+            unstable_flags: options.unstable_flags.clone(),
+            needs_bootstrap: options.is_unstable()
+                && !is_nightly
+                && env::var_os("RUSTC_BOOTSTRAP").is_none(),
         })
     }
 
@@ -66,8 +69,18 @@ impl Cargo {
         for config in &self.configs {
             cargo.arg("--config").arg(config);
         }
-        cargo.args(self.unstable_flags.iter().map(|flag| format!("-Z{flag}")));
         cargo.envs(self.bootstrap());
+        cargo
+    }
+
+    /// A subcommand that asks for facts. Unstable flags may change those, but none needs the standard library.
+    pub(super) fn query(&self, subcommand: &str, manifest: &Path) -> Command {
+        let flags = self
+            .unstable_flags
+            .iter()
+            .filter(|flag| !flag.starts_with("build-std"));
+        let mut cargo = self.command(subcommand, manifest);
+        cargo.args(flags.map(|flag| format!("-Z{flag}")));
         cargo
     }
 
@@ -78,7 +91,7 @@ impl Cargo {
 
     /// The workspace that `manifest` belongs to. This neither downloads nor writes anything.
     pub(super) fn workspace(&self, manifest: &Path) -> Result<Workspace> {
-        let mut cargo = self.command("metadata", manifest);
+        let mut cargo = self.query("metadata", manifest);
         let json = output(cargo.args(["--no-deps", "--format-version=1"]))?;
         serde_json::from_str(&json).map_err(|error| {
             Error::Unusable(format!(

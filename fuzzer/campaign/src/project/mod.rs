@@ -1,6 +1,7 @@
 //! A cargo-fuzz project: finding it, listing its targets, and the places that cargo-fuzz uses in it.
 
 mod build;
+mod builder;
 mod c_compilers;
 mod cargo;
 mod comparisons;
@@ -66,7 +67,7 @@ impl Project {
 
     /// The names of its targets, sorted: the binaries that cargo finds in its packages.
     pub fn targets(&self) -> Result<Vec<String>> {
-        let cargo = Cargo::new(&self.folder, &[], false);
+        let cargo = Cargo::new(&self.folder, &BuildOptions::default());
         // Cargo refuses a package that has no target yet, or that needs `-Z`. A build reports other faults.
         let Ok(workspace) = cargo.and_then(|cargo| cargo.workspace(&self.manifest())) else {
             return self.declared_targets();

@@ -83,7 +83,7 @@ impl Settings {
         }
 
         let record = tempfile::NamedTempFile::new_in(&folder).on("write in", &folder)?;
-        let mut check = cargo.command("check", &folder.join(MANIFEST));
+        let mut check = cargo.query("check", &folder.join(MANIFEST));
         check
             .args(["--target", triple, "--target-dir"])
             .arg(folder.join("target"))
@@ -119,6 +119,11 @@ impl Settings {
         let encoded = self.get("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default();
         let flags = encoded.split('\x1f').filter(|flag| !flag.is_empty());
         flags.map(str::to_owned)
+    }
+
+    /// Whether any of the user's flags for `rustc` holds `text`.
+    pub(super) fn has_rust_flag(&self, text: &str) -> bool {
+        self.rust_flags().any(|flag| flag.contains(text))
     }
 
     /// The compiler, which `build.rustc`, `RUSTC` or rustup chose.

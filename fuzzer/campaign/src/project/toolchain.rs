@@ -105,6 +105,14 @@ impl Toolchain {
         self.folder.join(LIBRARY)
     }
 
+    /// The flags for `rustc` that link the agent into a binary, before the C library that the agent needs.
+    pub(super) fn link_flags(&self) -> [String; 2] {
+        [
+            format!("-Lnative={}", self.folder.display()),
+            format!("-lstatic:-bundle,+verbatim={LIBRARY}"),
+        ]
+    }
+
     /// The probes as a library to preload, built if need be.
     pub(crate) fn preloaded(&self) -> Result<PathBuf> {
         let library = self.folder.join(PRELOADED);

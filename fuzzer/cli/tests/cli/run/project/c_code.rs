@@ -146,6 +146,11 @@ fn no_object_outlives_its_compiler_or_flags() {
     assert!(edges("--no-instrument-c") < instrumented);
     assert_eq!(edges(""), instrumented);
 
+    // With this flag, cargo may leave all flags out of the names of its folders.
+    scratch.write(
+        "fuzz/.cargo/config.toml",
+        "build.rustflags = '--remap-path-prefix=/a=/b'",
+    );
     for dialect in ["first", "second"] {
         scratch.write(
             ".cargo/config.toml",
@@ -183,4 +188,24 @@ fn the_cc_crate_uses_the_compiler_that_is_named_for_the_platform() {
     let for_triple = format!("CC_{}-unknown-linux-gnu", std::env::consts::ARCH);
     let variables = [("CC", "clang"), (&for_triple, "gcc -DDIALECT=\"named\"")];
     assert_eq!(scratch.build_with(&variables, "build").prints(), "named");
+}
+
+#[test]
+fn the_cxx_library_is_linked_as_libfuzzer_would_bring_it() {
+    let commands = r#"
+        echo '#include <string>
+        extern "C" int parse(const char *data, size_t len) { return std::to_string(len).append(data, len).size(); }' > parser.cc
+        $CXX -fPIC -c parser.cc
+        ar rcs libparser.a parser.o
+        echo cargo:rustc-link-lib=static=parser"#;
+    let scratch = project_that_runs("with_cxx", commands);
+    let dependencies = "[dependencies]\nlibfuzzer-sys = '0.4'";
+    scratch.write("fuzz/Cargo.toml", super::manifest("with_cxx", dependencies));
+    scratch.write(
+        "fuzz/src/bin/with_cxx.rs",
+        r#"#![no_main]
+        extern "C" { fn parse(data: *const u8, len: usize) -> i32; }
+        libfuzzer_sys::fuzz_target!(|data: &[u8]| println!("{}", unsafe { parse(data.as_ptr(), data.len()) }));"#,
+    );
+    assert_eq!(scratch.build("build --dev").prints(), "1");
 }

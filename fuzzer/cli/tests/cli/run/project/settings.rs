@@ -86,3 +86,18 @@ fn no_profile_takes_away_the_lines_of_a_crash() {
         assert!(ran.stdout.contains("profiles.rs:6"), "{ran:?}");
     }
 }
+
+#[test]
+fn other_linkers_and_static_linking_work() {
+    let scratch = project_with("linkers", r#"println!("linked")"#, "");
+    for setting in [
+        "linker = 'clang'",
+        "rustflags = '-Ctarget-feature=+crt-static'",
+    ] {
+        scratch.write(
+            ".cargo/config.toml",
+            format!("[target.'cfg(unix)']\n{setting}"),
+        );
+        assert_eq!(scratch.build("build").prints(), "linked");
+    }
+}

@@ -65,7 +65,7 @@ fn grammars_with_code_warn_and_lex_alike_after_converting() {
     }
 }
 
-/// ANTLR itself judges such inputs in `benches/antlr.py`.
+/// ANTLR itself judges such inputs in `benches/antlr/`.
 #[pleach_testdata::test]
 fn generated_inputs_parse() {
     for (grammar, _) in ["antlr", "antlr-actions"].into_iter().flat_map(grammars) {

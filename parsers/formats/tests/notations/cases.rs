@@ -1,6 +1,6 @@
 //! The rules that each notation states, as small grammars in `cases/EXTENSION.txt`.
 //!
-//! A case is `== title`, a grammar, and lines that begin with `>`. `benches/notations.py` puts the same
+//! A case is `== title`, a grammar, and lines that begin with `>`. `benches/notations/` puts the same
 //! inputs to Lark and pest themselves.
 
 use std::fs;

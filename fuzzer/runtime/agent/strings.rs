@@ -5,6 +5,8 @@
 
 use core::ffi::{CStr, c_int};
 use core::slice;
+use core::sync::atomic::AtomicBool;
+use core::sync::atomic::Ordering::Relaxed;
 
 use crate::comparisons::{is_logging, is_logging_strings, log};
 use crate::libraries;
@@ -21,6 +23,9 @@ const PAGE: usize = 4096;
 
 /// The length of a string that only its NUL ends.
 const UNBOUNDED: usize = usize::MAX;
+
+/// Set while a wrapper waits for a call that it will log, so that a sanitizer's report of that call is dropped.
+static IN_WRAPPER: AtomicBool = AtomicBool::new(false);
 
 unsafe extern "C" {
     // With `--wrap=NAME`, the linker gives the C library's own function this name.
@@ -141,7 +146,9 @@ macro_rules! hooks {
                     if !is_logging() {
                         return $real($($argument),*);
                     }
+                    IN_WRAPPER.store(true, Relaxed);
                     let result = $real($($argument),*);
+                    IN_WRAPPER.store(false, Relaxed);
                     $name($($argument,)* result);
                     result
                 }
@@ -164,9 +171,8 @@ macro_rules! sanitizer_hook {
     (, $($unused:tt)*) => {};
     ($hook:ident, $name:ident($($argument:ident: $type:ty),*)) => {
         #[unsafe(no_mangle)]
-        unsafe extern "C" fn $hook(caller: usize, $($argument: $type),*) {
-            // A call from the binary has come through a wrapper, which logs it.
-            if is_logging() && !is_in_binary(caller) {
+        unsafe extern "C" fn $hook(_caller: usize, $($argument: $type),*) {
+            if is_logging() && !IN_WRAPPER.load(Relaxed) {
                 // SAFETY: the sanitizer passes the arguments and result of the C function.
                 unsafe { $name($($argument),*) };
             }

@@ -4,6 +4,7 @@
 //! seldom been tried come first.
 
 mod disassembly;
+mod registers;
 mod untraced;
 
 use std::hash::BuildHasher;
@@ -16,7 +17,7 @@ use super::corpus::EntryId;
 use super::runner::Origin;
 use crate::error::Result;
 use crate::news::Find;
-use crate::target::Batch;
+use crate::target::{Batch, Mode};
 use untraced::{Untraced, wanted_integers};
 
 /// The most rewrites of one entry at a time, and the most comparisons that they are drawn from.
@@ -47,8 +48,10 @@ pub(super) struct Operands {
 }
 
 impl Worker<'_> {
+    /// Runs about `count` rewrites itself, and leaves the batch empty. A batch is given up after a few
+    /// failures, and the rewrites that did not run must wait: a known bug would else hide those behind it.
     pub(super) fn fill_with_operands(&mut self, count: usize) -> Result<()> {
-        if self.operands.taken == self.operands.waiting.len() {
+        if self.operands.taken >= self.operands.waiting.len() {
             let untraced = self.operands.untraced.pop();
             let entry = if untraced.is_some() {
                 untraced
@@ -64,11 +67,19 @@ impl Worker<'_> {
             ..
         } = &mut self.operands;
         let count = count.max(MAX_COMPARISONS);
-        while *taken < waiting.len() && self.batch.len() < count && !self.batch.is_full() {
-            self.batch.push(waiting.get(*taken));
+        for index in (*taken..waiting.len()).take(count) {
+            if self.batch.is_full() {
+                break;
+            }
+            self.batch.push(waiting.get(index));
             self.origins.push(Origin::of(*parent));
-            *taken += 1;
         }
+
+        let before = self.runner.runs;
+        (self.runner).run(&mut self.batch, &self.origins, Mode::Screen)?;
+        *taken += (self.runner.runs - before) as usize;
+        self.batch.clear();
+        self.origins.clear();
         Ok(())
     }
 

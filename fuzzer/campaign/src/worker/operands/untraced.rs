@@ -3,18 +3,18 @@
 //! Nothing says which bytes of the input were compared, so a constant is tried at many offsets. Each gets a
 //! few such tries at once, and more only within a small share of the campaign's runs.
 
-use std::path::Path;
-use std::sync::Arc;
+use std::sync::{Arc, Mutex, Weak};
 
 use pleach_mutate::Random;
 use pleach_mutate::loose::{self, Comparison};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Worker;
-use super::disassembly::{self, Site};
+use super::disassembly::{self, Constant, Site};
 use crate::error::Result;
+use crate::hub::lock;
 use crate::news::Find;
-use crate::target::Mode;
+use crate::target::{Binary, Mode};
 
 /// How often a constant is tried whatever that costs.
 const FREE_TRIES: u32 = 2;
@@ -26,6 +26,9 @@ const RUNS_PER_RETRY_RUN: u64 = 64;
 const MAX_WAITING: usize = 2048;
 const MAX_WAITING_BYTES: usize = 16 << 20;
 
+/// Rust compares a longer array by a call, which is traced.
+const MAX_ARRAY_LEN: usize = 16;
+
 /// The untraced comparisons of a binary.
 struct Sites {
     all: Vec<Site>,
@@ -34,11 +37,24 @@ struct Sites {
 }
 
 impl Sites {
-    fn read(binary: &Path) -> Self {
-        let (all, mut by_edge) = (
-            disassembly::sites(binary),
-            FxHashMap::<_, Vec<_>>::default(),
-        );
+    /// The first worker to ask reads the binary, and the others share what it found.
+    fn of(binary: &Arc<Binary>) -> Arc<Self> {
+        static LATEST: Mutex<(Weak<Binary>, Weak<Sites>)> = Mutex::new((Weak::new(), Weak::new()));
+
+        let (mut latest, key) = (lock(&LATEST), Arc::downgrade(binary));
+        let known = latest.1.upgrade().filter(|_| latest.0.ptr_eq(&key));
+        let sites = known.unwrap_or_else(|| Arc::new(Self::read(binary)));
+        *latest = (key, Arc::downgrade(&sites));
+        sites
+    }
+
+    fn read(binary: &Binary) -> Self {
+        let mut all = disassembly::sites(binary.path());
+        if !binary.is_rust_harness() {
+            // C compares memory by calling a function, which is traced.
+            all.retain(|site| matches!(site.constant, Constant::Compared(_)));
+        }
+        let mut by_edge = FxHashMap::<_, Vec<_>>::default();
         for (place, site) in all.iter().enumerate() {
             (site.edges.iter()).for_each(|&edge| by_edge.entry(edge).or_default().push(place));
         }
@@ -59,9 +75,9 @@ pub(super) struct Untraced {
 impl Worker<'_> {
     /// Queues a find with the constants of the untraced comparisons that it reaches, least tried first.
     pub(super) fn queue_untraced(&mut self, find: &Find, traced: &FxHashSet<u64>) -> Result<()> {
-        let path = self.hub.options.binary.path();
+        let binary = &self.hub.options.binary;
         let sites = (self.operands.constants.sites)
-            .get_or_insert_with(|| Arc::new(Sites::read(path)))
+            .get_or_insert_with(|| Sites::of(binary))
             .clone();
         if sites.all.is_empty() || find.bytes.len() > self.hub.max_len {
             return Ok(());
@@ -71,24 +87,26 @@ impl Worker<'_> {
             return Ok(());
         };
 
-        let tries = &self.operands.constants.tries;
+        let tries_of = |spent: &Untraced, place| spent.tries.get(&place).copied().unwrap_or(0);
+        let rank_of = |place| rank(&sites.all[place], tries_of(&self.operands.constants, place));
         let mut reached: Vec<(u32, usize)> = (run.hits.iter())
             .filter_map(|hit| sites.by_edge.get(&(hit.edge() as u32)))
             .flatten()
             .filter(|&&place| !is_traced(&sites.all[place], traced))
-            .map(|&place| (tries.get(&place).copied().unwrap_or(0), place))
+            .map(|&place| (rank_of(place), place))
             .collect();
         reached.sort_unstable();
         reached.dedup();
 
-        for (tries, place) in reached {
+        for (rank, place) in reached {
             let (waiting, spent) = (&self.operands.waiting, &self.operands.constants);
-            let (before, is_free) = (waiting.len(), tries < FREE_TRIES);
+            let (before, is_free) = (waiting.len(), rank < FREE_TRIES);
             let is_full = before >= MAX_WAITING || waiting.bytes_in(before) >= MAX_WAITING_BYTES;
             if is_full || !(is_free || spent.retry_runs * RUNS_PER_RETRY_RUN < self.runner.runs) {
                 break;
             }
 
+            let tries = tries_of(spent, place);
             let rewrites = &mut self.operands.rewrites;
             rewrites.clear();
             for constant in spellings(&sites.all[place], tries, &mut self.random) {
@@ -119,26 +137,58 @@ pub(super) fn wanted_integers(comparisons: &[Comparison]) -> FxHashSet<u64> {
 fn is_traced(site: &Site, traced: &FxHashSet<u64>) -> bool {
     let value =
         |bytes: &[u8]| (bytes.iter().rev()).fold(0, |all, &byte| all << 8 | u64::from(byte));
-    matches!(&site.pieces[..], [piece] if piece.len() <= 8 && traced.contains(&value(piece)))
+    let Constant::Compared(pieces) = &site.constant else {
+        return false;
+    };
+    matches!(&pieces[..], [piece] if piece.len() <= 8 && traced.contains(&value(piece)))
 }
 
-/// The bytes that an input may have to hold. The code shows neither the order of a constant's pieces, nor how
-/// many of its high zeroes are compared, nor whether the input is big-endian, so later tries guess anew.
+/// Constants are tried in this order, lowest first. A mere reference waits longer, and is never free.
+fn rank(site: &Site, tries: u32) -> u32 {
+    match site.constant {
+        Constant::Compared(_) => tries,
+        Constant::Referenced(_) => FREE_TRIES + 4 * (tries + 1),
+    }
+}
+
+/// The bytes that an input may have to hold.
 fn spellings(site: &Site, tries: u32, random: &mut Random) -> Vec<Vec<u8>> {
-    let backwards = site.pieces.iter().rev().flatten().copied().collect();
-    let mut all = vec![site.pieces.concat(), backwards];
-    all.dedup();
-    for bytes in &mut all {
-        let zeroes = bytes.iter().rev().take_while(|&&byte| byte == 0).count();
-        let dropped = match tries {
-            0 => zeroes,
-            _ if random.one_in(2) => 0,
-            _ => random.below(zeroes + 1),
-        };
-        bytes.truncate(bytes.len() - dropped);
-        if tries % 2 == 1 && (zeroes == 0 || random.one_in(2)) {
-            bytes.reverse();
+    match &site.constant {
+        Constant::Compared(pieces) => {
+            let backwards = pieces.iter().rev().flatten().copied().collect();
+            let mut all = vec![pieces.concat(), backwards];
+            all.dedup();
+            all.iter_mut().for_each(|it| guess_form(it, tries, random));
+            all
+        }
+        Constant::Referenced(bytes) => {
+            // Too many bytes do no harm, unless the length is checked or what follows matters.
+            let len = match tries {
+                0 => MAX_ARRAY_LEN,
+                _ => 3 + random.below(MAX_ARRAY_LEN - 2),
+            };
+            let mut entries = bytes.chunks(len);
+            let entry = entries.nth(random.skewed(entries.len() - 1).min(tries as usize));
+            entry.map(<[u8]>::to_vec).into_iter().collect()
         }
     }
-    all
+}
+
+/// The code shows neither how many of a constant's high zeroes are compared, nor whether it is made of
+/// big-endian numbers. The first try takes the likeliest form, and later tries guess.
+fn guess_form(bytes: &mut Vec<u8>, tries: u32, random: &mut Random) {
+    let zeroes = bytes.iter().rev().take_while(|&&byte| byte == 0).count();
+    let dropped = match tries {
+        0 => zeroes,
+        _ if random.one_in(2) => 0,
+        _ => random.below(zeroes + 1),
+    };
+    bytes.truncate(bytes.len() - dropped);
+
+    let number_len = match tries {
+        0 => 1,
+        1 if zeroes == 0 => MAX_ARRAY_LEN,
+        _ => *random.pick(&[1, 1, 2, 4, 8, MAX_ARRAY_LEN]).unwrap_or(&1),
+    };
+    bytes.chunks_mut(number_len).for_each(<[u8]>::reverse);
 }

@@ -42,10 +42,21 @@ fn arrays(data: &[u8]) {
         assert!(tag != b"R9.eJ", "5 tagged");
         assert!(tag != b"b4,Ox", "other 5 tagged");
     }
+    if let Some(start) = data.first_chunk() {
+        assert!(
+            !equal(start, std::hint::black_box(b"k5@Hv)")),
+            "6 by reference"
+        );
+    }
     for word in data.split(|&byte| byte == b' ').skip(1) {
         let word = <[u8; 11]>::try_from(word).ok();
         assert!(word != Some(*b"Cs8'iM2:zQ5"), "11 word");
     }
+}
+
+#[inline(never)]
+fn equal(left: &[u8; 6], right: &[u8; 6]) -> bool {
+    left == right
 }
 
 fn settings(data: &[u8]) {

@@ -65,7 +65,7 @@ fn arrays_and_wide_integers_are_found_with_no_grammar() {
     let ran = Ran::from(campaign.env("MAGIC_ARRAYS", "1")).expect(1);
     assert_eq!(
         ran.messages().join(", "),
-        "11 word, 13 within, 16 last, 21 first, 3 first, 5 tagged, 7 first, 9 last, other 5 tagged, \
-         pattern, u128"
+        "11 word, 13 within, 16 last, 21 first, 3 first, 5 tagged, 6 by reference, 7 first, 9 last, \
+         other 5 tagged, pattern, u128"
     );
 }

@@ -24,6 +24,8 @@ const GCC_FLAGS: &str = "-fsanitize-coverage=trace-pc,trace-cmp";
 struct Language {
     variable: &'static str,
     flags_variable: &'static str,
+    /// The flag that makes a compiler read a file in this language.
+    source_flag: &'static str,
     clang: &'static str,
     /// The system's compiler, and the wrapper's file name. The `autotools` crate would take a name that
     /// ends in `-cc` for that of a cross compiler.
@@ -34,12 +36,14 @@ const LANGUAGES: [Language; 2] = [
     Language {
         variable: "CC",
         flags_variable: "CFLAGS",
+        source_flag: "-xc",
         clang: "clang",
         system: "cc",
     },
     Language {
         variable: "CXX",
         flags_variable: "CXXFLAGS",
+        source_flag: "-xc++",
         clang: "clang++",
         system: "c++",
     },
@@ -138,7 +142,9 @@ impl CBuild<'_> {
             if self.is_cross && compiler.is_clang() {
                 compile.arg(format!("--target={}", self.toolchain.triple));
             }
-            compile.args(["-w", "-fPIC", "-c", "-xc"]).arg(source);
+            compile
+                .args(["-w", "-fPIC", "-c", language.source_flag])
+                .arg(source);
             output(compile.arg("-o").arg(object))?;
 
             // Both languages share a folder if the user names one compiler for them.

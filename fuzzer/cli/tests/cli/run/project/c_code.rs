@@ -196,6 +196,8 @@ fn the_cxx_library_is_linked_as_libfuzzer_would_bring_it() {
         echo '#include <string>
         extern "C" int parse(const char *data, size_t len) { return std::to_string(len).append(data, len).size(); }' > parser.cc
         $CXX -fPIC -c parser.cc
+        echo 'int main(int count, char **) { return count > 1; }' | $CXX -xc++ - -o tool
+        ./tool
         ar rcs libparser.a parser.o
         echo cargo:rustc-link-lib=static=parser"#;
     let scratch = project_that_runs("with_cxx", commands);
@@ -207,5 +209,6 @@ fn the_cxx_library_is_linked_as_libfuzzer_would_bring_it() {
         extern "C" { fn parse(data: *const u8, len: usize) -> i32; }
         libfuzzer_sys::fuzz_target!(|data: &[u8]| println!("{}", unsafe { parse(data.as_ptr(), data.len()) }));"#,
     );
-    assert_eq!(scratch.build("build --dev").prints(), "1");
+    let ran = scratch.build_with(&[("CXX", "clang++ -std=c++17")], "build --dev");
+    assert_eq!(ran.prints(), "1");
 }

@@ -1,35 +1,48 @@
 //! Tells the worker why the process is ending, and where it was: signals, `exit` and huge allocations.
 //! It also samples the stack of a run that seems to hang.
 
-use core::ffi::{c_int, c_void};
+use core::ffi::{c_int, c_long, c_void};
 use core::ptr;
-use core::sync::atomic::Ordering::{Relaxed, Release};
-use core::sync::atomic::{AtomicI32, AtomicPtr, AtomicUsize};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
+use core::sync::atomic::{AtomicI32, AtomicI64, AtomicPtr, AtomicUsize};
 
-use crate::protocol::{Live, MAX_FRAMES, SAMPLE_SIGNAL, fault};
+use crate::protocol::{SAMPLE_SIGNAL, Shared, fault, tracing};
 use crate::system::*;
+use crate::{threads, unwind};
 
-const HANDLER_STACK_BYTES: usize = 256 << 10;
-
-/// How far beyond the limit of the stack a fault still counts as an overflow.
+/// How far beyond the limit of the main thread's stack a fault still counts as an overflow.
 const STACK_SLACK: usize = 4 << 20;
 
-static mut HANDLER_STACK: [u8; HANDLER_STACK_BYTES] = [0; HANDLER_STACK_BYTES];
-static LIVE: AtomicPtr<Live> = AtomicPtr::new(ptr::null_mut());
+/// On any thread, a fault within this many bytes of the stack pointer is an overflow.
+const STACK_REACH: usize = 64 << 10;
+
+#[cfg(target_arch = "x86_64")]
+mod abi {
+    /// Where `ucontext_t` keeps the stack pointer.
+    pub(super) const STACK_POINTER_OFFSET: usize = 160;
+    pub(super) const SYS_GETTID: i64 = 186;
+    pub(super) const SYS_EXIT_GROUP: i64 = 231;
+}
+#[cfg(target_arch = "aarch64")]
+mod abi {
+    pub(super) const STACK_POINTER_OFFSET: usize = 432;
+    pub(super) const SYS_GETTID: i64 = 178;
+    pub(super) const SYS_EXIT_GROUP: i64 = 94;
+}
+
+static SHARED: AtomicPtr<Shared> = AtomicPtr::new(ptr::null_mut());
 static ALLOCATION_LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 /// A child that the target forks shares the memory and the handlers, but must not report.
 static PROCESS: AtomicI32 = AtomicI32::new(0);
-static LOAD_BIAS: AtomicUsize = AtomicUsize::new(0);
+/// The thread that had the first fault, or 0.
+static FAULTY_THREAD: AtomicI64 = AtomicI64::new(0);
+/// The lowest and highest addresses of the main thread's stack.
 static STACK: [AtomicUsize; 2] = [const { AtomicUsize::new(0) }; 2];
 
-pub(crate) fn watch(live: &'static Live) {
-    let stack = SignalStack {
-        base: (&raw mut HANDLER_STACK).cast(),
-        flags: 0,
-        size: HANDLER_STACK_BYTES,
-    };
-    // SAFETY: nothing else uses that memory.
-    unsafe { sigaltstack(&stack, None) };
+/// # Safety
+/// `shared` stays mapped.
+pub(crate) unsafe fn watch(shared: *mut Shared) {
+    threads::give_signal_stacks();
 
     let mut limits = [0; 2];
     getrlimit(RLIMIT_STACK, &mut limits);
@@ -39,15 +52,21 @@ pub(crate) fn watch(live: &'static Live) {
         Relaxed,
     );
     STACK[1].store(top, Relaxed);
-    LOAD_BIAS.store(load_bias(), Relaxed);
     PROCESS.store(getpid(), Relaxed);
-    ALLOCATION_LIMIT.store(live.allocation_limit.load(Relaxed) as usize, Relaxed);
-    LIVE.store(ptr::from_ref(live).cast_mut(), Release);
+    // SAFETY: the caller says so.
+    let limit = unsafe { (*shared).live.allocation_limit.load(Relaxed) };
+    ALLOCATION_LIMIT.store(limit as usize, Relaxed);
+    SHARED.store(shared, Release);
 
+    // As under libFuzzer, a handler that the target has set up by now stays: a garbage collector may need it.
     for signal in [SIGILL, SIGTRAP, SIGABRT, SIGBUS, SIGFPE, SIGSEGV] {
-        handle(signal, on_fatal_signal);
+        if !is_handled(signal) {
+            handle(signal, on_fatal_signal);
+        }
     }
-    handle(SAMPLE_SIGNAL, on_sample);
+    if !is_handled(SAMPLE_SIGNAL) {
+        handle(SAMPLE_SIGNAL, on_sample);
+    }
     atexit(on_exit);
 }
 
@@ -62,48 +81,79 @@ static AT_START: extern "C" fn() = {
     arm
 };
 
-fn live() -> Option<&'static Live> {
-    // SAFETY: the pointer is null, or came from a reference that lives for ever.
-    unsafe { LIVE.load(Relaxed).as_ref() }.filter(|_| getpid() == PROCESS.load(Relaxed))
+/// The shared memory, if this is the process that serves a worker.
+fn shared() -> Option<*mut Shared> {
+    Some(SHARED.load(Relaxed))
+        .filter(|shared| !shared.is_null() && getpid() == PROCESS.load(Relaxed))
 }
 
 /// Only the first fault counts: unwinding a broken stack may well cause a second.
 fn record(kind: u32, detail: u64) {
-    let Some(live) = live() else { return };
-    if live
-        .fault
-        .kind
-        .compare_exchange(fault::NONE, kind, Relaxed, Relaxed)
-        .is_ok()
-    {
-        live.fault.detail.store(detail, Relaxed);
-        capture_stack(live);
+    /// How long another thread's fault is given to be recorded, which then ends the process.
+    const GRACE_MICROSECONDS: u32 = 500_000;
+
+    let Some(shared) = shared() else { return };
+    // SAFETY: the memory is mapped, and only the one thread that gets past the exchange writes the stack.
+    unsafe {
+        let thread = syscall(abi::SYS_GETTID);
+        match FAULTY_THREAD.compare_exchange(0, thread, Relaxed, Relaxed) {
+            Ok(_) => {
+                (*shared).live.fault.detail.store(detail, Relaxed);
+                (*shared).live.fault.kind.store(kind, Relaxed);
+                let is_signal = matches!(kind, fault::SIGNAL | fault::STACK_OVERFLOW);
+                unwind::capture(&mut (*shared).turn.stack, is_signal);
+            }
+            Err(first) if first != thread => _ = usleep(GRACE_MICROSECONDS),
+            Err(_) => {}
+        }
     }
 }
 
-extern "C" fn on_fatal_signal(signal: c_int, info: &SignalInfo, _context: *mut c_void) {
+/// ThreadSanitizer's `_exit` waits for a lock that is held while a report is made, so the kernel is asked.
+fn exit_at_once(status: c_int) -> ! {
+    loop {
+        // SAFETY: this touches no memory.
+        unsafe { syscall(abi::SYS_EXIT_GROUP, c_long::from(status)) };
+    }
+}
+
+extern "C" fn on_fatal_signal(signal: c_int, info: &SignalInfo, context: *mut c_void) {
     #[cfg(target_arch = "x86_64")]
     // SAFETY: this is the context of the signal.
-    if signal == SIGTRAP && unsafe { crate::probes::take(_context) } {
+    if signal == SIGTRAP && unsafe { crate::probes::take(context) } {
+        return;
+    }
+    if shared().is_none() {
+        // The parent of a forked child must see the signal that ended it.
+        set_handler(signal, None);
+        raise(signal);
         return;
     }
 
-    let on_stack = (STACK[0].load(Relaxed)..STACK[1].load(Relaxed)).contains(&info.address);
-    record(
-        if signal == SIGSEGV && on_stack {
-            fault::STACK_OVERFLOW
-        } else {
-            fault::SIGNAL
-        },
-        signal as u64,
-    );
-    _exit(128 + signal)
+    // SAFETY: this is the context of the signal.
+    let pointer = unsafe { *context.byte_add(abi::STACK_POINTER_OFFSET).cast::<usize>() };
+    let main_stack = STACK[0].load(Relaxed)..STACK[1].load(Relaxed);
+    let overflowed = if main_stack.contains(&pointer) {
+        main_stack.contains(&info.address)
+    } else {
+        info.address.abs_diff(pointer) < STACK_REACH
+    };
+    let kind = if signal == SIGSEGV && overflowed {
+        fault::STACK_OVERFLOW
+    } else {
+        fault::SIGNAL
+    };
+    record(kind, signal as u64);
+    exit_at_once(128 + signal)
 }
 
 extern "C" fn on_sample(_: c_int, _: &SignalInfo, _: *mut c_void) {
-    if let Some(live) = live() {
-        capture_stack(live);
-        live.samples.fetch_add(1, Release);
+    if let Some(shared) = shared().filter(|_| FAULTY_THREAD.load(Relaxed) == 0) {
+        // SAFETY: the memory is mapped, and the worker reads the stack only once it is counted.
+        unsafe {
+            unwind::capture(&mut (*shared).turn.stack, true);
+            (*shared).live.samples.fetch_add(1, Release);
+        }
     }
 }
 
@@ -111,32 +161,22 @@ extern "C" fn on_exit() {
     record(fault::EXIT, 0);
 }
 
-fn capture_stack(live: &Live) {
-    extern "C" fn visit(context: *mut c_void, live: *mut c_void) -> c_int {
-        const GO_ON: c_int = 0;
-        const STOP: c_int = 5;
+/// Does work that traces this process, at a time when the worker does not.
+pub(crate) fn untraced<T>(work: impl FnOnce() -> T) -> T {
+    const POLL_MICROSECONDS: u32 = 500;
 
-        let mut interrupted = 0;
-        // SAFETY: the unwinder passes its own context, and the pointer given to it below.
-        let (address, live) = unsafe {
-            (
-                _Unwind_GetIPInfo(context, &mut interrupted),
-                &*live.cast::<Live>(),
-            )
-        };
-        let depth = live.depth.load(Relaxed) as usize;
-        if is_in_binary(address) && depth < MAX_FRAMES {
-            // A return address is just past its call, perhaps on the next line.
-            let within = address - LOAD_BIAS.load(Relaxed) - usize::from(interrupted == 0);
-            live.frames[depth].store(within as u64, Relaxed);
-            live.depth.store(depth as u32 + 1, Relaxed);
-        }
-        if depth < MAX_FRAMES { GO_ON } else { STOP }
+    let Some(shared) = shared() else {
+        return work();
+    };
+    // SAFETY: the memory is mapped.
+    let tracer = unsafe { &(*shared).live.tracing };
+    let claim = || tracer.compare_exchange(tracing::NOBODY, tracing::LEAK_CHECK, Acquire, Relaxed);
+    while claim() == Err(tracing::WORKER) {
+        usleep(POLL_MICROSECONDS);
     }
-
-    live.depth.store(0, Relaxed);
-    // SAFETY: `live` outlives the call.
-    unsafe { _Unwind_Backtrace(visit, ptr::from_ref(live).cast_mut().cast()) };
+    let result = work();
+    tracer.store(tracing::NOBODY, Release);
+    result
 }
 
 /// Memory that is asked for but not yet touched does not show as resident, so it is caught here.
@@ -145,7 +185,7 @@ pub(crate) fn check_allocation(size: usize) {
     #[cold]
     fn too_large(size: usize) -> ! {
         record(fault::ALLOCATION, size as u64);
-        _exit(71)
+        exit_at_once(71)
     }
 
     if size > ALLOCATION_LIMIT.load(Relaxed) {

@@ -63,7 +63,7 @@ impl Heap {
         if SURPLUS.swap(0, Relaxed) > 0 && is_due {
             (self.searches, self.runs_since_search) = (self.searches + 1, 0);
             wipe_stack();
-            if report_leaks() != 0 {
+            if crate::faults::untraced(|| report_leaks()) != 0 {
                 abort();
             }
         }

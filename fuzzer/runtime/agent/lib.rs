@@ -14,6 +14,7 @@ mod comparisons;
 mod counters;
 mod faults;
 mod flags;
+mod guards;
 mod heap;
 mod libraries;
 mod mutator;
@@ -27,39 +28,67 @@ mod replay;
 mod serve;
 mod strings;
 mod system;
+mod threads;
+mod unwind;
 mod vectors;
 
 use core::ffi::{c_char, c_int};
+
+type Harness = unsafe extern "C" fn(data: *const u8, size: usize) -> c_int;
 
 unsafe extern "C" {
     fn LLVMFuzzerTestOneInput(data: *const u8, size: usize) -> c_int;
 }
 
-// `main` is weak, so that a library's build can link its own programs and tests with the same command.
-macro_rules! weak_main {
-    ($jump:literal) => {
+/// The function that runs one input. It is set once, before the first.
+static mut HARNESS: Option<Harness> = None;
+
+/// Defines a symbol as a function of ours, unless the linker finds another definition.
+macro_rules! weak_function {
+    ($name:literal, $function:ident) => {
+        #[cfg(target_arch = "x86_64")]
+        $crate::weak_function!($name, $function, "jmp {}");
+        #[cfg(target_arch = "aarch64")]
+        $crate::weak_function!($name, $function, "b {}");
+    };
+    ($name:literal, $function:ident, $jump:literal) => {
         core::arch::global_asm!(
-            ".pushsection .text.pleach_main, \"ax\"", ".balign 4", ".weak main", ".type main, %function", "main:",
-            $jump, ".popsection", sym start
+            concat!(".pushsection .text.pleach_", $name, ", \"ax\""),
+            ".balign 4",
+            concat!(".weak ", $name),
+            concat!(".type ", $name, ", %function"),
+            concat!($name, ":"),
+            $jump,
+            ".popsection",
+            sym $function
         );
     };
 }
-#[cfg(target_arch = "x86_64")]
-weak_main!("jmp {}");
-#[cfg(target_arch = "aarch64")]
-weak_main!("b {}");
+use weak_function;
+
+// `main` is weak, so that a library's build can link its own programs and tests with the same command.
+weak_function!("main", start);
 
 extern "C" fn start(mut argc: c_int, mut argv: *mut *mut c_char) -> c_int {
+    drive(&mut argc, &mut argv, LLVMFuzzerTestOneInput)
+}
+
+// A program with a `main` of its own hands over its harness through this.
+weak_function!("LLVMFuzzerRunDriver", drive);
+
+extern "C" fn drive(argc: &mut c_int, argv: &mut *mut *mut c_char, harness: Harness) -> c_int {
+    // SAFETY: nothing reads it before the first input.
+    unsafe { HARNESS = Some(harness) };
     let connection = serve::connect();
     if let Some(initialize) = optional::INITIALIZE {
         // SAFETY: these are the arguments of `main`, as the harness expects.
-        heap::Heap::ignoring_leaks(|| _ = unsafe { initialize(&mut argc, &mut argv) });
+        heap::Heap::ignoring_leaks(|| _ = unsafe { initialize(argc, argv) });
     }
 
     match connection {
         Some(connection) => serve::serve(connection),
         // SAFETY: `argv` holds `argc` strings.
-        None => replay::replay(unsafe { core::slice::from_raw_parts(argv, argc as usize) }),
+        None => replay::replay(unsafe { core::slice::from_raw_parts(*argv, *argc as usize) }),
     }
 }
 
@@ -76,7 +105,7 @@ fn run_one(input: &[u8]) -> bool {
         }
         copy.copy_from_nonoverlapping(input.as_ptr(), input.len());
         optional::MARK_ARGUMENTS_SET.inspect(|mark| mark(2));
-        let verdict = LLVMFuzzerTestOneInput(copy, input.len());
+        let verdict = HARNESS.map_or(0, |harness| harness(copy, input.len()));
         system::free(copy.cast());
         verdict != -1
     }

@@ -20,13 +20,10 @@ use protocol::PROBED_VARIABLE;
 use system::{SIGTRAP, SignalInfo, getenv};
 
 const PATH_MAX: usize = 4096;
-const SIG_DFL: usize = 0;
 
 #[link(name = "c")]
 unsafe extern "C" {
     fn readlink(link: *const c_char, path: *mut u8, room: usize) -> isize;
-    fn signal(signal: c_int, handler: usize) -> usize;
-    safe fn raise(signal: c_int) -> c_int;
 }
 
 #[used]
@@ -56,8 +53,8 @@ extern "C" fn on_trap(_: c_int, _: &SignalInfo, context: *mut c_void) {
     // SAFETY: this is the context of the signal.
     unsafe {
         if !probes::take(context) {
-            signal(SIGTRAP, SIG_DFL);
-            raise(SIGTRAP);
+            system::set_handler(SIGTRAP, None);
+            system::raise(SIGTRAP);
         }
     }
 }
@@ -69,13 +66,9 @@ mod masks {
     use core::ffi::{c_int, c_long};
     use core::ptr;
 
-    use crate::system::{__errno_location, SIGTRAP};
+    use crate::system::{__errno_location, SIGTRAP, syscall};
 
     const SYS_RT_SIGPROCMASK: c_long = 14;
-
-    unsafe extern "C" {
-        fn syscall(number: c_long, ...) -> c_long;
-    }
 
     /// The kernel's set of signals is the first word of the C library's.
     #[unsafe(no_mangle)]

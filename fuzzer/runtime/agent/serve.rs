@@ -1,11 +1,11 @@
 //! Runs batches for a worker, until the worker goes away.
 
 use core::ffi::c_int;
-use core::sync::atomic::Ordering::{Relaxed, Release};
+use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::counters::Counters;
 use crate::heap::Heap;
-use crate::protocol::{MAX_COUNTERS, REPORT_WORDS, REVISION, SERVE_VARIABLE, Shared, mode};
+use crate::protocol::{Live, MAX_COUNTERS, REPORT_WORDS, REVISION, SERVE_VARIABLE, Shared, mode};
 use crate::system::{self, *};
 use crate::{comparisons, faults, mutator};
 
@@ -66,7 +66,7 @@ pub(crate) fn connect() -> Option<Connection> {
         );
         close(nowhere);
         (*shared).live.revision.store(REVISION, Relaxed);
-        faults::watch(&(*shared).live);
+        faults::watch(shared);
         Some(Connection { socket, shared })
     }
 }
@@ -76,22 +76,42 @@ pub(crate) fn serve(Connection { socket, shared }: Connection) -> ! {
     // SAFETY: it is the agent's turn until it first writes to the socket.
     unsafe { (*shared).turn.has_custom_mutator = mutator::is_present().into() };
 
-    let (mut heap, mut signal) = (Heap::watch(), 0u8);
+    let mut heap = Heap::watch();
     loop {
-        // SAFETY: the buffer is one byte long, and between a read and the next write it is the agent's turn.
+        // SAFETY: it is the agent's turn at all times but during `await_batch`.
         unsafe {
             (*shared).turn.counters = counters.len().min(MAX_COUNTERS + 1) as u32;
-            if write(socket, (&raw const signal).cast(), 1) != 1 {
+            await_batch(socket, &(*shared).live);
+            run_batch(shared, &mut counters, &mut heap);
+        }
+    }
+}
+
+/// Hands the turn to the worker, and waits to get it back. The process ends if the worker has gone.
+fn await_batch(socket: c_int, live: &Live) {
+    const EBADF: c_int = 9;
+    const POLL_MICROSECONDS: u32 = 200;
+
+    let mut byte = 0u8;
+    // SAFETY: the buffer is one byte long, and `errno` is this thread's own.
+    unsafe {
+        if write(socket, (&raw const byte).cast(), 1) != 1 {
+            if *system::__errno_location() != EBADF {
                 _exit(0);
             }
-            loop {
-                match read(socket, (&raw mut signal).cast(), 1) {
-                    1 => break,
-                    -1 if *system::__errno_location() == EINTR => {}
-                    _ => _exit(0),
-                }
+            // The harness has closed all descriptors that it does not know, as daemons do.
+            live.waits_without_socket.store(1, Release);
+            while live.waits_without_socket.load(Acquire) != 0 {
+                usleep(POLL_MICROSECONDS);
             }
-            run_batch(shared, &mut counters, &mut heap);
+            return;
+        }
+        loop {
+            match read(socket, (&raw mut byte).cast(), 1) {
+                1 => break,
+                -1 if *system::__errno_location() == EINTR => {}
+                _ => _exit(0),
+            }
         }
     }
 }

@@ -30,7 +30,7 @@ pub(crate) type Handler = extern "C" fn(c_int, &SignalInfo, *mut c_void);
 
 #[repr(C)]
 pub(crate) struct SignalAction {
-    pub(crate) handler: Handler,
+    pub(crate) handler: Option<Handler>,
     pub(crate) mask: [c_ulong; 16],
     pub(crate) flags: c_int,
     pub(crate) restorer: usize,
@@ -64,6 +64,9 @@ unsafe extern "C" {
         in_child: Option<extern "C" fn()>,
     ) -> c_int;
     pub(crate) safe fn getpid() -> c_int;
+    pub(crate) safe fn raise(signal: c_int) -> c_int;
+    pub(crate) safe fn usleep(microseconds: u32) -> c_int;
+    pub(crate) fn syscall(number: c_long, ...) -> c_long;
     pub(crate) safe fn __errno_location() -> *mut c_int;
     pub(crate) fn getenv(name: *const c_char) -> *const c_char;
     pub(crate) fn unsetenv(name: *const c_char) -> c_int;
@@ -91,13 +94,13 @@ unsafe extern "C" {
 
     pub(crate) safe fn sigaction(
         signal: c_int,
-        action: &SignalAction,
+        action: Option<&SignalAction>,
         old: Option<&mut SignalAction>,
     ) -> c_int;
     pub(crate) fn sigaltstack(stack: &SignalStack, old: Option<&mut SignalStack>) -> c_int;
-    fn dl_iterate_phdr(
-        visit: extern "C" fn(&usize, usize, &mut usize) -> c_int,
-        data: &mut usize,
+    pub(crate) fn dl_iterate_phdr(
+        visit: extern "C" fn(*const c_void, usize, *mut c_void) -> c_int,
+        data: *mut c_void,
     ) -> c_int;
     pub(crate) fn _Unwind_Backtrace(
         visit: extern "C" fn(*mut c_void, *mut c_void) -> c_int,
@@ -121,25 +124,45 @@ unsafe extern "C" {
 
 /// Takes over a signal.
 pub(crate) fn handle(signal: c_int, handler: Handler) {
+    set_handler(signal, Some(handler));
+}
+
+/// With no handler, the signal does what it does by default.
+pub(crate) fn set_handler(signal: c_int, handler: Option<Handler>) {
     let action = SignalAction {
         handler,
         mask: [0; 16],
         flags: SA_SIGINFO | SA_ONSTACK | SA_RESTART,
         restorer: 0,
     };
-    sigaction(signal, &action, None);
+    sigaction(signal, Some(&action), None);
+}
+
+/// Whether the process has a handler for a signal.
+pub(crate) fn is_handled(signal: c_int) -> bool {
+    const SIG_IGN: usize = 1;
+
+    let mut action = SignalAction {
+        handler: None,
+        mask: [0; 16],
+        flags: 0,
+        restorer: 0,
+    };
+    sigaction(signal, None, Some(&mut action));
+    action.handler.is_some_and(|it| it as usize != SIG_IGN)
 }
 
 /// What the loader added to the addresses in the binary.
 pub(crate) fn load_bias() -> usize {
-    extern "C" fn first_object(bias: &usize, _size: usize, out: &mut usize) -> c_int {
-        *out = *bias;
+    extern "C" fn first_object(object: *const c_void, _size: usize, out: *mut c_void) -> c_int {
+        // SAFETY: the bias is the first field of `dl_phdr_info`, and `out` is the variable below.
+        unsafe { *out.cast::<usize>() = *object.cast::<usize>() };
         1
     }
 
-    let mut bias = 0;
+    let mut bias = 0usize;
     // SAFETY: the visitor reads only the first field of what it is given.
-    unsafe { dl_iterate_phdr(first_object, &mut bias) };
+    unsafe { dl_iterate_phdr(first_object, (&raw mut bias).cast()) };
     bias
 }
 

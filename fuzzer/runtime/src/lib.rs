@@ -25,6 +25,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "agent/counters.rs",
     "agent/faults.rs",
     "agent/flags.rs",
+    "agent/guards.rs",
     "agent/heap.rs",
     "agent/libraries.rs",
     "agent/mutator.rs",
@@ -36,6 +37,8 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "agent/serve.rs",
     "agent/strings.rs",
     "agent/system.rs",
+    "agent/threads.rs",
+    "agent/unwind.rs",
     "agent/vectors.rs",
     "src/protocol.rs"
 ];

@@ -20,8 +20,9 @@ pub const PROBES_VARIABLE: &core::ffi::CStr = c"PLEACH_AGENT_PROBES_V1";
 pub const PROBED_VARIABLE: &core::ffi::CStr = c"PLEACH_PROBED";
 
 /// Counts the additions to this version of the protocol, none of which moves a field. The first is
-/// [`mode::MEASURE`], and the second [`mode::MUTATE`].
-pub const REVISION: u32 = 2;
+/// [`mode::MEASURE`], the second [`mode::MUTATE`], and the third [`Turn::stack`] and the fields of [`Live`]
+/// that follow its revision.
+pub const REVISION: u32 = 3;
 
 /// The most inputs in a batch.
 pub const MAX_BATCH: usize = 4096;
@@ -29,8 +30,14 @@ pub const MAX_BATCH: usize = 4096;
 pub const MAX_BATCH_BYTES: usize = 1 << 30;
 /// The most coverage counters in a target.
 pub const MAX_COUNTERS: usize = 1 << 24;
-/// The most frames of a stack that are kept: the innermost.
+/// The most frames in [`Live::frames`].
 pub const MAX_FRAMES: usize = 128;
+/// The most frames of a stack that are kept: the innermost. A cycle of calls must fit in twice.
+pub const MAX_DEPTH: usize = 2048;
+/// The most shared libraries in which frames are known, with the binary.
+pub const MAX_MODULES: usize = 256;
+/// The most bytes that are kept of a library's path.
+pub const MAX_PATH_LEN: usize = 1024;
 /// The most distinct comparisons that are kept from one run.
 pub const MAX_COMPARISONS: usize = 4096;
 /// The most bytes that are kept of each side of a comparison.
@@ -40,7 +47,7 @@ pub const MAX_WANTED: usize = 1024;
 /// The size of [`Turn::reports`]. A batch ends early once there is less room than one report can need.
 pub const REPORT_WORDS: usize = MAX_COUNTERS + (1 << 20);
 
-/// The signal that asks a running target for its stack: `SIGUSR2`.
+/// The signal that asks for the main thread's stack where the worker cannot trace the target: `SIGUSR2`.
 pub const SAMPLE_SIGNAL: i32 = 12;
 
 /// What the agent does with a batch.
@@ -68,12 +75,22 @@ pub mod fault {
     pub const NONE: u32 = 0;
     /// A fatal signal, whose number is the detail.
     pub const SIGNAL: u32 = 1;
-    /// The main thread ran out of stack.
+    /// A thread ran out of stack.
     pub const STACK_OVERFLOW: u32 = 2;
     /// One allocation, whose size is the detail, was over the limit.
     pub const ALLOCATION: u32 = 3;
     /// The target called `exit`.
     pub const EXIT: u32 = 4;
+}
+
+/// What [`Live::tracing`] can be.
+pub mod tracing {
+    /// Neither side traces the target.
+    pub const NOBODY: u32 = 0;
+    /// The worker does, to see where a run is stuck.
+    pub const WORKER: u32 = 1;
+    /// LeakSanitizer does, and would fail if the worker did too.
+    pub const LEAK_CHECK: u32 = 2;
 }
 
 /// A counter and its count: the index in the upper 24 bits, the count in the lower 8.
@@ -115,12 +132,17 @@ pub struct Live {
     pub fault: Fault,
     /// The number of times that the stack was sampled.
     pub samples: AtomicU32,
-    /// The number of frames.
+    /// The number of `frames`.
     pub depth: AtomicU32,
-    /// The stack at the fault or the last sample, innermost first, as addresses in the binary.
+    /// What agents before revision 3 write in place of [`Turn::stack`], as addresses in the binary.
     pub frames: [AtomicU64; MAX_FRAMES],
     /// The [`REVISION`] that the agent was built with, which it sets as it starts.
     pub revision: AtomicU32,
+    /// One of [`tracing`]. A side changes it from `NOBODY` before it traces, and back afterwards.
+    pub tracing: AtomicU32,
+    /// Not 0 while an agent whose harness has closed the socket waits for a batch. It stands in for the
+    /// agent's byte, and setting it to 0 stands in for the worker's.
+    pub waits_without_socket: AtomicU32,
 }
 
 /// Why the process is about to end.
@@ -173,6 +195,34 @@ pub struct Turn {
     pub max_mutant_len: u32,
     /// What decides all the random choices of [`mode::MUTATE`].
     pub mutation_seed: u64,
+    /// The stack at the fault, or at the last sample.
+    pub stack: Stack,
+}
+
+/// The stack of one thread.
+#[repr(C)]
+pub struct Stack {
+    /// The number of frames.
+    pub depth: u32,
+    /// The number of modules.
+    pub module_count: u32,
+    /// The addresses in memory of the calls, innermost first.
+    pub frames: [u64; MAX_DEPTH],
+    /// The binary, and then its shared libraries.
+    pub modules: [Module; MAX_MODULES],
+}
+
+/// A binary or shared library in memory.
+#[repr(C)]
+pub struct Module {
+    /// Its lowest address.
+    pub start: u64,
+    /// One past its highest address.
+    pub end: u64,
+    /// What the loader added to the addresses in its file.
+    pub bias: u64,
+    /// The path that the loader opened, up to a 0.
+    pub path: [u8; MAX_PATH_LEN],
 }
 
 /// A comparison that came out unequal.
@@ -185,7 +235,8 @@ pub struct Comparison {
     pub constant: u8,
     /// How many bytes of each side are kept. Integers are little-endian.
     pub lengths: [u8; 2],
-    /// How much of the second side was compared. The rest is what follows it in memory.
+    /// How much of the second side was compared. The rest is what follows it in memory. It is 0 for a
+    /// search, whose second side is the needle.
     pub compared: u8,
     /// The two sides.
     pub sides: [[u8; MAX_OPERAND]; 2],

@@ -2,6 +2,9 @@
 
 mod complaint;
 mod groups;
+mod module;
+pub(crate) mod options;
+mod place;
 pub(crate) mod sanitizer;
 pub(crate) mod symbols;
 mod traceback;
@@ -10,19 +13,25 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::time::Duration;
 
-use pleach_runtime::protocol::{MAX_FRAMES, fault};
-use rustc_hash::FxHashMap;
+use pleach_runtime::protocol::fault;
 use serde::{Deserialize, Serialize};
 
 pub(crate) use complaint::Complaint;
 pub use groups::Crash;
 pub(crate) use groups::Groups;
+pub(crate) use module::{Address, Symbols};
+pub(crate) use place::{Activity, Sample, Stuck};
+use place::{at_line, in_loops, in_recursion};
 use symbols::Frame;
-pub(crate) use symbols::Symbols;
 use traceback::Exception;
 
 /// The most characters of a panic's message that are kept.
 pub(crate) const LONGEST_MESSAGE: usize = 300;
+
+/// The signature of memory that no one run takes, and the words around the number of runs in its message.
+const GROWTH: &str = "memory grows over many runs";
+const BEFORE_RUNS: &str = " MiB after ";
+const AFTER_RUNS: &str = " runs in one process";
 
 /// The sorts of failure.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -71,7 +80,7 @@ pub struct Failure {
     pub message: String,
     /// The addresses on the stack, the innermost first, if they were seen.
     #[serde(skip)]
-    pub(crate) stack: Vec<u64>,
+    pub(crate) stack: Vec<Address>,
 }
 
 /// What is known of a process that ended by itself.
@@ -80,7 +89,7 @@ pub(crate) struct Death {
     /// One of [`fault`], and its detail.
     pub(crate) fault: u32,
     pub(crate) detail: u64,
-    pub(crate) stack: Vec<u64>,
+    pub(crate) stack: Vec<Address>,
     pub(crate) output: Vec<u8>,
 }
 
@@ -99,12 +108,20 @@ impl Failure {
         }
     }
 
+    /// For memory that grows over many runs, about how many runs in one process it takes to pass the limit.
+    /// Any other failure takes one run, and has `None`.
+    pub fn runs_needed(&self) -> Option<u64> {
+        let message = (self.signature == GROWTH).then_some(&self.message)?;
+        let (_, rest) = message.split_once(BEFORE_RUNS)?;
+        rest.split_once(AFTER_RUNS)?.0.parse().ok()
+    }
+
     /// Whether its signature says where it happened.
     pub(crate) fn has_place(&self) -> bool {
         self.signature.contains(" at ") || self.signature.contains(" in ")
     }
 
-    fn with_stack(self, stack: &[u64]) -> Self {
+    fn with_stack(self, stack: &[Address]) -> Self {
         Self {
             stack: stack.to_vec(),
             ..self
@@ -116,7 +133,7 @@ impl Failure {
         let output = String::from_utf8_lossy(output);
         let frames = match sanitizer::Report::find(&output) {
             Some(report) => report.frames(),
-            None if !self.stack.is_empty() => symbols.resolve_or_name(&self.stack),
+            None if !self.stack.is_empty() => symbols.resolve(&self.stack),
             None => Exception::find(&output)
                 .map_or_else(|| traceback::rust_frames(&output), |it| it.frames),
         };
@@ -132,7 +149,7 @@ impl Failure {
         Self::classify(death, stack, symbols).with_stack(stack)
     }
 
-    fn classify(death: &Death, stack: &[u64], symbols: &Symbols) -> Self {
+    fn classify(death: &Death, stack: &[Address], symbols: &Symbols) -> Self {
         let line = || at_line(&symbols.resolve(stack));
         let output = String::from_utf8_lossy(&death.output);
         let signal = match death.fault {
@@ -167,7 +184,7 @@ impl Failure {
         if let Some((location, message)) = panic_in(&output).filter(|_| signal == libc::SIGABRT) {
             // A panic within the standard library is told apart by who called it.
             let caller = symbols::is_library(location).then(line).flatten();
-            let place = caller.unwrap_or_else(|| format!(" at {}", symbols::shorten(location)));
+            let place = caller.unwrap_or_else(|| format!(" at {}", symbols::in_project(location)));
             return Self::new(CrashKind::Panic, "panic", Some(place), message);
         }
         match output
@@ -186,26 +203,26 @@ impl Failure {
         }
     }
 
-    pub(crate) fn of_hang(limit: Duration, stack: &[u64], symbols: &Symbols) -> Self {
+    pub(crate) fn of_hang(limit: Duration, threads: &[Stuck], symbols: &Symbols) -> Self {
         let message = format!("a run took over the limit of {} s", limit.as_secs_f64());
-        Self::new(
-            CrashKind::Timeout,
-            "timeout",
-            in_loop(stack, symbols),
-            message,
-        )
-        .with_stack(stack)
+        let (place, stack) = in_loops(threads, symbols);
+        Self::new(CrashKind::Timeout, "timeout", place, message).with_stack(stack)
     }
 
-    pub(crate) fn of_memory(limit: u64, stack: &[u64], symbols: &Symbols) -> Self {
+    pub(crate) fn of_memory(limit: u64, threads: &[Stuck], symbols: &Symbols) -> Self {
         let message = format!("resident memory passed the limit of {} MiB", limit >> 20);
-        Self::new(
-            CrashKind::Oom,
-            "out of memory",
-            in_loop(stack, symbols),
-            message,
-        )
-        .with_stack(stack)
+        let (place, stack) = in_loops(threads, symbols);
+        Self::new(CrashKind::Oom, "out of memory", place, message).with_stack(stack)
+    }
+
+    /// The failure of a process whose memory grew by `bytes` over its `runs`, and so passed the limit.
+    pub(crate) fn of_growth(limit: u64, runs: u64, bytes: u64) -> Self {
+        let message = format!(
+            "resident memory passed the limit of {}{BEFORE_RUNS}{runs}{AFTER_RUNS}, growing by {} bytes for each run",
+            limit >> 20,
+            bytes.div_ceil(runs.max(1))
+        );
+        Self::new(CrashKind::Oom, GROWTH, None, message)
     }
 }
 
@@ -233,47 +250,6 @@ fn panic_in(output: &str) -> Option<(&str, String)> {
             .take(LONGEST_MESSAGE)
             .collect(),
     ))
-}
-
-fn at_line(frames: &[Vec<Frame>]) -> Option<String> {
-    frames
-        .iter()
-        .flatten()
-        .next()
-        .map(|frame| format!(" at {}", frame.place))
-}
-
-/// A sample falls on any line of a loop, and in anything inlined there, so only the function counts.
-fn in_loop(stack: &[u64], symbols: &Symbols) -> Option<String> {
-    let frames = symbols.resolve(stack);
-    if stack.len() == MAX_FRAMES {
-        return in_recursion(&frames);
-    }
-    frames
-        .iter()
-        .find_map(|inlined| inlined.last())
-        .map(in_function)
-}
-
-/// The stack can run out anywhere in a cycle of calls, so the cycle is named by its first member in
-/// the alphabet.
-fn in_recursion(frames: &[Vec<Frame>]) -> Option<String> {
-    let mut counts: FxHashMap<String, usize> = FxHashMap::default();
-    frames
-        .iter()
-        .filter_map(|inlined| inlined.last())
-        .for_each(|frame| *counts.entry(in_function(frame)).or_default() += 1);
-    let most = counts.values().copied().max()?;
-    counts
-        .into_iter()
-        .filter(|&(_, count)| 2 * count > most)
-        .map(|(name, _)| name)
-        .min()
-}
-
-fn in_function(frame: &Frame) -> String {
-    let file = frame.place.rsplit_once(':').map_or("", |(file, _)| file);
-    format!(" in {} ({file})", frame.name())
 }
 
 pub(crate) fn signal_name(signal: i32) -> String {

@@ -1,37 +1,14 @@
-//! Reads the reports of LLVM's and GCC's sanitizers, and sets the options under which they are written.
+//! Reads the reports of LLVM's and GCC's sanitizers.
 //!
 //! A report gives a failure its cause, such as `heap-use-after-free`, and its place: the innermost of the
-//! target's own frames in its first stack. For a leak that is where the memory was allocated.
+//! target's own frames in its first stack. For a leak that is where the memory was allocated. A data race has
+//! the places of both accesses.
 
-use std::ffi::OsString;
 use std::fmt::Write;
-use std::path::{Path, PathBuf};
-use std::sync::{Arc, LazyLock, Mutex, PoisonError};
+use std::path::Path;
 
-use rustc_hash::FxHashMap;
-
-use super::symbols::{self, Frame, Symbols};
-use super::{CrashKind, Failure, LONGEST_MESSAGE, at_line, in_recursion};
-
-/// Every report is fatal, and ends in a line that names its cause.
-const REPORTING: &str = "halt_on_error=1:print_summary=1";
-
-/// For a target that serves many runs. Its stacks are resolved here, since the sanitizer would start a
-/// program for it at every crash, and a fork server can tell only a signal from an ordinary end.
-const SERVING: &str = "symbolize=0:abort_on_error=1";
-
-/// The options of each sanitizer. AddressSanitizer's default quarantine alone would take 256 MiB, and GCC's
-/// would refuse to come after the preloaded probes.
-const OPTIONS: [(&str, &str); 5] = [
-    (
-        "ASAN_OPTIONS",
-        "quarantine_size_mb=16:detect_odr_violation=0:verify_asan_link_order=0",
-    ),
-    ("LSAN_OPTIONS", ""),
-    ("MSAN_OPTIONS", ""),
-    ("TSAN_OPTIONS", "report_signal_unsafe=0"),
-    ("UBSAN_OPTIONS", "print_stacktrace=1:report_error_type=1"),
-];
+use super::symbols::{self, Frame};
+use super::{Address, CrashKind, Failure, LONGEST_MESSAGE, Symbols, at_line, in_recursion};
 
 /// The causes that mean that an allocation was refused.
 const REFUSALS: [&str; 4] = [
@@ -40,41 +17,6 @@ const REFUSALS: [&str; 4] = [
     "calloc-overflow",
     "rss-limit-exceeded",
 ];
-
-/// The most binaries and libraries whose debugging information is read.
-const MOST_MODULES: usize = 64;
-
-/// The variables for a target's environment; `serving` is false for one that is started for each run.
-///
-/// A sanitizer reads its fellows' variables after its own. So whatever the user has set in any of them is
-/// left out of all, and wins. Only a false `detect_leaks` comes later still.
-pub(crate) fn environment(
-    serving: bool,
-    detect_leaks: bool,
-) -> impl Iterator<Item = (&'static str, OsString)> {
-    let given = OPTIONS.map(|(variable, _)| std::env::var_os(variable).unwrap_or_default());
-    let all_given = given.join(":".as_ref()).to_string_lossy().into_owned();
-    OPTIONS
-        .into_iter()
-        .zip(given)
-        .map(move |((variable, own), given)| {
-            let ours = [own, REPORTING, if serving { SERVING } else { "" }].join(":");
-            let unset = ours.split(':').filter(|option| {
-                option
-                    .split_once('=')
-                    .is_some_and(|(name, _)| !all_given.contains(&format!("{name}=")))
-            });
-            let mut value: OsString = unset
-                .map(|option| format!("{option}:"))
-                .collect::<String>()
-                .into();
-            value.push(given);
-            if !detect_leaks {
-                value.push(":detect_leaks=0");
-            }
-            (variable, value)
-        })
-}
 
 /// The last report in a target's output.
 pub(super) struct Report<'a> {
@@ -97,6 +39,9 @@ impl<'a> Report<'a> {
 
     pub(super) fn failure(&self) -> Failure {
         let (cause, frames) = (self.cause(), self.frames());
+        if let Some(race) = self.race(&cause) {
+            return race;
+        }
         let (kind, cause, place) = match cause.as_str() {
             "stack-overflow" => (
                 CrashKind::StackOverflow,
@@ -116,32 +61,34 @@ impl<'a> Report<'a> {
                 self.checked_line().or_else(|| at_line(&frames)),
             ),
         };
-        Failure::new(
-            kind,
-            &cause,
-            place.or_else(|| self.address()),
-            self.message(),
-        )
+        Failure::new(kind, &cause, place, self.message())
     }
 
-    /// The target's own frames in the first stack, for each address with inlined functions first.
-    pub(super) fn frames(&self) -> Vec<Vec<Frame>> {
-        let mut stack: Vec<(&str, Vec<Frame>)> = Vec::new();
-        for line in self.first_stack() {
-            let frames = line.frames();
-            match stack.last_mut() {
-                Some((counter, inlined)) if *counter == line.counter && line.module().is_none() => {
-                    inlined.extend(frames)
-                }
-                _ => stack.push((line.counter, frames)),
+    /// A failure of two accesses. Which of them comes first is chance, so their places are sorted.
+    fn race(&self, cause: &str) -> Option<Failure> {
+        let (mut places, mut accesses) = (Vec::new(), Vec::new());
+        for (index, line) in self.lines.iter().enumerate() {
+            let is_access = line.contains(" of size ") && line.contains(" by ");
+            if let Some((access, _)) = line.split_once(" at 0x").filter(|_| is_access) {
+                let stack = self.lines[index + 1..].iter();
+                let place = at_line(&frames_of(stack.map_while(|line| StackLine::read(line))));
+                let access = access.trim().to_lowercase();
+                accesses.push(format!("{access}{}", place.as_deref().unwrap_or_default()));
+                places.extend(place);
             }
         }
-        stack.into_iter().map(|(_, frames)| frames).collect()
+        places.sort();
+        places.dedup();
+        (accesses.len() == 2).then(|| {
+            let (place, message) = (places.join(" and"), accesses.join(", "));
+            Failure::new(CrashKind::Sanitizer, cause, Some(place), message)
+        })
     }
 
-    fn first_stack(&self) -> impl Iterator<Item = StackLine<'a>> {
+    /// The target's own frames in the first stack.
+    pub(super) fn frames(&self) -> Vec<Vec<Frame>> {
         let lines = self.lines.iter().map(|line| StackLine::read(line));
-        lines.skip_while(Option::is_none).map_while(|line| line)
+        frames_of(lines.skip_while(Option::is_none).map_while(|line| line))
     }
 
     /// The words of the summary before its place, as one.
@@ -166,20 +113,6 @@ impl<'a> Report<'a> {
     fn checked_line(&self) -> Option<String> {
         let (location, _) = self.lines.first()?.split_once(": runtime error: ")?;
         Some(format!(" at {}", own_place(location.rsplit(' ').next()?)?))
-    }
-
-    /// With no debugging information, the innermost addresses still tell two bugs apart. The first may be
-    /// in the sanitizer's own `memcpy`.
-    fn address(&self) -> Option<String> {
-        let modules = self.first_stack().filter_map(|line| line.module());
-        let places: Vec<String> = modules
-            .filter(|(module, _)| !is_system(module))
-            .take(2)
-            .filter_map(|(module, offset)| {
-                Some(format!("{}+{offset:#x}", module.file_name()?.display()))
-            })
-            .collect();
-        (!places.is_empty()).then(|| format!(" at {}", places.join(" from ")))
     }
 
     /// The lines that say most, without the addresses that differ from run to run.
@@ -208,6 +141,21 @@ impl<'a> Report<'a> {
         };
         message.trim().chars().take(LONGEST_MESSAGE).collect()
     }
+}
+
+/// The target's own frames in a stack, for each address with inlined functions first.
+fn frames_of<'a>(lines: impl Iterator<Item = StackLine<'a>>) -> Vec<Vec<Frame>> {
+    let mut stack: Vec<(&str, Vec<Frame>)> = Vec::new();
+    for line in lines {
+        let frames = line.frames();
+        match stack.last_mut() {
+            Some((counter, inlined)) if *counter == line.counter && line.module().is_none() => {
+                inlined.extend(frames)
+            }
+            _ => stack.push((line.counter, frames)),
+        }
+    }
+    stack.into_iter().map(|(_, frames)| frames).collect()
 }
 
 /// What the first line of a report says, after the sanitizer's name.
@@ -251,9 +199,11 @@ impl<'a> StackLine<'a> {
     }
 
     fn frames(&self) -> Vec<Frame> {
-        let resolved = self
-            .module()
-            .and_then(|(module, offset)| symbols_of(module)?.resolve(&[offset]).pop());
+        let resolved = self.module().and_then(|(module, offset)| {
+            Symbols::of_library(module)?
+                .resolve(&[Address::in_binary(offset)])
+                .pop()
+        });
         resolved.unwrap_or_else(|| self.named().into_iter().collect())
     }
 
@@ -278,27 +228,7 @@ fn own_place(location: &str) -> Option<String> {
         |text| str::rsplit_once(text, ':').filter(|(_, number)| number.parse::<u32>().is_ok());
     let (rest, last) = number_off(location)?;
     let (file, line) = number_off(rest).unwrap_or((rest, last));
-    (!symbols::is_library(file)).then(|| format!("{}:{line}", symbols::shorten(file)))
-}
-
-fn is_system(module: &Path) -> bool {
-    ["/lib", "/lib64", "/usr/lib", "/usr/lib64"]
-        .iter()
-        .any(|folder| module.starts_with(folder))
-}
-
-/// A report may name a shared library, or a program that a script started.
-fn symbols_of(module: &Path) -> Option<Arc<Symbols>> {
-    static KNOWN: LazyLock<Mutex<FxHashMap<PathBuf, Arc<Symbols>>>> = LazyLock::new(Mutex::default);
-    let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
-    if !known.contains_key(module)
-        && known.len() < MOST_MODULES
-        && !is_system(module)
-        && module.is_file()
-    {
-        known.insert(module.to_owned(), Arc::new(Symbols::new(module)));
-    }
-    known.get(module).cloned()
+    (!symbols::is_library(file)).then(|| format!("{}:{line}", symbols::in_project(file)))
 }
 
 /// A target's output for a person to read, with functions and lines in place of addresses in its stacks.

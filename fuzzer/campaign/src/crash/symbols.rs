@@ -1,21 +1,44 @@
-//! Turns addresses into the target's own functions and lines, leaving out the standard library's.
+//! Frames of the target's own code, which files are not its own, and the names by which files are shown.
 
 use std::fmt;
-use std::path::{Path, PathBuf};
-use std::sync::{Mutex, PoisonError};
+use std::path::{Component, Path};
 
-use addr2line::Loader;
-use rustc_hash::FxHashMap;
+/// Files that mark the top of a project's folder, where there is no repository.
+const PROJECT_FILES: [&str; 7] = [
+    "Cargo.toml",
+    "CMakeLists.txt",
+    "Makefile",
+    "configure",
+    "meson.build",
+    "package.json",
+    "pyproject.toml",
+];
 
 /// A place in the target's source.
 #[derive(Clone, Debug)]
 pub(crate) struct Frame {
     pub(super) function: String,
-    /// `file:line`.
+    /// `file:line` or, for code with no debugging information, `module+0xaddress`.
     pub(super) place: String,
 }
 
 impl Frame {
+    /// The module, if that is all that is known of the frame's source.
+    pub(super) fn bare_module(&self) -> Option<&str> {
+        Some(self.place.rsplit_once("+0x")?.0)
+    }
+
+    /// Whether the function is stripped of its name, and is known by its address.
+    pub(super) fn is_nameless(&self) -> bool {
+        self.function.starts_with("0x")
+    }
+
+    /// The source file, or else the module.
+    pub(super) fn file(&self) -> &str {
+        let source = || Some(self.place.rsplit_once(':')?.0);
+        self.bare_module().or_else(source).unwrap_or_default()
+    }
+
     pub(super) fn name(&self) -> &str {
         if self.function.contains("__libfuzzer_sys_run") {
             "the harness"
@@ -27,104 +50,14 @@ impl Frame {
 
 impl fmt::Display for Frame {
     fn fmt(&self, out: &mut fmt::Formatter) -> fmt::Result {
+        if self.bare_module().is_some() && !self.is_nameless() {
+            return out.write_str(self.name());
+        }
         let at = if self.place.is_empty() { "" } else { " at " };
         // Code that the compiler made of several lines has the line 0.
         let place = self.place.strip_suffix(":0").unwrap_or(&self.place);
         write!(out, "{}{at}{place}", self.name())
     }
-}
-
-/// A binary's debugging information, read when the first crash needs it.
-pub(crate) struct Symbols {
-    path: PathBuf,
-    cache: Mutex<Cache>,
-}
-
-#[derive(Default)]
-struct Cache {
-    loader: Option<Option<Loader>>,
-    frames: FxHashMap<u64, Vec<Frame>>,
-}
-
-impl Symbols {
-    pub(crate) fn new(path: &Path) -> Self {
-        Self {
-            path: path.to_owned(),
-            cache: Mutex::default(),
-        }
-    }
-
-    /// For each address of a stack, its frames, with inlined functions first.
-    pub(super) fn resolve(&self, stack: &[u64]) -> Vec<Vec<Frame>> {
-        let Cache { loader, frames } =
-            &mut *self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        let Some(loader) = loader.get_or_insert_with(|| Loader::new(&self.path).ok()) else {
-            return Vec::new();
-        };
-        stack
-            .iter()
-            .map(|&address| {
-                frames
-                    .entry(address)
-                    .or_insert_with(|| look_up(loader, address))
-                    .clone()
-            })
-            .collect()
-    }
-
-    /// The same or, for a program with no debugging information, the names of its functions.
-    pub(super) fn resolve_or_name(&self, stack: &[u64]) -> Vec<Vec<Frame>> {
-        let frames = self.resolve(stack);
-        let cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        match &cache.loader {
-            Some(Some(loader)) if frames.iter().all(Vec::is_empty) => {
-                let names = stack
-                    .iter()
-                    .filter_map(|&address| loader.find_symbol(address).filter(|_| address != 0));
-                let frame = |name: &str| Frame {
-                    function: addr2line::demangle_auto(name.into(), None).into_owned(),
-                    place: String::new(),
-                };
-                names
-                    .take_while(|&name| name != "_start")
-                    .map(|name| vec![frame(name)])
-                    .collect()
-            }
-            _ => frames,
-        }
-    }
-}
-
-fn look_up(loader: &Loader, address: u64) -> Vec<Frame> {
-    let mut found = Vec::new();
-    let Ok(mut frames) = loader.find_frames(address) else {
-        return found;
-    };
-    while let Ok(Some(frame)) = frames.next() {
-        let Some((file, line)) = frame
-            .location
-            .and_then(|location| Some((location.file?, location.line.unwrap_or(0))))
-        else {
-            continue;
-        };
-        if !is_library(file) {
-            let function = frame
-                .function
-                .as_ref()
-                .and_then(|name| name.demangle().ok())
-                .unwrap_or_default();
-            // A generic function is one function, whatever its arguments.
-            let function = function
-                .split_once('<')
-                .filter(|(name, _)| !name.is_empty())
-                .map_or(&*function, |(name, _)| name);
-            found.push(Frame {
-                function: function.to_owned(),
-                place: format!("{}:{line}", shorten(file)),
-            });
-        }
-    }
-    found
 }
 
 /// Whether a file belongs to the standard library, or to what runs the harness.
@@ -153,12 +86,46 @@ pub(crate) fn is_library(file: &str) -> bool {
         .any(|part| file.contains(part))
 }
 
-/// A path without the part that depends on the machine, where that is known.
+/// A path for a report that is read in the working directory.
 pub(crate) fn shorten(file: &str) -> &str {
-    let in_registry = file
-        .split_once("/registry/src/")
-        .and_then(|(_, rest)| Some(rest.split_once('/')?.1));
     let here = std::env::current_dir().ok();
     let nearby = here.and_then(|here| Path::new(file).strip_prefix(here).ok()?.to_str());
-    in_registry.or(nearby).unwrap_or(file)
+    in_registry(file).or(nearby).unwrap_or(file)
+}
+
+/// A path for a signature, which depends neither on the working directory nor on where the project lies.
+///
+/// It is relative to the file's repository, else to its outermost project, else to its own folder. The path
+/// of a file that is not on this machine stays whole. A line and a column may follow the path.
+pub(super) fn in_project(file: &str) -> &str {
+    let path = Path::new(file);
+    if let Some(short) = in_registry(file) {
+        return short;
+    }
+    let bare = file.trim_end_matches(|it: char| it.is_ascii_digit() || it == ':');
+    let numbers = file[bare.len()..].find(':');
+    let without_numbers = numbers.map_or(file, |colon| &file[..bare.len() + colon]);
+    if path.is_relative() || !Path::new(without_numbers).is_file() {
+        return file;
+    }
+
+    let mut folders = Vec::new();
+    for folder in path.ancestors().skip(1) {
+        folders.push(folder);
+        // What comes before `..` in a path is no folder that holds the file.
+        if folder.components().next_back() == Some(Component::ParentDir) {
+            break;
+        }
+    }
+    let is_project = |folder: &&&Path| PROJECT_FILES.iter().any(|it| folder.join(it).exists());
+    let top = (folders.iter().find(|folder| folder.join(".git").exists()))
+        .or_else(|| folders.iter().rfind(is_project))
+        .or(folders.first());
+    top.and_then(|top| path.strip_prefix(top).ok()?.to_str())
+        .unwrap_or(file)
+}
+
+fn in_registry(file: &str) -> Option<&str> {
+    let (_, rest) = file.split_once("/registry/src/")?;
+    Some(rest.split_once('/')?.1)
 }

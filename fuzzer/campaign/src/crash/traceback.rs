@@ -79,7 +79,7 @@ impl<'a> Exception<'a> {
 fn frame(function: &str, file: &str, line: &str) -> Vec<Frame> {
     vec![Frame {
         function: function.to_owned(),
-        place: format!("{}:{line}", symbols::shorten(file)),
+        place: format!("{}:{line}", symbols::in_project(file)),
     }]
 }
 
@@ -129,7 +129,7 @@ pub(super) fn rust_frames(output: &str) -> Vec<Vec<Frame>> {
     let frame = |(function, place): (&str, &str)| {
         vec![Frame {
             function: function.to_owned(),
-            place: symbols::shorten(place.trim_start_matches("./")).to_owned(),
+            place: symbols::in_project(place.trim_start_matches("./")).to_owned(),
         }]
     };
     frames.into_iter().filter(is_own).map(frame).collect()
@@ -150,7 +150,7 @@ mod tests {
             (python, Some("KeyError at /a.py:2")),
             (java, Some("java.lang.NumberFormatException at A.java:9")),
             (node, Some("TypeError at /a.js:2")),
-            (deep, Some("RangeError in f (/a.js)")),
+            (deep, Some("RangeError in f (/a.js) through g")),
             (&logged, None),
             ("no luck\n    at all\n", None),
         ] {

@@ -14,6 +14,7 @@ use super::afl::Build;
 use super::command::Invocation;
 use super::{Program, program, strings};
 use crate::crash::Symbols;
+use crate::crash::options::{self, Driver};
 use crate::error::{Error, OnFile, Result};
 
 /// How long a program may take to read its own debugging information.
@@ -50,6 +51,8 @@ pub struct Launch {
     pub arguments: Vec<OsString>,
     /// Whether a sanitizer that can find leaks looks for them.
     pub detect_leaks: bool,
+    /// Variables for its environment, besides those that pleach itself has.
+    pub environment: Vec<(OsString, OsString)>,
 }
 
 impl Default for Launch {
@@ -57,6 +60,7 @@ impl Default for Launch {
         Self {
             arguments: Vec::new(),
             detect_leaks: true,
+            environment: Vec::new(),
         }
     }
 }
@@ -78,6 +82,8 @@ pub struct Binary {
     pub(super) kind: Kind,
     path: PathBuf,
     launch: Launch,
+    /// Whether it has a sanitizer that traces its own process to look for leaks.
+    pub(super) may_check_leaks: bool,
     pub(crate) limits: RunLimits,
     pub(crate) symbols: Symbols,
     /// More variables for its environment, while lines are measured.
@@ -99,11 +105,12 @@ impl Binary {
         let has = |text: &[u8]| memmem::find(&content, text).is_some();
         let absolute = std::path::absolute(path).on("find", path)?;
         if has(SERVE_VARIABLE.to_bytes()) {
-            return Ok(Self::new(Kind::Agent, absolute, limits, launch));
+            return Ok(Self::new(&content, Kind::Agent, absolute, limits, launch));
         }
         let words = [&[absolute.into()], &launch.arguments[..]].concat();
         if let Some(build) = Build::recognise(&content, &Program::new(words)) {
             return Ok(Self::new(
+                &content,
                 Kind::Afl(Arc::new(build)),
                 program::runnable(path)?,
                 limits,
@@ -138,11 +145,20 @@ impl Binary {
             Some(build) => Kind::Afl(Arc::new(build)),
             None => Kind::Command(Arc::new(Invocation::new(&content, program))),
         };
-        Ok(Self::new(kind, path, limits, Launch::default()))
+        Ok(Self::new(&content, kind, path, limits, Launch::default()))
     }
 
-    fn new(kind: Kind, path: PathBuf, limits: RunLimits, launch: Launch) -> Arc<Self> {
+    fn new(
+        content: &[u8],
+        kind: Kind,
+        path: PathBuf,
+        limits: RunLimits,
+        launch: Launch,
+    ) -> Arc<Self> {
+        let marks = ["LeakSanitizer", "libasan.", "liblsan."];
+        let has = |mark: &&str| memmem::find(content, mark.as_bytes()).is_some();
         Arc::new(Self {
+            may_check_leaks: launch.detect_leaks && marks.iter().any(has),
             kind,
             symbols: Symbols::new(&path),
             probes: OnceLock::new(),
@@ -161,18 +177,33 @@ impl Binary {
         } else {
             Duration::ZERO
         };
+        let time = self.limits.time.saturating_add(more);
+        self.varied(
+            RunLimits {
+                time,
+                ..self.limits
+            },
+            Some(wanted),
+        )
+    }
+
+    /// The same program, under other limits.
+    #[allow(dead_code)]
+    pub(crate) fn with_limits(&self, limits: RunLimits) -> Arc<Self> {
+        self.varied(limits, self.backtraces)
+    }
+
+    fn varied(&self, limits: RunLimits, backtraces: Option<bool>) -> Arc<Self> {
         Arc::new(Self {
             kind: self.kind.clone(),
             path: self.path.clone(),
             launch: self.launch.clone(),
-            limits: RunLimits {
-                time: self.limits.time.saturating_add(more),
-                ..self.limits
-            },
+            may_check_leaks: self.may_check_leaks,
+            limits,
             symbols: Symbols::new(&self.path),
             probes: OnceLock::new(),
             words: OnceLock::new(),
-            backtraces: Some(wanted),
+            backtraces,
         })
     }
 
@@ -187,18 +218,22 @@ impl Binary {
         !matches!(self.kind, Kind::Command(_))
     }
 
-    /// What each of its processes has in its environment. `serving` is false if one runs a single input.
-    pub(super) fn environment(
-        &self,
-        serving: bool,
-    ) -> impl Iterator<Item = (&'static str, OsString)> {
+    /// What each of its processes has in its environment.
+    pub(super) fn environment(&self) -> impl Iterator<Item = (OsString, OsString)> {
+        let driver = match self.kind {
+            Kind::Agent => Driver::Agent,
+            Kind::Afl(_) => Driver::ForkServer,
+            Kind::Command(_) => Driver::None,
+        };
         let probes = self.probes.get().cloned().unwrap_or_default();
         let backtraces = self
             .backtraces
             .map(|on| ("RUST_BACKTRACE", u8::from(on).to_string().into()));
-        crate::crash::sanitizer::environment(serving, self.launch.detect_leaks)
+        let ours = options::environment(driver, &self.launch)
             .chain(probes)
-            .chain(backtraces)
+            .chain(backtraces);
+        let given = self.launch.environment.iter().cloned();
+        given.chain(ours.map(|(variable, value)| (variable.into(), value)))
     }
 
     /// Whether it was made by `fuzz_target!`, and has the agent in it.
@@ -244,7 +279,9 @@ impl Binary {
         command
             .args(self.arguments())
             .arg(&given)
-            .envs(crate::crash::sanitizer::environment(false, false))
+            .envs(self.launch.environment.iter().cloned())
+            // A leak of the harness's set-up must not pass for a failure to describe.
+            .env("LSAN_OPTIONS", "detect_leaks=0")
             .env("RUST_LIBFUZZER_DEBUG_PATH", &described)
             .stdin(Stdio::null());
         let output = command.output().on("run", &self.path)?;

@@ -41,6 +41,9 @@ const START_TIMEOUT: Duration = Duration::from_secs(120);
 const TICK: Duration = Duration::from_millis(5);
 const MEMORY_INTERVAL: Duration = Duration::from_millis(10);
 
+/// A run of a program with no agent is compared with the known hangs no sooner than this.
+const PATIENCE: Duration = Duration::from_millis(50);
+
 /// What to do with a batch, besides running it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Mode<'a> {

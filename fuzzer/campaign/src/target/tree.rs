@@ -6,7 +6,7 @@ use std::path::Path;
 use libc::pid_t;
 
 /// All processes beneath one, parents first.
-fn descendants(root: pid_t) -> Vec<pid_t> {
+pub(super) fn descendants(root: pid_t) -> Vec<pid_t> {
     let mut all = children(root);
     let mut next = 0;
     while let Some(&parent) = all.get(next) {
@@ -24,7 +24,7 @@ pub(super) fn children(parent: pid_t) -> Vec<pid_t> {
             .collect();
     }
     let mut children = Vec::new();
-    for thread in numbered(&format!("/proc/{parent}/task")) {
+    for thread in threads(parent) {
         let list = fs::read_to_string(format!("/proc/{parent}/task/{thread}/children"))
             .unwrap_or_default();
         children.extend(
@@ -33,6 +33,11 @@ pub(super) fn children(parent: pid_t) -> Vec<pid_t> {
         );
     }
     children
+}
+
+/// The threads of a process, the main one first.
+pub(super) fn threads(id: pid_t) -> impl Iterator<Item = pid_t> {
+    numbered(&format!("/proc/{id}/task"))
 }
 
 fn numbered(folder: &str) -> impl Iterator<Item = pid_t> + use<> {
@@ -45,16 +50,39 @@ fn parent_of(id: pid_t) -> Option<pid_t> {
 }
 
 pub(super) fn is_alive(id: pid_t) -> bool {
-    state(id).is_some_and(|(is_zombie, _)| !is_zombie)
+    state(id).is_some_and(|(state, _)| state != 'Z')
 }
 
-/// Whether a process is a zombie, and its parent.
-fn state(id: pid_t) -> Option<(bool, pid_t)> {
-    let status = fs::read(format!("/proc/{id}/stat")).ok()?;
+/// Whether a thread runs, or would if a processor were free.
+#[cfg(target_arch = "x86_64")]
+pub(super) fn is_running(id: pid_t) -> bool {
+    state(id).is_some_and(|(state, _)| state == 'R')
+}
+
+/// Whether a process runs a program that came with the system, such as a shell or an interpreter.
+pub(super) fn is_system_program(id: pid_t) -> bool {
+    fs::read_link(format!("/proc/{id}/exe")).is_ok_and(|path| is_system_file(&path))
+}
+
+pub(super) fn is_system_file(path: &Path) -> bool {
+    let folders = [
+        "/bin",
+        "/sbin",
+        "/usr/bin",
+        "/usr/sbin",
+        "/usr/lib",
+        "/usr/libexec",
+    ];
+    folders.iter().any(|folder| path.starts_with(folder))
+}
+
+/// The letter for the state of a process or thread, and its parent.
+fn state(id: pid_t) -> Option<(char, pid_t)> {
+    let status = fs::read(format!("/proc/{id}/task/{id}/stat")).ok()?;
     // The name before the bracket can hold anything.
     let fields = status.rsplit(|&byte| byte == b')').next()?;
     let mut fields = str::from_utf8(fields).ok()?.split_whitespace();
-    Some((fields.next()? == "Z", fields.next()?.parse().ok()?))
+    Some((fields.next()?.chars().next()?, fields.next()?.parse().ok()?))
 }
 
 /// Kills a process and all beneath it.

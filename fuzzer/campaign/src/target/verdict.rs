@@ -4,11 +4,10 @@ use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 
 use memchr::memmem;
-use pleach_runtime::protocol::fault;
 
-use super::stack::Sighting;
+use super::stack::{self, Sighting};
 use super::{Binary, Program};
-use crate::crash::{CrashKind, Death, Failure, LONGEST_MESSAGE};
+use crate::crash::{CrashKind, Failure, LONGEST_MESSAGE};
 
 /// The statuses with which a Rust program and a Go program end after a panic.
 const RUST_PANIC: i32 = 101;
@@ -49,32 +48,8 @@ pub(super) fn failure(
         Some(_) => return None,
     };
 
-    let fault = match &sighting {
-        Some(sighting) if sighting.overflowed => fault::STACK_OVERFLOW,
-        Some(_) => fault::SIGNAL,
-        None => fault::NONE,
-    };
-    let Sighting { signal, stack, .. } = sighting.unwrap_or_default();
-    let death = Death {
-        status: Some(status),
-        fault,
-        detail: signal as u64,
-        stack,
-        output: errors.to_vec(),
-    };
-    let mut failure = Failure::of_death(&death, &binary.symbols);
-
-    // With no debugging information, the innermost address still tells two bugs apart.
-    let lacks_place = failure.kind == CrashKind::Signal && !failure.has_place();
-    if let Some(address) = death
-        .stack
-        .iter()
-        .find(|&&address| address != 0 && lacks_place)
-    {
-        let name = binary.path().file_name().unwrap_or_default().display();
-        failure.signature += &format!(" at {name}+{address:#x}");
-    }
-    Some(failure)
+    let death = stack::death(Some(status), sighting, errors);
+    Some(Failure::of_death(&death, &binary.symbols))
 }
 
 /// Whether a program has itself said where it failed.

@@ -1,5 +1,9 @@
 //! `pleach cc`, and what becomes of the sanitizers' reports, on the sources in `tests/native`.
 
+#[cfg(target_arch = "x86_64")]
+mod places;
+mod processes;
+
 use std::fs;
 use std::process::Command;
 
@@ -33,6 +37,24 @@ impl Scratch {
             .lines()
             .position(|line| line.contains(&format!("/* {comment} */")));
         format!("{file}:{}", line.unwrap() + 1)
+    }
+
+    /// The signature of each input, all of which must fail.
+    fn replay_all(&self, target: &str, inputs: &[String]) -> Vec<String> {
+        let write = |(index, input): (usize, &String)| {
+            self.write(&format!("input-{index}"), input);
+            format!("input-{index}")
+        };
+        let files: Vec<String> = inputs.iter().enumerate().map(write).collect();
+        let ran = self.run(&format!("run --json {target} {}", files.join(" ")));
+        let summary = ran.expect(1).json().pop().unwrap();
+        let signature = |file: &String| {
+            let mut crashes = summary["crashes"].as_array().unwrap().iter();
+            let crash = crashes.find(|crash| crash["path"] == **file);
+            let crash = crash.unwrap_or_else(|| panic!("{file} passed: {summary}"));
+            crash["signature"].as_str().unwrap().to_owned()
+        };
+        files.iter().map(signature).collect()
     }
 
     /// How a target fails on an input, if it does: the kind, signature and message.

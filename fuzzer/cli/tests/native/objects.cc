@@ -9,7 +9,6 @@ extern "C" int is_key(const uint8_t *data, size_t size);
 
 static const std::vector<std::string> greetings{"hello", "good day"};
 static bool ready;
-static char *volatile held;
 
 extern "C" int LLVMFuzzerInitialize(int *argc, char ***) {
     ready = *argc > 0 && greetings.size() == 2;
@@ -23,8 +22,6 @@ extern "C" int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     } catch (const std::length_error &) {
     }
 
-    const std::string text(data, data + size);
-    if (text == "new") held = new char[size << 30]; /* new */
     if (is_key(data, size)) throw std::runtime_error("the key"); /* throw */
     return 0;
 }

@@ -1,10 +1,24 @@
-/* Only coverage can lead through these letters: each is looked up in a table, so no operand shows it. */
-#include <stddef.h>
+/* A shared library with one bug for each first letter. */
+
 #include <stdint.h>
+#include <string.h>
 
-static volatile uint8_t letters[256] = {[FIRST] = 1, ['k'] = 2, ['w'] = 3, ['z'] = 4};
+static volatile int sink;
+static char *volatile nowhere;
 
-int enter(const uint8_t *data, size_t size) {
-    return size >= 4 && letters[data[0]] == 1 && letters[data[1]] == 2 && letters[data[2]] == 3 &&
-           letters[data[3]] == 4;
+__attribute__((noinline)) static void reads(void) { sink = nowhere[8]; /* reads */ }
+__attribute__((noinline)) static void measures(void) { sink = strlen(nowhere + 8); /* measures */ }
+__attribute__((noinline)) static void counts(void) { sink = 1 + strlen(nowhere + 16); /* counts */ }
+__attribute__((noinline)) static void jumps(void) { ((void (*)(void))(nowhere + 8))(); sink++; /* jumps */ }
+__attribute__((noinline)) static int dives(void) { return dives() * sink; }
+
+void plugin(const uint8_t *data, size_t size) {
+    switch (size ? data[0] : 0) {
+    case 'a': reads(); break;
+    case 'b': measures(); break;
+    case 'c': counts(); break;
+    case 'd': jumps(); break;
+    case 'e': sink = dives(); break;
+    }
+    sink++;
 }

@@ -9,6 +9,7 @@ use std::io;
 use std::os::unix::process::ExitStatusExt;
 use std::process::ExitStatus;
 use std::sync::Arc;
+use std::time::Duration;
 
 use libafl::executors::forkserver::SHM_ENV_VAR;
 use memchr::memmem;
@@ -16,10 +17,10 @@ use pleach_runtime::protocol::SERVE_VARIABLE;
 
 use super::output::Spool;
 use super::screen::Stepped;
-use super::stack::{Sighting, Tracer};
-use super::vigil::Vigil;
-use super::{Binary, Ending, Hit, Program, Watcher, verdict};
-use crate::crash::Failure;
+use super::stack::{Observation, Sighting, Tracer};
+use super::vigil::{History, Running, Vigil};
+use super::{Binary, Ending, Hit, PATIENCE, Program, Watcher, tree, verdict};
+use crate::crash::Stuck;
 use crate::error::{OnFile, Result};
 use server::Server;
 
@@ -52,16 +53,54 @@ impl Build {
 
 /// A persistent process is checked for leaks as it ends, which would blame the wrong input. So, as under
 /// `afl-fuzz`, it is not, unless the user's own options, which come later, say so.
-fn environment(binary: &Binary) -> impl Iterator<Item = (&'static str, OsString)> {
+fn environment(binary: &Binary) -> impl Iterator<Item = (OsString, OsString)> {
     binary
-        .environment(true)
-        .map(|(variable, options)| match variable {
-            "ASAN_OPTIONS" => (
+        .environment()
+        .map(|(variable, options)| match variable.to_str() {
+            Some("ASAN_OPTIONS") => (
                 variable,
                 ["detect_leaks=0:".into(), options].into_iter().collect(),
             ),
             _ => (variable, options),
         })
+}
+
+/// The process of the run that is under way.
+struct Child<'a> {
+    binary: &'a Binary,
+    server: &'a Server,
+}
+
+impl Running for Child<'_> {
+    fn resident(&self) -> u64 {
+        self.server.resident()
+    }
+
+    /// The process began as a copy of the fork server.
+    fn history(&self) -> Option<History> {
+        Some(History {
+            runs: self.server.runs,
+            first_resident: tree::resident(self.server.id?),
+        })
+    }
+
+    fn observe(&self) -> Option<Observation> {
+        let asks =
+            |(_, options): (_, OsString)| options.to_string_lossy().contains("detect_leaks=1");
+        if self.binary.may_check_leaks && self.binary.environment().any(asks) {
+            return None;
+        }
+        Observation::start(vec![self.server.child?], self.binary.path())
+    }
+
+    fn sample(&self, time: Option<Duration>, watcher: &dyn Watcher) -> Vec<Stuck> {
+        let observe = |(time, child)| {
+            Some(Observation::start(vec![child], self.binary.path())?.finish_after(time, watcher))
+        };
+        time.zip(self.server.child)
+            .and_then(observe)
+            .unwrap_or_default()
+    }
 }
 
 pub(crate) struct AflTarget {
@@ -83,7 +122,7 @@ impl AflTarget {
             build,
             verbose,
             server: None,
-            vigil: Vigil::new(),
+            vigil: Vigil::new(PATIENCE, PATIENCE),
             exit: None,
             printed: None,
         }
@@ -111,37 +150,27 @@ impl AflTarget {
         &mut self,
         server: &mut Server,
         input: &[u8],
-        tracer: Option<&Tracer>,
+        is_hasty: bool,
         watcher: &dyn Watcher,
     ) -> io::Result<std::result::Result<ExitStatus, Ending>> {
         let Self { binary, vigil, .. } = self;
-        let (child, attached) = (server.begin(input)?, std::cell::OnceCell::new());
-        vigil.begin();
+        server.begin(input)?;
+        vigil.begin(is_hasty);
         loop {
-            if let Some(status) = server.wait_a_tick()? {
-                vigil.end();
-                if !vigil.is_over_memory(binary, || server.resident()) {
+            let status = server
+                .wait_a_tick()
+                .inspect_err(|_| vigil.stop_observing())?;
+            let child = Child { binary, server };
+            if let Some(status) = status {
+                vigil.stop_observing();
+                vigil.note_time();
+                let Some(failure) = vigil.check_idle(binary, &child) else {
                     return Ok(Ok(status));
-                }
-                server.retire();
-                return Ok(Err(Ending::Failed(Failure::of_memory(
-                    binary.limits.memory,
-                    &[],
-                    &binary.symbols,
-                ))));
-            }
-            let sample = || {
-                let attach = || {
-                    attached
-                        .get_or_init(|| Tracer::of_process(child, binary.path()))
-                        .as_ref()
                 };
-                tracer
-                    .or_else(attach)
-                    .map(Tracer::sample)
-                    .unwrap_or_default()
-            };
-            if let Some(ending) = vigil.check(binary, watcher, || server.resident(), sample) {
+                server.retire();
+                return Ok(Err(Ending::Failed(failure)));
+            }
+            if let Some(ending) = vigil.check(binary, &child, watcher) {
                 server.cut_short()?;
                 return Ok(Err(ending));
             }
@@ -162,7 +191,7 @@ impl AflTarget {
         else {
             return Ok(None);
         };
-        _ = self.watch(server, input, Some(&tracer), watcher)?;
+        _ = self.watch(server, input, true, watcher)?;
         Ok(tracer.death(signal))
     }
 
@@ -170,18 +199,31 @@ impl AflTarget {
         &mut self,
         server: &mut Server,
         input: &[u8],
+        is_hasty: bool,
         watcher: &dyn Watcher,
     ) -> io::Result<Ending> {
         (self.exit, self.printed) = (None, None);
-        let status = match self.watch(server, input, None, watcher)? {
+        let status = match self.watch(server, input, is_hasty, watcher)? {
             Ok(status) => *self.exit.insert(status),
+            // The input may have taken the memory by itself, which a fresh process shows.
+            Err(Ending::Failed(growth)) if growth.runs_needed().is_some() => {
+                self.vigil.distrust_memory();
+                return Ok(match self.judge(server, input, is_hasty, watcher)? {
+                    own @ Ending::Failed(_) => own,
+                    _ => Ending::Failed(growth),
+                });
+            }
+            Err(Ending::Failed(failure)) => {
+                self.vigil.note_failure(self.vigil.resembled(), &failure);
+                return Ok(Ending::Failed(failure));
+            }
             Err(ending) => return Ok(ending),
         };
         if status.success() && !self.build.program.crash_statuses.contains(&0) {
             return Ok(Ending::Returned);
         }
 
-        let printed = printed(server);
+        let (printed, resembled) = (printed(server), self.vigil.resembled());
         let sighting = match status
             .signal()
             .filter(|_| !verdict::is_explained(&printed[1]))
@@ -197,6 +239,9 @@ impl AflTarget {
             sighting,
         );
         self.printed = Some(printed);
+        failure
+            .as_ref()
+            .inspect(|it| self.vigil.note_failure(resembled, it));
         Ok(failure.map_or(Ending::Returned, Ending::Failed))
     }
 }
@@ -218,7 +263,7 @@ impl Stepped for AflTarget {
             else {
                 return Ok(Ending::Abandoned);
             };
-            let ending = match self.judge(&mut server, input, watcher) {
+            let ending = match self.judge(&mut server, input, hits.is_none(), watcher) {
                 // Something else may have ended the server, such as the kernel when memory ran short.
                 Err(error) if error.kind() == io::ErrorKind::BrokenPipe && !is_fresh => continue,
                 judged => judged.on("run", self.binary.path())?,

@@ -50,7 +50,9 @@ pub(super) struct Server {
     shares_input: bool,
     names_input: bool,
     /// The process of the latest run, until it has ended. A persistent one stops between runs.
-    child: Option<pid_t>,
+    pub(super) child: Option<pid_t>,
+    /// The runs that this process has begun.
+    pub(super) runs: u64,
     was_killed: bool,
     pub(super) id: Option<pid_t>,
     pub(super) words: Vec<Vec<u8>>,
@@ -97,7 +99,7 @@ impl Server {
         let builder = ForkserverExecutor::builder()
             .shmem_provider(&mut lender)
             .program(keeper::PROGRAM)
-            .args(Charge::new(binary, &scratch, role).arguments(&scratch))
+            .args(Charge::new(binary, &scratch, role).arguments(&scratch.arguments))
             .envs(scratch.environment(verbose))
             .envs(super::environment(binary))
             .env(SHM_ENV_VAR, map.id().as_str())
@@ -142,6 +144,7 @@ impl Server {
             shares_input: false,
             names_input,
             child: None,
+            runs: 0,
             was_killed: false,
             id: keeper::server_of(&scratch),
             words: tokens.tokens().to_vec(),
@@ -150,11 +153,13 @@ impl Server {
         }))
     }
 
-    /// Starts a run, and gives its process.
-    pub(super) fn begin(&mut self, input: &[u8]) -> io::Result<pid_t> {
+    /// Starts a run.
+    pub(super) fn begin(&mut self, input: &[u8]) -> io::Result<()> {
         if self.child.is_none() {
             self.scratch.tidy();
+            self.runs = 0;
         }
+        self.runs += 1;
         self.spools.iter().for_each(Spool::clear);
         self.map[..self.map_len].fill(0);
         if self.child.is_none() || !self.shares_input {
@@ -173,7 +178,7 @@ impl Server {
             .filter(|&child| child > 0)
             .ok_or_else(gone)?;
         self.child = Some(child);
-        Ok(child)
+        Ok(())
     }
 
     fn give(&mut self, input: &[u8]) -> io::Result<()> {

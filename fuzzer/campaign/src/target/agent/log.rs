@@ -1,7 +1,7 @@
 //! What a target prints, kept in memory for one batch and within a bound.
 
 use std::fs::File;
-use std::io::{self, Seek};
+use std::io::{self, Seek, Write};
 use std::os::unix::fs::FileExt;
 
 use crate::target::output::memory_file;
@@ -26,6 +26,12 @@ impl Log {
 
     pub(super) fn clear(&self) {
         self.clear_above(0);
+    }
+
+    /// Puts back what an earlier process printed.
+    pub(super) fn replace(&self, output: &[u8]) {
+        self.clear();
+        _ = (&self.0).write_all(output);
     }
 
     pub(super) fn keep_bounded(&self) {

@@ -7,7 +7,7 @@ use std::io::{self, Seek, SeekFrom};
 use std::os::fd::AsRawFd;
 use std::ptr::NonNull;
 
-use pleach_runtime::protocol::{Live, Shared, Turn};
+use pleach_runtime::protocol::{Live, Shared, Stack, Turn};
 
 use crate::target::output::memory_file;
 
@@ -48,6 +48,12 @@ impl Memory {
     pub(super) fn live(&self) -> &Live {
         // SAFETY: the mapping lives as long as `self`, and this half is all atomics.
         unsafe { &(*self.shared.as_ptr()).live }
+    }
+
+    /// For use once the agent has written a stack, and until it is asked for the next.
+    pub(super) fn stack(&self) -> &Stack {
+        // SAFETY: the mapping lives as long as `self`, and any bytes are a valid `Stack`.
+        unsafe { &(*self.shared.as_ptr()).turn.stack }
     }
 
     /// For use while the target is waiting or dead. A faulty target may have written anything here,

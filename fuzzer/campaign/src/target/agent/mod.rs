@@ -5,20 +5,25 @@ mod log;
 mod memory;
 mod mutator;
 mod process;
+mod rerun;
 mod watch;
 
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use pleach_mutate::loose::Comparison;
-use pleach_runtime::protocol::{self, MAX_COUNTERS, MAX_WANTED, fault, mode};
+use pleach_runtime::protocol::{self, MAX_COUNTERS, MAX_WANTED, fault, mode, tracing};
 
-use super::{Batch, Binary, Ending, Hit, Mode, Outcome, Report, START_TIMEOUT, Watcher};
+use super::vigil::Vigil;
+use super::{Batch, Binary, Ending, Hit, Mode, Outcome, Report, START_TIMEOUT, Watcher, tree};
 use crate::error::{Error, OnFile, Result};
 use log::Log;
 use memory::Memory;
 use process::{Answer, Process};
+
+/// After this long, a run is compared with the known hangs.
+const PATIENCE: Duration = Duration::from_millis(15);
 
 pub(crate) struct AgentTarget {
     binary: Arc<Binary>,
@@ -29,7 +34,7 @@ pub(crate) struct AgentTarget {
     verbose: bool,
     /// Whether the harness has a mutator of its own, which is known once a process has started.
     pub(super) has_custom_mutator: bool,
-    memory_checked: Instant,
+    vigil: Vigil,
 }
 
 impl AgentTarget {
@@ -53,7 +58,7 @@ impl AgentTarget {
             process: None,
             verbose,
             has_custom_mutator: false,
-            memory_checked: Instant::now(),
+            vigil: Vigil::new(PATIENCE, Duration::ZERO),
         })
     }
 
@@ -65,13 +70,14 @@ impl AgentTarget {
         mode: Mode,
         watcher: &dyn Watcher,
     ) -> Result<Outcome> {
-        let Some(mut process) = self.take_process(watcher)? else {
+        let mut process = self.take_process()?;
+        if process.id.is_none() && !self.start(&mut process, watcher)? {
             return Ok(Outcome {
                 reached: first,
                 reports: Vec::new(),
                 ending: Ending::Abandoned,
             });
-        };
+        }
         if matches!(mode, Mode::Measure) && self.memory.live().revision.load(Relaxed) == 0 {
             return Err(Error::Unusable(format!(
                 "{} was built by an older pleach, and cannot tell what each input covers; build it again",
@@ -79,42 +85,30 @@ impl AgentTarget {
             )));
         }
         self.load(batch, first, mode);
-        self.log.clear();
-        process.wake();
+        let watched = self.watch(&mut process, matches!(mode, Mode::Plain), watcher);
 
-        let (index, ending) = match self.watch(&mut process, watcher) {
-            Ok(()) => {
-                self.process = Some(process);
-                (
-                    None,
-                    if self.memory.turn().matched == 0 {
-                        Ending::Returned
-                    } else {
-                        Ending::Matched
-                    },
-                )
-            }
-            Err((index, failure)) => {
-                drop(process);
-                (
-                    Some(index),
-                    failure.map_or(Ending::Abandoned, Ending::Failed),
-                )
+        let reports = self.reports(batch.len());
+        let (reached, ending) = match watched {
+            Ok(()) if self.memory.turn().matched == 0 => (self.progress(), Ending::Returned),
+            Ok(()) => (self.progress(), Ending::Matched),
+            Err(stopped) => {
+                let (index, ending) = self.explain(&mut process, batch, stopped, watcher)?;
+                (index + 1, ending)
             }
         };
-        let reached = index
-            .map_or_else(|| self.progress(), |index| index.saturating_add(1))
-            .clamp(first + 1, batch.len());
+        self.process = Some(process);
         Ok(Outcome {
-            reached,
-            reports: self.reports(batch.len()),
+            reached: reached.clamp(first + 1, batch.len()),
+            reports,
             ending,
         })
     }
 
     /// Ends the process, so that the next batch has a fresh one.
     pub(super) fn restart(&mut self) {
-        self.process = None;
+        if let Some(process) = &mut self.process {
+            process.end();
+        }
     }
 
     /// Notes coverage that another worker found, so that it is not reported as new.
@@ -144,31 +138,41 @@ impl AgentTarget {
         self.memory.live().progress.load(Relaxed) as usize
     }
 
-    /// The living process or else a new one, unless the watcher calls its start off.
-    fn take_process(&mut self, watcher: &dyn Watcher) -> Result<Option<Process>> {
-        match self.process.take() {
-            None => self.start(watcher),
-            alive => Ok(alive),
-        }
+    /// The keeper with its process, if that lives. The caller puts it back unless there is an error.
+    fn take_process(&mut self) -> Result<Process> {
+        let kept = self.process.take().filter(|process| !process.is_lost);
+        kept.map_or_else(|| self.new_keeper(), Ok)
     }
 
-    /// A process that is ready for a batch, unless the watcher calls it off.
-    fn start(&mut self, watcher: &dyn Watcher) -> Result<Option<Process>> {
-        let path = self.binary.path();
-        let unusable = |what: &str| Err(Error::Unusable(format!("{} {what}", path.display())));
-        self.log.clear();
-        self.memory.live().fault.kind.store(fault::NONE, Relaxed);
-        let mut process = Process::spawn(
+    fn new_keeper(&self) -> Result<Process> {
+        Process::new(
             &self.binary,
             &self.memory.file,
             self.log.file(),
             self.verbose,
         )
-        .on("run", path)?;
+        .on("run", self.binary.path())
+    }
+
+    /// Starts a process, and says whether it is ready for a batch. It is not if the watcher calls it off.
+    fn start(&mut self, process: &mut Process, watcher: &dyn Watcher) -> Result<bool> {
+        let path = self.binary.path();
+        let unusable = |what: &str| Err(Error::Unusable(format!("{} {what}", path.display())));
+        self.log.clear();
+        let live = self.memory.live();
+        live.fault.kind.store(fault::NONE, Relaxed);
+        live.fault.detail.store(0, Relaxed);
+        live.tracing.store(tracing::NOBODY, Relaxed);
+        live.waits_without_socket.store(0, Relaxed);
+        if process.spawn().is_err() {
+            // Something may have killed the keeper meanwhile.
+            *process = self.new_keeper()?;
+            process.spawn().on("run", path)?;
+        }
 
         let began = Instant::now();
         loop {
-            match process.wait_a_tick() {
+            match process.wait_a_tick(live) {
                 Answer::Ready => break,
                 Answer::Gone => {
                     return unusable(&format!(
@@ -176,7 +180,10 @@ impl AgentTarget {
                         String::from_utf8_lossy(&self.log.tail()).trim()
                     ));
                 }
-                Answer::Busy if watcher.calls_off() => return Ok(None),
+                Answer::Busy if watcher.calls_off() => {
+                    process.end();
+                    return Ok(false);
+                }
                 Answer::Busy if began.elapsed() > START_TIMEOUT => {
                     return unusable(&format!(
                         "did not reach its first input within the limit of {} s",
@@ -187,13 +194,14 @@ impl AgentTarget {
             }
         }
 
+        process.first_resident = process.id.map_or(0, tree::resident);
         self.has_custom_mutator = self.memory.turn().has_custom_mutator != 0;
         match self.memory.turn().counters as usize {
             0 => unusable("has no coverage instrumentation; build it with `cargo pleach build`"),
             many if many > MAX_COUNTERS => {
                 unusable(&format!("has more than the limit of {MAX_COUNTERS} edges"))
             }
-            _ => Ok(Some(process)),
+            _ => Ok(true),
         }
     }
 

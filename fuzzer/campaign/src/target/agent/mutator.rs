@@ -5,7 +5,7 @@ use pleach_runtime::protocol::{MAX_BATCH_BYTES, mode};
 use super::AgentTarget;
 use crate::crash::Failure;
 use crate::error::Result;
-use crate::target::{Batch, Mode, Watcher};
+use crate::target::{Batch, Ending, Mode, Watcher};
 
 impl AgentTarget {
     /// See [`crate::target::Target::custom_mutate`].
@@ -17,10 +17,9 @@ impl AgentTarget {
         out: &mut Batch,
         watcher: &dyn Watcher,
     ) -> Result<Option<Failure>> {
-        let Some(mut process) = self.take_process(watcher)? else {
-            return Ok(None);
-        };
-        if !self.has_custom_mutator {
+        let mut process = self.take_process()?;
+        let is_ready = process.id.is_some() || self.start(&mut process, watcher)?;
+        if !is_ready || !self.has_custom_mutator {
             self.process = Some(process);
             return Ok(None);
         }
@@ -28,12 +27,15 @@ impl AgentTarget {
         let turn = self.memory.turn();
         (turn.mode, turn.mutation_seed) = (mode::MUTATE, seed);
         turn.max_mutant_len = max_len.min(MAX_BATCH_BYTES) as u32;
-        self.log.clear();
-        process.wake();
-        if let Err((_, failure)) = self.watch(&mut process, watcher) {
-            return Ok(failure);
-        }
+        let runs = process.runs;
+        let watched = self.watch(&mut process, false, watcher);
+        process.runs = runs;
         self.process = Some(process);
+        match watched.map_err(|stopped| stopped.ending) {
+            Ok(()) => {}
+            Err(Ending::Failed(failure)) => return Ok(Some(failure)),
+            Err(_) => return Ok(None),
+        }
 
         let turn = self.memory.turn();
         let mut mutants = &turn.bytes[parents.bytes.len()..];

@@ -1,28 +1,35 @@
-//! One running target. It never outlives its worker: dropping kills it, and so does the kernel if
-//! the worker is killed.
-
-#![expect(
-    unsafe_code,
-    reason = "the standard library can only send SIGKILL, and not to a group"
-)]
+//! The processes of a harness, one after another, beneath a keeper. Neither they nor any process that they
+//! start can outlive the worker.
 
 use std::ffi::OsStr;
 use std::fs::File;
 use std::io::{self, Read, Write};
-use std::os::fd::OwnedFd;
+use std::os::fd::AsRawFd;
 use std::os::unix::ffi::OsStrExt;
 use std::os::unix::net::UnixStream;
-use std::os::unix::process::CommandExt;
-use std::process::{Child, Command, ExitStatus};
+use std::process::{Command, ExitStatus};
+use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
-use pleach_runtime::protocol::{SAMPLE_SIGNAL, SERVE_VARIABLE};
+use libc::pid_t;
+use pleach_runtime::protocol::{Live, SERVE_VARIABLE};
 
-use crate::target::{Binary, TICK, tree};
+use crate::target::keeper::{self, Charge, GONE, Keeper};
+use crate::target::{Binary, TICK};
 
 pub(super) struct Process {
-    child: Child,
+    pub(super) keeper: Keeper,
+    /// The line to the agent, on which the keeper also tells that the agent's process has ended.
     socket: UnixStream,
-    reaped: bool,
+    /// The id of the process, from its start until it is [ended](Self::end).
+    pub(super) id: Option<pid_t>,
+    is_gone: bool,
+    /// Whether the keeper itself has gone, so that no more processes can be started.
+    pub(super) is_lost: bool,
+    /// How the last process ended.
+    pub(super) last_status: Option<ExitStatus>,
+    /// The runs that the process has finished, and the bytes of memory that it held before the first.
+    pub(super) runs: u64,
+    pub(super) first_resident: u64,
 }
 
 /// What one tick of waiting brought.
@@ -34,7 +41,8 @@ pub(super) enum Answer {
 }
 
 impl Process {
-    pub(super) fn spawn(
+    /// Starts the keeper, but no process yet.
+    pub(super) fn new(
         binary: &Binary,
         memory: &File,
         log: &File,
@@ -43,94 +51,75 @@ impl Process {
         let (socket, theirs) = UnixStream::pair()?;
         socket.set_read_timeout(Some(TICK))?;
 
-        // Targets compare addresses, so only with fixed ones does a campaign repeat itself. The setting
-        // passes from this thread to its children. Some containers refuse it, which does no other harm.
-        // SAFETY: this changes nothing for a process that is already running.
-        unsafe {
-            libc::personality(
-                (libc::personality(0xffff_ffff) | libc::ADDR_NO_RANDOMIZE) as libc::c_ulong,
-            )
-        };
-
-        let mut command = Command::new(binary.path());
-        command.args(binary.arguments());
+        let mut command = Command::new(keeper::PROGRAM);
+        command.args(Charge::of_harness(binary, theirs.as_raw_fd()).arguments(binary.arguments()));
         command.env(OsStr::from_bytes(SERVE_VARIABLE.to_bytes()), "1");
-        command.envs(binary.environment(true));
+        command.envs(binary.environment());
         if !verbose {
             // Printing a backtrace takes longer than thousands of runs.
             command.env("RUST_BACKTRACE", "0");
         }
-        command
-            .stdin(OwnedFd::from(theirs))
-            .stdout(memory.try_clone()?)
-            .stderr(log.try_clone()?);
-        // In a group of its own, it does not take Ctrl-C for a crash, and its children can be ended with it.
+        command.stdout(memory.try_clone()?).stderr(log.try_clone()?);
         Ok(Self {
-            child: command.process_group(0).spawn()?,
+            keeper: Keeper::spawn(command, Some(theirs.as_raw_fd()))?,
             socket,
-            reaped: false,
+            id: None,
+            is_gone: false,
+            is_lost: false,
+            last_status: None,
+            runs: 0,
+            first_resident: 0,
         })
     }
 
-    /// Hands the turn to the target. If it has died, waiting will tell.
-    pub(super) fn wake(&mut self) {
-        _ = self.socket.write_all(&[0]);
+    pub(super) fn spawn(&mut self) -> io::Result<()> {
+        (self.id, self.is_gone, self.runs) = (Some(self.keeper.start_harness()?), false, 0);
+        Ok(())
     }
 
-    pub(super) fn wait_a_tick(&mut self) -> Answer {
+    /// Hands the turn to the target. If it has died, waiting will tell.
+    pub(super) fn wake(&mut self, live: &Live) {
+        if live.waits_without_socket.load(Relaxed) == 0 {
+            _ = self.socket.write_all(&[0]);
+        } else {
+            live.waits_without_socket.store(0, Release);
+        }
+    }
+
+    pub(super) fn wait_a_tick(&mut self, live: &Live) -> Answer {
+        match self.read() {
+            Answer::Busy if live.waits_without_socket.load(Acquire) != 0 => Answer::Ready,
+            answer => answer,
+        }
+    }
+
+    fn read(&mut self) -> Answer {
         use io::ErrorKind::{Interrupted, TimedOut, WouldBlock};
-        match self.socket.read(&mut [0]) {
-            Ok(1) => Answer::Ready,
-            Err(error)
-                if matches!(error.kind(), WouldBlock | TimedOut | Interrupted)
-                    && !self.has_ended() =>
-            {
+        let mut byte = [0];
+        match self.socket.read(&mut byte) {
+            Ok(1) if byte != [GONE] => Answer::Ready,
+            Err(error) if matches!(error.kind(), WouldBlock | TimedOut | Interrupted) => {
                 Answer::Busy
             }
-            _ => Answer::Gone,
+            _ => {
+                self.is_gone = true;
+                Answer::Gone
+            }
         }
     }
 
-    /// A child of the target can hold the socket open after the target itself has died.
-    fn has_ended(&self) -> bool {
-        // SAFETY: all zeroes is a valid `siginfo_t`, and with WNOWAIT the process is not reaped.
-        unsafe {
-            let mut info: libc::siginfo_t = std::mem::zeroed();
-            libc::waitid(
-                libc::P_PID,
-                self.child.id(),
-                &mut info,
-                libc::WEXITED | libc::WNOHANG | libc::WNOWAIT,
-            );
-            info.si_pid() != 0
-        }
-    }
-
-    /// The bytes of memory that it holds and does not share.
-    pub(super) fn resident(&self) -> u64 {
-        tree::resident(self.child.id() as libc::pid_t)
-    }
-
-    /// Asks the main thread to write down its stack.
-    pub(super) fn request_sample(&self) {
-        let id = self.child.id() as libc::pid_t;
-        // SAFETY: the process has not been reaped, so the id is still its own.
-        unsafe { libc::syscall(libc::SYS_tgkill, id, id, SAMPLE_SIGNAL) };
-    }
-
-    /// Ends it and its children, and says how it ended.
+    /// Ends the process and all that it has started, and says how it ended.
     pub(super) fn end(&mut self) -> Option<ExitStatus> {
-        if !std::mem::replace(&mut self.reaped, true) {
-            // SAFETY: the process has not been reaped, so the group is still its own.
-            unsafe { libc::killpg(self.child.id() as libc::pid_t, libc::SIGKILL) };
-            _ = self.child.kill();
+        self.id.take()?;
+        if !self.is_gone {
+            self.keeper.end_harness();
         }
-        self.child.wait().ok()
-    }
-}
-
-impl Drop for Process {
-    fn drop(&mut self) {
-        self.end();
+        let status = self.keeper.ended().ok().map(|ended| ended.status);
+        (self.is_lost, self.last_status) = (status.is_none(), status);
+        // What is left on the socket must not pass for the next process's answer.
+        while !self.is_lost && !self.is_gone {
+            self.read();
+        }
+        status
     }
 }

@@ -7,6 +7,7 @@ use std::os::fd::AsFd;
 use std::os::unix::process::ExitStatusExt;
 use std::process::{Command, ExitStatus};
 use std::sync::Arc;
+use std::time::Duration;
 
 use memchr::memmem;
 use object::Object;
@@ -15,10 +16,10 @@ use super::keeper::{self, Charge, Keeper, Role};
 use super::output::{Stream, readable};
 use super::scratch::Scratch;
 use super::screen::Stepped;
-use super::stack::Tracer;
-use super::vigil::Vigil;
-use super::{Binary, Ending, Hit, Program, TICK, Watcher, tree, verdict};
-use crate::crash::Failure;
+use super::stack::{FATAL_SIGNALS, Observation, Sighting, Tracer};
+use super::vigil::{Running, Vigil};
+use super::{Binary, Ending, Hit, PATIENCE, Program, TICK, Watcher, tree, verdict};
+use crate::crash::{Failure, Stuck};
 use crate::error::{OnFile, Result};
 use features::Features;
 
@@ -28,6 +29,8 @@ pub(super) struct Invocation {
     /// Whether its runs are traced, to tell its crashes apart. That is for a program that still has its
     /// symbols, as one under development does, and no sanitizer to report on it.
     is_traced: bool,
+    /// Whether it is a program for this machine, rather than a script.
+    is_native: bool,
 }
 
 impl Invocation {
@@ -40,6 +43,7 @@ impl Invocation {
         Self {
             program,
             is_traced: has_symbols && !has_sanitizer,
+            is_native: content.starts_with(b"\x7fELF"),
         }
     }
 }
@@ -63,13 +67,41 @@ struct Bench {
     scratch: Scratch,
 }
 
+/// The processes of the run that is under way.
+struct Processes<'a> {
+    binary: &'a Binary,
+    keeper: &'a Keeper,
+    tracer: Option<&'a Tracer>,
+}
+
+impl Running for Processes<'_> {
+    fn resident(&self) -> u64 {
+        tree::resident_beneath(self.keeper.id())
+    }
+
+    fn observe(&self) -> Option<Observation> {
+        self.tracer?.observe()
+    }
+
+    /// Any of them may have a sanitizer, so they are traced only once the run is lost. The stack of a shell
+    /// or an interpreter would say nothing of its script.
+    fn sample(&self, time: Option<Duration>, watcher: &dyn Watcher) -> Vec<Stuck> {
+        let observe = |time| {
+            let mut processes = tree::descendants(self.keeper.id());
+            processes.retain(|&id| !tree::is_system_program(id));
+            Some(Observation::start(processes, self.binary.path())?.finish_after(time, watcher))
+        };
+        time.and_then(observe).unwrap_or_default()
+    }
+}
+
 impl CommandTarget {
     pub(super) fn new(binary: Arc<Binary>, invocation: Arc<Invocation>, verbose: bool) -> Self {
         Self {
             features: Features::new(invocation.program.grammar.clone()),
             binary,
             invocation,
-            vigil: Vigil::new(),
+            vigil: Vigil::new(PATIENCE, PATIENCE),
             verbose,
             bench: None,
             exit: None,
@@ -93,12 +125,15 @@ impl CommandTarget {
             let ((stdout, to_stdout), (stderr, to_stderr)) = (Stream::new()?, Stream::new()?);
             let mut command = Command::new(keeper::PROGRAM);
             command
-                .args(Charge::new(&self.binary, &scratch, Role::Runs { stdin }).arguments(&scratch))
+                .args(
+                    Charge::new(&self.binary, &scratch, Role::Runs { stdin })
+                        .arguments(&scratch.arguments),
+                )
                 .envs(scratch.environment(self.verbose))
-                .envs(self.binary.environment(false))
+                .envs(self.binary.environment())
                 .stdout(to_stdout)
                 .stderr(to_stderr);
-            Ok((Keeper::spawn(command)?, [stdout, stderr]))
+            Ok((Keeper::spawn(command, None)?, [stdout, stderr]))
         };
         let (keeper, streams) = start().on("run", self.binary.path())?;
         Ok(Bench {
@@ -113,6 +148,7 @@ impl CommandTarget {
         &mut self,
         bench: &mut Bench,
         tracer: Option<&Tracer>,
+        is_hasty: bool,
         watcher: &dyn Watcher,
     ) -> Option<Ending> {
         let Bench {
@@ -120,7 +156,7 @@ impl CommandTarget {
             streams: [stdout, stderr],
             ..
         } = bench;
-        self.vigil.begin();
+        self.vigil.begin(is_hasty);
         loop {
             let [ended, printed, complained] =
                 readable([keeper.as_fd(), stdout.as_fd(), stderr.as_fd()], TICK);
@@ -132,20 +168,51 @@ impl CommandTarget {
             }
 
             if stdout.total() + stderr.total() > self.binary.limits.output {
+                self.vigil.stop_observing();
                 return Some(Ending::Failed(verdict::too_much_output(&self.binary)));
             }
             if ended {
-                self.vigil.end();
+                self.vigil.stop_observing();
+                self.vigil.note_time();
                 return None;
             }
-            let (resident, sample) = (
-                || tree::resident_beneath(keeper.id()),
-                || tracer.map(Tracer::sample).unwrap_or_default(),
-            );
-            if let Some(ending) = self.vigil.check(&self.binary, watcher, resident, sample) {
+            let binary = &self.binary;
+            let running = Processes {
+                binary,
+                keeper,
+                tracer,
+            };
+            if let Some(ending) = self.vigil.check(binary, &running, watcher) {
                 return Some(ending);
             }
         }
+    }
+
+    /// Runs an input again, traced, to see where a signal ends a program whose runs are not all traced.
+    fn locate(&mut self, input: &[u8], signal: i32, watcher: &dyn Watcher) -> Option<Sighting> {
+        let path = self.binary.path();
+        let is_own = self.invocation.is_native && !tree::is_system_file(path);
+        if !is_own || !FATAL_SIGNALS.contains(&signal) || verdict::is_explained(&self.printed[1]) {
+            return None;
+        }
+        let mut bench = self.bench.take()?;
+        bench.scratch.prepare(input).ok()?;
+        let Some(tracer) = Tracer::of_next_child(bench.keeper.id(), path) else {
+            self.bench = Some(bench);
+            return None;
+        };
+        bench.keeper.begin().ok()?;
+        if self
+            .watch(&mut bench, Some(&tracer), true, watcher)
+            .is_none()
+        {
+            bench
+                .streams
+                .iter_mut()
+                .for_each(|stream| _ = stream.take());
+            self.bench = bench.keeper.ended().ok().map(|_| bench);
+        }
+        tracer.death(signal)
     }
 
     /// A program that is there, but cannot be started.
@@ -179,13 +246,17 @@ impl Stepped for CommandTarget {
             .flatten();
         bench.keeper.begin().on("run", path)?;
 
-        let cut_short = self.watch(&mut bench, tracer.as_ref(), watcher);
+        let cut_short = self.watch(&mut bench, tracer.as_ref(), hits.is_none(), watcher);
+        let resembled = self.vigil.resembled();
         self.exit = None;
         self.printed = bench
             .streams
             .each_mut()
             .map(|stream| bench.scratch.without_folder(&stream.take()));
         if let Some(ending) = cut_short {
+            if let Ending::Failed(failure) = &ending {
+                self.vigil.note_failure(resembled, failure);
+            }
             return Ok(ending);
         }
         let ended = bench
@@ -195,11 +266,11 @@ impl Stepped for CommandTarget {
             .on("run", path)?;
         (self.bench, self.exit) = (Some(bench), Some(ended.status));
 
+        let sighting = ended.status.signal().and_then(|signal| match &tracer {
+            Some(tracer) => tracer.death(signal),
+            None => self.locate(input, signal, watcher),
+        });
         let errors = &self.printed[1];
-        let sighting = ended
-            .status
-            .signal()
-            .and_then(|signal| tracer?.death(signal));
         let over_memory = || {
             (ended.peak_memory > binary.limits.memory)
                 .then(|| Failure::of_memory(binary.limits.memory, &[], &binary.symbols))
@@ -207,6 +278,7 @@ impl Stepped for CommandTarget {
         if let Some(failure) = over_memory().or_else(|| {
             verdict::failure(&binary, &invocation.program, ended.status, errors, sighting)
         }) {
+            self.vigil.note_failure(resembled, &failure);
             return Ok(Ending::Failed(failure));
         }
         if let Some(hits) = hits {

@@ -78,6 +78,36 @@ fn signals_overflows_and_memory_are_told_apart() {
 }
 
 #[test]
+#[cfg(target_arch = "x86_64")]
+fn bugs_on_other_threads_are_told_apart() {
+    let scratch = Scratch::new();
+    let signatures = |words: &str, timeout: u32| {
+        words
+            .split(' ')
+            .for_each(|word| _ = scratch.write(word, word));
+        let arguments = format!(
+            "run {:?} {words} --timeout {timeout} --json",
+            binary("faults")
+        );
+        let summary = Ran::from(scratch.command(&arguments).env("FAULTS", words))
+            .expect(1)
+            .summary();
+        [0, 1].map(|index| {
+            summary["crashes"][index]["signature"]
+                .as_str()
+                .unwrap()
+                .to_owned()
+        })
+    };
+    let [down, up] = signatures("down up", 60);
+    assert!(down.starts_with("stack overflow in descend "), "{down}");
+    assert!(up.starts_with("stack overflow in climb "), "{up}");
+    let [one, another] = signatures("one another", 1);
+    assert!(one.starts_with("timeout in the closure of line "), "{one}");
+    assert_ne!(one, another);
+}
+
+#[test]
 fn saved_files_are_the_bytes_that_ran() {
     let scratch = Scratch::new();
     scratch

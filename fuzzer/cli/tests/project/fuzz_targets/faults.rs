@@ -22,6 +22,24 @@ fn spin() {
 }
 
 #[inline(never)]
+fn climb(height: u64) -> u64 {
+    if black_box(height) == u64::MAX {
+        1
+    } else {
+        black_box(climb(height + 2)) * 3
+    }
+}
+
+/// Two hangs whose closures have the same name.
+fn wait_for_one() {
+    _ = std::thread::spawn(|| while black_box(true) {}).join();
+}
+
+fn wait_for_another() {
+    _ = std::thread::spawn(|| while black_box(2) == 2 {}).join();
+}
+
+#[inline(never)]
 fn hoard() {
     loop {
         std::mem::forget(black_box(vec![1u8; 1 << 20]));
@@ -42,6 +60,10 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
             b"abort" => std::process::abort(),
             b"wild" => unsafe { black_box(16 as *mut u8).write_volatile(1) },
             b"deep" => _ = descend(0),
+            b"down" => _ = std::thread::spawn(|| descend(0)).join(),
+            b"up" => _ = std::thread::spawn(|| climb(0)).join(),
+            b"one" => wait_for_one(),
+            b"another" => wait_for_another(),
             b"huge" => _ = black_box(Vec::<u8>::with_capacity(1 << 40)),
             b"hoard" => hoard(),
             b"shout" => panic!("\x1b[2Jloud"),

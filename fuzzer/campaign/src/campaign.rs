@@ -4,20 +4,27 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use pleach_mutate::Plan;
 use serde::Serialize;
 
 use crate::coverage::history::Recorder;
 use crate::error::{Error, Result};
-use crate::hub::Hub;
+use crate::hub::{Hub, lock};
 use crate::nodes::{Fleet, Node, Traffic};
+use crate::record::Setup;
 use crate::worker::{Family, Learnt, Worker, Yield};
-use crate::{Binary, Crash, files};
+use crate::{Binary, Crash};
 
 /// How often the clock is checked and progress is told.
 const TICK: Duration = Duration::from_millis(50);
+
+/// After this many runs with nothing to show, a target is probably not reading its input.
+const TELLING_RUNS: u64 = 100;
+
+/// How long the seeds may go on running after an interrupt, so that an early one gives the same status as a late one.
+const SEED_GRACE: Duration = Duration::from_secs(1);
 
 /// What a campaign is to do.
 pub struct Options {
@@ -33,6 +40,8 @@ pub struct Options {
     pub seeds: Vec<Vec<u8>>,
     /// What the name of a reproducer is appended to: a folder with its slash, and perhaps more.
     pub artifact_prefix: OsString,
+    /// What is noted beside each reproducer.
+    pub setup: Setup,
     /// Words to put into inputs.
     pub dictionary: Vec<Vec<u8>>,
     /// The longest input, in place of the default.
@@ -100,6 +109,20 @@ pub enum Event {
     Crash(Crash),
 }
 
+/// The seeds that a campaign did not run to their end.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct UnrunSeeds {
+    /// How many seed files did not run.
+    pub count: usize,
+    /// How many there are.
+    pub total: usize,
+    /// How many of the first could not be read.
+    pub unreadable: usize,
+    /// Whether the target came to the end of any input at all.
+    #[serde(skip)]
+    pub has_run: bool,
+}
+
 /// How a campaign ended.
 #[derive(Debug, Serialize)]
 pub struct Summary {
@@ -115,6 +138,15 @@ pub struct Summary {
     /// What was exchanged with other nodes, if it had a broker.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shared: Option<Traffic>,
+    /// The seeds that it did not run, if there are any.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub unrun_seeds: Option<UnrunSeeds>,
+    /// How many seed files there were at the start.
+    #[serde(skip)]
+    pub seed_count: usize,
+    /// What kept the campaign from doing all that it should have.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub warnings: Vec<String>,
     /// What stopped it early, such as a full disk. All that was saved until then is whole.
     #[serde(skip)]
     pub error: Option<Error>,
@@ -150,9 +182,13 @@ pub fn run(
                 hub.worker_ended();
             });
 
+            let mut interrupted_at = None;
             while hub.has_workers() {
                 if interrupted.load(Relaxed) {
-                    hub.interrupt();
+                    let waited = interrupted_at.get_or_insert_with(Instant::now).elapsed();
+                    if hub.unrun_seeds().is_none() || waited > SEED_GRACE {
+                        hub.interrupt();
+                    }
                 }
                 if let Some(Err(fault)) = node.as_mut().map(|it| it.exchange(Duration::ZERO)) {
                     error = Some(fault);
@@ -168,6 +204,8 @@ pub fn run(
         error.get_or_insert(fault);
         None
     });
+    // Another campaign may have added to the folder since it was last read, or the user have emptied it.
+    let rescanned = hub.rescan();
     received.try_iter().for_each(tell);
 
     let (mut yields, mut learnt) = (Vec::new(), Learnt::default());
@@ -181,11 +219,10 @@ pub fn run(
         }
     }
     Yield::merge(&mut yields, Vec::from_iter(solving.map(Yield::of_solving)));
-    let mut progress = hub.progress();
+    let (progress, error) = (hub.progress(), error.or(rescanned.err()));
     history.record(&progress);
-    // Another campaign may have added to the folder since it was last read.
-    progress.corpus = files::list(&hub.options.corpus).map_or(progress.corpus, |files| files.len());
     match error {
+        Some(error @ Error::CannotStart { .. }) => Err(error),
         Some(error) if progress.runs == 0 => Err(error),
         error => Ok(Summary {
             progress,
@@ -193,9 +230,39 @@ pub fn run(
             yields,
             learnt,
             shared,
+            unrun_seeds: hub.unrun_seeds(),
+            seed_count: hub.seed_count,
+            warnings: closing_warnings(&hub, &progress),
             error,
         }),
     }
+}
+
+/// The warnings that were given on the way, and those that only the whole campaign shows.
+fn closing_warnings(hub: &Hub, progress: &Progress) -> Vec<String> {
+    let mut warnings = lock(&hub.warnings).clone();
+    if let Some(error) = hub
+        .generation_error
+        .get()
+        .filter(|_| !hub.has_generated.load(Relaxed))
+    {
+        warnings.push(format!("the grammar never gave an input: {error}"));
+    }
+    let binary = &hub.options.binary;
+    let idle = match () {
+        () if progress.runs < TELLING_RUNS || progress.crashes > 0 => None,
+        () if binary.has_agent() => {
+            (progress.edges == 0).then_some("the harness rejected every input")
+        }
+        () if progress.corpus == 0 => Some(
+            "every input had the same effect; a program that reads a file needs --cmd 'PROGRAM ARGS @@'",
+        ),
+        () => (!binary.is_instrumented() && !hub.has_accepted.load(Relaxed)).then_some(
+            "the command never ended with status 0; try it on one file, with `run FILE`",
+        ),
+    };
+    warnings.extend(idle.map(str::to_owned));
+    warnings
 }
 
 /// Stops the campaign if its time is up, and says how long that can be left alone.

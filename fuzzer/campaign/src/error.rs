@@ -19,6 +19,22 @@ pub enum Error {
     /// The project, its build or the target is unusable.
     #[error("{0}")]
     Unusable(String),
+    /// A command ends on every input as a shell does that cannot find or execute a program.
+    #[error("the command cannot start: it ends with status {status} on every input{output}")]
+    CannotStart {
+        /// 126 or 127.
+        status: i32,
+        /// The last lines that it printed, each after a line end.
+        output: String,
+    },
+    /// A folder whose files were to be removed or rewritten is more than a folder of inputs.
+    #[error("{} {why}, so it is not changed", folder.display())]
+    NotInputs {
+        /// The folder.
+        folder: PathBuf,
+        /// What it is, as the end of a sentence about it.
+        why: String,
+    },
     /// The work was called off before it had a result.
     #[error("interrupted")]
     Interrupted,

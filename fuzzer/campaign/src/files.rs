@@ -9,12 +9,13 @@ use std::os::unix::fs::{OpenOptionsExt, PermissionsExt};
 use std::path::{Path, PathBuf};
 
 use crate::error::{OnFile, Result};
+use crate::layout;
 
 /// The start of the name of a file that is still being written.
 const PARTIAL: &str = ".pleach-";
 
-/// The files in a folder and beneath it, sorted. Hidden folders such as `.git`, links to folders,
-/// and files that are still being written are left out.
+/// The inputs in a folder and beneath it, sorted. Hidden files and folders, links to folders, and the files that
+/// `afl-fuzz` keeps for itself are left out.
 pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();
     let mut pending = vec![folder.to_owned()];
@@ -25,11 +26,12 @@ pub fn list(folder: &Path) -> Result<Vec<PathBuf>> {
             let Ok(kind) = entry.file_type() else {
                 continue;
             };
-            if kind.is_dir() && !name.as_bytes().starts_with(b".") {
+            if name.as_bytes().starts_with(b".") {
+                continue;
+            }
+            if kind.is_dir() {
                 pending.push(path);
-            } else if (kind.is_file() || path.is_file())
-                && !name.as_bytes().starts_with(PARTIAL.as_bytes())
-            {
+            } else if (kind.is_file() || path.is_file()) && !layout::is_afl_state(&path) {
                 files.push(path);
             }
         }
@@ -71,6 +73,7 @@ pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
         file.as_file()
             .set_permissions(old.permissions())
             .on("write", path)?;
+        file.as_file().sync_all().on("write", path)?;
     }
     file.persist(path)
         .map(drop)
@@ -78,7 +81,15 @@ pub fn replace(path: &Path, bytes: &[u8]) -> Result<()> {
         .on("write", path)
 }
 
-fn folder_of(path: &Path) -> &Path {
+/// Waits until a file is on the disk, so that it can take the place of another even if the power fails.
+pub(crate) fn sync(path: &Path) -> Result<()> {
+    File::open(path)
+        .and_then(|file| file.sync_all())
+        .on("write", path)
+}
+
+/// The folder that a file is in, even if its path names none.
+pub(crate) fn folder_of(path: &Path) -> &Path {
     path.parent()
         .filter(|parent| !parent.as_os_str().is_empty())
         .unwrap_or(Path::new("."))

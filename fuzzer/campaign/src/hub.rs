@@ -5,7 +5,6 @@
 
 use std::collections::VecDeque;
 use std::ops::Range;
-use std::path::PathBuf;
 use std::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError, mpsc};
@@ -13,14 +12,14 @@ use std::time::{Duration, Instant};
 
 use pleach_engines::Parser;
 use pleach_runtime::protocol::MAX_COUNTERS;
-use rustc_hash::FxHashSet;
 
+use crate::corpus_folder::CorpusFolder;
 use crate::crash::Groups;
 use crate::error::Result;
 use crate::news::{Discovery, News, Post};
 use crate::target::{Hit, Watcher};
 use crate::worker::Codes;
-use crate::{Event, Family, Options, Progress, files};
+use crate::{Event, Family, Options, Progress, UnrunSeeds};
 
 /// Without `max_len`, the longest input is as long as the longest seed, within these bounds.
 const DEFAULT_MAX_LEN: Range<usize> = 4096..1 << 20;
@@ -29,16 +28,6 @@ const DEFAULT_MAX_LEN: Range<usize> = 4096..1 << 20;
 /// own from these, which lie above the real ones and are not counted.
 const SEED_MARKS: Range<usize> = 1 << 21..(1 << 21) + 10_000;
 
-/// The seed files that no worker has taken yet, and all that are known.
-#[derive(Default)]
-struct Files {
-    /// The smallest last, so that they run first and larger ones must add something.
-    waiting: Vec<PathBuf>,
-    known: FxHashSet<PathBuf>,
-    /// How many of the files that workers have saved are among those.
-    saved_known: usize,
-}
-
 pub(crate) struct Hub {
     pub(crate) options: Options,
     pub(crate) max_len: usize,
@@ -46,7 +35,19 @@ pub(crate) struct Hub {
     pub(crate) parser: Mutex<Option<Parser>>,
     pub(crate) post: Post,
     pub(crate) crashes: Groups,
+    pub(crate) folder: CorpusFolder,
     pub(crate) seed_count: usize,
+    /// The seed files that have run to their end, and those that could not be read.
+    pub(crate) seeds_run: AtomicUsize,
+    pub(crate) seeds_unreadable: AtomicUsize,
+    /// Whether any run has come to its end, and whether a command has ever ended with status 0.
+    pub(crate) has_run: AtomicBool,
+    pub(crate) has_accepted: AtomicBool,
+    /// Whether the grammar has given any input, and why it last failed to.
+    pub(crate) has_generated: AtomicBool,
+    pub(crate) generation_error: OnceLock<String>,
+    /// What the summary must say of the campaign.
+    pub(crate) warnings: Mutex<Vec<String>>,
     pub(crate) invalid_seeds: AtomicUsize,
     pub(crate) named_seeds: AtomicUsize,
     pub(crate) repaired_seeds: AtomicUsize,
@@ -66,9 +67,6 @@ pub(crate) struct Hub {
     /// A bit for each edge that is covered, and the number of them.
     edges: Box<[AtomicU64]>,
     edge_count: AtomicUsize,
-    files: Mutex<Files>,
-    saved: boxcar::Vec<PathBuf>,
-    corpus_files: AtomicUsize,
 
     runs: AtomicU64,
     run_bytes: AtomicU64,
@@ -80,6 +78,13 @@ pub(crate) struct Hub {
     interrupted: AtomicBool,
 }
 
+fn has_z3() -> bool {
+    #[cfg(feature = "z3")]
+    return pleach_symbolic::is_available();
+    #[cfg(not(feature = "z3"))]
+    false
+}
+
 /// No critical section here can leave its data half changed.
 pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
     mutex.lock().unwrap_or_else(PoisonError::into_inner)
@@ -88,31 +93,23 @@ pub(crate) fn lock<T>(mutex: &Mutex<T>) -> MutexGuard<'_, T> {
 impl Hub {
     pub(crate) fn new(options: Options, events: mpsc::Sender<Event>) -> Result<Self> {
         let began = Instant::now();
-        files::make_folder(&options.corpus)?;
-        let crashes = Groups::new(options.artifact_prefix.clone());
-        crashes.prepare()?;
-
-        let own = files::list(&options.corpus)?;
-        let size = |path: &PathBuf| {
-            path.metadata()
-                .map_or(0, |metadata| metadata.len() as usize)
-        };
-        let known: FxHashSet<PathBuf> = own.iter().chain(&options.seed_files).cloned().collect();
-        let mut sized: Vec<(usize, PathBuf)> = known
-            .iter()
-            .map(|path| (size(path), path.clone()))
-            .collect();
-        sized.sort_unstable_by(|a, b| b.cmp(a));
+        let (folder, largest) = CorpusFolder::open(&options.corpus, &options.seed_files)?;
+        let crashes = Groups::new(options.artifact_prefix.clone(), options.setup.clone())?;
 
         let needed = options.plan.as_ref().map_or(0, |plan| 2 * plan.shortest());
-        let longest = sized.first().map_or(0, |(size, _)| *size).max(needed);
+        let longest = largest.as_ref().map_or(0, |(size, _)| *size).max(needed);
         let max_len = options
             .max_len
             .unwrap_or(longest.clamp(DEFAULT_MAX_LEN.start, DEFAULT_MAX_LEN.end));
-        if let Some((size, path)) = sized.first().filter(|(size, _)| *size > max_len) {
+        if let Some((size, path)) = largest.filter(|(size, _)| *size > max_len) {
             let path = path.display();
+            let fate = if options.max_len.is_some() {
+                "run"
+            } else {
+                "are mutated"
+            };
             let message = format!(
-                "seeds over {max_len} bytes run cut short, such as {path} with {size}; --max-len raises that"
+                "seeds over {max_len} bytes {fate} cut short, such as {path} with {size}; --max-len raises that"
             );
             _ = events.send(Event::Warning(message));
         }
@@ -121,10 +118,10 @@ impl Hub {
         // The solver's answers come by the clock, so a campaign that must repeat itself goes without.
         let must_repeat = options.runs.is_some() && workers == 1;
         Ok(Self {
-            has_solver: cfg!(feature = "z3")
-                && options.uses(Family::Solver)
+            has_solver: options.uses(Family::Solver)
                 && options.plan.is_some()
-                && !must_repeat,
+                && !must_repeat
+                && has_z3(),
             max_len,
             parser: Mutex::new(
                 options
@@ -134,7 +131,15 @@ impl Hub {
             ),
             options,
             crashes,
-            seed_count: sized.len(),
+            seed_count: folder.waiting_count(),
+            folder,
+            seeds_run: AtomicUsize::new(0),
+            seeds_unreadable: AtomicUsize::new(0),
+            has_run: AtomicBool::new(false),
+            has_accepted: AtomicBool::new(false),
+            has_generated: AtomicBool::new(false),
+            generation_error: OnceLock::new(),
+            warnings: Mutex::default(),
             invalid_seeds: AtomicUsize::new(0),
             named_seeds: AtomicUsize::new(0),
             repaired_seeds: AtomicUsize::new(0),
@@ -148,13 +153,6 @@ impl Hub {
             post: Post::new(workers),
             edges: (0..MAX_COUNTERS / 64).map(|_| AtomicU64::new(0)).collect(),
             edge_count: AtomicUsize::new(0),
-            files: Mutex::new(Files {
-                waiting: sized.into_iter().map(|(_, path)| path).collect(),
-                known,
-                saved_known: 0,
-            }),
-            saved: boxcar::Vec::new(),
-            corpus_files: AtomicUsize::new(own.len()),
             runs: AtomicU64::new(0),
             run_bytes: AtomicU64::new(0),
             claimed: AtomicU64::new(0),
@@ -169,6 +167,30 @@ impl Hub {
         _ = self.events.send(event);
     }
 
+    /// Tells of something at once, and again in the summary, unless it has been told before.
+    pub(crate) fn warn(&self, message: String) {
+        let mut warnings = lock(&self.warnings);
+        if !warnings.contains(&message) {
+            warnings.push(message.clone());
+            self.tell(Event::Warning(message));
+        }
+    }
+
+    /// The seeds that have not run so far, if there are any. With no seeds, the empty input must have run.
+    pub(crate) fn unrun_seeds(&self) -> Option<UnrunSeeds> {
+        let (run, unreadable) = (
+            self.seeds_run.load(Relaxed),
+            self.seeds_unreadable.load(Relaxed),
+        );
+        let has_run = self.has_run.load(Relaxed);
+        (run < self.seed_count || !has_run).then_some(UnrunSeeds {
+            count: self.seed_count - run,
+            total: self.seed_count,
+            unreadable,
+            has_run,
+        })
+    }
+
     pub(crate) fn elapsed(&self) -> Duration {
         self.began.elapsed()
     }
@@ -179,7 +201,7 @@ impl Hub {
             runs,
             seconds: self.elapsed().as_secs_f64(),
             edges: self.edge_count.load(Relaxed),
-            corpus: self.corpus_files.load(Relaxed),
+            corpus: self.folder.file_count(),
             mean_len: self.run_bytes.load(Relaxed) as f64 / runs.max(1) as f64,
             crashes: self.crashes.len(),
         }
@@ -278,35 +300,20 @@ impl Hub {
         SEED_MARKS.contains(&edge).then(|| Hit::new(edge, 1))
     }
 
-    /// Writes an input to the corpus folder.
-    pub(crate) fn save(&self, input: &[u8]) -> Result<()> {
-        let path = self.options.corpus.join(files::digest(input));
-        // It is noted first, so that a rescan does not take it for another campaign's.
-        let path = &self.saved[self.saved.push(path)];
-        let is_new = files::create(path, input)?;
-        self.corpus_files.fetch_add(usize::from(is_new), Relaxed);
-        Ok(())
-    }
-
-    pub(crate) fn next_seed_file(&self) -> Option<PathBuf> {
-        lock(&self.files).waiting.pop()
-    }
-
-    /// Queues the files that someone else has put in the corpus folder.
+    /// Queues the files that someone else has put in the corpus folder, and writes again what has been removed
+    /// from there or from the artifacts.
     pub(crate) fn rescan(&self) -> Result<()> {
-        let listed = files::list(&self.options.corpus)?;
-        let Files {
-            waiting,
-            known,
-            saved_known,
-        } = &mut *lock(&self.files);
-        while let Some(path) = self.saved.get(*saved_known) {
-            known.insert(path.clone());
-            *saved_known += 1;
+        if self.folder.scan()? > 0 {
+            self.warn(format!(
+                "files were removed from {} during the campaign, so the corpus was saved again from memory",
+                self.options.corpus.display()
+            ));
         }
-        let before = waiting.len();
-        waiting.extend(listed.into_iter().filter(|path| known.insert(path.clone())));
-        self.corpus_files.fetch_add(waiting.len() - before, Relaxed);
+        if self.crashes.restore()? > 0 {
+            self.warn(
+                "reproducers were removed during the campaign, and were saved again".to_owned(),
+            );
+        }
         Ok(())
     }
 }

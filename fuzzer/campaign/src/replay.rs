@@ -10,13 +10,15 @@ use rustc_hash::FxHashSet;
 use crate::Crash;
 use crate::crash::{CrashKind, sanitizer};
 use crate::error::Result;
-use crate::target::{Batch, Binary, Ending, Mode, Target, Watcher};
+use crate::target::{Binary, Ending, Mode, Target, Watcher};
+use crate::trial::{is_start_failure, require_start, run_many_times};
 
 /// A target that is ready to replay files.
 pub struct Replay {
     binary: Arc<Binary>,
     target: Target,
     edges: FxHashSet<usize>,
+    has_run: bool,
 }
 
 /// How one file fared.
@@ -42,17 +44,20 @@ impl Replay {
             target: Target::new(binary.clone(), true)?,
             binary,
             edges: FxHashSet::default(),
+            has_run: false,
         })
     }
 
-    /// Runs the bytes of a file. There is no result if `interrupted` is set meanwhile.
+    /// Runs the bytes of a file, so many `times` or until they fail. There is no result if `interrupted` is
+    /// set meanwhile.
     pub fn run(
         &mut self,
         path: &Path,
         input: Vec<u8>,
+        times: u64,
         interrupted: &AtomicBool,
     ) -> Result<Option<Replayed>> {
-        match self.run_once(path, input, interrupted)? {
+        match self.run_once(path, input, times, interrupted)? {
             // Rust can take seconds to print a backtrace, and that is no hang.
             Some(Replayed {
                 crash: Some(crash),
@@ -64,6 +69,7 @@ impl Replay {
                 Self::new(self.binary.with_backtraces(true))?.run_once(
                     path,
                     crash.input,
+                    times,
                     interrupted,
                 )
             }
@@ -75,11 +81,13 @@ impl Replay {
         &mut self,
         path: &Path,
         input: Vec<u8>,
+        times: u64,
         interrupted: &AtomicBool,
     ) -> Result<Option<Replayed>> {
-        let mut batch = Batch::new(false);
-        batch.push_exactly(&input);
-        let outcome = self.target.run(&batch, 0, Mode::Screen, interrupted)?;
+        let outcome = run_many_times(&mut self.target, &input, times, Mode::Screen, interrupted)?;
+        if !std::mem::replace(&mut self.has_run, true) && is_start_failure(self.target.exit()) {
+            require_start(&self.binary, [], interrupted)?;
+        }
         self.edges.extend(
             outcome
                 .reports

@@ -8,12 +8,17 @@ use std::time::{Duration, Instant};
 use rayon::prelude::*;
 
 use crate::crash::{Complaint, Failure};
-use crate::error::Result;
-use crate::target::{Batch, Binary, Ending, Mode, Target, Watcher};
+use crate::error::{Error, Result};
+use crate::target::{Batch, Binary, Ending, Mode, Outcome, Target, Watcher};
 
 /// How often an input is run to see whether it fails every time, and how often if a run is slow.
 const REPEATS: (usize, usize) = (5, 2);
 const SLOW: Duration = Duration::from_secs(1);
+
+/// How many of the user's inputs a command that seems not to start is tried on, and how many lines of its
+/// output the error then shows.
+const MAX_START_SAMPLES: usize = 8;
+const MAX_SHOWN_LINES: usize = 5;
 
 /// How one run went.
 pub(crate) struct Run {
@@ -33,13 +38,23 @@ impl Run {
         input: &[u8],
         watcher: &dyn Watcher,
     ) -> Result<Option<Self>> {
+        Self::repeated(target, input, None, watcher)
+    }
+
+    /// The same, for a failure that takes about `runs` runs in one process, as [`Failure::runs_needed`] says.
+    pub(crate) fn repeated(
+        target: &mut Target,
+        input: &[u8],
+        runs: Option<u64>,
+        watcher: &dyn Watcher,
+    ) -> Result<Option<Self>> {
         if watcher.calls_off() {
             return Ok(None);
         }
-        let (mut batch, began) = (Batch::new(false), Instant::now());
-        batch.push_exactly(input);
+        let began = Instant::now();
         target.restart();
-        let failure = match target.run(&batch, 0, Mode::Plain, watcher)?.ending {
+        let times = runs.map_or(1, with_margin);
+        let failure = match run_many_times(target, input, times, Mode::Plain, watcher)?.ending {
             Ending::Abandoned => return Ok(None),
             Ending::Failed(failure) => Some(failure),
             Ending::Returned | Ending::Matched => None,
@@ -62,6 +77,86 @@ impl Run {
             REPEATS.1
         }
     }
+}
+
+/// How often to run an input in one process to see a failure again, if once is not enough.
+pub fn runs_to_reproduce(failure: &Failure) -> Option<u64> {
+    failure.runs_needed().map(with_margin)
+}
+
+/// The runs that a failure has taken depend on when memory happened to be measured, so there is room for more.
+fn with_margin(runs: u64) -> u64 {
+    runs.saturating_mul(2)
+}
+
+/// Runs one input up to so many `times` in the target's present process, and gives the outcome of the last
+/// batch with the reports of all.
+pub(crate) fn run_many_times(
+    target: &mut Target,
+    input: &[u8],
+    times: u64,
+    mode: Mode,
+    watcher: &dyn Watcher,
+) -> Result<Outcome> {
+    let (mut batch, mut left, mut reports) = (Batch::new(false), times.max(1), Vec::new());
+    while (batch.len() as u64) < left && !batch.is_full() {
+        batch.push_exactly(input);
+    }
+    loop {
+        batch.truncate(left.min(batch.len() as u64) as usize);
+        let mut outcome = target.run(&batch, 0, mode, watcher)?;
+        reports.append(&mut outcome.reports);
+        left -= outcome.reached as u64;
+        if left == 0 || !matches!(outcome.ending, Ending::Returned) {
+            return Ok(Outcome { reports, ..outcome });
+        }
+        if watcher.calls_off() {
+            let ending = Ending::Abandoned;
+            return Ok(Outcome {
+                reports,
+                ending,
+                ..outcome
+            });
+        }
+    }
+}
+
+/// Whether a command ended as a shell does when it cannot find or execute a program.
+pub(crate) fn is_start_failure(exit: Option<ExitStatus>) -> bool {
+    matches!(exit.and_then(|exit| exit.code()), Some(126 | 127))
+}
+
+/// Fails if a command ends with status 126 or 127 on the empty input, on another of one line, and on each of
+/// some `samples`. A program that runs its input as a script ends so on only some inputs.
+pub(crate) fn require_start<'a>(
+    binary: &Arc<Binary>,
+    samples: impl IntoIterator<Item = &'a [u8]>,
+    watcher: &dyn Watcher,
+) -> Result<()> {
+    if binary.has_agent() {
+        return Ok(());
+    }
+    let (mut target, mut last) = (Target::new(binary.clone(), true)?, None);
+    let samples = samples.into_iter().take(MAX_START_SAMPLES);
+    for input in [&b""[..], b"0\n"].into_iter().chain(samples) {
+        last = Run::alone(&mut target, input, watcher)?.filter(|run| is_start_failure(run.exit));
+        if last.is_none() {
+            return Ok(());
+        }
+    }
+    let Run { exit, output, .. } = last.expect("there were inputs");
+    let output = String::from_utf8_lossy(&output);
+    let mut lines: Vec<&str> = output
+        .trim_end()
+        .lines()
+        .rev()
+        .take(MAX_SHOWN_LINES)
+        .collect();
+    lines.reverse();
+    Err(Error::CannotStart {
+        status: exit.and_then(|exit| exit.code()).unwrap_or_default(),
+        output: lines.iter().map(|line| format!("\n{line:.400}")).collect(),
+    })
 }
 
 /// A target for each worker.

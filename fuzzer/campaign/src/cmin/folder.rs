@@ -68,9 +68,9 @@ impl Folder {
         Ok(())
     }
 
-    /// Reads the inputs: all files but the hidden, and those in the folders to `skip` within it. It also
-    /// gives the reason for each file that it could not read.
-    pub(super) fn read(&mut self, skip: &[&Path]) -> Result<(Vec<Entry>, Vec<Error>)> {
+    /// The inputs: all files but those that [`files::list`] leaves out, and those in the folders to `skip`
+    /// within this one.
+    pub(super) fn list(&self, skip: &[&Path]) -> Result<Vec<PathBuf>> {
         let skip = skip
             .iter()
             .filter_map(|folder| fs::canonicalize(folder).ok());
@@ -78,32 +78,15 @@ impl Folder {
             .filter(|folder| folder.starts_with(&self.path) && *folder != self.path)
             .collect();
         let mut paths = files::list(&self.path)?;
-        paths.retain(|path| {
-            let is_hidden = path
-                .file_name()
-                .is_some_and(|name| name.as_bytes().starts_with(b"."));
-            !is_hidden && !skip.iter().any(|folder| path.starts_with(folder))
-        });
+        paths.retain(|path| !skip.iter().any(|folder| path.starts_with(folder)));
+        Ok(paths)
+    }
 
-        let read = |path: &PathBuf| {
-            if path.metadata().on("read", path)?.len() > MAX_LEN {
-                return Err(Error::Unusable(format!(
-                    "{} is over the limit of {} MiB",
-                    path.display(),
-                    MAX_LEN >> 20
-                )));
-            }
-            let name = path.strip_prefix(&self.path).unwrap_or(path);
-            Ok(Entry::new(
-                name.to_owned(),
-                fs::read(path).on("read", path)?,
-            ))
-        };
-        let (entries, errors): (Vec<Entry>, _) = paths.par_iter().map(read).partition_map(|read| {
-            read.map_or_else(rayon::iter::Either::Right, rayon::iter::Either::Left)
-        });
+    /// Reads some of its files, and also gives the reason for each that it could not read.
+    pub(super) fn read(&mut self, paths: &[PathBuf]) -> (Vec<Entry>, Vec<Error>) {
+        let (entries, errors) = read(paths, &self.path);
         self.inputs = entries.iter().map(|entry| entry.source.clone()).collect();
-        Ok((entries, errors))
+        (entries, errors)
     }
 
     /// Leaves just these inputs in it. If that could not be done in one step, it gives the reason.
@@ -181,7 +164,7 @@ impl Folder {
         for (name, entry) in kept {
             let source = self.path.join(&entry.source);
             if entry.is_shrunk || source.is_symlink() || link(&source, &new.join(name)).is_err() {
-                sync(&place(new, name, &entry.bytes)?)?;
+                files::sync(&place(new, name, &entry.bytes)?)?;
             }
         }
         lock.sync_all().on("write", new)?;
@@ -198,6 +181,27 @@ impl Folder {
         }
         Ok(())
     }
+}
+
+/// Reads files as entries whose sources are relative to `base`, and gives the reason for each that it could not read.
+pub(super) fn read(paths: &[PathBuf], base: &Path) -> (Vec<Entry>, Vec<Error>) {
+    let read = |path: &PathBuf| {
+        if path.metadata().on("read", path)?.len() > MAX_LEN {
+            return Err(Error::Unusable(format!(
+                "{} is over the limit of {} MiB",
+                path.display(),
+                MAX_LEN >> 20
+            )));
+        }
+        let name = path.strip_prefix(base).unwrap_or(path);
+        Ok(Entry::new(
+            name.to_owned(),
+            fs::read(path).on("read", path)?,
+        ))
+    };
+    (paths.par_iter().map(read)).partition_map(|read| {
+        read.map_or_else(rayon::iter::Either::Right, rayon::iter::Either::Left)
+    })
 }
 
 /// Sees to it that a folder has a file with some bytes, and gives its path. No file is replaced: if the name
@@ -218,13 +222,6 @@ pub(super) fn place(folder: &Path, name: &Path, bytes: &[u8]) -> Result<PathBuf>
         path.clone_from(&wanted);
         path.as_mut_os_string().push(format!("-{number}"));
     }
-}
-
-/// Waits until a file is on the disk, so that it can take the place of another even if the power fails.
-pub(super) fn sync(path: &Path) -> Result<()> {
-    File::open(path)
-        .and_then(|file| file.sync_all())
-        .on("write", path)
 }
 
 fn link(from: &Path, to: &Path) -> io::Result<()> {

@@ -9,6 +9,7 @@ use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 use pleach_mutate::Random;
 
 use super::Options;
+use super::selection::Features;
 use crate::crash::Failure;
 use crate::error::{Error, Result};
 use crate::target::{Batch, Ending, Hit, Mode, Target};
@@ -24,6 +25,8 @@ pub(super) struct Gauge<'a> {
     pub(super) options: &'a Options,
     pub(super) interrupted: &'a AtomicBool,
     pub(super) runs: &'a AtomicU64,
+    /// Features that are covered elsewhere, and that no input is credited with.
+    pub(super) ignored: Features,
 }
 
 impl Gauge<'_> {
@@ -117,7 +120,8 @@ impl Gauge<'_> {
             .iter()
             .filter(|report| report.index < outcome.reached)
         {
-            all[report.index] = Ok(report.hits.iter().map(|&hit| self.feature(hit)).collect());
+            let features = report.hits.iter().map(|&hit| self.feature(hit));
+            all[report.index] = Ok(features.filter(|it| !self.ignored.contains(it)).collect());
         }
         match outcome.ending {
             Ending::Failed(failure) => all[outcome.reached - 1] = Err(failure),

@@ -1,10 +1,12 @@
 //! The fewest, smallest files of a corpus that cover all that it does.
 //!
-//! Nothing is written until all is decided, and no file that fails is dropped before it has been saved.
+//! Nothing is written until all is decided, and no file that fails is dropped before it has been saved. No file
+//! is dropped at all unless the folder is a corpus and the target is seen to work on it.
 
 mod choose;
 mod cover;
 mod folder;
+mod guards;
 mod measure;
 mod selection;
 mod shrink;
@@ -19,10 +21,13 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
 use crate::error::{Error, Result};
-use crate::{Binary, Crash, Failure, files};
+use crate::record::{Evidence, Setup};
+use crate::trial::require_start;
+use crate::{Binary, Crash, Failure, files, layout};
 use choose::{Choice, Chooser};
 use folder::Folder;
 use measure::Gauge;
+use selection::Features;
 
 /// What is to be done.
 pub struct Options {
@@ -36,6 +41,10 @@ pub struct Options {
     pub output: Option<PathBuf>,
     /// The folder for inputs that fail.
     pub artifacts: PathBuf,
+    /// The grammar's file, which must not be taken for an input.
+    pub grammar_file: Option<PathBuf>,
+    /// What is noted beside each input that fails.
+    pub setup: Setup,
     /// Whether to keep how often each edge is taken too, in buckets.
     pub counts: bool,
     /// Whether files keep their names and subfolders, rather than being named by their SHA-1.
@@ -120,33 +129,30 @@ impl Entry {
 /// `interrupted` ends it with nothing changed.
 pub fn run(options: &Options, interrupted: &AtomicBool, runs: &AtomicU64) -> Result<Summary> {
     let mut folder = Folder::open(&options.corpus)?;
-    prepare(&folder, options)?;
-    let ours: Vec<&Path> = options
-        .output
-        .iter()
-        .chain([&options.artifacts])
-        .map(PathBuf::as_path)
-        .collect();
-    let (entries, unread) = folder.read(&ours)?;
+    let ours = options.output.iter().chain([&options.artifacts]);
+    let mut paths = folder.list(&Vec::from_iter(ours.map(PathBuf::as_path)))?;
+    paths.retain(|path| !layout::is_documentation(path));
+    guards::check_folders(&folder, &paths, options)?;
+    let (entries, unread) = folder.read(&paths);
     let mut warnings: Vec<String> = unread
         .iter()
         .map(|error| format!("{error}; it is left where it is"))
         .collect();
-    let before = size(&entries);
-    let sources: Vec<(PathBuf, String)> = entries
-        .iter()
-        .map(|entry| (entry.source.clone(), entry.digest.clone()))
-        .collect();
+    let (before, sources) = (size(&entries), sources(&entries, &options.corpus));
+    require_start(
+        &options.binary,
+        entries.iter().map(|it| &it.bytes[..]),
+        interrupted,
+    )?;
 
     let mut chooser = Chooser::new(Gauge {
         options,
         interrupted,
         runs,
+        ignored: Features::default(),
     });
     let mut kept = chooser.minimise(entries)?;
-    if kept.entries.is_empty() && before.files > 1 {
-        return Err(nothing_to_keep(&chooser, options));
-    }
+    warnings.extend(guards::check_target(&chooser, &kept, before.files)?);
     let deadline = options.shrink.map(|time| Instant::now() + time);
     if let Some(deadline) = deadline {
         kept = shrink::shrink(&mut chooser, kept, deadline)?;
@@ -196,50 +202,69 @@ pub fn run(options: &Options, interrupted: &AtomicBool, runs: &AtomicU64) -> Res
     })
 }
 
-/// Refuses what would destroy more than the user can have meant.
-fn prepare(folder: &Folder, options: &Options) -> Result<()> {
-    let corpus = options.corpus.display();
-    let refuse = |why: String| Err(Error::Unusable(why));
-    match &options.output {
-        Some(output) if folder.is(output) => refuse(format!(
-            "-o names the corpus itself; leave it out to minimise {corpus} in place"
-        )),
-        Some(output) if output.exists() && !output.is_dir() => {
-            refuse(format!("{} is not a folder", output.display()))
-        }
-        Some(_) => Ok(()),
-        None if folder.is(&options.artifacts) => refuse(format!(
-            "{corpus} is also the folder for reproducers; give -o DIR, or another --artifacts"
-        )),
-        None if folder.holds(Path::new(".")) => refuse(format!(
-            "{corpus} holds the working directory, so it is not replaced; give -o DIR, or run from outside it"
-        )),
-        None if folder.holds(options.binary.path()) => refuse(format!(
-            "{corpus} holds the target, so it is not replaced; give -o DIR"
-        )),
-        None => folder.claim(),
+/// Adds to the folder `options.corpus` the fewest of some `more` files that bring all the coverage which it lacks,
+/// as libFuzzer's `-merge=1` does. No file is removed or renamed.
+pub fn merge(
+    options: &Options,
+    more: &[PathBuf],
+    interrupted: &AtomicBool,
+    runs: &AtomicU64,
+) -> Result<Summary> {
+    files::make_folder(&options.corpus)?;
+    let read = |paths: &[PathBuf]| match folder::read(paths, Path::new("")) {
+        (entries, errors) if errors.is_empty() => Ok(entries),
+        (_, mut errors) => Err(errors.swap_remove(0)),
+    };
+    let (own, more) = (read(&files::list(&options.corpus)?)?, read(more)?);
+    let sources = [&own, &more]
+        .map(|entries| sources(entries, Path::new("")))
+        .concat();
+    let before = size(&own);
+    require_start(
+        &options.binary,
+        more.iter().map(|it| &it.bytes[..]),
+        interrupted,
+    )?;
+
+    let mut chooser = Chooser::new(Gauge {
+        options,
+        interrupted,
+        runs,
+        ignored: Features::default(),
+    });
+    let held: FxHashSet<String> = own.iter().map(|entry| entry.digest.clone()).collect();
+    chooser.gauge.ignored = chooser.choose(own)?.covered;
+    let added = chooser.choose(
+        more.into_iter()
+            .filter(|it| !held.contains(&it.digest))
+            .collect(),
+    )?;
+    for entry in &added.entries {
+        folder::place(&options.corpus, entry.digest.as_ref(), &entry.bytes)?;
     }
+
+    let covered = added.covered.iter().chain(&chooser.gauge.ignored);
+    let edges: FxHashSet<u32> = covered
+        .map(|&feature| chooser.gauge.edge(feature))
+        .collect();
+    let added = size(&added.entries);
+    Ok(Summary {
+        before,
+        after: Size {
+            files: before.files + added.files,
+            bytes: before.bytes + added.bytes,
+        },
+        edges: edges.len(),
+        crashes: set_aside(&chooser.failures, &sources, options)?,
+        ran_out: false,
+        warnings: Vec::new(),
+    })
 }
 
-/// A corpus of which nothing is any good was more likely given to the wrong target.
-fn nothing_to_keep(chooser: &Chooser, options: &Options) -> Error {
-    Error::Unusable(
-        match chooser
-            .failures
-            .values()
-            .min_by_key(|(entry, _)| &entry.source)
-        {
-            Some((entry, failure)) => format!(
-                "no file runs without failing, so nothing is changed; for {}: {}",
-                options.corpus.join(&entry.source).display(),
-                failure.signature
-            ),
-            None => format!(
-                "the target rejects every file in {}, so nothing is changed",
-                options.corpus.display()
-            ),
-        },
-    )
+/// The path and digest of each of some entries, whose sources are relative to `base`.
+fn sources(entries: &[Entry], base: &Path) -> Vec<(PathBuf, String)> {
+    let source = |entry: &Entry| (base.join(&entry.source), entry.digest.clone());
+    entries.iter().map(source).collect()
 }
 
 /// Saves the inputs that failed, and names each of the `sources` that has the digest of one.
@@ -253,10 +278,13 @@ fn set_aside(
         if let Some((entry, failure)) = failures.get(digest) {
             let name = format!("{}-{digest}", failure.kind.file_prefix());
             let path = folder::place(&options.artifacts, name.as_ref(), &entry.bytes)?;
-            folder::sync(&path)?;
+            files::sync(&path)?;
+            options
+                .setup
+                .note(failure, Evidence::Always, &path, &entry.bytes)?;
             all.push(SetAside {
                 crash: Crash::of_file(failure.clone(), path, entry.bytes.clone()),
-                source: options.corpus.join(source).to_string_lossy().into_owned(),
+                source: source.to_string_lossy().into_owned(),
             });
         }
     }

@@ -59,7 +59,7 @@ pub fn read(corpus: &Path, target: &Path) -> Vec<Vec<Sample>> {
 }
 
 /// The name begins as those do that are left out of a folder of inputs, in case the folder above is one.
-fn path(corpus: &Path) -> Option<PathBuf> {
+pub(crate) fn path(corpus: &Path) -> Option<PathBuf> {
     let corpus = corpus.canonicalize().ok()?;
     let mut name = OsString::from(".pleach-history-");
     name.extend([corpus.file_name()?, ".jsonl".as_ref()]);

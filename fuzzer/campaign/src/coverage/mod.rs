@@ -17,6 +17,7 @@ use serde::Serialize;
 
 use crate::error::{Error, OnFile, Result};
 use crate::target::{Batch, Ending, Mode, Target};
+use crate::trial::require_start;
 use crate::{Binary, Failure};
 pub use lines::{Function, SourceFile};
 use probes::Probes;
@@ -69,6 +70,8 @@ pub fn measure(
     interrupted: &AtomicBool,
     done: &(dyn Fn(usize) + Sync),
 ) -> Result<Option<Coverage>> {
+    let first = files.first().map(|path| read(path)).transpose()?;
+    require_start(binary, first.as_deref(), interrupted)?;
     let probes = Probes::set(binary)?;
     let usage = grammar.map(Usage::new);
 

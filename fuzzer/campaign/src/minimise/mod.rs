@@ -19,7 +19,7 @@ use crate::crash::Failure;
 use crate::error::Result;
 use crate::files;
 use crate::target::Binary;
-use crate::trial::{Crew, Run};
+use crate::trial::{Crew, Run, is_start_failure, require_start};
 pub use goal::Conditions;
 use goal::Goal;
 use judge::{Judge, Proof, Terms};
@@ -54,7 +54,7 @@ pub struct Options {
     pub conditions: Conditions,
     /// Whether to give up on a run that takes far longer than the original did.
     pub adaptive_limit: bool,
-    /// How long to search. The result is checked after that.
+    /// How long all may take, the check of the result included.
     pub time: Option<Duration>,
 }
 
@@ -134,6 +134,9 @@ pub fn run(
     let Some(repeats) = runs.first().map(Run::repeats) else {
         return Ok(Ending::Unknown);
     };
+    if is_start_failure(runs[0].exit) {
+        require_start(&options.binary, [], interrupted)?;
+    }
     runs.extend(judge.repeat(input, repeats - 1)?);
     let is_steady = |goal: Goal| runs.iter().all(|run| goal.is_met(input, run));
     if !Goal::of(input, conditions, &runs).is_some_and(is_steady) {
@@ -150,8 +153,8 @@ pub fn run(
     if goal.is_timeout() {
         tell(Event::TimesOut);
     }
+    let slowest = runs.iter().map(|run| run.time).max().unwrap_or_default();
     if options.adaptive_limit {
-        let slowest = runs.iter().map(|run| run.time).max().unwrap_or_default();
         judge.terms.patience = Some(PATIENCE.1.max(slowest * PATIENCE.0));
     }
     let mut minimiser = Minimiser {
@@ -160,6 +163,7 @@ pub fn run(
         judge,
         goal,
         repeats,
+        check_time: (slowest * 2 * repeats as u32).min(options.time.unwrap_or_default() / 4),
         history: Vec::new(),
         failure: None,
         flaky: None,
@@ -178,6 +182,8 @@ struct Minimiser<'a> {
     judge: Judge<'a>,
     goal: Goal<'a>,
     repeats: usize,
+    /// How much sooner than the deadline the search ends, to leave time for checking its result.
+    check_time: Duration,
     /// The original, some of the inputs that were kept since, and last the best.
     history: Vec<Vec<u8>>,
     /// That of the last run to be checked, since a message may quote the input.
@@ -233,7 +239,8 @@ impl Minimiser<'_> {
         let input = &self.options.input;
         let mut parser = Parser::new(plan.grammar().clone());
         parser.set_limits(Limits {
-            time: self.options.time,
+            time: (self.judge.terms.deadline)
+                .map(|end| end.saturating_duration_since(Instant::now()) / 2),
             ..Limits::counted(PARSE_STEPS, input.len())
         });
         match parser.parse(input) {
@@ -260,7 +267,8 @@ impl Minimiser<'_> {
             self.history[self.history.len() - 1].clone(),
             self.proof(runs),
         );
-        let mut fault = None;
+        let (mut fault, deadline) = (None, self.judge.terms.deadline);
+        self.judge.terms.deadline = deadline.map(|end| end - self.check_time);
         let mut judge = |batch: &[Vec<u8>]| {
             self.judge_batch(proof, batch).unwrap_or_else(|error| {
                 fault = Some(error);
@@ -270,6 +278,7 @@ impl Minimiser<'_> {
         let grammar = grammar.map(|(parser, mutator)| (parser, mutator));
         reduce::fully(best, grammar, rayon::current_num_threads(), &mut judge);
         self.complete = !self.judge.terms.is_over();
+        self.judge.terms.deadline = deadline;
         fault.map_or(Ok(()), Err)
     }
 
@@ -315,15 +324,11 @@ impl Minimiser<'_> {
         }
     }
 
-    /// Runs an input of the history, even if the time for the search is up.
+    /// Runs an input of the history.
     fn measure(&mut self, index: usize, times: usize) -> Result<Rate> {
-        let (input, deadline) = (
-            self.history[index].clone(),
-            self.judge.terms.deadline.take(),
-        );
-        let runs = self.judge.repeat(&input, times);
-        self.judge.terms.deadline = deadline;
-        Ok(self.rate(&input, &runs?))
+        let input = self.history[index].clone();
+        let runs = self.judge.repeat(&input, times)?;
+        Ok(self.rate(&input, &runs))
     }
 
     /// Whether an input of the history fails as the original does: every time, or at least at times.
@@ -332,8 +337,14 @@ impl Minimiser<'_> {
             Proof::Every(times) => (times, times),
             Proof::Any(tries) => (times.max(tries), 1),
         };
-        Ok(self.measure(index, times)?.failed >= needed
-            || self.judge.terms.interrupted.load(Relaxed))
+        let rate = self.measure(index, times)?;
+        // Once the time is up, the runs that there was no time for are taken to have failed.
+        let unrun = if self.judge.terms.is_over() {
+            times - rate.runs
+        } else {
+            0
+        };
+        Ok(rate.failed + unrun >= needed)
     }
 
     /// Makes the best the latest of the history that holds up in many runs.

@@ -1,7 +1,7 @@
 //! A campaign's side of the exchange. The thread that tells of progress does it, between its ticks.
 //!
-//! A find that arrives is run like a seed, and kept only if it covers something new here. A crash is taken
-//! on trust, since running it would cost each node a process and perhaps a timeout.
+//! A find that arrives is run like a seed, and kept only if it covers something new here. A crash that arrives
+//! is run alone, and replaces this node's own reproducer only if it fails here too.
 
 use std::hash::{BuildHasher, RandomState};
 use std::time::{Duration, Instant};
@@ -202,9 +202,7 @@ impl<'a> Node<'a> {
                 message: note.message,
                 stack: Vec::new(),
             };
-            if let Some(crash) = self.hub.crashes.adopt(failure, &share.input, note.flaky)? {
-                self.hub.tell(Event::Crash(crash));
-            }
+            self.hub.crashes.receive(&failure, &share.input)?;
         }
         Ok(())
     }

@@ -188,7 +188,6 @@ impl Binary {
     }
 
     /// The same program, under other limits.
-    #[allow(dead_code)]
     pub(crate) fn with_limits(&self, limits: RunLimits) -> Arc<Self> {
         self.varied(limits, self.backtraces)
     }

@@ -129,7 +129,6 @@ impl Target {
     }
 
     /// Whether the harness has a mutator or a crossover of its own. That is known after its first run.
-    #[allow(dead_code)]
     pub(crate) fn has_custom_mutator(&self) -> bool {
         matches!(self, Self::Agent(target) if target.has_custom_mutator)
     }
@@ -137,7 +136,6 @@ impl Target {
     /// Has the harness's own mutator push one mutant of each parent onto `out`, as `seed` decides. Now and
     /// then a mutant is a crossover with the next parent. Nothing is pushed if there is no such mutator, if
     /// the watcher calls the work off, or if the mutator itself fails, whose failure is then given.
-    #[allow(dead_code)]
     pub(crate) fn custom_mutate(
         &mut self,
         parents: &Batch,

@@ -4,12 +4,14 @@
 use std::time::{Duration, Instant};
 
 use pleach_mutate::reduce::{self, Verdict};
+use rustc_hash::FxHashSet;
 
 use super::Worker;
 use crate::Event;
-use crate::crash::{CrashKind, Failure};
+use crate::crash::Failure;
 use crate::error::Result;
 use crate::hub::Hub;
+use crate::record::Evidence;
 use crate::target::{Batch, Ending, Mode, Watcher};
 use crate::trial::Run;
 
@@ -17,24 +19,25 @@ use crate::trial::Run;
 const SHRINK_TIME: Duration = Duration::from_secs(10);
 const OVERTIME: Duration = Duration::from_secs(3);
 
-/// Waits for runs even when the search has stopped, so that a late crash is shrunk too.
-struct Patient<'a> {
+/// How often an input is run alone to check it, unless those runs have already taken [`CHECK_TIME`].
+const CHECK_RUNS: usize = 3;
+const CHECK_TIME: Duration = Duration::from_secs(1);
+
+/// Waits for runs even when the search has stopped, so that a late crash is checked and shrunk too.
+struct Overtime<'a> {
     hub: &'a Hub,
     deadline: Option<Instant>,
     /// Whether a run that is stuck where one hung before counts as that hang.
-    hasty: bool,
+    ends_known_hangs: bool,
 }
 
-impl Watcher for Patient<'_> {
+impl Watcher for Overtime<'_> {
     fn calls_off(&self) -> bool {
-        self.hub.is_interrupted()
-            || self
-                .deadline
-                .is_some_and(|deadline| Instant::now() > deadline)
+        self.hub.is_interrupted() || self.deadline.is_some_and(|end| Instant::now() > end)
     }
 
     fn known_hangs(&self) -> Vec<String> {
-        if self.hasty {
+        if self.ends_known_hangs {
             self.hub.known_hangs()
         } else {
             Vec::new()
@@ -42,35 +45,106 @@ impl Watcher for Patient<'_> {
     }
 }
 
+/// What running an input alone has shown.
+struct Checked {
+    /// [`Evidence::Reported`] if it never failed as expected.
+    evidence: Evidence,
+    /// The expected failure, as the last such run gave it.
+    failure: Failure,
+}
+
 impl Worker<'_> {
+    /// Saves this worker's failures, and then checks every input that waits for that, whoever found it.
     pub(super) fn record_failures(&mut self) -> Result<()> {
-        // All are saved before any is shrunk.
-        let mut new = Vec::new();
+        let crashes = &self.hub.crashes;
+        let mut seen = FxHashSet::default();
         loop {
-            for (input, failure) in std::mem::take(&mut self.runner.failures) {
-                new.extend(
-                    self.hub
-                        .crashes
-                        .record(&failure, &input)?
-                        .map(|group| (group, input, failure)),
-                );
-            }
-            let Some((group, input, failure)) = new.pop() else {
+            self.save_failures()?;
+            let Some(suspect) = crashes.next_suspect() else {
                 return Ok(());
             };
-            if self.hub.options.stop_on_crash {
-                self.hub.stop();
+            seen.insert((suspect.failure.signature.clone(), suspect.input.clone()));
+            let Some(mut checked) =
+                self.check(&suspect.input, &suspect.failure, suspect.is_first)?
+            else {
+                return self.save_failures();
+            };
+            // An input that fails now in one way and now in another must not be checked for ever.
+            (self.runner.failures)
+                .retain(|(input, other)| seen.insert((other.signature.clone(), input.clone())));
+            if !crashes.settle(&checked.failure, &suspect.input, checked.evidence)? {
+                continue;
             }
 
-            let (input, failure, flaky) = self.minimise(input, failure)?;
-            self.hub.tell(Event::Crash(
-                self.hub.crashes.improve(group, failure, &input, flaky)?,
-            ));
+            // Another node has shrunk what it sends, and memory that grows over many runs has no small input.
+            let is_shrinkable = suspect.is_local && checked.failure.runs_needed().is_none();
+            if checked.evidence == Evidence::Always && is_shrinkable {
+                let smaller = self.shrink_crash(&suspect.input, &checked.failure)?;
+                // The result may have failed only through what ran before it, or have been merely slow.
+                if smaller != suspect.input
+                    && let Some(again) = self.check(&smaller, &checked.failure, false)?
+                    && again.evidence == Evidence::Always
+                {
+                    checked = again;
+                    crashes.settle(&checked.failure, &smaller, Evidence::Always)?;
+                }
+            }
+            let crash = crashes.get(&checked.failure.signature);
+            crash
+                .into_iter()
+                .for_each(|it| self.hub.tell(Event::Crash(it)));
         }
     }
 
-    /// The smallest input found with the same signature, its failure, and whether it is flaky.
-    fn minimise(&mut self, input: Vec<u8>, failure: Failure) -> Result<(Vec<u8>, Failure, bool)> {
+    /// Puts the failures of the runs so far in their buckets, which saves those that are needed.
+    pub(super) fn save_failures(&mut self) -> Result<()> {
+        for (input, failure) in std::mem::take(&mut self.runner.failures) {
+            if self.hub.crashes.record(&failure, &input)? && self.hub.options.stop_on_crash {
+                self.hub.stop();
+            }
+        }
+        Ok(())
+    }
+
+    /// Runs an input in fresh processes. Unless it is `thorough`, the first run that does not fail as
+    /// `expected` is the last. There is no result if the campaign is interrupted meanwhile.
+    fn check(
+        &mut self,
+        input: &[u8],
+        expected: &Failure,
+        thorough: bool,
+    ) -> Result<Option<Checked>> {
+        let watcher = Overtime {
+            hub: self.hub,
+            deadline: None,
+            ends_known_hangs: false,
+        };
+        let (began, mut failure) = (Instant::now(), expected.clone());
+        let (mut runs, mut failed) = (0, 0);
+        while runs < CHECK_RUNS && began.elapsed() < CHECK_TIME && (thorough || failed == runs) {
+            let target = &mut self.runner.target;
+            let Some(run) = Run::repeated(target, input, expected.runs_needed(), &watcher)? else {
+                return Ok(None);
+            };
+            runs += 1;
+            match run.failure {
+                Some(same) if same.signature == expected.signature => {
+                    (failure, failed) = (same, failed + 1)
+                }
+                Some(other) => self.runner.failures.push((input.to_vec(), other)),
+                None => {}
+            }
+        }
+        let evidence = match failed {
+            0 => Evidence::Reported,
+            _ if failed < runs => Evidence::Sometimes,
+            _ => Evidence::Always,
+        };
+        Ok(Some(Checked { evidence, failure }))
+    }
+
+    /// The smallest input found in time that fails with the same signature.
+    fn shrink_crash(&mut self, input: &[u8], failure: &Failure) -> Result<Vec<u8>> {
         let Self {
             hub,
             runner,
@@ -80,26 +154,19 @@ impl Worker<'_> {
         let left = hub.options.time.map_or(SHRINK_TIME, |time| {
             (time.saturating_sub(hub.elapsed()) / 4).max(OVERTIME)
         });
-        let hasty = Patient {
+        let watcher = Overtime {
             hub,
             deadline: Some(Instant::now() + left.min(SHRINK_TIME)),
-            hasty: true,
+            ends_known_hangs: true,
         };
-        let target = &mut runner.target;
 
-        match Run::alone(target, &input, &hasty)?.map(|run| run.failure) {
-            Some(Some(again)) if again.signature == failure.signature => {}
-            Some(None) => return Ok((input, failure, true)),
-            _ => return Ok((input, failure, false)),
-        }
-
-        let (mut latest, mut fault, mut batch) = (failure.clone(), None, Batch::new(false));
+        let (mut fault, mut batch) = (None, Batch::new(false));
         let mut judge = |inputs: &[Vec<u8>]| {
             batch.clear();
             inputs.iter().for_each(|input| batch.push_exactly(input));
             let mut next = 0;
-            while next < batch.len() && !hasty.calls_off() {
-                let outcome = match target.run(&batch, next, Mode::Plain, &hasty) {
+            while next < batch.len() && !watcher.calls_off() {
+                let outcome = match runner.target.run(&batch, next, Mode::Plain, &watcher) {
                     Ok(outcome) => outcome,
                     Err(error) => {
                         fault = Some(error);
@@ -109,7 +176,6 @@ impl Worker<'_> {
                 next = outcome.reached;
                 match outcome.ending {
                     Ending::Failed(same) if same.signature == failure.signature => {
-                        latest = same;
                         return Verdict::Keeps(next - 1);
                     }
                     Ending::Failed(other) => {
@@ -128,25 +194,7 @@ impl Worker<'_> {
             grammar.limit_parser(input.len());
             (&mut grammar.parser, &mut grammar.mutator)
         });
-        let smaller = reduce::fully(input.clone(), trees, 1, &mut judge);
-        if let Some(error) = fault {
-            return Err(error);
-        }
-
-        // The result may have failed only through what ran before it, or have been merely slow.
-        let thorough = Patient {
-            hub,
-            deadline: None,
-            hasty: failure.kind != CrashKind::Timeout,
-        };
-        let holds = smaller == input
-            || Run::alone(target, &smaller, &thorough)?
-                .and_then(|run| run.failure)
-                .is_some_and(|again| again.signature == failure.signature);
-        Ok(if holds {
-            (smaller, latest, false)
-        } else {
-            (input, failure, false)
-        })
+        let smaller = reduce::fully(input.to_vec(), trees, 1, &mut judge);
+        fault.map_or(Ok(smaller), Err)
     }
 }

@@ -27,11 +27,13 @@ pub enum Family {
     Repair,
     /// Inputs from Z3, when coverage stalls.
     Solver,
+    /// The harness's own mutator.
+    Custom,
 }
 
 impl Family {
     /// Every family, with the name by which users know it.
-    pub const ALL: [(&'static str, Self); 11] = [
+    pub const ALL: [(&'static str, Self); 12] = [
         ("generate", Self::Generate),
         ("subtrees", Self::Subtrees),
         ("lists", Self::Lists),
@@ -43,6 +45,7 @@ impl Family {
         ("bytes", Self::Bytes),
         ("repair", Self::Repair),
         ("solver", Self::Solver),
+        ("custom", Self::Custom),
     ];
 
     pub(super) fn of(mutation: Mutation) -> Self {

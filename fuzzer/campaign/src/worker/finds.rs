@@ -134,7 +134,7 @@ impl Worker<'_> {
             seed = self.parse(&candidate.input);
         }
         let Candidate { input, hits, .. } = candidate;
-        self.hub.save(&input)?;
+        self.hub.folder.save(&input)?;
         if let Some(grammar) = self.grammar.as_mut().filter(|_| !is_valid(&seed)) {
             grammar.repair_later(&input);
         }

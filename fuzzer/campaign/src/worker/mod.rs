@@ -2,6 +2,7 @@
 
 mod corpus;
 mod crashes;
+mod custom;
 mod family;
 mod finds;
 mod learning;
@@ -38,7 +39,7 @@ use repairs::Repairs;
 use runner::{Origin, Runner};
 use saving::Unsaved;
 use shrinking::Shrinking;
-use strategy::Strategy;
+use strategy::{Backoff, Strategy};
 pub use yields::Yield;
 use yields::{Cost, Yields};
 
@@ -62,8 +63,7 @@ struct WithGrammar {
     /// The paths that the corpus lacks, unless the grammar has too many.
     untried: Option<Untried>,
     vocabulary: Vocabulary,
-    /// False once the generator has found nothing that is short enough.
-    can_generate: bool,
+    generation: Backoff,
     repairs: Option<Repairs>,
 }
 
@@ -84,6 +84,7 @@ pub(crate) struct Worker<'a> {
     /// One for each input of the batch.
     origins: Vec<Origin>,
     scratch: Vec<u8>,
+    custom: Backoff,
     shrinking: Shrinking,
     unsaved: Unsaved,
     inbox: mpsc::Receiver<News>,
@@ -111,7 +112,7 @@ impl<'a> Worker<'a> {
                 pool: Pool::new(plan.clone()),
                 untried: Untried::new(&plan),
                 vocabulary: words.iter().collect(),
-                can_generate: true,
+                generation: Backoff::default(),
                 repairs: options.uses(Family::Repair).then(Repairs::default),
                 plan,
             });
@@ -132,6 +133,7 @@ impl<'a> Worker<'a> {
             phrases: Phrases::default(),
             origins: Vec::new(),
             scratch: Vec::new(),
+            custom: Backoff::default(),
             shrinking: Shrinking::default(),
             unsaved: Unsaved::default(),
             inbox: hub.post.claim_inbox(),
@@ -140,6 +142,11 @@ impl<'a> Worker<'a> {
 
     /// Works until the campaign stops, and says what each strategy found and what was learnt.
     pub(crate) fn work(mut self) -> Result<(Vec<Yield>, Learnt)> {
+        // A failure that came just before an error is still saved.
+        self.fuzz().inspect_err(|_| _ = self.save_failures())
+    }
+
+    fn fuzz(&mut self) -> Result<(Vec<Yield>, Learnt)> {
         let repaired_seeds = self.load_seeds()?;
         let compiled = self.runner.target.words();
         self.dictionaries
@@ -174,6 +181,7 @@ impl<'a> Worker<'a> {
                 self.load_files(None)?;
             }
         }
+        self.record_failures()?;
         self.save_until(f64::INFINITY)?;
         let learnt = Learnt {
             words: self.lexicon.lessons(),

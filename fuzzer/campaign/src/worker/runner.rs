@@ -1,6 +1,8 @@
 //! Runs inputs within the campaign's limit on runs, and sets aside what they turn up: inputs with new
 //! coverage, and failures. The worker deals with those between batches.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use pleach_mutate::Recipe;
 use pleach_mutate::loose::Comparison;
 
@@ -40,6 +42,15 @@ pub(super) struct Candidate {
     pub(super) origin: Origin,
 }
 
+/// Gives every run its whole time, so that a slow seed is never taken for a known hang.
+struct Unhurried<'a>(&'a Hub);
+
+impl Watcher for Unhurried<'_> {
+    fn calls_off(&self) -> bool {
+        self.0.calls_off()
+    }
+}
+
 pub(super) struct Runner<'a> {
     hub: &'a Hub,
     pub(super) target: Target,
@@ -49,6 +60,8 @@ pub(super) struct Runner<'a> {
     pub(super) runs: u64,
     pub(super) bytes: u64,
     spare: Option<Batch>,
+    /// Whether the last input that was begun was called off.
+    was_abandoned: bool,
 }
 
 impl<'a> Runner<'a> {
@@ -62,6 +75,7 @@ impl<'a> Runner<'a> {
             runs: 0,
             bytes: 0,
             spare: None,
+            was_abandoned: false,
         })
     }
 
@@ -100,16 +114,22 @@ impl<'a> Runner<'a> {
     ) -> Result<Option<Candidate>> {
         let asked = batch.len();
         batch.truncate(self.hub.claim_runs(asked));
-        let (reached, matched) = self.run_unclaimed(batch, origins, mode, MOST_FAILURES)?;
+        let (reached, matched) =
+            self.run_unclaimed(batch, origins, mode, MOST_FAILURES, self.hub)?;
         self.hub.return_runs(asked - reached);
         Ok(matched)
     }
 
-    /// Runs all of a batch of seeds, whatever the limit.
-    pub(super) fn run_seeds(&mut self, batch: &Batch) -> Result<()> {
+    /// Runs all of a batch of seeds, whatever the limit, and says whether the last of them came to its end.
+    pub(super) fn run_seeds(&mut self, batch: &Batch) -> Result<bool> {
         self.hub.claim_runs(batch.len());
-        self.run_unclaimed(batch, &[], Mode::Screen, usize::MAX)
-            .map(drop)
+        let watcher = &Unhurried(self.hub);
+        let (reached, _) = self.run_unclaimed(batch, &[], Mode::Screen, usize::MAX, watcher)?;
+        let is_complete = reached == batch.len() && !self.was_abandoned;
+        self.hub
+            .has_run
+            .fetch_or(is_complete && reached > 0, Relaxed);
+        Ok(is_complete)
     }
 
     /// Whether an input is among the failures that have not been dealt with.
@@ -123,6 +143,7 @@ impl<'a> Runner<'a> {
         origins: &[Origin],
         mode: Mode,
         most_failures: usize,
+        watcher: &dyn Watcher,
     ) -> Result<(usize, Option<Candidate>)> {
         let candidate = |Report { index, hits }| Candidate {
             input: batch.get(index).to_vec(),
@@ -136,8 +157,9 @@ impl<'a> Runner<'a> {
             && matched.is_none()
             && !self.hub.calls_off()
         {
-            let mut outcome = self.target.run(batch, next, mode, self.hub)?;
+            let mut outcome = self.target.run(batch, next, mode, watcher)?;
             next = outcome.reached;
+            self.was_abandoned = matches!(outcome.ending, Ending::Abandoned);
             match outcome.ending {
                 Ending::Returned | Ending::Abandoned => {}
                 Ending::Matched => matched = outcome.reports.pop(),
@@ -150,6 +172,11 @@ impl<'a> Runner<'a> {
                 .extend(outcome.reports.into_iter().map(candidate));
         }
 
+        if !self.hub.options.binary.is_instrumented() {
+            // A command's first edge stands for status 0, and is reported the first time that it is hit.
+            let is_accepted = |it: &Candidate| it.hits.first().is_some_and(|hit| hit.edge() == 0);
+            (self.hub.has_accepted).fetch_or(self.candidates.iter().any(is_accepted), Relaxed);
+        }
         self.hub.count_runs(next, batch.bytes_in(next));
         self.runs += next as u64;
         self.bytes += batch.bytes_in(next) as u64;

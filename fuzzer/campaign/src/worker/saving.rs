@@ -37,7 +37,7 @@ impl Worker<'_> {
         added: Option<(EntryId, bool)>,
     ) -> Result<()> {
         let Some((entry, false)) = added else {
-            return self.hub.save(&find.bytes);
+            return self.hub.folder.save(&find.bytes);
         };
         let due = self.clock() + self.clock().clamp(WAIT.0, WAIT.1);
         self.unsaved.0.push_back((due, entry, find.clone()));
@@ -48,7 +48,7 @@ impl Worker<'_> {
     pub(super) fn save_until(&mut self, time: f64) -> Result<()> {
         while let Some((_, entry, find)) = self.unsaved.0.pop_front_if(|it| it.0 <= time) {
             if self.corpus.needs(entry, &find)? {
-                self.hub.save(&find.bytes)?;
+                self.hub.folder.save(&find.bytes)?;
             }
         }
         Ok(())

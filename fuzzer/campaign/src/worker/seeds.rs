@@ -18,6 +18,7 @@ use crate::Event;
 use crate::error::Result;
 use crate::news::{Discovery, Find};
 use crate::target::{Batch, Watcher};
+use crate::trial::{is_start_failure, require_start};
 
 /// How many seeds a worker takes at a time.
 const SEEDS_PER_BATCH: usize = 32;
@@ -27,6 +28,9 @@ const MOST_PARSED: usize = 2_000;
 
 /// A longer seed is kept as bytes, so that the campaign starts on time.
 const LONGEST_PARSED: usize = 4 << 20;
+
+/// The longest seed file that is run whole.
+const MAX_SEED_LEN: usize = 256 << 20;
 
 /// How many trees are taken from an ambiguous seed, and the longest seed that is asked for them.
 const MOST_READINGS: usize = 3;
@@ -45,7 +49,7 @@ enum Source {
     /// A file that was there at the start.
     Given(PathBuf),
     /// One that another campaign has added since.
-    Added,
+    Added(PathBuf),
     /// Another node.
     Shared,
     Repair,
@@ -82,21 +86,31 @@ impl Worker<'_> {
         while !self.hub.calls_off() {
             let (mut seeds, mut bytes) = (Vec::new(), 0);
             while seeds.len() < SEEDS_PER_BATCH && bytes < LONGEST_PARSED {
-                let Some(path) = self.hub.next_seed_file() else {
+                let Some(path) = self.hub.folder.next_waiting() else {
                     break;
                 };
-                match read_start(&path, self.hub.max_len.max(LONGEST_PARSED + 1)) {
+                let is_given = repaired.is_some();
+                match read_seed(&path, self.hub.options.max_len) {
                     Ok(input) => {
                         bytes += input.len();
-                        let given = repaired.is_some().then_some(path);
-                        seeds.push((given.map_or(Source::Added, Source::Given), input));
+                        let source = if is_given {
+                            Source::Given
+                        } else {
+                            Source::Added
+                        };
+                        seeds.push((source(path), input));
                     }
                     // Another program may be tidying the folder.
-                    Err(error) if error.kind() == io::ErrorKind::NotFound => {}
-                    Err(error) => self.hub.tell(Event::Warning(format!(
-                        "cannot read {}: {error}",
-                        path.display()
-                    ))),
+                    Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                        self.hub.seeds_run.fetch_add(is_given.into(), Relaxed);
+                    }
+                    Err(error) => {
+                        self.hub
+                            .seeds_unreadable
+                            .fetch_add(is_given.into(), Relaxed);
+                        let message = format!("cannot read {}: {error}", path.display());
+                        self.hub.tell(Event::Warning(message));
+                    }
                 }
             }
             if seeds.is_empty() {
@@ -169,7 +183,12 @@ impl Worker<'_> {
             let most = self.hub.max_len << usize::from(has_room);
             batch.push_exactly(&input[..input.len().min(most)]);
         }
-        self.runner.run_seeds(&batch)?;
+        let mut is_complete = self.runner.run_seeds(&batch)?;
+        if matches!(seeds[..], [(Source::Empty, _)]) && is_start_failure(self.runner.target.exit())
+        {
+            let built_in = self.hub.options.seeds.iter().map(Vec::as_slice);
+            require_start(&self.hub.options.binary, built_in, self.hub)?;
+        }
         loaded.total.runs = batch.len() as u64;
 
         let mut hits = vec![Vec::new(); seeds.len()];
@@ -177,6 +196,12 @@ impl Worker<'_> {
             .candidates
             .drain(..)
             .for_each(|candidate| hits[candidate.index] = candidate.hits);
+        is_complete &= self.run_long_seeds_whole(&seeds)?;
+        let given = seeds
+            .iter()
+            .filter(|(it, _)| matches!(it, Source::Given(_)));
+        (self.hub.seeds_run).fetch_add(if is_complete { given.count() } else { 0 }, Relaxed);
+
         for (index, ((source, input), mut hits)) in seeds.into_iter().zip(hits).enumerate() {
             let ran = batch.get(index);
             if hits.is_empty() && matches!(source, Source::Given(_)) && !self.runner.has_failed(ran)
@@ -184,7 +209,7 @@ impl Worker<'_> {
                 hits.extend(self.hub.mark_for_seed());
             }
             let gives_fragments = self.hub.seed_count <= MOST_PARSED
-                && !matches!(source, Source::Empty | Source::Added | Source::Shared);
+                && !matches!(source, Source::Empty | Source::Added(_) | Source::Shared);
             if hits.is_empty() && !gives_fragments {
                 continue;
             }
@@ -203,10 +228,17 @@ impl Worker<'_> {
                 continue;
             }
             if needs_file {
-                self.hub.save(ran)?;
+                self.hub.folder.save(ran)?;
+            }
+            let bytes: Arc<[u8]> = ran.into();
+            if let Source::Given(path) | Source::Added(path) = &source
+                && !hits.is_empty()
+                && ran.len() == input.len()
+            {
+                self.hub.folder.hold(path, &bytes);
             }
             if is_minor {
-                self.publish(Discovery::new(Find::new(ran, None), hits))?;
+                self.publish(Discovery::new(Find::new(bytes, None), hits))?;
                 continue;
             }
 
@@ -225,7 +257,7 @@ impl Worker<'_> {
             if hits.is_empty() {
                 self.publish_fragments(seed)?;
             } else {
-                let find = Find::new(ran, Some(self.reading(ran, seed)));
+                let find = Find::new(bytes, Some(self.reading(ran, seed)));
                 loaded.total.edges += self.publish(Discovery::new(find, hits))?;
             }
             if has_readings {
@@ -234,6 +266,23 @@ impl Worker<'_> {
         }
         self.record_failures()?;
         Ok(loaded)
+    }
+
+    /// Runs the seeds that the default length has cut short once more, whole, since they may be there as
+    /// regression tests. It says whether all came to their end.
+    fn run_long_seeds_whole(&mut self, seeds: &[(Source, Vec<u8>)]) -> Result<bool> {
+        let mut batch = Batch::new(false);
+        for (source, input) in seeds {
+            if matches!(source, Source::Given(_)) && input.len() > self.hub.max_len {
+                batch.push_exactly(input);
+            }
+        }
+        if batch.len() == 0 || self.hub.options.max_len.is_some() {
+            return Ok(true);
+        }
+        let is_complete = self.runner.run_seeds(&batch)?;
+        self.runner.candidates.clear();
+        Ok(is_complete)
     }
 
     /// Each tree of an ambiguous seed cuts it into different fragments.
@@ -294,10 +343,17 @@ impl Worker<'_> {
     }
 }
 
-fn read_start(path: &Path, most: usize) -> io::Result<Vec<u8>> {
+/// All of a seed file or, if the user has set a greatest length, as much of it as can be run or parsed.
+fn read_seed(path: &Path, max_len: Option<usize>) -> io::Result<Vec<u8>> {
+    let file = File::open(path)?;
+    if max_len.is_none() && file.metadata()?.len() > MAX_SEED_LEN as u64 {
+        let limit = MAX_SEED_LEN >> 20;
+        return Err(io::Error::other(format!(
+            "it is over the limit of {limit} MiB"
+        )));
+    }
+    let most = max_len.map_or(MAX_SEED_LEN, |len| len.max(LONGEST_PARSED + 1));
     let mut input = Vec::new();
-    File::open(path)?
-        .take(most as u64)
-        .read_to_end(&mut input)?;
+    file.take(most as u64).read_to_end(&mut input)?;
     Ok(input)
 }

@@ -85,7 +85,7 @@ impl Worker<'_> {
         if let Some(Candidate { input, hits, .. }) = shrunk {
             let began = self.clock();
             // The larger file stays, since it may be alone in reaching some count.
-            self.hub.save(&input)?;
+            self.hub.folder.save(&input)?;
             let smaller = Find::new(&input[..], Some(self.read(&input)));
             self.publish(Discovery {
                 replaces: Some(find),

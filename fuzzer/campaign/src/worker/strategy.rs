@@ -1,6 +1,8 @@
 //! The ways in which a worker makes mutants. One batch is all of one way, so that its time can be
 //! set against its finds.
 
+use std::sync::atomic::Ordering::Relaxed;
+
 use pleach_mutate::loose::{Vocabulary, WordMutation};
 use pleach_mutate::{Lengths, Mutation, Random};
 
@@ -8,6 +10,7 @@ use super::corpus::EntryId;
 use super::runner::Origin;
 use super::{Family, Worker};
 use crate::error::{Error, Result};
+use crate::target::Watcher;
 
 /// How many mutants are made of an entry each time that it is picked.
 const MUTANTS_PER_PICK: usize = 16;
@@ -49,6 +52,35 @@ pub(super) enum Strategy {
     Repair,
     /// What Z3 has answered.
     Solver,
+    /// The harness's own mutator.
+    Custom,
+}
+
+/// Spaces out the tries of something that keeps failing: the gap doubles with each failure in a row.
+#[derive(Default)]
+pub(super) struct Backoff {
+    failures: u32,
+    skips_left: u32,
+}
+
+impl Backoff {
+    /// The gap stops growing at 2 to this power.
+    const MAX_DOUBLINGS: u32 = 12;
+
+    pub(super) fn is_due(&mut self) -> bool {
+        let is_due = self.skips_left == 0;
+        self.skips_left = self.skips_left.saturating_sub(1);
+        is_due
+    }
+
+    pub(super) fn note(&mut self, has_worked: bool) {
+        self.failures = if has_worked {
+            0
+        } else {
+            (self.failures + 1).min(Self::MAX_DOUBLINGS)
+        };
+        self.skips_left = (1 << self.failures) - 1;
+    }
 }
 
 impl Strategy {
@@ -63,6 +95,7 @@ impl Strategy {
             Self::Havoc => Family::Bytes,
             Self::Repair => Family::Repair,
             Self::Solver => Family::Solver,
+            Self::Custom => Family::Custom,
             Self::Stack => return None,
         })
     }
@@ -90,6 +123,7 @@ impl Strategy {
             Self::Havoc => "bytes",
             Self::Repair => "repair",
             Self::Solver => "solver",
+            Self::Custom => "custom mutator",
         }
     }
 }
@@ -116,11 +150,13 @@ impl Worker<'_> {
             ]);
         }
         all.extend(self.hub.has_solver.then_some(Solver));
+        all.extend(self.runner.target.has_custom_mutator().then_some(Custom));
 
         all.retain(|strategy| strategy.family().is_none_or(|family| options.uses(family)));
         // The others only work on what these turn up, and may well have nothing to do.
-        let is_tireless = |it: &Strategy| matches!(it, Generate | Havoc | Words(_) | Tree(_));
-        if !all.iter().any(is_tireless) {
+        let is_tireless =
+            |it: &Strategy| matches!(it, Generate | Havoc | Words(_) | Tree(_) | Custom);
+        if !all.iter().any(is_tireless) && !self.hub.calls_off() {
             let message = "--without leaves no mutator that can keep a campaign going";
             return Err(Error::Unusable(message.to_owned()));
         }
@@ -133,6 +169,7 @@ impl Worker<'_> {
             Strategy::Operands => self.fill_with_operands(count),
             Strategy::Expected => self.fill_with_expected(count),
             Strategy::Repair => self.fill_with_repairs(count),
+            Strategy::Custom => self.fill_with_custom_mutants(count),
             Strategy::Solver => {
                 self.fill_with_answers(count);
                 Ok(())
@@ -188,14 +225,23 @@ impl Worker<'_> {
         } else {
             USUAL_GENERATED
         });
-        if let Some(grammar) = grammar.as_mut().filter(|grammar| grammar.can_generate) {
-            let lengths = Lengths {
-                min: 0,
-                max: hub.max_len.min(max + grammar.plan.shortest()),
+        if let Some(grammar) = grammar.as_mut()
+            && grammar.generation.is_due()
+        {
+            // After a failure there is all the room, since the grammar may have no short input.
+            let max = match grammar.generation.failures {
+                0 => hub.max_len.min(max + grammar.plan.shortest()),
+                _ => hub.max_len,
             };
-            match grammar.mutator.generator().generate(random, lengths) {
-                Ok(input) => batch.push(input),
-                Err(_) => grammar.can_generate = false,
+            let generated = (grammar.mutator.generator()).generate(random, Lengths { min: 0, max });
+            grammar.generation.note(generated.is_ok());
+            match generated {
+                Ok(input) if hub.has_generated.load(Relaxed) => batch.push(input),
+                Ok(input) => {
+                    hub.has_generated.store(true, Relaxed);
+                    batch.push(input);
+                }
+                Err(error) => _ = hub.generation_error.set(error.to_string()),
             }
             return;
         }

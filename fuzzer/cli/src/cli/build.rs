@@ -143,11 +143,6 @@ impl BuildFlags {
         }
     }
 
-    /// The binary of a target, brought up to date.
-    pub(super) fn binary(&self, located: &Located) -> Outcome<PathBuf> {
-        Ok(self.executable(located)?.path)
-    }
-
     /// The binary of a target, brought up to date, and its environment.
     pub(super) fn executable(&self, located: &Located) -> Outcome<Executable> {
         let (project, name) = match located {

@@ -22,6 +22,17 @@ pub(super) fn expand(arguments: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
     Ok(files)
 }
 
+/// Refuses a file or folder that does not exist.
+pub(super) fn require(path: &Path) -> Outcome<()> {
+    if path.exists() || path == Path::new("-") {
+        return Ok(());
+    }
+    Err(Failure::unusable(format!(
+        "{} does not exist",
+        terminal::path(path)
+    )))
+}
+
 /// The bytes of one input, exactly as they are.
 pub(super) fn read(path: &Path) -> Outcome<Vec<u8>> {
     let too_large = || {

@@ -69,7 +69,12 @@ impl From<GrammarError> for Failure {
 
 impl From<pleach_campaign::Error> for Failure {
     fn from(error: pleach_campaign::Error) -> Self {
-        Self::unusable(error)
+        match error {
+            pleach_campaign::Error::Interrupted => {
+                Self::limit("interrupted, so nothing is changed")
+            }
+            other => Self::unusable(other),
+        }
     }
 }
 

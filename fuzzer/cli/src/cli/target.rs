@@ -1,28 +1,34 @@
 //! The arguments of every verb that runs a target: TARGET or `--cmd`, its grammar, folders and limits.
 
+mod libfuzzer;
+mod repeat;
+
 use std::cell::OnceCell;
 use std::ffi::OsString;
+use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use pleach_campaign::{Binary, Program, Project, RunLimits};
+use pleach_campaign::record::Setup;
+use pleach_campaign::{Binary, Launch, Program, Project, RunLimits};
 use pleach_mutate::Plan;
 
 use super::build::{BuildFlags, Located};
 use super::grammar::GrammarOptions;
 use super::outcome::{Failure, Outcome};
 use super::{Common, terminal};
+pub(super) use libfuzzer::{LibFuzzerFlags, Mode, Passthrough};
 
 /// Words that only a shell would act on.
 const SHELL_OPERATORS: [&str; 9] = ["|", "||", "&&", "<", ">", ">>", "2>", "2>&1", "2>/dev/null"];
 
 /// A verb flattens this before its own positional arguments. With `--cmd` those move up by one, so it
-/// declares them all as optional, and reads them through [`Self::operands`].
+/// declares them all as optional, and reads them from [`Selected::operands`].
 #[derive(Args)]
 pub(super) struct TargetOptions {
     /// A target of the project, or the path of a built one; left out with --cmd
-    #[arg(required_unless_present = "cmd")]
+    #[arg(required_unless_present_any = ["cmd", "passthrough"])]
     target: Option<PathBuf>,
     /// A grammar file, or the name of a built-in [default: fuzz/grammars/TARGET.*]
     #[arg(short, long)]
@@ -68,8 +74,13 @@ struct CommandOptions {
 
 /// A target that has been found, but not yet built.
 pub(super) struct Selected<'a> {
-    options: &'a TargetOptions,
+    pub(super) options: &'a TargetOptions,
+    /// TARGET as it was given, unless there is a command in its place.
+    given: Option<PathBuf>,
     pub(super) source: Source,
+    /// The verb's own positional arguments, and then the paths after `--`.
+    pub(super) operands: Vec<PathBuf>,
+    pub(super) flags: LibFuzzerFlags,
     project: Project,
     /// What its folders and its grammar are named after.
     pub(super) name: String,
@@ -83,23 +94,6 @@ pub(super) enum Source {
 }
 
 impl TargetOptions {
-    /// The verb's own positional arguments, given those that clap put after TARGET.
-    pub(super) fn operands(&self, rest: impl IntoIterator<Item = PathBuf>) -> Vec<PathBuf> {
-        let first = self.target.clone().filter(|_| self.command.cmd.is_some());
-        first.into_iter().chain(rest).collect()
-    }
-
-    /// The same, for a verb that takes at most one.
-    pub(super) fn operand(&self, rest: Option<PathBuf>) -> Outcome<Option<PathBuf>> {
-        match &self.operands(rest)[..] {
-            [first, _, ..] => Err(Failure::unusable(format!(
-                "--cmd stands in the place of TARGET, so {} is one argument too many",
-                terminal::path(first)
-            ))),
-            all => Ok(all.first().cloned()),
-        }
-    }
-
     pub(super) fn names_grammar(&self) -> bool {
         self.grammar.is_some()
     }
@@ -109,13 +103,48 @@ impl TargetOptions {
         self.command.input_name.is_some()
     }
 
-    pub(super) fn select(&self, common: &Common) -> Outcome<Selected<'_>> {
-        let source = match (&self.command.cmd, &self.target) {
-            (Some(line), _) => Source::Command(self.command.program(line)?),
-            (None, target) => {
-                Source::Target(self.flags.locate(&target.clone().unwrap_or_default())?)
+    /// Whether `--memory-limit` was given.
+    pub(super) fn names_memory_limit(&self) -> bool {
+        self.memory_limit.is_some()
+    }
+
+    /// Finds the target, given the positional arguments that clap put after TARGET, and those after `--`.
+    pub(super) fn select(
+        &self,
+        common: &Common,
+        rest: impl IntoIterator<Item = PathBuf>,
+        passthrough: &Passthrough,
+    ) -> Outcome<Selected<'_>> {
+        let flags = passthrough.parse()?;
+        if !flags.ignored.is_empty() {
+            let ignored = flags.ignored.join(" ");
+            terminal::warning(&format!("these flags of libFuzzer are ignored: {ignored}"));
+        }
+        let mut operands = self
+            .target
+            .clone()
+            .into_iter()
+            .chain(rest)
+            .chain(flags.paths.clone());
+        let (source, given) = match &self.command.cmd {
+            Some(line) => (Source::Command(self.command.program(line)?), None),
+            None => {
+                let given = operands.next();
+                let given =
+                    given.ok_or_else(|| Failure::unusable("name a TARGET, or give --cmd"))?;
+                (Source::Target(self.flags.locate(&given)?), Some(given))
             }
         };
+        if !flags.for_harness.is_empty() {
+            let words = terminal::command("", &flags.for_harness);
+            match source {
+                Source::Command(_) => terminal::warning(&format!(
+                    "a command's own arguments go within --cmd, so these are ignored:{words}"
+                )),
+                Source::Target(_) => terminal::note(&format!("the harness gets:{words}")),
+            }
+        }
+
         let by_file = |path: &Path| {
             let name = path.file_name().unwrap_or_default().to_string_lossy();
             (self.flags.project.find_or_default(), name.into_owned())
@@ -127,15 +156,18 @@ impl TargetOptions {
         };
 
         let defaults = RunLimits::default();
-        let memory = self.memory_limit.map_or(defaults.memory, bytes);
+        let memory = (flags.memory.or(self.memory_limit.map(bytes))).unwrap_or(defaults.memory);
         let limits = RunLimits {
-            time: common.timeout.unwrap_or(defaults.time),
+            time: common.timeout.or(flags.timeout).unwrap_or(defaults.time),
             memory,
-            allocation: memory,
+            allocation: flags.allocation.unwrap_or(memory),
             output: self.command.output_limit.map_or(defaults.output, bytes),
         };
         Ok(Selected {
             options: self,
+            given,
+            operands: operands.collect(),
+            flags,
             source,
             project,
             name,
@@ -178,6 +210,58 @@ impl CommandOptions {
 }
 
 impl Selected<'_> {
+    pub(super) fn given(&self) -> Option<&Path> {
+        self.given.as_deref()
+    }
+
+    /// The one positional argument of a verb that takes at most one.
+    pub(super) fn operand(&self) -> Outcome<Option<PathBuf>> {
+        let too_many = |why, path: &Path| {
+            Failure::unusable(format!(
+                "{why}{} is one argument too many",
+                terminal::path(path)
+            ))
+        };
+        match (&self.operands[..], &self.given) {
+            ([first, _, ..], None) => {
+                Err(too_many("--cmd stands in the place of TARGET, so ", first))
+            }
+            ([_, second, ..], Some(_)) => Err(too_many("", second)),
+            (all, _) => Ok(all.first().cloned()),
+        }
+    }
+
+    /// Refuses libFuzzer's modes in a verb that has a job of its own, unless that job is the mode's.
+    pub(super) fn require_mode(&self, own: Mode) -> Outcome<()> {
+        if [Mode::Fuzz, own].contains(&self.flags.mode) {
+            return Ok(());
+        }
+        Err(Failure::unusable(
+            "-merge=1 and -minimize_crash=1 are for `run`",
+        ))
+    }
+
+    /// Whether an operand is another target, and so no input.
+    pub(super) fn is_target(&self, operand: &Path) -> bool {
+        let is_named = |name| {
+            self.project
+                .targets()
+                .is_ok_and(|all| all.iter().any(|it| it == name))
+        };
+        match operand.metadata() {
+            Ok(file) => {
+                let is_program = file.is_file() && file.permissions().mode() & 0o111 != 0;
+                is_program && Binary::open(operand, self.limits).is_ok()
+            }
+            Err(_) => operand.to_str().is_some_and(is_named),
+        }
+    }
+
+    /// What is noted beside each reproducer, and what `triage` holds those notes against.
+    pub(super) fn setup(&self, binary: &Binary) -> Setup {
+        Setup::new(binary, self.settings())
+    }
+
     /// The grammar's file or name, if there is one.
     pub(super) fn grammar(&self) -> Option<PathBuf> {
         self.options
@@ -201,7 +285,7 @@ impl Selected<'_> {
     pub(super) fn binary(&self) -> Outcome<Arc<Binary>> {
         Ok(match &self.source {
             Source::Target(located) => {
-                Binary::open(&self.options.flags.binary(located)?, self.limits)?
+                open(&self.options.flags, located, self.limits, &self.flags)?
             }
             Source::Command(program) => {
                 let grammar = self.plan()?.map(|plan| plan.grammar().clone());
@@ -233,74 +317,22 @@ impl Selected<'_> {
             .clone()
             .unwrap_or_else(|| self.project.artifacts(&self.name))
     }
+}
 
-    /// The words of a command to paste that runs `verb` on this target and a file, without the limits.
-    pub(super) fn words(&self, verb: &str, file: &Path) -> Vec<OsString> {
-        let TargetOptions {
-            target,
-            command,
-            flags,
-            ..
-        } = self.options;
-        let mut words: Vec<OsString> = vec![verb.into()];
-        match &command.cmd {
-            Some(line) => words.extend(["--cmd".into(), line.into()]),
-            None => words.extend(target.clone().map(OsString::from)),
-        }
-        let looks_like_option =
-            file.as_os_str().as_encoded_bytes().starts_with(b"-") && file != Path::new("-");
-        words.push(
-            Path::new(if looks_like_option { "." } else { "" })
-                .join(file)
-                .into(),
-        );
-        for (option, value) in [
-            ("--input-name", &command.input_name),
-            ("--crash-status", &command.crash_status),
-        ] {
-            words.extend(value.iter().flat_map(|value| [option.into(), value.into()]));
-        }
-        words.extend(flags.repeat().into_iter().map(OsString::from));
-        words
-    }
-
-    /// The same with the limits and, for `tmin`, the grammar.
-    pub(super) fn repeat(&self, verb: &str, file: &Path) -> Vec<OsString> {
-        let mut words = [self.words(verb, file), self.limit_words()].concat();
-        if verb == "tmin" {
-            let grammar = self.options.grammar.iter();
-            words.extend(grammar.flat_map(|grammar| ["-g".into(), grammar.into()]));
-            words.extend(self.options.reading.repeat().map(OsString::from));
-        }
-        words
-    }
-
-    /// The options that give the limits again, where they are not the defaults.
-    pub(super) fn limit_words(&self) -> Vec<OsString> {
-        let (limits, defaults) = (self.limits, RunLimits::default());
-        let mebibytes = |bytes: u64| if bytes == u64::MAX { 0 } else { bytes >> 20 }.to_string();
-        let all = [
-            (
-                "--timeout",
-                limits.time != defaults.time,
-                limits.time.as_secs_f64().to_string(),
-            ),
-            (
-                "--memory-limit",
-                limits.memory != defaults.memory,
-                mebibytes(limits.memory),
-            ),
-            (
-                "--output-limit",
-                limits.output != defaults.output,
-                mebibytes(limits.output),
-            ),
-        ];
-        all.into_iter()
-            .filter(|(_, differs, _)| *differs)
-            .flat_map(|(option, _, value)| [option.into(), value.into()])
-            .collect()
-    }
+/// A harness, built if need be, that is to be started as the arguments after `--` say.
+pub(super) fn open(
+    build: &BuildFlags,
+    located: &Located,
+    limits: RunLimits,
+    flags: &LibFuzzerFlags,
+) -> Outcome<Arc<Binary>> {
+    let executable = build.executable(located)?;
+    let launch = Launch {
+        environment: executable.environment,
+        arguments: flags.for_harness.clone(),
+        detect_leaks: !flags.ignore_leaks,
+    };
+    Ok(Binary::open_with(&executable.path, limits, launch)?)
 }
 
 /// A limit in MiB, where 0 is none.

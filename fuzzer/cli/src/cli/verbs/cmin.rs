@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
-use std::sync::atomic::{AtomicU64, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::sync::mpsc;
 use std::time::{Duration, Instant};
 
@@ -14,8 +14,9 @@ use pleach_grammar::text::printable;
 use serde::Serialize;
 
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::target::TargetOptions;
-use crate::cli::{Common, interrupt, seconds, terminal};
+use crate::cli::output::Output;
+use crate::cli::target::{Mode, Passthrough, Selected, TargetOptions};
+use crate::cli::{Common, inputs, interrupt, seconds, terminal};
 
 /// How often the count of runs is redrawn.
 const TICK: Duration = Duration::from_millis(100);
@@ -41,6 +42,8 @@ pub(in crate::cli) struct Cmin {
     /// Stop shrinking after this long, and keep the best so far
     #[arg(long, value_name = "SECS", value_parser = seconds, default_value = "600", requires = "shrink")]
     time: Duration,
+    #[command(flatten)]
+    passthrough: Passthrough,
 }
 
 #[derive(Serialize)]
@@ -53,31 +56,16 @@ struct Line<'a> {
 
 impl Cmin {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        let target = self.target.select(common)?;
-        let corpus = self
-            .target
-            .operand(self.corpus)?
-            .unwrap_or_else(|| target.corpus());
-        if !corpus.exists() {
-            return Err(Failure::unusable(format!(
-                "{} does not exist",
-                terminal::path(&corpus)
-            )));
-        }
+        let target = self.target.select(common, self.corpus, &self.passthrough)?;
+        target.require_mode(Mode::Fuzz)?;
+        let corpus = target.operand()?.unwrap_or_else(|| target.corpus());
+        inputs::require(&corpus)?;
         let options = Options {
-            // Only shrinking and plain commands need the grammar, but one that was named is always checked.
-            plan: if self.shrink || self.target.names_grammar() {
-                target.plan()?
-            } else {
-                None
-            },
-            binary: target.binary()?,
-            corpus,
             output: self.output,
-            artifacts: target.artifacts(),
             counts: self.counts,
             keep_names: self.keep_names,
             shrink: self.shrink.then_some(self.time),
+            ..options(&target, corpus, self.shrink)?
         };
         if !options.binary.is_instrumented() && target.grammar().is_none() {
             terminal::warning(
@@ -85,44 +73,113 @@ impl Cmin {
             );
         }
 
-        let (began, runs) = (Instant::now(), AtomicU64::new(0));
-        let summary = with_spinner(&options, &runs)?;
-        summary
-            .warnings
-            .iter()
-            .for_each(|message| terminal::warning(message));
-        if summary.ran_out {
-            terminal::warning("shrinking was stopped by its limit; --time raises that");
-        }
-
-        let mut out = io::stdout().lock();
-        if common.json {
-            terminal::json_line(
-                &mut out,
-                &Line {
-                    runs: runs.into_inner(),
-                    seconds: began.elapsed().as_secs_f64(),
-                    summary: &summary,
-                },
-            )?;
-        } else {
-            write_summary(
-                &mut out,
-                &summary,
-                options.output.as_ref().unwrap_or(&options.corpus),
-            )?;
-        }
-        Ok(if summary.crashes.is_empty() {
-            Status::Done
-        } else {
-            Status::No
+        report(&options, common, |stop, runs| {
+            cmin::run(&options, stop, runs).map_err(|error| match error {
+                Error::NotInputs { .. } => {
+                    let elsewhere = vec!["-o".into(), "minimised".into()];
+                    let words = target.words("cmin", &options.corpus, None, elsewhere);
+                    Failure::unusable(format!(
+                        "{error}\nname the folder of inputs itself, or put the result elsewhere: {}",
+                        terminal::command(common.program, &words)
+                    ))
+                }
+                other => other.into(),
+            })
         })
     }
 }
 
-fn with_spinner(options: &Options, runs: &AtomicU64) -> Outcome<Summary> {
+/// `run TARGET -- -merge=1 A B...`. As under cargo-fuzz, the folders after `--` come first, and with only one the
+/// project's corpus is merged into it.
+pub(super) fn merge(target: &Selected, common: &Common) -> Outcome {
+    let mut folders = target.operands.clone();
+    let after_dashes = target.flags.paths.len().min(folders.len());
+    folders.rotate_right(after_dashes);
+    folders.extend((after_dashes == 1 && folders.len() == 1).then(|| target.corpus()));
+    let [into, sources @ ..] = &folders[..] else {
+        return Err(Failure::unusable(
+            "-merge=1 needs the folder to merge into, and those to merge",
+        ));
+    };
+    sources
+        .iter()
+        .try_for_each(|folder| inputs::require(folder))?;
+    let files = inputs::expand(sources)?;
+    if files.is_empty() {
+        let into = terminal::path(into);
+        return Err(Failure::unusable(format!(
+            "-merge=1 has no inputs to merge into {into}"
+        )));
+    }
+
+    let options = Options {
+        counts: true,
+        ..options(target, into.clone(), false)?
+    };
+    report(&options, common, |stop, runs| {
+        Ok(cmin::merge(&options, &files, stop, runs)?)
+    })
+}
+
+/// The options for minimising a corpus in place by its edges. The target is built.
+fn options(target: &Selected, corpus: PathBuf, needs_grammar: bool) -> Outcome<Options> {
+    // Only shrinking and plain commands need the grammar, but one that was named is always checked.
+    let reads_grammar = needs_grammar || target.options.names_grammar();
+    let plan = if reads_grammar { target.plan()? } else { None };
+    let binary = target.binary()?;
+    Ok(Options {
+        grammar_file: target.grammar(),
+        setup: target.setup(&binary),
+        plan,
+        binary,
+        corpus,
+        output: None,
+        artifacts: target.artifacts(),
+        counts: false,
+        keep_names: false,
+        shrink: None,
+    })
+}
+
+/// Does some work under a spinner, and prints its summary.
+fn report(
+    options: &Options,
+    common: &Common,
+    work: impl FnOnce(&AtomicBool, &AtomicU64) -> Outcome<Summary>,
+) -> Outcome {
+    let (began, runs) = (Instant::now(), AtomicU64::new(0));
     let interrupted = interrupt::catch()?;
-    let result = std::thread::scope(|scope| {
+    let summary = with_spinner(&runs, || work(&interrupted, &runs))?;
+    summary.warnings.iter().for_each(|it| terminal::warning(it));
+    if summary.ran_out {
+        terminal::warning("shrinking was stopped by its limit; --time raises that");
+    }
+
+    let mut out = Output::new(io::stdout().lock());
+    if common.json {
+        let line = Line {
+            runs: runs.into_inner(),
+            seconds: began.elapsed().as_secs_f64(),
+            summary: &summary,
+        };
+        terminal::json_line(&mut out, &line)?;
+    } else {
+        write_summary(
+            &mut out,
+            &summary,
+            options.output.as_ref().unwrap_or(&options.corpus),
+        )?;
+    }
+    let status = if summary.crashes.is_empty() {
+        Status::Done
+    } else {
+        Status::No
+    };
+    Ok(status)
+}
+
+fn with_spinner<T>(runs: &AtomicU64, work: impl FnOnce() -> T) -> T {
+    std::thread::scope(|scope| {
         let (_working, ended) = mpsc::channel::<()>();
         scope.spawn(move || {
             let spinner = ProgressBar::new_spinner();
@@ -131,11 +188,7 @@ fn with_spinner(options: &Options, runs: &AtomicU64) -> Outcome<Summary> {
             }
             spinner.finish_and_clear();
         });
-        cmin::run(options, &interrupted, runs)
-    });
-    result.map_err(|error| match error {
-        Error::Interrupted => Failure::limit("interrupted, so nothing is changed"),
-        other => other.into(),
+        work()
     })
 }
 

@@ -10,6 +10,7 @@ use std::time::{Duration, Instant};
 use clap::Args;
 use indicatif::{HumanCount, ProgressBar};
 use pleach_campaign::minimise::{self, Conditions, Ending, Event, Minimised, Options};
+use pleach_campaign::record::Evidence;
 use pleach_campaign::{Failure as Fault, Program, files};
 use pleach_grammar::text::{excerpt, printable};
 use regex_lite::{Regex, RegexBuilder};
@@ -17,7 +18,7 @@ use serde::Serialize;
 
 use crate::cli::build::Located;
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::target::{Selected, Source, TargetOptions};
+use crate::cli::target::{Mode, Passthrough, Selected, Source, TargetOptions};
 use crate::cli::{Common, inputs, interrupt, seconds, terminal};
 
 /// With conditions and no `--timeout`, the original may run this long. The limit then follows its time.
@@ -35,11 +36,25 @@ pub(in crate::cli) struct Tmin {
     /// The file for the result [default: minimized-from-SHA1, in the target's artifacts or beside FILE]
     #[arg(short, long, value_name = "FILE")]
     output: Option<PathBuf>,
-    /// Stop searching after this long
+    /// End after this long, with the best so far
     #[arg(long, value_name = "SECS", value_parser = seconds)]
     time: Option<Duration>,
+    /// As in cargo-fuzz; here the search goes on until it has tried every cut
+    #[arg(short, long, value_name = "N", hide = true)]
+    runs: Option<u64>,
+    #[command(flatten)]
+    passthrough: Passthrough,
     #[command(flatten)]
     keep: Keep,
+}
+
+/// What is asked of one minimisation, by `tmin` or by libFuzzer's `-minimize_crash=1`.
+#[derive(Default)]
+pub(super) struct Request {
+    pub(super) output: Option<PathBuf>,
+    pub(super) time: Option<Duration>,
+    pub(super) runs: Option<u64>,
+    pub(super) conditions: Conditions,
 }
 
 #[derive(Args)]
@@ -77,20 +92,40 @@ struct Line<'a> {
 
 impl Tmin {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        let file = self.target.operand(self.file.clone())?;
-        let file = file.ok_or_else(|| Failure::unusable("name the FILE that fails"))?;
-        let conditions = Conditions {
-            status: (self.keep.exit_status.map(i32::from)).or(self.keep.interesting.then_some(0)),
-            signal: self.keep.signal,
-            pattern: self.keep.pattern.clone(),
+        let target = self.target.select(common, self.file, &self.passthrough)?;
+        target.require_mode(Mode::MinimizeCrash)?;
+        let request = Request {
+            output: self.output,
+            time: self.time,
+            runs: self.runs,
+            conditions: Conditions {
+                status: (self.keep.exit_status.map(i32::from))
+                    .or(self.keep.interesting.then_some(0)),
+                signal: self.keep.signal,
+                pattern: self.keep.pattern,
+            },
         };
-        let adaptive_limit = !conditions.is_empty() && common.timeout.is_none();
-        let mut target = self.target.select(common)?;
+        request.run(target, common)
+    }
+}
+
+impl Request {
+    pub(super) fn run(self, mut target: Selected, common: &Common) -> Outcome {
+        let file = target.operand()?;
+        let file = file.ok_or_else(|| Failure::unusable("name the FILE that fails"))?;
+        if self.runs.or(target.flags.runs).is_some() {
+            terminal::note(
+                "a number of runs has no meaning here, as the search ends by itself; --time bounds it",
+            );
+        }
+        let conditions = self.conditions.clone();
+        let adaptive_limit =
+            !conditions.is_empty() && common.timeout.or(target.flags.timeout).is_none();
         if adaptive_limit {
             target.limits.time = FIRST_TIMEOUT;
         }
         if let Source::Command(program) = &mut target.source {
-            take_the_place_of(&file, program, self.target.names_input());
+            take_the_place_of(&file, program, target.options.names_input());
             if program.crash_statuses.is_empty() && conditions.is_empty() {
                 program.crash_statuses.extend(1..=255);
             }
@@ -105,7 +140,7 @@ impl Tmin {
             output,
             conditions,
             adaptive_limit,
-            time: self.time,
+            time: self.time.or(target.flags.time),
         };
 
         let (began, interrupted) = (Instant::now(), interrupt::catch()?);
@@ -124,7 +159,18 @@ impl Tmin {
         bar.iter().for_each(ProgressBar::finish_and_clear);
 
         match ending? {
-            Ending::Minimised(result) => report(&result, &options, &file, began.elapsed(), common)?,
+            Ending::Minimised(result) => {
+                // A result that lies among the artifacts is triaged with them.
+                let is_artifact = options.output.starts_with(target.artifacts());
+                if let Some(failure) = result.failure.as_ref().filter(|_| is_artifact) {
+                    let evidence = result
+                        .flaky
+                        .map_or(Evidence::Always, |_| Evidence::Sometimes);
+                    let setup = target.setup(&options.binary);
+                    setup.note(failure, evidence, &options.output, &result.input)?;
+                }
+                report(&result, &options, &file, began.elapsed(), common)?;
+            }
             Ending::Unknown => {
                 return Err(Failure::limit(format!(
                     "stopped before the first run of {} had ended",
@@ -140,7 +186,11 @@ impl Tmin {
 
     /// The file for the result. A new file takes its place, so it must be neither the input nor a device.
     fn output_for(&self, target: &Selected, file: &Path, input: &[u8]) -> Outcome<PathBuf> {
-        let path = self.output.clone().unwrap_or_else(|| {
+        let given = self
+            .output
+            .as_ref()
+            .or(target.flags.exact_artifact_path.as_ref());
+        let path = given.cloned().unwrap_or_else(|| {
             let mut name = OsString::from(format!("minimized-from-{}", files::digest(input)));
             name.extend(
                 file.extension()
@@ -148,7 +198,9 @@ impl Tmin {
                     .flat_map(|it| [".".as_ref(), it]),
             );
             let is_named = matches!(target.source, Source::Target(Located::Named(..)));
-            if is_named || self.target.artifacts.is_some() {
+            if let Some(prefix) = &target.flags.artifact_prefix {
+                OsString::from_iter([prefix.as_os_str(), &name]).into()
+            } else if is_named || target.options.artifacts.is_some() {
                 target.artifacts().join(name)
             } else if file.is_file() && !file.starts_with("/dev") {
                 file.with_file_name(name)

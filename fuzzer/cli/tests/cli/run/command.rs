@@ -183,7 +183,8 @@ fn no_child_outlives_an_interrupt_or_a_kill() {
             wait_until(is_clean);
         } else {
             interrupt(&child);
-            assert!(child.wait().unwrap().success());
+            // Not one run has ended, so nothing has been shown to pass.
+            assert_eq!(child.wait().unwrap().code(), Some(3));
             assert!(is_clean());
         }
     }

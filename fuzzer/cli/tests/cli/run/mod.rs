@@ -4,12 +4,15 @@ mod afl;
 mod cmin;
 mod command;
 mod crashes;
+mod evidence;
 mod flags;
+mod folders;
 mod nodes;
 mod project;
 mod repair;
 mod safety;
 mod search;
+mod status;
 
 use std::fs;
 use std::path::{Path, PathBuf};
@@ -59,6 +62,27 @@ pub(crate) fn binary(name: &str) -> PathBuf {
 }
 
 impl Scratch {
+    /// A folder with `./harness`, built from C: some `declarations`, and the `body` of a function of `data` and `size`.
+    fn with_harness(declarations: &str, body: &str) -> Self {
+        let scratch = Self::new();
+        scratch.build_harness(declarations, body);
+        scratch
+    }
+
+    fn build_harness(&self, declarations: &str, body: &str) {
+        let headers = ["stdint", "stdio", "stdlib", "string", "unistd"];
+        let headers = headers
+            .map(|name| format!("#include <{name}.h>\n"))
+            .concat();
+        let entry = "int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size)";
+        self.write(
+            "harness.c",
+            format!("{headers}{declarations}\n{entry} {{\n{body}\nreturn 0;\n}}\n"),
+        );
+        self.shell("$PLEACH cc --sanitizer none -O0 harness.c -o harness")
+            .expect(0);
+    }
+
     /// A campaign on one worker, with its corpus in `corpus` and its crashes in `found`.
     fn campaign(&self, harness: &str, options: &str) -> Command {
         let binary = shlex::try_quote(binary(harness).to_str().unwrap())
@@ -74,11 +98,12 @@ impl Scratch {
         Ran::from(&mut self.campaign(harness, options))
     }
 
-    /// The names and contents of the files in a folder, in order of name.
+    /// The names and contents of the files in a folder, in order of name, without the records of reproducers.
     fn files(&self, folder: &str) -> Vec<(String, Vec<u8>)> {
         let entries = fs::read_dir(self.path().join(folder))
             .unwrap()
-            .map(|entry| entry.unwrap());
+            .map(|entry| entry.unwrap())
+            .filter(|entry| entry.file_name() != ".pleach");
         let mut files: Vec<_> = entries
             .map(|entry| {
                 (

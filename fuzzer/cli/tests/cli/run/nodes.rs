@@ -190,3 +190,27 @@ fn a_campaign_does_not_wait_for_a_broker_that_is_silent() {
     assert_eq!(ran.expect(0).says("going on alone").summary()["runs"], 100);
     (scratch.run(&format!("broker --listen {address}")).expect(2)).says("cannot listen on");
 }
+
+#[test]
+fn a_reproducer_from_another_node_replaces_ours_only_if_it_fails_here() {
+    let scratch = Scratch::new();
+    let (_broker, address) = broker(&scratch, "0");
+    // The command fails on inputs that hold the text in BAD, which differs between the machines.
+    let command = "--cmd 'sh -c \"case $(cat) in *$BAD*) kill -SEGV $$;; esac\"'";
+    scratch.write("own/seed", "boom");
+    let mut own = node(&scratch, "own", &address, command);
+    own.env("BAD", "boom");
+    let own = Running::new(&scratch, "own", own);
+    own.wait_for("found SIGSEGV", 1);
+
+    scratch.write("other/seed", "oo");
+    let mut other = node(&scratch, "other", &address, &format!("{command} --runs 20"));
+    Ran::from(other.env("BAD", "oo")).expect(1);
+    super::safety::interrupt(&own.child);
+    own.wait_for("\"crashes\":[", 1);
+    assert!(own.output().contains("\"flaky\":false"), "{}", own.output());
+    assert_eq!(
+        Vec::from_iter(scratch.files("own-found").into_iter().map(|it| it.1)),
+        [b"boom"]
+    );
+}

@@ -12,7 +12,7 @@ use pleach_campaign::coverage::{self, Coverage, history};
 use pleach_campaign::{Failure as Crash, files};
 
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::target::TargetOptions;
+use crate::cli::target::{Mode, Passthrough, TargetOptions};
 use crate::cli::{Common, inputs, interrupt, terminal};
 use totals::Totals;
 
@@ -31,12 +31,21 @@ pub(in crate::cli) struct Report {
     /// Also write the lines and functions as lcov.info, for editors and services
     #[arg(long)]
     lcov: bool,
+    /// As in cargo-fuzz; pleach needs no tools of LLVM
+    #[arg(long, value_name = "DIR", hide = true)]
+    llvm_path: Option<PathBuf>,
+    #[command(flatten)]
+    passthrough: Passthrough,
 }
 
 impl Report {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        let selected = self.target.select(common)?;
-        let mut corpus = self.target.operands(self.corpus);
+        let selected = self.target.select(common, self.corpus, &self.passthrough)?;
+        selected.require_mode(Mode::Fuzz)?;
+        if self.llvm_path.is_some() {
+            terminal::note("--llvm-path has no meaning here, as coverage needs no tools of LLVM");
+        }
+        let mut corpus = selected.operands.clone();
         if corpus.is_empty() {
             corpus.push(selected.corpus());
         }
@@ -56,7 +65,10 @@ impl Report {
         refuse_within(&folder, &corpus)?;
         let inputs = inputs::expand(&corpus)?;
         if inputs.is_empty() {
-            terminal::warning("the corpus has no files, so nothing is reached");
+            let folder = terminal::path(&corpus[0]);
+            return Err(Failure::unusable(format!(
+                "there are no inputs in {folder}"
+            )));
         }
 
         let grammar = selected.plan()?.map(|plan| plan.grammar().clone());
@@ -74,13 +86,17 @@ impl Report {
         let path = folder.join("index.html");
         let page = page::render(&selected.name, &totals, &coverage, &campaigns);
         files::replace(&path, page.as_bytes())?;
-        if self.lcov {
-            let sources = coverage.sources.as_deref().unwrap_or_default();
+        if let (true, Ok(sources)) = (self.lcov, &coverage.sources) {
             files::replace(&folder.join("lcov.info"), lcov::render(sources).as_bytes())?;
         }
 
         remark(&coverage);
         totals.print(&path, common.json)?;
+        if self.lcov && coverage.sources.is_err() {
+            return Err(Failure::unusable(
+                "lcov.info is not written, as no lines are known",
+            ));
+        }
         Ok(Status::Done)
     }
 }

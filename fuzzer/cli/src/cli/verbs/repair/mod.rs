@@ -20,6 +20,7 @@ use pleach_mutate::repair::{self, Effort, RepairError, Repairer};
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::limits::{MemoryOption, over_limit};
 use crate::cli::outcome::{Failure, Outcome, Status};
+use crate::cli::output::Output;
 use crate::cli::solver::SolverOptions;
 use crate::cli::{Common, inputs, ordered, terminal};
 use outputs::Job;
@@ -87,9 +88,8 @@ struct Tally {
 
 impl Repair {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        #[cfg(not(feature = "z3"))]
         if self.engine == Engine::Smt {
-            return Err(crate::cli::solver::missing("--engine smt"));
+            crate::cli::solver::require("--engine smt")?;
         }
         let grammar = self.reading.load(&self.grammar)?;
         let jobs = outputs::plan(&self.files, self.output.as_deref(), self.in_place)?;
@@ -118,8 +118,11 @@ impl Repair {
             many @ 2.. if io::stderr().is_terminal() => ProgressBar::new(many as u64),
             _ => ProgressBar::hidden(),
         };
-        let (mut out, mut tally, mut status) =
-            (BufWriter::new(io::stdout()), Tally::default(), Status::Done);
+        let (mut out, mut tally, mut status) = (
+            BufWriter::new(Output::new(io::stdout())),
+            Tally::default(),
+            Status::Done,
+        );
         let outcome = ordered::map(&jobs, worker, |job, done| {
             bar.inc(1);
             tally.add(done.as_ref().ok());
@@ -127,8 +130,8 @@ impl Repair {
                 .as_ref()
                 .is_ok_and(|done| done.printed.is_empty() && done.warning.is_none());
             if !is_silent {
-                status =
-                    status.max(bar.suspend(|| deliver(&mut out, &job.input, done, common.json))?);
+                let delivered = bar.suspend(|| deliver(&mut out, &job.input, done, common.json));
+                status = status.max(delivered?);
             }
             Ok(())
         });

@@ -5,6 +5,8 @@ use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
+use pleach_campaign::layout;
+
 use crate::cli::outcome::{Failure, Outcome};
 use crate::cli::{inputs, terminal};
 
@@ -24,7 +26,17 @@ pub(super) fn plan(
 ) -> Outcome<Vec<Job>> {
     let (mut jobs, mut seen) = (Vec::new(), HashSet::new());
     for argument in arguments {
-        for input in inputs::expand(std::slice::from_ref(argument))? {
+        let mut files = inputs::expand(std::slice::from_ref(argument))?;
+        if in_place && argument.is_dir() {
+            files.retain(|file| !layout::is_documentation(file));
+            if let Some(why) = layout::objection(argument, &files) {
+                return Err(Failure::unusable(format!(
+                    "{} {why}, so it is not changed; name the files to repair, or give -o DIR",
+                    terminal::path(argument)
+                )));
+            }
+        }
+        for input in files {
             let is_standard = input == Path::new("-");
             if is_standard && in_place {
                 return Err(Failure::unusable(

@@ -23,6 +23,8 @@ pub(super) struct Display {
     bar: Option<ProgressBar>,
     json: bool,
     next_line: f64,
+    /// The warnings that have been shown.
+    told: Vec<String>,
     /// Whether nobody reads the JSON any more.
     pub(super) closed: bool,
 }
@@ -42,6 +44,7 @@ impl Display {
             bar,
             json,
             next_line: LINE_SECONDS.0,
+            told: Vec::new(),
             closed: false,
         }
     }
@@ -49,7 +52,10 @@ impl Display {
     pub(super) fn show(&mut self, event: Event) {
         match event {
             Event::Progress(progress) => self.progress(&progress),
-            Event::Warning(message) => self.aside(|| terminal::warning(&message)),
+            Event::Warning(message) => {
+                self.aside(|| terminal::warning(&message));
+                self.told.push(message);
+            }
             Event::Joined(address) => {
                 let address = printable(address.as_bytes());
                 self.aside(|| terminal::say(&format!("joined the broker at {address}")));
@@ -80,6 +86,14 @@ impl Display {
                     ))
                 });
             }
+        }
+    }
+
+    /// Prints those of the summary's warnings that have not been shown, and takes the live line away.
+    pub(super) fn finish(self, warnings: &[String]) {
+        let is_untold = |warning: &&String| !self.told.contains(warning);
+        for warning in warnings.iter().filter(is_untold) {
+            self.aside(|| terminal::warning(warning));
         }
     }
 
@@ -188,7 +202,12 @@ pub(super) fn write_crash(
     if !crash.failure.message.is_empty() {
         writeln!(out, "  {}", printable(crash.failure.message.as_bytes()))?;
     }
-    if crash.flaky {
+    if crash.failure.runs_needed().is_some() {
+        writeln!(
+            out,
+            "  No one run is at fault, and this input only happened to be running. --sanitizer leak shows what leaks."
+        )?;
+    } else if crash.flaky {
         writeln!(
             out,
             "  This input passes when it runs alone: the failure depends on earlier runs, or on chance."

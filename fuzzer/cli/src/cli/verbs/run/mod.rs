@@ -1,10 +1,8 @@
 //! `pleach run`
 
 mod display;
-mod libfuzzer;
 mod replay;
 
-use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::atomic::Ordering;
@@ -12,22 +10,24 @@ use std::time::Duration;
 
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
-use pleach_campaign::{Binary, Crash, Family, Fleet, Options, Summary, Traffic, dictionary};
+use pleach_campaign::{
+    Binary, Crash, Family, Fleet, Options, Summary, Traffic, UnrunSeeds, dictionary, files, layout,
+};
 
+use super::{cmin, tmin};
+use crate::cli::build::Located;
 use crate::cli::grammar::builtin;
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::target::{Selected, TargetOptions};
+use crate::cli::output::Output;
+use crate::cli::target::{Mode, Passthrough, Selected, Source, TargetOptions};
 use crate::cli::{Common, inputs, interrupt, seconds, terminal};
 use display::Display;
-use libfuzzer::LibFuzzerFlags;
 
 /// The greatest `--max-len`.
 const MAX_LEN_LIMIT: usize = 256 << 20;
 
-/// After this many runs with no find, a program is probably not reading its input.
-const TELLING_RUNS: u64 = 100;
-
 #[derive(Args)]
+#[command(alias = "r")]
 pub(in crate::cli) struct Run {
     #[command(flatten)]
     target: TargetOptions,
@@ -36,7 +36,7 @@ pub(in crate::cli) struct Run {
     /// Stop after this long
     #[arg(long, value_name = "SECS", value_parser = seconds)]
     time: Option<Duration>,
-    /// Stop after this many runs
+    /// Stop after this many runs; with files, run each this many times
     #[arg(long, value_name = "N")]
     runs: Option<u64>,
     /// The greatest length of an input [default: 4096, or the longest seed]
@@ -63,13 +63,8 @@ pub(in crate::cli) struct Run {
     /// Turn off a family of mutators, to see what it earns
     #[arg(long, value_name = "FAMILY", value_delimiter = ',', value_parser = family())]
     without: Vec<Family>,
-    /// libFuzzer's flags, such as -max_len=100
-    #[arg(
-        last = true,
-        value_name = "LIBFUZZER_FLAGS",
-        help_heading = "Arguments"
-    )]
-    libfuzzer: Vec<OsString>,
+    #[command(flatten)]
+    passthrough: Passthrough,
 }
 
 fn family() -> impl TypedValueParser<Value = Family> {
@@ -82,78 +77,80 @@ fn family() -> impl TypedValueParser<Value = Family> {
 impl Run {
     /// The number of workers that libFuzzer's flags ask for.
     pub(in crate::cli) fn workers(&self, cores: usize) -> Option<usize> {
-        LibFuzzerFlags::parse(&self.libfuzzer).ok()?.workers(cores)
+        self.passthrough.parse().ok()?.workers(cores)
     }
 
-    pub(super) fn run(mut self, common: &Common) -> Outcome {
-        let mut flags = LibFuzzerFlags::parse(&self.libfuzzer)?;
-        if !flags.ignored.is_empty() {
-            terminal::warning(&format!(
-                "these flags of libFuzzer are ignored: {}",
-                flags.ignored.join(" ")
-            ));
-        }
-        self.corpus = self
+    pub(super) fn run(self, common: &Common) -> Outcome {
+        let target = self
             .target
-            .operands(self.corpus.drain(..).chain(flags.paths.drain(..)));
-        self.dictionaries.append(&mut flags.dictionaries);
-
-        let mut target = self.target.select(common)?;
-        let limits = &mut target.limits;
-        limits.time = common.timeout.or(flags.timeout).unwrap_or(limits.time);
-        limits.memory = flags.memory.unwrap_or(limits.memory);
-        limits.allocation = flags.allocation.unwrap_or(limits.memory);
-
-        if self
-            .corpus
-            .first()
-            .is_some_and(|first| first == Path::new("-") || (first.exists() && !first.is_dir()))
-        {
-            let files = inputs::expand(&self.corpus)?;
-            return replay::replay(target.binary()?, &files, &*interrupt::catch()?, common);
+            .select(common, self.corpus.clone(), &self.passthrough)?;
+        refuse_other_targets(&target, common)?;
+        match target.flags.mode {
+            Mode::Fuzz => {}
+            Mode::Merge => return cmin::merge(&target, common),
+            Mode::MinimizeCrash => {
+                let request = tmin::Request {
+                    time: self.time,
+                    runs: self.runs,
+                    ..Default::default()
+                };
+                return request.run(target, common);
+            }
         }
 
-        let options = self.options(&target, flags, common)?;
+        let is_file =
+            |first: &PathBuf| first == Path::new("-") || (first.exists() && !first.is_dir());
+        if target.operands.first().is_some_and(is_file) {
+            let times = self.runs.or(target.flags.runs).unwrap_or(1);
+            return replay::replay(&target, times, common);
+        }
+        self.fuzz(&target, common)
+    }
+
+    fn fuzz(&self, target: &Selected, common: &Common) -> Outcome {
+        // While cargo builds, Ctrl-C ends both programs at once.
+        let builds = matches!(target.source, Source::Target(Located::Named(..)));
+        let early = (!builds).then(interrupt::catch).transpose()?;
+        let options = self.options(target, common)?;
+        let interrupted = early.map_or_else(interrupt::catch, Ok)?;
+
         let (corpus, binary) = (options.corpus.clone(), options.binary.clone());
-        let interrupted = interrupt::catch()?;
+        let only_replays = options.runs == Some(0) && options.seeds.is_empty();
         let mut display = Display::new(options.time, common.json);
         let mut summary = pleach_campaign::run(options, &interrupted, &mut |event| {
             display.show(event);
             interrupted.fetch_or(display.closed, Ordering::Relaxed);
         })?;
-        drop(display);
-        if !binary.has_agent()
-            && summary.progress.runs >= TELLING_RUNS
-            && summary.progress.corpus == 0
-        {
-            terminal::warning(
-                "every input had the same effect; a program that reads a file needs --cmd 'PROGRAM ARGS @@'",
-            );
-        }
+        let is_unheard = display.closed;
+        display.finish(&summary.warnings);
 
-        // What was found matters more than whether anyone still reads about it.
-        let status = if summary.crashes.is_empty() {
-            Status::Done
-        } else {
-            Status::No
-        };
-        match (
-            summarise(&summary, &corpus, &target, &binary, common).map_err(Failure::from),
-            summary.error.take(),
-        ) {
-            (_, Some(error)) => Err(error.into()),
-            (Ok(()) | Err(Failure::ClosedPipe), None) => Ok(status),
-            (Err(failure), None) => Err(failure),
+        summarise(&summary, &corpus, target, &binary, common)?;
+        if let Some((path, crash)) = target
+            .flags
+            .exact_artifact_path
+            .as_ref()
+            .zip(summary.crashes.first())
+        {
+            files::replace(path, &crash.input)?;
+        }
+        match (summary.error.take(), summary.unrun_seeds) {
+            (Some(error), _) => Err(error.into()),
+            _ if !summary.crashes.is_empty() => Ok(Status::No),
+            (_, Some(unrun)) => Err(incomplete(unrun, interrupted.load(Ordering::Relaxed))),
+            _ if is_unheard => Err(Failure::limit(
+                "the campaign was stopped, as its output was closed",
+            )),
+            _ if only_replays && summary.seed_count == 0 => Err(Failure::unusable(format!(
+                "there are no inputs in {}, so --runs 0 has tested nothing",
+                terminal::path(&corpus)
+            ))),
+            _ => Ok(Status::Done),
         }
     }
 
     /// Reads all that the campaign needs. The target is built last, as that is the slow part.
-    fn options(
-        &self,
-        target: &Selected,
-        flags: LibFuzzerFlags,
-        common: &Common,
-    ) -> Outcome<Options> {
+    fn options(&self, target: &Selected, common: &Common) -> Outcome<Options> {
+        let flags = &target.flags;
         let max_len = self
             .max_len
             .or(flags.max_len)
@@ -183,34 +180,29 @@ impl Run {
         let dictionary = self
             .dictionaries
             .iter()
+            .chain(&flags.dictionaries)
             .map(|path| dictionary::read(path))
             .collect::<Result<Vec<_>, _>>()?;
 
-        let corpus = self
-            .corpus
-            .first()
-            .cloned()
-            .unwrap_or_else(|| target.corpus());
-        // A mistyped reproducer must not become a new corpus folder.
-        let file_name = corpus.file_name().unwrap_or_default().to_string_lossy();
-        let is_artifact = ["crash-", "timeout-", "oom-", "leak-"]
+        let runs = self.runs.or(flags.runs);
+        let (first, others) = target.operands.split_at(target.operands.len().min(1));
+        // Only a campaign makes its folder, and a mistyped reproducer must not become one.
+        let must_exist = first
             .iter()
-            .any(|prefix| file_name.starts_with(prefix));
-        let must_exist = self.corpus.iter().skip(usize::from(!is_artifact));
-        if let Some(missing) = must_exist.into_iter().find(|path| !path.exists()) {
-            return Err(Failure::unusable(format!(
-                "{} does not exist",
-                terminal::path(missing)
-            )));
-        }
-        let seed_files = inputs::expand(self.corpus.get(1..).unwrap_or_default())?;
+            .filter(|it| runs == Some(0) || layout::is_reproducer(it));
+        let others = [others, &flags.seed_inputs].concat();
+        must_exist
+            .chain(&others)
+            .try_for_each(|path| inputs::require(path))?;
+        let corpus = first.first().cloned().unwrap_or_else(|| target.corpus());
+        let seed_files = inputs::expand(&others)?;
         let in_folder = |folder: PathBuf| folder.join("").into_os_string();
         let artifact_prefix = self
             .target
             .artifacts
             .clone()
             .map(in_folder)
-            .or(flags.artifact_prefix);
+            .or(flags.artifact_prefix.clone());
 
         let binary = target.binary()?;
         let random_seed = common
@@ -235,6 +227,7 @@ impl Run {
         });
         Ok(Options {
             fleet,
+            setup: target.setup(&binary),
             binary,
             plan,
             corpus,
@@ -249,7 +242,7 @@ impl Run {
             max_len,
             only_ascii: flags.only_ascii,
             time: self.time.or(flags.time),
-            runs: self.runs.or(flags.runs),
+            runs,
             stop_on_crash: self.stop_on_crash,
             without: (self.without.iter().copied())
                 .chain(self.no_repair.then_some(Family::Repair))
@@ -260,6 +253,46 @@ impl Run {
     }
 }
 
+/// `run one two` would make a corpus of `two`, or replay its binary as an input.
+fn refuse_other_targets(target: &Selected, common: &Common) -> Outcome<()> {
+    let is_other = |path: &&PathBuf| **path != Path::new(&target.name) && target.is_target(path);
+    let Some(other) = target.operands.iter().find(is_other) else {
+        return Ok(());
+    };
+    let (other, program) = (terminal::path(other), common.program);
+    Err(Failure::unusable(format!(
+        "`{other}` is a target too, and `run` takes one at a time\n\
+         to fuzz both, give each a run of its own: `{program} run {} --time 60; {program} run {other} --time 60`\n\
+         to keep a corpus in a new folder of that name, make the folder first",
+        terminal::path(target.given().unwrap_or(target.name.as_ref()))
+    )))
+}
+
+/// Why a campaign that found nothing has still not shown that its seeds pass.
+fn incomplete(unrun: UnrunSeeds, is_interrupted: bool) -> Failure {
+    let UnrunSeeds {
+        count,
+        total,
+        unreadable,
+        has_run,
+    } = unrun;
+    let (cause, advice) = match is_interrupted {
+        true => ("the campaign was interrupted", ""),
+        false => ("the time ran out", "; --time raises the limit"),
+    };
+    match () {
+        () if unreadable > 0 => {
+            Failure::unusable(format!("{unreadable} of {total} seeds could not be read"))
+        }
+        () if has_run => Failure::limit(format!(
+            "{cause} before {count} of {total} seeds had run{advice}"
+        )),
+        () => Failure::limit(format!(
+            "{cause} before the target had started and run one input{advice}"
+        )),
+    }
+}
+
 fn summarise(
     summary: &Summary,
     corpus: &Path,
@@ -267,7 +300,7 @@ fn summarise(
     binary: &Binary,
     common: &Common,
 ) -> io::Result<()> {
-    let mut out = io::stdout().lock();
+    let mut out = Output::new(io::stdout().lock());
     if common.json {
         return terminal::json_line(&mut out, summary);
     }
@@ -279,6 +312,9 @@ fn summarise(
         display::figures(&summary.progress),
         terminal::path(corpus)
     )?;
+    for warning in &summary.warnings {
+        writeln!(out, "warning: {}", terminal::lines(warning.as_bytes()))?;
+    }
     if let Some(Traffic { sent, received }) = summary.shared {
         writeln!(
             out,
@@ -297,20 +333,21 @@ fn commands(
     binary: &Binary,
     common: &Common,
 ) -> Vec<(&'static str, String)> {
-    let mut replay = target.repeat("run", &crash.path);
-    if target.limits.allocation != target.limits.memory {
-        let limit = format!("-malloc_limit_mb={}", target.limits.allocation >> 20);
-        replay.extend(["--".into(), limit.into()]);
-    }
-    let show = binary
-        .is_rust_harness()
-        .then(|| ("show", target.words("fmt", &crash.path)));
+    let (path, failure, limits) = (&crash.path, &crash.failure, target.limits);
+    let show = binary.is_rust_harness() && failure.runs_needed().is_none();
     [
-        ("reproduce", replay),
-        ("minimise", target.repeat("tmin", &crash.path)),
+        (
+            "reproduce",
+            Some(target.to_reproduce(path, failure, limits)),
+        ),
+        ("minimise", target.to_minimise(path, failure, limits)),
+        (
+            "show",
+            show.then(|| target.words("fmt", path, None, Vec::new())),
+        ),
     ]
     .into_iter()
-    .chain(show)
+    .filter_map(|(purpose, words)| Some((purpose, words?)))
     .map(|(purpose, words)| (purpose, terminal::command(common.program, &words)))
     .collect()
 }

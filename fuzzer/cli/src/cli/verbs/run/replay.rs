@@ -1,53 +1,54 @@
-//! `pleach run` on files: each is run once, and nothing is written.
+//! `pleach run` on files: each is run, and nothing is written.
 
 use std::io::{self, Write};
-use std::path::PathBuf;
-use std::sync::Arc;
-use std::sync::atomic::AtomicBool;
+use std::path::Path;
 use std::time::Instant;
 
-use pleach_campaign::{Binary, Progress, Replay, Summary};
+use pleach_campaign::record::Record;
+use pleach_campaign::{Progress, Replay, Replayed, Summary};
 
 use super::display::write_crash;
 use crate::cli::outcome::{Outcome, Status};
-use crate::cli::{Common, inputs, terminal};
+use crate::cli::output::Output;
+use crate::cli::target::Selected;
+use crate::cli::{Common, inputs, interrupt, terminal};
 
 /// How much of the end of a run's output is shown.
 const SHOWN_LINES: usize = 1000;
 const SHOWN_BYTES: usize = 256 << 10;
 
-pub(super) fn replay(
-    binary: Arc<Binary>,
-    files: &[PathBuf],
-    interrupted: &AtomicBool,
-    common: &Common,
-) -> Outcome {
-    let began = Instant::now();
+/// Runs each file so many `times`.
+pub(super) fn replay(target: &Selected, times: u64, common: &Common) -> Outcome {
+    target
+        .operands
+        .iter()
+        .try_for_each(|path| inputs::require(path))?;
+    let (files, binary) = (inputs::expand(&target.operands)?, target.binary()?);
+    let (began, interrupted) = (Instant::now(), interrupt::catch()?);
     let mut replay = Replay::new(binary)?;
     let (mut crashes, mut runs, mut bytes) = (Vec::new(), 0, 0);
-    let mut out = io::stdout().lock();
+    let mut out = Output::new(io::stdout().lock());
 
-    for path in files {
+    for path in &files {
         let input = inputs::read(path)?;
+        let record = Record::read(path, &input);
         bytes += input.len();
-        let Some(replayed) = replay.run(path, input, interrupted)? else {
+        let Some(replayed) = replay.run(path, input, times, &interrupted)? else {
             break;
         };
         runs += 1;
         if !replayed.output.is_empty() {
             terminal::say(&abridged(&replayed.output));
         }
-        match &replayed.crash {
-            _ if common.json => {}
-            Some(crash) => write_crash(&mut out, crash, &[])?,
-            None => match replayed.status {
-                Some(status @ 1..) => writeln!(
-                    out,
-                    "{}: no crash, exit status {status}",
-                    terminal::path(path)
-                )?,
-                _ => writeln!(out, "{}: ok", terminal::path(path))?,
-            },
+        if !common.json {
+            write_result(&mut out, path, &replayed)?;
+        }
+        if let (None, Some(record)) = (&replayed.crash, record) {
+            terminal::note(&format!(
+                "{} was found as `{}` by chance or under other options; `triage` tells whether that is fixed",
+                terminal::path(path),
+                record.signature
+            ));
         }
         crashes.extend(replayed.crash);
     }
@@ -84,11 +85,23 @@ pub(super) fn replay(
                 yields: Vec::new(),
                 learnt: Default::default(),
                 shared: None,
+                unrun_seeds: None,
+                seed_count: files.len(),
+                warnings: Vec::new(),
                 error: None,
             },
         )?;
     }
     Ok(status)
+}
+
+fn write_result(out: &mut impl Write, path: &Path, replayed: &Replayed) -> io::Result<()> {
+    let path = terminal::path(path);
+    match (&replayed.crash, replayed.status) {
+        (Some(crash), _) => write_crash(out, crash, &[]),
+        (None, Some(status @ 1..)) => writeln!(out, "{path}: no crash, exit status {status}"),
+        (None, _) => writeln!(out, "{path}: ok"),
+    }
 }
 
 fn abridged(output: &[u8]) -> String {

@@ -9,13 +9,14 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use clap::Args;
 use indicatif::ProgressBar;
-use pleach_campaign::Binary;
-use pleach_campaign::triage::{self, Input, Member, Report};
+use pleach_campaign::triage::{self, Input, Member, NotReproduced, Options, OtherLimits, Report};
+use pleach_campaign::{Binary, CrashKind, layout};
 use pleach_grammar::text::{excerpt, printable};
 use serde_json::json;
 
 use crate::cli::outcome::{Failure, Outcome, Status};
-use crate::cli::target::{Selected, TargetOptions};
+use crate::cli::output::Output;
+use crate::cli::target::{Mode, Passthrough, Selected, TargetOptions};
 use crate::cli::{Common, inputs, interrupt, terminal};
 use regression::Test;
 
@@ -30,31 +31,17 @@ pub(in crate::cli) struct Triage {
     /// Folders of crashes, or files [default: fuzz/artifacts/TARGET]
     #[arg(value_name = "DIR")]
     crashes: Vec<PathBuf>,
+    #[command(flatten)]
+    passthrough: Passthrough,
 }
 
 impl Triage {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        let target = self.target.select(common)?;
-        let mut places = self.target.operands(self.crashes.clone());
-        if let Some(missing) = places
-            .iter()
-            .find(|it| !it.exists() && *it != Path::new("-"))
-        {
-            return Err(Failure::unusable(format!(
-                "{} does not exist",
-                terminal::path(missing)
-            )));
-        }
-        // A target that never crashed may have no folder.
-        if places.is_empty() && target.artifacts().exists() {
-            places.push(target.artifacts());
-        } else if places.is_empty() {
-            terminal::note(&format!(
-                "there is no folder {}",
-                terminal::path(&target.artifacts())
-            ));
-        }
-        let files = inputs::expand(&places)?;
+        let target = self
+            .target
+            .select(common, self.crashes, &self.passthrough)?;
+        target.require_mode(Mode::Fuzz)?;
+        let files = reproducers(&target)?;
 
         let (binary, interrupted) = (target.binary()?, interrupt::catch()?);
         let bar = io::stderr()
@@ -71,7 +58,13 @@ impl Triage {
                 path,
             })
         };
-        let report = triage::run(&binary, files.len(), &read, &interrupted);
+        let options = Options {
+            setup: target.setup(&binary),
+            binary: binary.clone(),
+            has_own_timeout: common.timeout.or(target.flags.timeout).is_some(),
+            has_own_memory_limit: self.target.names_memory_limit() || target.flags.memory.is_some(),
+        };
+        let report = triage::run(&options, files.len(), &read, &interrupted);
         bar.iter().for_each(ProgressBar::finish_and_clear);
         let report = report?;
 
@@ -79,6 +72,7 @@ impl Triage {
             _ if has_unreadable.into_inner() => Status::Unusable,
             Report { groups, .. } if !groups.is_empty() => Status::No,
             Report { skipped: 1.., .. } => Status::Limit,
+            Report { not_reproduced, .. } if !not_reproduced.is_empty() => Status::Limit,
             _ => Status::Done,
         };
         let writer = Writer {
@@ -86,12 +80,38 @@ impl Triage {
             binary: &binary,
             common,
         };
-        // What was found matters more than whether anyone still reads about it.
-        match writer.write(&report).map_err(Failure::from) {
-            Ok(()) | Err(Failure::ClosedPipe) => Ok(status),
-            Err(failure) => Err(failure),
-        }
+        writer.write(&report)?;
+        Ok(status)
     }
+}
+
+/// The files that the operands stand for or, with none, those among the target's artifacts.
+fn reproducers(target: &Selected) -> Outcome<Vec<PathBuf>> {
+    let mut places = target.operands.clone();
+    // A target that never crashed may have no folder, but one that is named must be there.
+    if places.is_empty() && (target.options.artifacts.is_some() || target.artifacts().exists()) {
+        places.push(target.artifacts());
+    }
+    places.iter().try_for_each(|place| inputs::require(place))?;
+
+    let mut files = inputs::expand(&places)?;
+    // Of the output of AFL++, only the crashes and hangs have ever failed.
+    let is_unnamed_queue = |folder: &Path| {
+        folder.ends_with("queue")
+            && folder.parent().is_some_and(layout::is_afl_instance)
+            && !places.iter().any(|place| place.starts_with(folder))
+    };
+    files.retain(|file| !file.parent().is_some_and(is_unnamed_queue));
+    if files.is_empty() {
+        terminal::note(&match places.first() {
+            Some(place) => format!(
+                "there are no files in {}, so nothing is run",
+                terminal::path(place)
+            ),
+            None => format!("there is no folder {}", terminal::path(&target.artifacts())),
+        });
+    }
+    Ok(files)
 }
 
 struct Writer<'a> {
@@ -102,7 +122,7 @@ struct Writer<'a> {
 
 impl Writer<'_> {
     fn write(&self, report: &Report) -> io::Result<()> {
-        let mut out = io::stdout().lock();
+        let mut out = Output::new(io::stdout().lock());
         let harness = regression::Harness::of(self.binary);
         for group in &report.groups {
             let test = Test::new(&group[0], harness, self.target, self.common);
@@ -116,7 +136,8 @@ impl Writer<'_> {
         let failing: Vec<&Member> = report.groups.iter().flatten().collect();
         let flaky = failing.iter().filter(|member| member.flaky).count();
         let (groups, fixed) = (report.groups.len(), report.fixed.len());
-        let files = failing.len() + fixed;
+        let not_reproduced = report.not_reproduced.len();
+        let files = failing.len() + fixed + not_reproduced;
         if report.skipped > 0 {
             terminal::warning(&format!(
                 "interrupted: {} of the files were not run",
@@ -135,15 +156,39 @@ impl Writer<'_> {
                     &json!({"status": "fixed", "count": fixed, "paths": paths}),
                 )?;
             }
-            let totals = json!({"files": files, "groups": groups, "flaky": flaky, "fixed": fixed});
+            let mut totals =
+                json!({"files": files, "groups": groups, "flaky": flaky, "fixed": fixed});
+            if not_reproduced > 0 {
+                let all = report.not_reproduced.iter();
+                let line = json!({
+                    "status": "not-reproduced",
+                    "count": not_reproduced,
+                    "paths": Vec::from_iter(all.clone().map(|file| file.path.to_string_lossy())),
+                    "reasons": Vec::from_iter(all.map(why_not_fixed)),
+                });
+                terminal::json_line(&mut out, &line)?;
+                totals["not_reproduced"] = not_reproduced.into();
+            }
             return terminal::json_line(&mut out, &totals);
         }
 
         write_fixed(&mut out, &report.fixed)?;
-        writeln!(
+        for file in &report.not_reproduced {
+            let (path, why) = (terminal::path(&file.path), why_not_fixed(file));
+            writeln!(
+                out,
+                "not reproduced: {path}\n  {}",
+                printable(why.as_bytes())
+            )?;
+        }
+        write!(
             out,
             "files {files}  groups {groups}  flaky {flaky}  fixed {fixed}"
-        )
+        )?;
+        if not_reproduced > 0 {
+            write!(out, "  not reproduced {not_reproduced}")?;
+        }
+        writeln!(out)
     }
 
     fn write_group(&self, out: &mut impl Write, group: &[Member], test: &Test) -> io::Result<()> {
@@ -153,6 +198,7 @@ impl Writer<'_> {
             backtrace,
             output,
             flaky,
+            other_limits,
             ..
         } = &group[0];
         let mark = if *flaky { " (flaky)" } else { "" };
@@ -160,14 +206,19 @@ impl Writer<'_> {
         if !failure.message.is_empty() {
             writeln!(out, "  {}", printable(failure.message.as_bytes()))?;
         }
+        if let Some(other) = other_limits {
+            writeln!(out, "  {}", describe(other, failure.kind))?;
+        }
         let flaky = group.iter().filter(|member| member.flaky);
         let smallest = format!(
             "{} ({} bytes)",
             excerpt(&input.bytes, SHOWN_BYTES),
             input.bytes.len()
         );
-        let command =
-            |verb| terminal::command(self.common.program, &self.target.repeat(verb, &input.path));
+        let limits = other_limits.map_or(self.target.limits, |other| other.limits);
+        let command = |words: Vec<_>| terminal::command(self.common.program, &words);
+        let reproduce = self.target.to_reproduce(&input.path, failure, limits);
+        let minimise = self.target.to_minimise(&input.path, failure, limits);
         // With no frames to show, the output may have the program's own account of them.
         let printed = if backtrace.is_empty() {
             terminal::lines(output)
@@ -185,8 +236,8 @@ impl Writer<'_> {
             ("file", vec![terminal::path(&input.path)]),
             ("backtrace", first_few(folded(backtrace))),
             ("output", printed.lines().map(str::to_owned).collect()),
-            ("reproduce", vec![command("run")]),
-            ("minimise", vec![command("tmin")]),
+            ("reproduce", vec![command(reproduce)]),
+            ("minimise", Vec::from_iter(minimise.map(command))),
         ] {
             for (index, line) in lines.iter().enumerate() {
                 writeln!(out, "  {:<10} {line}", if index == 0 { label } else { "" })?;
@@ -205,6 +256,7 @@ fn group_as_json(group: &[Member], test: &Test) -> serde_json::Value {
     let first = &group[0];
     json!({
         "status": if first.flaky { "flaky" } else { "fails" },
+        "other_limits": first.other_limits.map(|other| describe(&other, first.failure.kind)),
         "kind": first.failure.kind,
         "signature": first.failure.signature,
         "message": first.failure.message,
@@ -218,6 +270,43 @@ fn group_as_json(group: &[Member], test: &Test) -> serde_json::Value {
         "language": test.language,
         "test": test.code,
     })
+}
+
+/// What to say of a file that passes under the present limits, and fails under others.
+fn describe(other: &OtherLimits, kind: CrashKind) -> String {
+    let OtherLimits {
+        limits,
+        time,
+        is_recorded,
+    } = other;
+    let (cost, option) = match kind {
+        CrashKind::Oom => {
+            let mebibytes = limits.memory.min(limits.allocation) >> 20;
+            (format!("takes over {mebibytes} MiB"), "--memory-limit")
+        }
+        CrashKind::Output => (
+            format!("writes over {} MiB", limits.output >> 20),
+            "--output-limit",
+        ),
+        _ => (format!("slow, {:.1} s", time.as_secs_f64()), "--timeout"),
+    };
+    if *is_recorded {
+        format!("{cost}: it was found under other limits, and still fails under those")
+    } else {
+        format!(
+            "{cost}: it may have been found under other limits; {option} says which limit holds"
+        )
+    }
+}
+
+fn why_not_fixed(file: &NotReproduced) -> String {
+    let signature = &file.signature;
+    match &file.lacking[..] {
+        [] => format!(
+            "`{signature}` did not come every time even when it was found, so passing shows no fix"
+        ),
+        lacking => format!("`{signature}` was found with {}", lacking.join(" ")),
+    }
 }
 
 fn write_fixed(out: &mut impl Write, fixed: &[(PathBuf, Option<ExitStatus>)]) -> io::Result<()> {

@@ -53,6 +53,12 @@ impl Test {
             printable(failure.signature.as_bytes())
         );
         let is_short = input.bytes.len() <= LONGEST_LITERAL;
+        let limits = member.other_limits.map_or(target.limits, |it| it.limits);
+        // The tests in Rust and C give the harness no arguments, and can set a limit only in whole seconds.
+        let is_plain = target.harness_arguments().is_empty()
+            && (failure.kind != Timeout
+                || (limits.time.as_secs() > 0 && member.other_limits.is_none()));
+        let harness = if is_plain { harness } else { Harness::None };
 
         let (language, code) = match (harness, failure.kind) {
             (Harness::Rust, Panic | Signal | StackOverflow | Exit | Timeout) => {
@@ -67,7 +73,8 @@ impl Test {
                 } else {
                     &input.path
                 };
-                let command = terminal::command(common.program, &target.repeat("run", file));
+                let command =
+                    terminal::command(common.program, &target.to_reproduce(file, failure, limits));
                 let pipe = if is_short {
                     shell(&input.bytes)
                 } else {

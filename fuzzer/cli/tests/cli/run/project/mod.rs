@@ -139,7 +139,7 @@ fn features_reach_cargo() {
     // The other tests must have their copies before this build replaces the binary.
     binary("bounds");
     let options = format!(
-        "run bounds corpus --artifacts found --runs 0 --json --features always-panic {}",
+        "run bounds corpus --artifacts found --runs 1 --json --features always-panic {}",
         project()
     );
     assert_eq!(

@@ -1,0 +1,151 @@
+//! Gives the user's options back: in commands to paste, and in the records beside reproducers.
+
+use std::ffi::OsString;
+use std::path::Path;
+
+use pleach_campaign::{Failure, RunLimits, runs_to_reproduce};
+
+use super::{Selected, Source};
+use crate::cli::terminal;
+
+/// The options of a build that can decide whether an input fails. One that takes a value ends in a space.
+const TELLING_BUILD_OPTIONS: [&str; 8] = [
+    "--sanitizer ",
+    "--features=",
+    "--all-features",
+    "--no-default-features",
+    "--dev",
+    "--release",
+    "--no-cfg-fuzzing",
+    "--careful",
+];
+
+impl Selected<'_> {
+    /// The words of a command that runs a file which has shown some failure under `limits`.
+    pub(in crate::cli) fn to_reproduce(
+        &self,
+        file: &Path,
+        failure: &Failure,
+        limits: RunLimits,
+    ) -> Vec<OsString> {
+        let runs =
+            runs_to_reproduce(failure).map(|runs| ["--runs".into(), runs.to_string().into()]);
+        self.words(
+            "run",
+            file,
+            Some(limits),
+            runs.into_iter().flatten().collect(),
+        )
+    }
+
+    /// The words of a command that minimises such a file, if its failure takes only one run.
+    pub(in crate::cli) fn to_minimise(
+        &self,
+        file: &Path,
+        failure: &Failure,
+        limits: RunLimits,
+    ) -> Option<Vec<OsString>> {
+        let grammar = self.options.grammar.iter();
+        let grammar = grammar.flat_map(|grammar| ["-g".into(), grammar.into()]);
+        let more = grammar.chain(self.options.reading.repeat().map(OsString::from));
+        (failure.runs_needed().is_none())
+            .then(|| self.words("tmin", file, Some(limits), more.collect()))
+    }
+
+    /// The words of a command that runs `verb` on this target and a file, with some `more` options.
+    pub(in crate::cli) fn words(
+        &self,
+        verb: &str,
+        file: &Path,
+        limits: Option<RunLimits>,
+        more: Vec<OsString>,
+    ) -> Vec<OsString> {
+        let mut words: Vec<OsString> = vec![verb.into()];
+        match &self.options.command.cmd {
+            Some(line) => words.extend(["--cmd".into(), line.into()]),
+            None => words.extend(self.given.clone().map(OsString::from)),
+        }
+        let looks_like_option =
+            file.as_os_str().as_encoded_bytes().starts_with(b"-") && file != Path::new("-");
+        words.push(
+            Path::new(if looks_like_option { "." } else { "" })
+                .join(file)
+                .into(),
+        );
+        words.extend(self.command_options().flatten().map(OsString::from));
+        words.extend(self.options.flags.repeat().into_iter().map(OsString::from));
+        words.extend(limits.into_iter().flat_map(limit_words));
+        words.extend(more);
+
+        let mut after: Vec<OsString> = Vec::new();
+        let own_allocation = limits.filter(|it| it.allocation != it.memory);
+        after.extend(
+            own_allocation.map(|it| format!("-malloc_limit_mb={}", it.allocation >> 20).into()),
+        );
+        after.extend(self.flags.ignore_leaks.then(|| "-detect_leaks=0".into()));
+        after.extend(self.harness_arguments().iter().cloned());
+        words.extend((!after.is_empty()).then(|| "--".into()));
+        [words, after].concat()
+    }
+
+    /// The arguments that reach `LLVMFuzzerInitialize`.
+    pub(in crate::cli) fn harness_arguments(&self) -> &[OsString] {
+        match self.source {
+            Source::Target(_) => &self.flags.for_harness,
+            Source::Command(_) => &[],
+        }
+    }
+
+    /// The options, other than limits, without which a failure may not show.
+    pub(super) fn settings(&self) -> Vec<String> {
+        let build = self.options.flags.repeat();
+        let mut settings = Vec::new();
+        for (index, word) in build.iter().enumerate() {
+            let with_value = format!("{word} {}", build.get(index + 1).map_or("", String::as_str));
+            match TELLING_BUILD_OPTIONS
+                .iter()
+                .find(|it| with_value.starts_with(**it))
+            {
+                Some(_) if with_value == "--sanitizer none" => {}
+                Some(option) if option.ends_with(' ') => settings.push(with_value),
+                Some(_) => settings.push(word.clone()),
+                None => {}
+            }
+        }
+        settings.extend(self.command_options().map(|pair| pair.join(" ")));
+        let arguments = self.harness_arguments();
+        settings.extend((!arguments.is_empty()).then(|| terminal::command("--", arguments)));
+        settings
+    }
+
+    /// The options of `--cmd` that were given, each with its value.
+    fn command_options(&self) -> impl Iterator<Item = [&str; 2]> {
+        let command = &self.options.command;
+        let all = [
+            ("--input-name", &command.input_name),
+            ("--crash-status", &command.crash_status),
+        ];
+        all.into_iter()
+            .filter_map(|(option, value)| Some([option, value.as_deref()?]))
+    }
+}
+
+/// The options that give some limits, where those are not the defaults.
+fn limit_words(limits: RunLimits) -> Vec<OsString> {
+    let values = |limits: RunLimits| {
+        let mebibytes = |bytes: u64| if bytes == u64::MAX { 0 } else { bytes >> 20 }.to_string();
+        [
+            limits.time.as_secs_f64().to_string(),
+            mebibytes(limits.memory),
+            mebibytes(limits.output),
+        ]
+    };
+    let options = ["--timeout", "--memory-limit", "--output-limit"];
+    let all = options
+        .into_iter()
+        .zip(values(limits))
+        .zip(values(RunLimits::default()));
+    all.filter(|((_, value), default)| value != default)
+        .flat_map(|((option, value), _)| [option.into(), value.into()])
+        .collect()
+}

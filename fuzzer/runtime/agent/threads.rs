@@ -80,7 +80,7 @@ mod create {
     type Routine = unsafe extern "C" fn(*mut c_void) -> *mut c_void;
     type Create = unsafe extern "C" fn(*mut c_void, *const c_void, Routine, *mut c_void) -> c_int;
 
-    const RTLD_NEXT: isize = -1;
+    const RTLD_NEXT: *mut c_void = ptr::without_provenance_mut(usize::MAX);
     const ENOSYS: c_int = 38;
 
     /// What a new thread is to run. It waits for the thread at the bottom of the thread's signal stack.
@@ -90,7 +90,7 @@ mod create {
     }
 
     unsafe extern "C" {
-        fn dlsym(handle: isize, name: *const c_char) -> *mut c_void;
+        fn dlsym(handle: *mut c_void, name: *const c_char) -> *mut c_void;
         fn pthread_setspecific(key: u32, value: *const c_void) -> c_int;
         fn thrd_create();
     }

@@ -92,7 +92,7 @@ pub(crate) trait Watcher {
 
 /// One worker's instance of a [`Binary`].
 pub(crate) enum Target {
-    Agent(AgentTarget),
+    Agent(Box<AgentTarget>),
     Afl(Box<Screen<AflTarget>>),
     Command(Box<Screen<CommandTarget>>),
 }
@@ -101,7 +101,7 @@ impl Target {
     /// With `verbose`, a person will read what the target prints.
     pub(crate) fn new(binary: Arc<Binary>, verbose: bool) -> Result<Self> {
         Ok(match &binary.kind {
-            Kind::Agent => Self::Agent(AgentTarget::new(binary, verbose)?),
+            Kind::Agent => Self::Agent(Box::new(AgentTarget::new(binary, verbose)?)),
             Kind::Afl(build) => {
                 let target = AflTarget::new(binary.clone(), build.clone(), verbose);
                 Self::Afl(Box::new(Screen::new(target)))

@@ -121,7 +121,6 @@ pub(super) enum Located {
 /// The binary of a target, and the variables that `cargo run` would add to its environment.
 pub(super) struct Executable {
     pub(super) path: PathBuf,
-    #[allow(dead_code)]
     pub(super) environment: Vec<(OsString, OsString)>,
 }
 

@@ -101,3 +101,22 @@ fn other_linkers_and_static_linking_work() {
         assert_eq!(scratch.build("build").prints(), "linked");
     }
 }
+
+#[test]
+fn a_running_harness_sees_the_variables_that_cargo_run_would_set() {
+    let body = r#"
+        assert_eq!(std::env::var("DIALECT").unwrap(), "strict");
+        assert_eq!(std::env::var("CARGO_MANIFEST_DIR").unwrap(), env!("CARGO_MANIFEST_DIR"))"#;
+    let scratch = project_with("variables", body, "");
+    scratch.write("input", "a");
+    scratch.write(".cargo/config.toml", "env.DIALECT = 'strict'");
+    scratch.build("run variables input").expect(0);
+
+    let loose = [("DIALECT", "loose")];
+    scratch.build_with(&loose, "run variables input").expect(1);
+    scratch.write(
+        ".cargo/config.toml",
+        "env.DIALECT = { value = 'strict', force = true }",
+    );
+    scratch.build_with(&loose, "run variables input").expect(0);
+}

@@ -6,7 +6,7 @@ use std::process::Command;
 use std::sync::Arc;
 
 use pleach_engines::Parser;
-use pleach_mutate::{Mutator, Plan, Pool, Random};
+use pleach_inputs::{Mutator, Plan, Pool, Random};
 use tempfile::TempDir;
 
 use crate::{assert_accepts, assert_rejects, load};

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use pleach_engines::Parser;
 use pleach_grammar::Symbol;
-use pleach_mutate::{Lengths, Mutator, Plan, Pool, Random};
+use pleach_inputs::{Lengths, Mutator, Plan, Pool, Random};
 use regex_syntax::ast;
 
 use crate::{assert_accepts, load};

@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use pleach_formats::Options;
 use pleach_grammar::text::printable;
-use pleach_mutate::{Guest, Plan, Random};
+use pleach_inputs::{Guest, Plan, Random};
 
 const GRAMMAR_VARIABLE: &str = "PLEACH_GRAMMAR";
 

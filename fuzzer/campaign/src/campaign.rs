@@ -6,7 +6,7 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
-use pleach_mutate::Plan;
+use pleach_inputs::Plan;
 use serde::Serialize;
 
 use crate::coverage::history::Recorder;

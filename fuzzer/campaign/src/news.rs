@@ -6,8 +6,8 @@
 use std::ops::Range;
 use std::sync::{Arc, Mutex, OnceLock, mpsc};
 
-use pleach_mutate::Seed;
-use pleach_mutate::loose::Text;
+use pleach_inputs::IndexedTree;
+use pleach_inputs::tokens::Text;
 
 use crate::hub::lock;
 use crate::target::Hit;
@@ -25,7 +25,7 @@ pub(crate) struct Find {
 pub(crate) struct Reading {
     pub(crate) words: Vec<Range<u32>>,
     /// Its tree, if there is a grammar and parsing stayed within its limits.
-    pub(crate) seed: Option<Arc<Seed>>,
+    pub(crate) seed: Option<Arc<IndexedTree>>,
 }
 
 impl Find {
@@ -46,7 +46,7 @@ impl Find {
     }
 
     #[inline]
-    pub(crate) fn seed(&self) -> Option<&Arc<Seed>> {
+    pub(crate) fn seed(&self) -> Option<&Arc<IndexedTree>> {
         self.reading.get()?.seed.as_ref()
     }
 }
@@ -76,7 +76,7 @@ impl Discovery {
         }
     }
 
-    pub(crate) fn fragments(&self) -> Option<&Arc<Seed>> {
+    pub(crate) fn fragments(&self) -> Option<&Arc<IndexedTree>> {
         self.find.seed().filter(|_| self.lasts)
     }
 }
@@ -85,14 +85,14 @@ impl Discovery {
 pub(crate) enum News {
     Found(Arc<Discovery>),
     /// A tree that joins no corpus, and is only spliced into other inputs.
-    Fragments(Arc<Seed>),
+    Fragments(Arc<IndexedTree>),
 }
 
 /// What is remembered of every find, for the solver and for a broker that is joined later.
 pub(crate) struct Kept {
     pub(crate) bytes: Arc<[u8]>,
     #[cfg_attr(not(feature = "z3"), expect(dead_code))]
-    pub(crate) seed: Option<Arc<Seed>>,
+    pub(crate) seed: Option<Arc<IndexedTree>>,
 }
 
 pub(crate) struct Post {

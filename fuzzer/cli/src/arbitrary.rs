@@ -1,7 +1,7 @@
 //! Drives the generator from the bytes of a fuzzer.
 
 use arbitrary::Unstructured;
-use pleach_mutate::Lengths;
+use pleach_inputs::Lengths;
 
 use crate::{Error, Generator, Grammar};
 
@@ -40,10 +40,10 @@ impl From<Error> for arbitrary::Error {
 }
 
 fn decode(
-    generator: &mut pleach_mutate::Generator,
+    generator: &mut pleach_inputs::Generator,
     data: &mut Unstructured,
     lengths: Lengths,
-) -> Result<Vec<u8>, pleach_mutate::GenerateError> {
+) -> Result<Vec<u8>, pleach_inputs::GenerateError> {
     let (input, used) =
         generator.decode(data.peek_bytes(data.len()).unwrap_or_default(), lengths)?;
     _ = data.bytes(used);

@@ -4,7 +4,7 @@ use std::fmt;
 
 use pleach_engines::ParseError;
 use pleach_grammar::GrammarError;
-use pleach_mutate::GenerateError;
+use pleach_inputs::GenerateError;
 
 /// What went wrong. It displays as a message for people, which names the place and the cause.
 #[derive(Clone)]

@@ -4,9 +4,9 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use pleach_mutate::miss::{self, Spoiler};
-use pleach_mutate::steer::{self, Leaning, MOST_PATHS, MOST_SYMBOLS, Paths, Tally};
-use pleach_mutate::{Lengths, Plan, Random};
+use pleach_inputs::miss::{self, Spoiler};
+use pleach_inputs::steer::{self, Leaning, MOST_PATHS, MOST_SYMBOLS, Paths, Tally};
+use pleach_inputs::{Lengths, Plan, Random};
 
 use crate::{Error, ErrorKind, Grammar};
 
@@ -15,7 +15,7 @@ use crate::{Error, ErrorKind, Grammar};
 pub struct Generator {
     grammar: Grammar,
     plan: Arc<Plan>,
-    pub(crate) inner: pleach_mutate::Generator,
+    pub(crate) inner: pleach_inputs::Generator,
     pub(crate) lengths: Lengths,
     random: Random,
     spoiler: Option<Spoiler>,
@@ -26,7 +26,7 @@ impl Generator {
     pub fn new(grammar: &Grammar, random_seed: u64) -> Result<Self, Error> {
         let plan = grammar.plan()?;
         let (inner, lengths) = (
-            pleach_mutate::Generator::new(plan.clone()),
+            pleach_inputs::Generator::new(plan.clone()),
             Lengths::or_default(&plan, None, None),
         );
         Ok(Self {
@@ -69,7 +69,7 @@ impl Generator {
         }
         let plan = tally.plan(leaning);
         Ok(Self {
-            inner: pleach_mutate::Generator::new(plan.clone()),
+            inner: pleach_inputs::Generator::new(plan.clone()),
             plan,
             ..self
         })

@@ -6,7 +6,7 @@ use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use pleach_engines::Parser;
 use pleach_formats::Options;
-use pleach_mutate::Plan;
+use pleach_inputs::Plan;
 
 use crate::{Error, ErrorKind, Tree};
 
@@ -20,7 +20,7 @@ struct Shared {
     /// Parsers that no thread is using, which keep their tables and buffers between inputs.
     idle: Mutex<Vec<Parser>>,
     #[cfg(any(feature = "arbitrary", feature = "proptest"))]
-    idle_generators: Mutex<Vec<pleach_mutate::Generator>>,
+    idle_generators: Mutex<Vec<pleach_inputs::Generator>>,
 }
 
 impl Grammar {
@@ -96,10 +96,10 @@ impl Grammar {
     #[cfg(any(feature = "arbitrary", feature = "proptest"))]
     pub(crate) fn with_generator<T>(
         &self,
-        work: impl FnOnce(&mut pleach_mutate::Generator) -> Result<T, pleach_mutate::GenerateError>,
+        work: impl FnOnce(&mut pleach_inputs::Generator) -> Result<T, pleach_inputs::GenerateError>,
     ) -> Result<T, Error> {
         let (plan, idle) = (self.plan()?, lock(&self.0.idle_generators).pop());
-        let mut generator = idle.unwrap_or_else(|| pleach_mutate::Generator::new(plan));
+        let mut generator = idle.unwrap_or_else(|| pleach_inputs::Generator::new(plan));
         let result = work(&mut generator);
         lock(&self.0.idle_generators).push(generator);
         result.map_err(Error::of_generation)

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use pleach_mutate::{Guest, Random};
+use pleach_inputs::{Guest, Random};
 
 use crate::{Error, Grammar};
 

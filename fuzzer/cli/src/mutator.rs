@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use pleach_mutate::{Pool, Random};
+use pleach_inputs::{Pool, Random};
 
 use crate::{Error, ErrorKind, Grammar};
 
@@ -10,7 +10,7 @@ use crate::{Error, ErrorKind, Grammar};
 #[derive(Debug)]
 pub struct Mutator {
     grammar: Grammar,
-    inner: pleach_mutate::Mutator,
+    inner: pleach_inputs::Mutator,
     pool: Pool,
     max_len: Option<usize>,
     random: Random,
@@ -20,7 +20,7 @@ impl Mutator {
     /// A mutator with no seeds yet.
     pub fn new(grammar: &Grammar, random_seed: u64) -> Result<Self, Error> {
         let plan = grammar.plan()?;
-        let (inner, pool) = (pleach_mutate::Mutator::new(plan.clone()), Pool::new(plan));
+        let (inner, pool) = (pleach_inputs::Mutator::new(plan.clone()), Pool::new(plan));
         Ok(Self {
             grammar: grammar.clone(),
             inner,

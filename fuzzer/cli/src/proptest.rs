@@ -16,7 +16,7 @@ use std::fmt::Debug;
 use std::ops::RangeInclusive;
 
 use pleach_grammar::Alphabet;
-use pleach_mutate::{Lengths, Random};
+use pleach_inputs::{Lengths, Random};
 use proptest::prelude::Rng;
 use proptest::strategy::{NewTree, Strategy, ValueTree};
 use proptest::test_runner::TestRunner;

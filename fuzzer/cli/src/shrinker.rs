@@ -5,8 +5,8 @@
 
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use pleach_mutate::reduce::{self, Verdict};
-use pleach_mutate::{Lengths, Mutator};
+use pleach_inputs::reduce::{self, Verdict};
+use pleach_inputs::{Lengths, Mutator};
 
 use crate::Grammar;
 

@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use pleach_mutate::Random;
+use pleach_inputs::Random;
 use rustc_hash::FxHashSet;
 
 /// What a file costs besides its bytes, in quarters of the median length. Each is tried.

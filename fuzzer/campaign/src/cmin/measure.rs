@@ -6,7 +6,7 @@
 use std::sync::atomic::Ordering::Relaxed;
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize};
 
-use pleach_mutate::Random;
+use pleach_inputs::Random;
 
 use super::Options;
 use super::selection::Features;

@@ -16,7 +16,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use pleach_mutate::Plan;
+use pleach_inputs::Plan;
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 

@@ -6,8 +6,8 @@
 use std::time::Instant;
 
 use pleach_engines::{Limits, Parser};
-use pleach_mutate::Mutator;
-use pleach_mutate::reduce::{self, Verdict};
+use pleach_inputs::Mutator;
+use pleach_inputs::reduce::{self, Verdict};
 use rustc_hash::FxHashSet;
 
 use super::Entry;

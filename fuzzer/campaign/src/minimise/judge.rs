@@ -3,7 +3,7 @@
 use std::sync::atomic::{AtomicBool, AtomicU64, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use pleach_mutate::reduce::Verdict;
+use pleach_inputs::reduce::Verdict;
 
 use super::goal::Goal;
 use crate::error::Result;

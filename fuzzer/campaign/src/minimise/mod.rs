@@ -12,8 +12,8 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use pleach_engines::{Limits, Parser};
-use pleach_mutate::reduce::{self, Verdict};
-use pleach_mutate::{Mutator, Plan};
+use pleach_inputs::reduce::{self, Verdict};
+use pleach_inputs::{Mutator, Plan};
 
 use crate::crash::Failure;
 use crate::error::Result;

@@ -7,7 +7,7 @@ use std::time::Duration;
 
 use pleach_grammar::analysis::cheapest;
 use pleach_grammar::{Grammar, Label, ProductionId, Shape, Symbol, TerminalId, Tree};
-use pleach_mutate::Random;
+use pleach_inputs::Random;
 
 /// A production that needs more tokens than this is left to the generator.
 const MOST_TOKENS: usize = 256;

@@ -12,7 +12,7 @@ use std::time::{Duration, Instant};
 
 use pleach_engines::{Limits, Parser};
 use pleach_grammar::ProductionId;
-use pleach_mutate::{Mutator, Plan, Random, Word};
+use pleach_inputs::{Mutator, Plan, Random, Word};
 use pleach_symbolic::{Budget, Query, Sampler, Wanted};
 
 use crate::hub::{Hub, lock};

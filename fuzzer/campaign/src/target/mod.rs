@@ -20,7 +20,7 @@ use std::process::ExitStatus;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pleach_mutate::loose::Comparison;
+use pleach_inputs::tokens::Comparison;
 
 use crate::crash::Failure;
 use crate::error::Result;

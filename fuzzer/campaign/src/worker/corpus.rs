@@ -17,7 +17,7 @@ use libafl::schedulers::{Scheduler, TestcaseScore, WeightedScheduler};
 use libafl::state::{HasCorpus, HasMaxSize, StdState};
 use libafl_bolts::rands::StdRand;
 use libafl_bolts::{HasLen, impl_serdeany};
-use pleach_mutate::Random;
+use pleach_inputs::Random;
 use rustc_hash::FxHashMap;
 
 use super::merits::Merits;

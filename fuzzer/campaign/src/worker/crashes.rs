@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use pleach_mutate::reduce::{self, Verdict};
+use pleach_inputs::reduce::{self, Verdict};
 use rustc_hash::FxHashSet;
 
 use super::Worker;

@@ -1,6 +1,6 @@
 //! The families of mutators, each of which can be turned off to see what it earns.
 
-use pleach_mutate::Mutation;
+use pleach_inputs::Mutation;
 
 /// Mutators that work alike.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

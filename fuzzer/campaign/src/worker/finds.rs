@@ -5,8 +5,8 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pleach_engines::Limits;
-use pleach_mutate::Seed;
-use pleach_mutate::loose::{join_words, split_words};
+use pleach_inputs::IndexedTree;
+use pleach_inputs::tokens::{join_words, split_words};
 
 use super::corpus::EntryId;
 use super::runner::{Candidate, Origin};
@@ -22,7 +22,7 @@ const PARSE_TIME: Duration = Duration::from_secs(2);
 
 impl WithGrammar {
     /// An input's tree, salvaged if need be, unless that takes too much work.
-    pub(super) fn seed(&mut self, input: &[u8]) -> Option<Arc<Seed>> {
+    pub(super) fn seed(&mut self, input: &[u8]) -> Option<Arc<IndexedTree>> {
         self.limit_parser(input.len());
         let tree = self.parser.salvage(input).ok()?;
         Some(Arc::new(self.mutator.index(tree)))
@@ -37,7 +37,7 @@ impl WithGrammar {
 }
 
 /// Whether an input has a tree that keeps to the grammar.
-pub(super) fn is_valid(seed: &Option<Arc<Seed>>) -> bool {
+pub(super) fn is_valid(seed: &Option<Arc<IndexedTree>>) -> bool {
     seed.as_ref()
         .is_some_and(|seed| seed.tree().flaws().is_empty())
 }
@@ -172,11 +172,11 @@ impl Worker<'_> {
         self.corpus.credit(parent)
     }
 
-    pub(super) fn parse(&mut self, input: &[u8]) -> Option<Arc<Seed>> {
+    pub(super) fn parse(&mut self, input: &[u8]) -> Option<Arc<IndexedTree>> {
         self.grammar.as_mut()?.seed(input)
     }
 
-    pub(super) fn reading(&self, bytes: &[u8], seed: Option<Arc<Seed>>) -> Reading {
+    pub(super) fn reading(&self, bytes: &[u8], seed: Option<Arc<IndexedTree>>) -> Reading {
         let grammar = self
             .grammar
             .as_ref()
@@ -209,7 +209,7 @@ impl Worker<'_> {
     }
 
     /// Shares a tree, if there is one, for its fragments alone.
-    pub(super) fn publish_fragments(&mut self, seed: Option<Arc<Seed>>) -> Result<()> {
+    pub(super) fn publish_fragments(&mut self, seed: Option<Arc<IndexedTree>>) -> Result<()> {
         if let Some(seed) = seed {
             self.hub.post.send(News::Fragments(seed));
         }

@@ -21,9 +21,9 @@ use std::sync::{Arc, mpsc};
 use std::time::{Duration, Instant};
 
 use pleach_engines::Parser;
-use pleach_mutate::loose::Vocabulary;
-use pleach_mutate::steer::Untried;
-use pleach_mutate::{Mutation, Mutator, Plan, Pool, Random};
+use pleach_inputs::steer::Untried;
+use pleach_inputs::tokens::Vocabulary;
+use pleach_inputs::{Mutation, Mutator, Plan, Pool, Random};
 
 use crate::error::Result;
 use crate::hub::{Hub, lock};

@@ -9,7 +9,7 @@ mod untraced;
 
 use std::hash::BuildHasher;
 
-use pleach_mutate::loose::{Comparison, Rewrites, Text, split_words};
+use pleach_inputs::tokens::{Comparison, Rewrites, Text, split_words};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::Worker;

@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use std::time::Duration;
 
 use pleach_engines::Limits;
-use pleach_mutate::repair::{Effort, Repairer};
+use pleach_inputs::repair::{Effort, Repairer};
 
 use super::{WithGrammar, Worker};
 use crate::error::Result;

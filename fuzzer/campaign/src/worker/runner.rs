@@ -3,8 +3,8 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use pleach_mutate::Recipe;
-use pleach_mutate::loose::Comparison;
+use pleach_inputs::Recipe;
+use pleach_inputs::tokens::Comparison;
 
 use super::corpus::EntryId;
 use super::learning::PhraseId;

@@ -10,7 +10,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
-use pleach_mutate::Seed;
+use pleach_inputs::IndexedTree;
 
 use super::finds::is_valid;
 use super::{Worker, Yield};
@@ -308,7 +308,7 @@ impl Worker<'_> {
             .try_for_each(|seed| self.publish_fragments(Some(seed)))
     }
 
-    fn parse_seed(&mut self, input: &[u8]) -> Option<Arc<Seed>> {
+    fn parse_seed(&mut self, input: &[u8]) -> Option<Arc<IndexedTree>> {
         let is_wanted = input.len() <= LONGEST_PARSED && !self.hub.calls_off();
         self.grammar.as_mut().filter(|_| is_wanted)?.seed(input)
     }

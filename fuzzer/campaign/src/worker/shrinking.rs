@@ -7,8 +7,8 @@ use std::mem::replace;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use pleach_mutate::Seed;
-use pleach_mutate::reduce::{self, Verdict};
+use pleach_inputs::IndexedTree;
+use pleach_inputs::reduce::{self, Verdict};
 use pleach_runtime::protocol::MAX_WANTED;
 
 use super::Worker;
@@ -57,7 +57,7 @@ impl Worker<'_> {
     pub(super) fn shrink_candidate(
         &mut self,
         found: &mut Candidate,
-        seed: Option<&Seed>,
+        seed: Option<&IndexedTree>,
         wanted: &[Hit],
         has_new_edge: bool,
     ) -> Result<bool> {
@@ -100,7 +100,7 @@ impl Worker<'_> {
     fn shrink(
         &mut self,
         input: &[u8],
-        seed: Option<&Seed>,
+        seed: Option<&IndexedTree>,
         wanted: &[Hit],
         most_runs: u64,
     ) -> Result<Option<Candidate>> {

@@ -3,8 +3,8 @@
 
 use std::sync::atomic::Ordering::Relaxed;
 
-use pleach_mutate::loose::{Vocabulary, WordMutation};
-use pleach_mutate::{Lengths, Mutation, Random};
+use pleach_inputs::tokens::{Vocabulary, WordMutation};
+use pleach_inputs::{Lengths, Mutation, Random};
 
 use super::corpus::EntryId;
 use super::runner::Origin;
@@ -274,7 +274,7 @@ impl Worker<'_> {
         let find = &corpus.entries()[parent];
         let room = match strategy {
             Strategy::Tree(Mutation::Flood) => hub.max_len.min(find.bytes.len() + LONGEST_FLOOD),
-            _ => pleach_mutate::room(random, find.bytes.len(), hub.max_len),
+            _ => pleach_inputs::room(random, find.bytes.len(), hub.max_len),
         };
 
         let mut write = |random: &mut Random, mutation: WordMutation, words: &Vocabulary| {

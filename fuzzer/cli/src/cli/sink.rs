@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use clap::Args;
 use pleach_campaign::files;
 use pleach_grammar::text::printable;
-use pleach_mutate::Random;
+use pleach_inputs::Random;
 use rayon::prelude::*;
 use serde::Serialize;
 

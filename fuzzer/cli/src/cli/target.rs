@@ -12,7 +12,7 @@ use std::sync::Arc;
 use clap::Args;
 use pleach_campaign::record::Setup;
 use pleach_campaign::{Binary, Launch, Program, Project, RunLimits};
-use pleach_mutate::Plan;
+use pleach_inputs::Plan;
 
 use super::build::{BuildFlags, Located};
 use super::grammar::GrammarOptions;

@@ -8,7 +8,7 @@ use pleach_engines::Parser;
 use pleach_formats::{Options, load};
 use pleach_grammar::{Grammar, Lexer};
 
-use pleach_mutate::{Generator, Lengths, Plan, Random};
+use pleach_inputs::{Generator, Lengths, Plan, Random};
 
 use super::converted;
 

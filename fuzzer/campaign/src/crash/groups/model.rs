@@ -6,7 +6,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 use std::fs;
 
-use pleach_mutate::Random;
+use pleach_inputs::Random;
 
 use super::*;
 use crate::record::Evidence::{Always, Once, Reported, Sometimes};

@@ -12,7 +12,7 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::{Duration, Instant};
 
-use pleach_mutate::loose::Comparison;
+use pleach_inputs::tokens::Comparison;
 use pleach_runtime::protocol::{self, MAX_COUNTERS, MAX_WANTED, fault, mode, tracing};
 
 use super::vigil::Vigil;

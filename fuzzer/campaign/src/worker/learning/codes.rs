@@ -4,8 +4,8 @@
 //! comparisons traced. Its code is the value that was compared with many others, and that hardly any
 //! other word gave rise to.
 
-use pleach_mutate::Random;
-use pleach_mutate::loose::Comparison;
+use pleach_inputs::Random;
+use pleach_inputs::tokens::Comparison;
 use rustc_hash::FxHashMap;
 
 /// The most words that are run.

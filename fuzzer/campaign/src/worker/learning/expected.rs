@@ -9,8 +9,8 @@ use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
-use pleach_mutate::Random;
-use pleach_mutate::loose::write_spaced;
+use pleach_inputs::Random;
+use pleach_inputs::tokens::write_spaced;
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::codes::{Survey, integers};

@@ -10,8 +10,8 @@ mod phrases;
 use std::hash::Hasher;
 use std::ops::Range;
 
-use pleach_mutate::Random;
-use pleach_mutate::loose::{Text, Vocabulary, write_spaced};
+use pleach_inputs::Random;
+use pleach_inputs::tokens::{Text, Vocabulary, write_spaced};
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 use serde::Serialize;
 

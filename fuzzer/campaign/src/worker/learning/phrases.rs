@@ -1,7 +1,7 @@
 //! Keeps the stretches of finds that leave the grammar, and puts each in again after the same word.
 
-use pleach_mutate::Random;
-use pleach_mutate::loose::{Text, write_spaced};
+use pleach_inputs::Random;
+use pleach_inputs::tokens::{Text, write_spaced};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::{Lesson, Lexicon};
@@ -124,8 +124,8 @@ mod tests {
     use std::sync::Arc;
 
     use pleach_engines::Parser;
-    use pleach_mutate::loose::split_words;
-    use pleach_mutate::{Mutator, Plan};
+    use pleach_inputs::tokens::split_words;
+    use pleach_inputs::{Mutator, Plan};
 
     use super::*;
     use crate::news::Reading;

@@ -5,8 +5,8 @@
 
 use std::sync::{Arc, Mutex, Weak};
 
-use pleach_mutate::Random;
-use pleach_mutate::loose::{self, Comparison};
+use pleach_inputs::Random;
+use pleach_inputs::tokens::{self, Comparison};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Worker;
@@ -110,7 +110,7 @@ impl Worker<'_> {
             let rewrites = &mut self.operands.rewrites;
             rewrites.clear();
             for constant in spellings(&sites.all[place], tries, &mut self.random) {
-                loose::place_constant(&mut self.random, find.text(), &constant, rewrites);
+                tokens::place_constant(&mut self.random, find.text(), &constant, rewrites);
             }
             self.queue(find, &find.bytes);
 

@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use clap::Args;
 use pleach_engines::{Limits, ParseError, Parser};
-use pleach_mutate::{Lengths, Mutator, Plan, Pool, Seed};
+use pleach_inputs::{IndexedTree, Lengths, Mutator, Plan, Pool};
 use rayon::prelude::*;
 
 use crate::cli::grammar::GrammarOptions;
@@ -33,7 +33,7 @@ pub(in crate::cli) struct Mutate {
 }
 
 /// A seed's tree, as far as it has one, and what is wrong with it.
-type Read = (Option<Seed>, Option<ParseError>);
+type Read = (Option<IndexedTree>, Option<ParseError>);
 
 impl Mutate {
     pub(super) fn run(self, common: &Common) -> Outcome {

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use pleach_engines::tables::{Analysis, Explained, Lookahead};
 use pleach_grammar::text::printable;
 use pleach_grammar::{Diagnostic, Grammar, Kind, Lexer, Shape};
-use pleach_mutate::{Generator, Plan, Word};
+use pleach_inputs::{Generator, Plan, Word};
 use pleach_symbolic::{Budget, Conflict, Stopped, Verifier};
 
 use super::top_down::{TopDown, describe};

@@ -2,7 +2,7 @@
 
 use pleach_grammar::Grammar;
 use pleach_grammar::text::printable;
-use pleach_mutate::steer::{Cover, Missed, PathId, Paths};
+use pleach_inputs::steer::{Cover, Missed, PathId, Paths};
 use serde::Serialize;
 
 use crate::cli::outcome::{Failure, Outcome};

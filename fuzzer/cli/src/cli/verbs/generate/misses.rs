@@ -2,7 +2,7 @@
 
 use std::borrow::Cow;
 
-use pleach_mutate::miss::NearMiss;
+use pleach_inputs::miss::NearMiss;
 use serde::Serialize;
 
 use crate::cli::outcome::Outcome;

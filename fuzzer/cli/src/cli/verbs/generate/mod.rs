@@ -9,9 +9,9 @@ use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::ArgPredicate;
-use pleach_mutate::miss::Spoiler;
-use pleach_mutate::steer::{Leaning, MOST_PATHS, MOST_SYMBOLS, Paths, cover};
-use pleach_mutate::{GenerateError, Generator, Lengths, Plan, Random, enumerate};
+use pleach_inputs::miss::Spoiler;
+use pleach_inputs::steer::{Leaning, MOST_PATHS, MOST_SYMBOLS, Paths, cover};
+use pleach_inputs::{GenerateError, Generator, Lengths, Plan, Random, enumerate};
 
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::outcome::{Failure, Outcome, Status};

@@ -6,8 +6,8 @@ use std::sync::{Arc, Mutex, PoisonError};
 
 use pleach_engines::{Limits, ParseError, Parser};
 use pleach_grammar::{Sources, Tree};
-use pleach_mutate::Plan;
-use pleach_mutate::steer::{PathId, Paths, Tally};
+use pleach_inputs::Plan;
+use pleach_inputs::steer::{PathId, Paths, Tally};
 use rayon::prelude::*;
 
 use crate::cli::outcome::{Failure, Outcome, Status};

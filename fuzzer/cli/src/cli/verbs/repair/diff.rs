@@ -6,7 +6,7 @@ use std::ops::Range;
 use std::path::Path;
 
 use pleach_grammar::text::printable;
-use pleach_mutate::repair::{Fix, Repair};
+use pleach_inputs::repair::{Fix, Repair};
 
 use super::report::Places;
 use crate::cli::terminal;

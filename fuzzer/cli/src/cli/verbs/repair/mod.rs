@@ -14,8 +14,8 @@ use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
 use pleach_campaign::files;
 use pleach_engines::Parser;
-use pleach_mutate::Plan;
-use pleach_mutate::repair::{self, Effort, RepairError, Repairer};
+use pleach_inputs::Plan;
+use pleach_inputs::repair::{self, Effort, RepairError, Repairer};
 
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::limits::{MemoryOption, over_limit};

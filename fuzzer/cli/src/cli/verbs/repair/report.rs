@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use std::path::Path;
 
 use pleach_grammar::text::line_and_column;
-use pleach_mutate::repair::{Action, Repair};
+use pleach_inputs::repair::{Action, Repair};
 use serde::Serialize;
 
 use super::outputs::Job;

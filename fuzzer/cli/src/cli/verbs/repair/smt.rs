@@ -4,7 +4,7 @@ use std::path::Path;
 
 use pleach_engines::{Change, Edit, Text};
 use pleach_grammar::Kind;
-use pleach_mutate::repair::{Repair, Repairer};
+use pleach_inputs::repair::{Repair, Repairer};
 use pleach_symbolic::{Step, Stopped};
 
 use crate::cli::outcome::{Failure, Outcome, Status};

@@ -10,7 +10,7 @@ use std::path::PathBuf;
 use clap::Args;
 use pleach_grammar::Grammar;
 use pleach_grammar::text::{closest, printable};
-use pleach_mutate::Plan;
+use pleach_inputs::Plan;
 use pleach_symbolic::{Place, Query, Sampler, Wanted};
 
 use crate::cli::grammar::GrammarOptions;

@@ -8,7 +8,7 @@ use std::sync::Arc;
 
 use pleach_engines::{ParseError, Parser};
 use pleach_grammar::{Grammar, Label, Lexer, Shape, Token, Tree};
-use pleach_mutate::{Generator, Plan, Random, Word};
+use pleach_inputs::{Generator, Plan, Random, Word};
 use pleach_symbolic::{Budget, Sample, Sampler, Wanted};
 
 use super::pieces::{Required, gaps};

@@ -1,0 +1,159 @@
+//! Changes to a seed, as ranges of its [positions](IndexedTree::span) and what goes in their place.
+//!
+//! Mutators and the reducer only describe edits; this is the one place that makes the bytes.
+
+use std::ops::Range;
+
+use pleach_grammar::Symbol;
+
+use crate::pool::Fragment;
+use crate::{Generator, IndexedTree, Pool, Random};
+
+/// What goes in the place of a range.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Piece {
+    Nothing,
+    /// A range of the seed itself, some number of times.
+    Own {
+        start: u32,
+        end: u32,
+        times: u32,
+    },
+    /// A range of the seed that a fragment of the pool belongs to.
+    Borrowed {
+        from: Fragment,
+        start: u32,
+        end: u32,
+    },
+    /// A new derivation of about `target` bytes.
+    Grown {
+        symbol: Symbol,
+        target: u32,
+    },
+    /// Such derivations, until there are so many or they fill the room.
+    Many {
+        symbol: Symbol,
+        target: u32,
+        times: u32,
+        room: u32,
+    },
+    Shortest(Symbol),
+    /// What the generator's sketch describes.
+    Sketched,
+    /// A token with part of its text replaced by part of a fresh spelling.
+    Blended(Symbol),
+    /// A skipped token.
+    Trivia,
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Edit {
+    pub(crate) start: u32,
+    pub(crate) end: u32,
+    pub(crate) piece: Piece,
+}
+
+impl Edit {
+    #[inline]
+    pub(crate) fn new(range: Range<usize>, piece: Piece) -> Self {
+        Self {
+            start: range.start as u32,
+            end: range.end as u32,
+            piece,
+        }
+    }
+}
+
+impl Piece {
+    #[inline]
+    pub(crate) fn own(range: Range<usize>, times: usize) -> Self {
+        Self::Own {
+            start: range.start as u32,
+            end: range.end as u32,
+            times: times as u32,
+        }
+    }
+
+    #[inline]
+    pub(crate) fn borrowed(from: Fragment, range: Range<usize>) -> Self {
+        Self::Borrowed {
+            from,
+            start: range.start as u32,
+            end: range.end as u32,
+        }
+    }
+}
+
+/// Writes a seed with some edits made, which are in order and do not overlap. It is false if a piece
+/// could not be made, or a constraint not restored.
+pub(crate) fn apply(
+    generator: &mut Generator,
+    random: &mut Random,
+    (seed, pool): (&IndexedTree, Option<&Pool>),
+    edits: impl Iterator<Item = Edit>,
+) -> bool {
+    generator.writer().clear();
+    // With no edits at all, it is restoring that is wanted.
+    let mut edits = edits.peekable();
+    let (mut done, mut is_free) = (0, edits.peek().is_some());
+    for edit in edits {
+        generator
+            .writer()
+            .copy(seed, done..edit.start as usize, true);
+        done = edit.end as usize;
+
+        let boundaries = generator.writer().boundaries.len();
+        let made = match edit.piece {
+            Piece::Nothing => true,
+            Piece::Own { start, end, times } => {
+                (0..times).for_each(|_| {
+                    generator
+                        .writer()
+                        .copy(seed, start as usize..end as usize, false)
+                });
+                true
+            }
+            Piece::Borrowed { from, start, end } => pool
+                .map(|pool| {
+                    generator
+                        .writer()
+                        .copy(pool.seed(from), start as usize..end as usize, false)
+                })
+                .is_some(),
+            Piece::Grown { symbol, target } => {
+                generator.grow(random, symbol, target as usize, 2 * target as usize + 48)
+            }
+            Piece::Many {
+                symbol,
+                target,
+                times,
+                room,
+            } => {
+                let (target, end) = (
+                    target as usize,
+                    generator.writer().bytes.len() + room as usize,
+                );
+                (0..times).all(|_| {
+                    generator.writer().bytes.len() >= end
+                        || generator.grow(random, symbol, target, 2 * target)
+                })
+            }
+            Piece::Shortest(symbol) => generator.grow_shortest(symbol),
+            Piece::Sketched => generator.grow_sketch(random),
+            Piece::Blended(symbol) => generator.blend(
+                random,
+                symbol,
+                &seed.tree().bytes()[seed.locate(edit.start as usize..done)],
+            ),
+            Piece::Trivia => generator.grow_trivia(random),
+        };
+        if !made {
+            return false;
+        }
+        is_free = is_free
+            && generator.writer().boundaries.len() == boundaries
+            && (seed.outline()).is_some_and(|it| it.is_free(edit.start as usize..done));
+    }
+    generator.writer().copy(seed, done..seed.positions(), true);
+    generator.restore(random, seed, is_free)
+}

@@ -1,0 +1,307 @@
+//! A tree, indexed so that a mutator finds its places in constant time.
+
+use std::ops::Range;
+
+use pleach_constraints::{Originals, Outline};
+use pleach_grammar::{Cursor, Grammar, Kind, Label, Lexer, NodeId, Shape, Symbol, TokenId, Tree};
+
+use crate::Plan;
+use crate::writer::ModeStacks;
+
+/// One match of the lexer, skipped or not. It starts where the one before it ends.
+#[derive(Clone, Copy, Debug)]
+struct Match {
+    end: u32,
+    /// `None` for a character at which nothing matches.
+    token: Option<TokenId>,
+    /// The modes in force after it.
+    modes: u32,
+}
+
+/// An input that is ready to be mutated, or to give fragments.
+#[derive(Debug)]
+pub struct IndexedTree {
+    tree: Tree,
+    /// The input and its regions, if the tree is over another text.
+    encoded: Option<Box<(Vec<u8>, Originals)>>,
+    outline: Option<Box<Outline>>,
+    matches: Vec<Match>,
+    stacks: ModeStacks,
+    /// All nodes but those of computed fields, sorted by symbol and then by position.
+    by_symbol: Vec<NodeId>,
+    /// Where each symbol's nodes lie in `by_symbol`.
+    pub(crate) groups: Vec<Range<u32>>,
+    /// For each node, the index of its group if it is in one.
+    group_of: Vec<u32>,
+    /// The groups of the symbols that can be other than they are.
+    pub(crate) changeable: Vec<Range<u32>>,
+    /// Lists that can have more than one item.
+    pub(crate) lists: Vec<NodeId>,
+    pub(crate) options: Vec<NodeId>,
+    /// Leaves that can be spelt in more than one way.
+    pub(crate) variable: Vec<NodeId>,
+    /// A node, and one beneath it with the same symbol and less text, with no such node between them.
+    pub(crate) recursions: Vec<(NodeId, NodeId)>,
+}
+
+impl IndexedTree {
+    pub(crate) fn new(plan: &Plan, lexer: &mut Lexer, tree: Tree) -> Self {
+        let grammar = &plan.grammar;
+        let (encoded, tree) = match tree.decoded() {
+            Some(decoded) => (
+                Some(Box::new((
+                    tree.bytes().to_vec(),
+                    Originals::new(grammar, &tree),
+                ))),
+                decoded,
+            ),
+            None => (None, tree),
+        };
+        let outline = Outline::new(grammar, &tree).map(Box::new);
+        let computed = outline
+            .as_ref()
+            .map_or(&[][..], |outline| &outline.computed);
+        let mut passed_over = 0..0;
+        let symbol = |node: NodeId| tree[node].label().symbol(grammar);
+        let (mut lists, mut options, mut variable, mut recursions) =
+            (Vec::new(), Vec::new(), Vec::new(), Vec::new());
+
+        let mut keyed: Vec<(u32, NodeId)> = Vec::with_capacity(tree.nodes().len());
+        for id in (0..tree.nodes().len()).map(NodeId::new) {
+            if id.index() >= passed_over.end && computed.binary_search(&id).is_ok() {
+                passed_over = tree.subtree(id);
+            }
+            if passed_over.contains(&id.index()) {
+                continue;
+            }
+            keyed.push((grammar.symbol_index(symbol(id)) as u32, id));
+            match tree[id].label() {
+                Label::List(rule) => match grammar[rule].shape {
+                    Shape::List {
+                        max: Some(1),
+                        min: 0,
+                        ..
+                    } => options.push(id),
+                    Shape::List {
+                        max: None | Some(2..),
+                        ..
+                    } => lists.push(id),
+                    _ => {}
+                },
+                Label::Terminal(terminal) if plan.varies(terminal) => variable.push(id),
+                _ => {}
+            }
+        }
+        keyed.sort_unstable();
+
+        let (mut groups, mut changeable) = (Vec::new(), Vec::new());
+        let mut group_of = vec![u32::MAX; tree.nodes().len()];
+        let mut around: Vec<NodeId> = Vec::new();
+        for group in keyed.chunk_by(|a, b| a.0 == b.0) {
+            let start = groups.last().map_or(0, |last: &Range<u32>| last.end);
+            groups.push(start..start + group.len() as u32);
+            if !matches!(symbol(group[0].1), Symbol::Terminal(fixed) if !plan.varies(fixed)) {
+                changeable.extend(groups.last().cloned());
+            }
+            around.clear();
+            for &(_, inner) in group {
+                group_of[inner.index()] = groups.len() as u32 - 1;
+                while around
+                    .pop_if(|outer| !tree.subtree(*outer).contains(&inner.index()))
+                    .is_some()
+                {}
+                let larger = around
+                    .last()
+                    .filter(|&&outer| tree[outer].span() != tree[inner].span());
+                recursions.extend(larger.map(|&outer| (outer, inner)));
+                around.push(inner);
+            }
+        }
+
+        let by_symbol = keyed.iter().map(|&(_, node)| node).collect();
+        let (matches, stacks) = lex(grammar, lexer, tree.bytes());
+        Self {
+            tree,
+            encoded,
+            outline,
+            matches,
+            stacks,
+            by_symbol,
+            groups,
+            group_of,
+            changeable,
+            lists,
+            options,
+            variable,
+            recursions,
+        }
+    }
+
+    /// The tree, with its regions [decoded](Tree::decoded).
+    #[inline]
+    pub fn tree(&self) -> &Tree {
+        &self.tree
+    }
+
+    /// The input.
+    #[inline]
+    pub fn bytes(&self) -> &[u8] {
+        self.encoded
+            .as_ref()
+            .map_or(self.tree.bytes(), |encoded| &encoded.0)
+    }
+
+    #[inline]
+    pub(crate) fn originals(&self) -> Option<&Originals> {
+        self.encoded.as_ref().map(|encoded| &encoded.1)
+    }
+
+    #[inline]
+    pub(crate) fn outline(&self) -> Option<&Outline> {
+        self.outline.as_deref()
+    }
+
+    /// The positions of a node, by which edits are placed. Without constraints, they are its bytes.
+    #[inline]
+    pub(crate) fn span(&self, node: NodeId) -> Range<usize> {
+        match &self.outline {
+            Some(outline) => outline.span(node),
+            None => self.tree[node].span(),
+        }
+    }
+
+    /// The number of positions.
+    #[inline]
+    pub(crate) fn positions(&self) -> usize {
+        self.tree.bytes().len() + self.outline().map_or(0, Outline::boundary_count)
+    }
+
+    /// The positions of a node, but for its own boundaries.
+    pub(crate) fn interior(&self, plan: &Plan, node: NodeId) -> Range<usize> {
+        let (span, is_list) = (
+            self.span(node),
+            matches!(self.tree[node].label(), Label::List(_)),
+        );
+        let own = usize::from(!is_list && plan.part(self.symbol(&plan.grammar, node)).is_some());
+        span.start + own..span.end - own
+    }
+
+    /// The bytes of the tree's text in a range of positions.
+    pub(crate) fn locate(&self, range: Range<usize>) -> Range<usize> {
+        self.outline()
+            .map_or(range.clone(), |outline| outline.locate(range).0)
+    }
+
+    /// The positions from the first of some bytes to the last.
+    pub(crate) fn place(&self, bytes: Range<usize>) -> Range<usize> {
+        self.outline()
+            .map_or(bytes.clone(), |outline| outline.place(bytes))
+    }
+
+    /// The spans of the tokens that are not skipped; none if the grammar is scannerless.
+    pub fn tokens<'a>(&'a self, grammar: &'a Grammar) -> impl Iterator<Item = Range<u32>> + 'a {
+        let starts = [0]
+            .into_iter()
+            .chain(self.matches.iter().map(|each| each.end));
+        let seen = starts
+            .zip(&self.matches)
+            .filter(|(_, each)| each.token.is_none_or(|token| !grammar[token].skip));
+        seen.map(|(start, each)| start..each.end)
+    }
+
+    #[inline]
+    pub(crate) fn symbol(&self, grammar: &Grammar, node: NodeId) -> Symbol {
+        self.tree[node].label().symbol(grammar)
+    }
+
+    #[inline]
+    pub(crate) fn group(&self, group: &Range<u32>) -> &[NodeId] {
+        &self.by_symbol[group.start as usize..group.end as usize]
+    }
+
+    /// The nodes with the same symbol as one of them, itself included. A computed field has none.
+    #[inline]
+    pub(crate) fn peers(&self, node: NodeId) -> &[NodeId] {
+        let group = self.groups.get(self.group_of[node.index()] as usize);
+        group.map_or(&[], |group| self.group(group))
+    }
+
+    pub(crate) fn nodes_of(&self, grammar: &Grammar, symbol: Symbol) -> &[NodeId] {
+        let index = |it: &Range<u32>| grammar.symbol_index(self.symbol(grammar, self.group(it)[0]));
+        let place = (self.groups).binary_search_by_key(&grammar.symbol_index(symbol), index);
+        place.map_or(&[], |place| self.group(&self.groups[place]))
+    }
+
+    /// Whether the grammar derives a node's text just as it stands.
+    pub(crate) fn is_flawless(&self, node: NodeId) -> bool {
+        let (node, flaws) = (&self.tree[node], self.tree.flaws());
+        let before = |flaw: &Range<u32>| {
+            flaw.end < node.start || (flaw.end == node.start && !flaw.is_empty())
+        };
+        let next = flaws.get(flaws.partition_point(before));
+        let is_opaque = matches!(node.label(), Label::Opaque(_));
+        !is_opaque
+            && next.is_none_or(|flaw| {
+                flaw.start > node.end || (flaw.start == node.end && !flaw.is_empty())
+            })
+    }
+
+    /// The kinds that the parser sees in a range of whole tokens.
+    pub(crate) fn kinds<'a>(
+        &'a self,
+        grammar: &'a Grammar,
+        range: Range<usize>,
+    ) -> impl Iterator<Item = Kind> + 'a {
+        let first = self
+            .matches
+            .partition_point(|each| each.end as usize <= range.start);
+        let within = self.matches[first..]
+            .iter()
+            .take_while(move |each| each.end as usize <= range.end);
+        within.filter_map(|each| match each.token.map(|token| &grammar[token]) {
+            Some(rule) => (!rule.skip && !rule.more).then_some(rule.kind),
+            None => Some(Kind::NONE),
+        })
+    }
+
+    /// The token rule, text and following modes of the match that ends at an offset.
+    #[inline]
+    pub(crate) fn match_ending_at(&self, offset: usize) -> Option<(TokenId, &[u8], u32)> {
+        let index = self
+            .matches
+            .partition_point(|each| each.end as usize <= offset)
+            .checked_sub(1)?;
+        let found = self.matches[index];
+        let start = index
+            .checked_sub(1)
+            .map_or(0, |before| self.matches[before].end);
+        Some((
+            found.token?,
+            &self.tree.bytes()[start as usize..offset],
+            found.modes,
+        ))
+    }
+
+    #[inline]
+    pub(crate) fn mode_stacks(&self) -> &ModeStacks {
+        &self.stacks
+    }
+}
+
+fn lex(grammar: &Grammar, lexer: &mut Lexer, input: &[u8]) -> (Vec<Match>, ModeStacks) {
+    let (mut matches, mut stacks) = (Vec::new(), ModeStacks::default());
+    let (mut cursor, mut modes) = (Cursor::default(), 0);
+    while grammar.has_lexer() && cursor.offset < input.len() {
+        let token = lexer.next_match(input, &mut cursor);
+        match token {
+            Some(token) => modes = stacks.apply(modes, &grammar[token].changes).unwrap_or(0),
+            None => cursor.offset += grammar.partition().read(input, cursor.offset).1,
+        }
+        matches.push(Match {
+            end: cursor.offset as u32,
+            token,
+            modes,
+        });
+    }
+    (matches, stacks)
+}

@@ -1,0 +1,28 @@
+//! The generator, the mutators, the reducer and repair. Nothing here does I/O.
+//!
+//! A [`Plan`] holds a grammar's tables for generation and is shared by all threads. Each thread has its
+//! own [`Generator`] or [`Mutator`]. Almost every mutant is thrown away, so they make only bytes; one
+//! that is kept is parsed into a [`IndexedTree`].
+
+mod edit;
+mod generate;
+mod guest;
+mod indexed;
+pub mod miss;
+mod mutate;
+mod plan;
+mod pool;
+mod random;
+pub mod reduce;
+pub mod repair;
+pub mod steer;
+pub mod tokens;
+mod writer;
+
+pub use generate::{GenerateError, Generator, Language, Lengths, Word, enumerate};
+pub use guest::Guest;
+pub use indexed::IndexedTree;
+pub use mutate::{Mutation, Mutator, room};
+pub use plan::Plan;
+pub use pool::{Pool, Recipe};
+pub use random::Random;

@@ -1,0 +1,233 @@
+//! The pool of fragments: for each symbol, the distinct texts that seeds derive from it.
+//!
+//! This is the fragment pool of "Parsing Inputs" in The Fuzzing Book, after LangFuzz.
+
+use std::hash::BuildHasher;
+use std::sync::Arc;
+
+use pleach_grammar::{Label, NodeId, Symbol};
+use rustc_hash::{FxBuildHasher, FxHashSet};
+
+use crate::{IndexedTree, Plan, Random};
+
+/// A longer fragment is told from others by its length and this much of each end, so that adding a
+/// deep tree stays linear.
+const HASHED_BYTES: usize = 64;
+
+/// Past this many fragments of one symbol, a new one takes the place of an old one.
+const MOST_FRAGMENTS: usize = 1 << 14;
+
+/// Past this many texts, the pool forgets which it has seen.
+const MOST_REMEMBERED: usize = 1 << 22;
+
+/// How seldom a fragment is drawn from those that have led to new edges.
+const PROVEN_ONCE_IN: usize = 4;
+
+/// How many mutations of a production make it seem as common as one more seed with it would.
+const TRIES_PER_SEED: f32 = 256.0;
+
+/// What went into a mutant, so that it can be credited with what the mutant finds.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Recipe {
+    /// The label of the node that was changed.
+    pub(crate) site: Option<Label>,
+    pub(crate) fragment: Option<Fragment>,
+}
+
+/// How often nodes with one label were changed, and how often that led to new edges.
+#[derive(Clone, Copy, Debug, Default)]
+struct Record {
+    tries: u64,
+    wins: u32,
+}
+
+/// A node of one of the pool's seeds.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Fragment {
+    pub(crate) seed: u32,
+    pub(crate) node: NodeId,
+}
+
+/// Fragments to splice into other inputs.
+#[derive(Debug)]
+pub struct Pool {
+    plan: Arc<Plan>,
+    seeds: Vec<Arc<IndexedTree>>,
+    flawless: Vec<u32>,
+    longest: usize,
+    fragments: Vec<Vec<Fragment>>,
+    /// For each symbol, the fragments that have led to new edges.
+    proven: Vec<Vec<Fragment>>,
+    /// One for each symbol, and then for each production.
+    records: Vec<Record>,
+    /// For each symbol, the number of seeds that have it.
+    frequency: Vec<u32>,
+    seen: FxHashSet<u64>,
+}
+
+impl Pool {
+    /// An empty pool.
+    pub fn new(plan: Arc<Plan>) -> Self {
+        let symbols = plan.grammar.symbol_count();
+        let labels = symbols + plan.grammar.productions().len();
+        Self {
+            records: vec![Record::default(); labels],
+            proven: vec![Vec::new(); symbols],
+            plan,
+            seeds: Vec::new(),
+            flawless: Vec::new(),
+            longest: 0,
+            fragments: vec![Vec::new(); symbols],
+            frequency: vec![0; symbols],
+            seen: FxHashSet::default(),
+        }
+    }
+
+    /// Takes the parts of a seed that the grammar derives.
+    pub fn add(&mut self, seed: Arc<IndexedTree>) {
+        self.add_where(seed, IndexedTree::is_flawless);
+    }
+
+    /// Takes every part of a seed, those that leave the grammar too. Splices may then be invalid. It
+    /// gives the place of the seed among those of the pool.
+    pub fn add_with_flaws(&mut self, seed: Arc<IndexedTree>) -> u32 {
+        self.add_where(seed, |_, _| true);
+        self.seeds.len() as u32 - 1
+    }
+
+    fn add_where(&mut self, seed: Arc<IndexedTree>, wanted: impl Fn(&IndexedTree, NodeId) -> bool) {
+        if self.seen.len() > MOST_REMEMBERED {
+            self.seen.clear();
+        }
+        let grammar = &self.plan.grammar;
+        for nodes in seed.groups.iter().map(|group| seed.group(group)) {
+            let symbol = grammar.symbol_index(seed.symbol(grammar, nodes[0]));
+            self.frequency[symbol] += 1;
+
+            for &node in nodes {
+                let fixed = matches!(seed.tree()[node].label(), Label::Terminal(terminal) if !self.plan.varies(terminal));
+                let text = seed.tree().text(node);
+                if fixed || text.is_empty() || !wanted(&seed, node) {
+                    continue;
+                }
+                let ends = (
+                    &text[..text.len().min(HASHED_BYTES)],
+                    &text[text.len().saturating_sub(HASHED_BYTES)..],
+                );
+                let hash = FxBuildHasher.hash_one((symbol, text.len(), ends));
+                if !self.seen.insert(hash) {
+                    continue;
+                }
+                let (fragment, known) = (
+                    Fragment {
+                        seed: self.seeds.len() as u32,
+                        node,
+                    },
+                    &mut self.fragments[symbol],
+                );
+                if known.len() < MOST_FRAGMENTS {
+                    known.push(fragment);
+                } else {
+                    known[hash as usize % MOST_FRAGMENTS] = fragment;
+                }
+            }
+        }
+        self.flawless.extend(
+            seed.tree()
+                .flaws()
+                .is_empty()
+                .then_some(self.seeds.len() as u32),
+        );
+        self.longest = self.longest.max(seed.bytes().len());
+        self.seeds.push(seed);
+    }
+
+    /// Notes that a mutant was made.
+    #[inline]
+    pub fn charge(&mut self, recipe: Recipe) {
+        if let Some(index) = recipe.site.map(|label| self.record_of(label)) {
+            self.records[index].tries += 1;
+        }
+    }
+
+    /// Notes that a mutant covered a new edge. Its production and its fragment are then drawn more often.
+    pub fn credit(&mut self, recipe: Recipe) {
+        if let Some(index) = recipe.site.map(|label| self.record_of(label)) {
+            self.records[index].wins += 1;
+        }
+        if let Some(fragment) = recipe.fragment {
+            let grammar = &self.plan.grammar;
+            let symbol = self.seed(fragment).symbol(grammar, fragment.node);
+            self.proven[grammar.symbol_index(symbol)].push(fragment);
+        }
+    }
+
+    #[inline]
+    fn record_of(&self, label: Label) -> usize {
+        let grammar = &self.plan.grammar;
+        match label {
+            Label::Production(production) => self.frequency.len() + production.index(),
+            _ => grammar.symbol_index(label.symbol(grammar)),
+        }
+    }
+
+    pub(crate) fn flawless_seed(&self, random: &mut Random) -> Option<&IndexedTree> {
+        random
+            .pick(&self.flawless)
+            .map(|&index| &*self.seeds[index as usize])
+    }
+
+    /// The length of the longest seed.
+    pub(crate) fn longest(&self) -> usize {
+        self.longest
+    }
+
+    /// A fragment of a symbol, with at most `most` bytes.
+    #[inline]
+    pub(crate) fn draw(
+        &self,
+        random: &mut Random,
+        symbol: Symbol,
+        most: usize,
+    ) -> Option<Fragment> {
+        let symbol = self.plan.grammar.symbol_index(symbol);
+        let known = match &self.proven[symbol] {
+            proven if !proven.is_empty() && random.one_in(PROVEN_ONCE_IN) => proven,
+            _ => &self.fragments[symbol],
+        };
+        let fits =
+            |fragment: &Fragment| self.seed(*fragment).tree()[fragment.node].span().len() <= most;
+        (0..3).map_while(|_| random.pick(known).copied()).find(fits)
+    }
+
+    /// The same, from one seed.
+    pub(crate) fn draw_from(
+        &self,
+        random: &mut Random,
+        (seed, symbol): (u32, Symbol),
+        most: usize,
+    ) -> Option<Fragment> {
+        let donor = self.seed_at(seed);
+        let &node = random.pick(donor.nodes_of(&self.plan.grammar, symbol))?;
+        (donor.tree()[node].span().len() <= most).then_some(Fragment { seed, node })
+    }
+
+    #[inline]
+    pub(crate) fn seed(&self, fragment: Fragment) -> &IndexedTree {
+        self.seed_at(fragment.seed)
+    }
+
+    #[inline]
+    pub(crate) fn seed_at(&self, place: u32) -> &IndexedTree {
+        &self.seeds[place as usize]
+    }
+
+    /// How little is to be hoped from changing a node: it is common, and has often been changed in vain.
+    #[inline]
+    pub(crate) fn dullness(&self, label: Label) -> f32 {
+        let grammar = &self.plan.grammar;
+        let seeds = self.frequency[grammar.symbol_index(label.symbol(grammar))];
+        let Record { tries, wins } = self.records[self.record_of(label)];
+        (seeds as f32 + tries as f32 / TRIES_PER_SEED) / (1 + wins) as f32
+    }
+}

@@ -1,0 +1,362 @@
+//! Writes an input so that it lexes back to the tokens that were meant.
+//!
+//! After each token the lexer is left in a state from which more text could make a longer match. The
+//! writer keeps those states until they die, and puts in a separator where text would let one accept.
+
+mod parts;
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use pleach_constraints::Boundary;
+use pleach_grammar::{Kind, Lexer, LexerState, ModeChange, ModeId, TokenId};
+
+use crate::{IndexedTree, Plan};
+
+/// How many earlier tokens can be open to a longer match at once. With more, a separator is needed.
+const MOST_OPEN: usize = 3;
+
+/// How many levels of a seed's modes are carried over when text is copied from it.
+const MODES_COPIED: usize = 8;
+
+/// Stacks of modes that share their lower parts. A stack is an index; 0 holds the main mode alone.
+#[derive(Clone, Debug)]
+pub(crate) struct ModeStacks(Vec<(ModeId, Option<u32>)>);
+
+impl Default for ModeStacks {
+    fn default() -> Self {
+        Self(vec![(ModeId::default(), None)])
+    }
+}
+
+impl ModeStacks {
+    /// The stack after a token's changes, or `None` if it has no mode to return to.
+    #[inline]
+    pub(crate) fn apply(&mut self, stack: u32, changes: &[ModeChange]) -> Option<u32> {
+        changes
+            .iter()
+            .try_fold(stack, |stack, change| match *change {
+                ModeChange::Push(mode) => Some(self.push(mode, Some(stack))),
+                ModeChange::Set(mode) => Some(self.push(mode, self.0[stack as usize].1)),
+                ModeChange::Pop => self.0[stack as usize].1,
+            })
+    }
+
+    fn push(&mut self, mode: ModeId, below: Option<u32>) -> u32 {
+        self.0.push((mode, below));
+        self.0.len() as u32 - 1
+    }
+
+    fn import(&mut self, other: &Self, stack: u32, levels: usize) -> u32 {
+        let (mode, below) = other.0[stack as usize];
+        let below = below
+            .filter(|_| levels > 0)
+            .map(|below| self.import(other, below, levels - 1));
+        if stack == 0 {
+            0
+        } else {
+            self.push(mode, below)
+        }
+    }
+}
+
+type Open = [Option<LexerState>; MOST_OPEN];
+
+/// What the lexer knows at the end of the text so far.
+#[derive(Clone, Copy, Debug, Default)]
+struct Seam {
+    open: Open,
+    modes: u32,
+    /// The last token rule, if it was spelt rather than copied.
+    last: Option<TokenId>,
+    /// Whether the last token had `more`, so that nothing may separate it from the next.
+    joined: bool,
+    /// Whether the input must end here.
+    ended: bool,
+}
+
+/// A point to go back to.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Mark {
+    bytes: u32,
+    kinds: u32,
+    boundaries: u32,
+    seam: Seam,
+}
+
+#[derive(Debug)]
+pub(crate) struct Writer {
+    plan: Arc<Plan>,
+    lexer: Lexer,
+    pub(crate) bytes: Vec<u8>,
+    /// Where the parts that constraints speak of begin and end.
+    pub(crate) boundaries: Vec<Boundary>,
+    /// Whether to note the kinds that were meant, for [`Self::lexes_as_meant`].
+    pub(crate) checking: bool,
+    kinds: Vec<Kind>,
+    stacks: ModeStacks,
+    seam: Seam,
+}
+
+impl Writer {
+    pub(crate) fn new(plan: Arc<Plan>) -> Self {
+        let lexer = Lexer::new(plan.grammar.clone());
+        let (bytes, kinds, stacks, seam) = Default::default();
+        Self {
+            plan,
+            lexer,
+            bytes,
+            boundaries: Vec::new(),
+            checking: false,
+            kinds,
+            stacks,
+            seam,
+        }
+    }
+
+    pub(crate) fn clear(&mut self) {
+        self.bytes.clear();
+        self.kinds.clear();
+        self.boundaries.clear();
+        self.stacks.0.truncate(1);
+        self.seam = Seam::default();
+        self.lexer.trim();
+    }
+
+    /// The lexer, for use between inputs.
+    pub(crate) fn lexer(&mut self) -> &mut Lexer {
+        &mut self.lexer
+    }
+
+    #[inline]
+    pub(crate) fn mark(&self) -> Mark {
+        Mark {
+            bytes: self.bytes.len() as u32,
+            kinds: self.kinds.len() as u32,
+            boundaries: self.boundaries.len() as u32,
+            seam: self.seam,
+        }
+    }
+
+    pub(crate) fn rewind(&mut self, mark: Mark) {
+        self.bytes.truncate(mark.bytes as usize);
+        self.kinds.truncate(mark.kinds as usize);
+        self.seam = mark.seam;
+        self.boundaries.truncate(mark.boundaries as usize);
+        let moved = self
+            .boundaries
+            .iter_mut()
+            .rev()
+            .take_while(|each| each.offset > mark.bytes);
+        moved.for_each(|each| each.offset = mark.bytes);
+    }
+
+    /// Begins an empty text in another mode.
+    pub(crate) fn set_mode(&mut self, mode: ModeId) {
+        self.seam.modes = self.stacks.push(mode, Some(0));
+    }
+
+    #[inline]
+    pub(crate) fn mode(&self) -> ModeId {
+        self.stacks.0[self.seam.modes as usize].0
+    }
+
+    /// Whether the last token had `more`.
+    #[inline]
+    pub(crate) fn is_joined(&self) -> bool {
+        self.seam.joined
+    }
+
+    /// Notes that no token may follow.
+    pub(crate) fn end(&mut self) {
+        self.seam.ended = true;
+    }
+
+    #[inline]
+    pub(crate) fn has_ended(&self) -> bool {
+        self.seam.ended
+    }
+
+    /// Makes the bytes from `start` on a match of `token`, with a separator before it if one is needed,
+    /// or is `wanted` and allowed. If that cannot be, they are removed and this is false.
+    #[inline]
+    pub(crate) fn seal(&mut self, start: usize, token: TokenId, wanted: bool) -> bool {
+        let sealed = self.try_seal(start, token, wanted).is_some();
+        if !sealed {
+            self.bytes.truncate(start);
+        }
+        sealed
+    }
+
+    #[inline]
+    fn try_seal(&mut self, start: usize, token: TokenId, wanted: bool) -> Option<()> {
+        let state = self.lexer.start(self.mode());
+        let (state, _) = self.lexer.feed(state, &self.bytes[start..]);
+        let at_end = self.lexer.accepted(state) != Some(token);
+        if at_end {
+            let state = self.lexer.feed_end(state);
+            self.lexer
+                .accepted(state)
+                .filter(|&winner| winner == token)?;
+        }
+
+        let modes = self
+            .stacks
+            .apply(self.seam.modes, &self.plan.grammar[token].changes)?;
+        let len = self.bytes.len() - start;
+        let open = with(self.join(start, wanted)?, state)?;
+        if !self.boundaries.is_empty() {
+            let kept = if self.plan.grammar[token].skip {
+                0
+            } else {
+                len
+            };
+            self.postpone_parts(start, self.bytes.len() - kept);
+        }
+        let rule = &self.plan.grammar[token];
+        self.seam = Seam {
+            open,
+            modes,
+            last: Some(token),
+            joined: rule.more,
+            ended: self.seam.ended || at_end,
+        };
+        if self.checking && !rule.skip && !rule.more {
+            self.kinds.push(rule.kind);
+        }
+        Some(())
+    }
+
+    /// Keeps the bytes from `start` on apart from those before, and gives the states still open after them.
+    #[inline]
+    fn join(&mut self, start: usize, wanted: bool) -> Option<Open> {
+        let Self {
+            lexer,
+            bytes,
+            seam,
+            plan,
+            stacks,
+            ..
+        } = self;
+        let direct = advance(lexer, seam.open, &bytes[start..]);
+        if seam.joined || start == 0 || (direct.is_some() && !wanted) {
+            return direct;
+        }
+
+        let mode = stacks.0[seam.modes as usize].0;
+        let separators = &plan.spellings.mode(mode).separators;
+        for separator in separators
+            .iter()
+            .take(if direct.is_some() { 1 } else { usize::MAX })
+        {
+            let Some(open) = advance(lexer, seam.open, separator) else {
+                continue;
+            };
+            let state = lexer.start(mode);
+            let open = with(open, lexer.feed(state, separator).0);
+            if let Some(open) = open.and_then(|open| advance(lexer, open, &bytes[start..])) {
+                bytes.extend_from_slice(separator);
+                bytes[start..].rotate_right(separator.len());
+                return Some(open);
+            }
+        }
+        direct
+    }
+
+    /// Whether the input may end here, without the last tokens turning into another.
+    pub(crate) fn can_finish(&mut self) -> bool {
+        let mut open = self.seam.open.into_iter().flatten();
+        !self.seam.joined
+            && open.all(|state| {
+                let state = self.lexer.feed_end(state);
+                self.lexer
+                    .accepted(state)
+                    .is_none_or(|winner| Some(winner) == self.seam.last)
+            })
+    }
+
+    /// Copies a range of a seed's positions. It `is_kept` if it stays in its place in the tree.
+    #[inline]
+    pub(crate) fn copy(&mut self, seed: &IndexedTree, range: Range<usize>, is_kept: bool) {
+        match seed.outline() {
+            Some(outline) => self.copy_with_parts(seed, outline, range, is_kept),
+            None => self.copy_tokens(seed, range),
+        }
+    }
+
+    /// Copies whole tokens from a seed. Only the last of them is watched for a longer match, so this
+    /// alone does not make the result certain.
+    #[inline]
+    fn copy_tokens(&mut self, seed: &IndexedTree, range: Range<usize>) {
+        let start = self.bytes.len();
+        self.bytes
+            .extend_from_slice(&seed.tree().bytes()[range.clone()]);
+        if !self.plan.grammar.has_lexer() || range.is_empty() {
+            return;
+        }
+
+        if let Some(&before) = self.bytes[..start].last() {
+            let after = self.bytes[start];
+            if !(before.is_ascii_whitespace() && after.is_ascii_whitespace()) {
+                self.join(start, is_word(before) && is_word(after));
+            }
+        }
+        if self.checking {
+            self.kinds
+                .extend(seed.kinds(&self.plan.grammar, range.clone()));
+        }
+
+        self.seam = Seam::default();
+        if let Some((token, text, modes)) = seed.match_ending_at(range.end) {
+            let state = self.lexer.start(self.plan.grammar[token].mode);
+            self.seam.open[0] = Some(self.lexer.feed(state, text).0);
+            self.seam.modes = self.stacks.import(seed.mode_stacks(), modes, MODES_COPIED);
+        }
+    }
+
+    /// Whether the whole input, lexed afresh, has just these kinds.
+    pub(crate) fn lexes_as(&mut self, kinds: impl Iterator<Item = Kind>) -> bool {
+        let tokens = self.lexer.tokens(&self.bytes);
+        tokens.map(|token| token.kind).eq(kinds)
+    }
+
+    /// Lexes the whole input afresh, and compares. It needs [`Self::checking`].
+    pub(crate) fn lexes_as_meant(&mut self) -> bool {
+        !self.plan.grammar.has_lexer()
+            || self
+                .lexer
+                .tokens(&self.bytes)
+                .map(|token| token.kind)
+                .eq(self.kinds.iter().copied())
+    }
+}
+
+/// Whether a byte can be part of a name or number. Real programs often need two such kept apart even
+/// where their grammar does not.
+#[inline]
+pub(crate) fn is_word(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || byte == b'_' || byte >= 0x80
+}
+
+/// The states still open after some text, or `None` if one of them makes a longer match.
+#[inline]
+fn advance(lexer: &mut Lexer, mut open: Open, text: &[u8]) -> Option<Open> {
+    for slot in &mut open {
+        if let Some(state) = *slot {
+            let (state, accepted) = lexer.feed(state, text);
+            if accepted {
+                return None;
+            }
+            *slot = Some(state).filter(|state| !state.is_dead());
+        }
+    }
+    Some(open)
+}
+
+#[inline]
+fn with(mut open: Open, state: LexerState) -> Option<Open> {
+    *open
+        .iter_mut()
+        .find(|slot| slot.is_none_or(|held| held == state))? = Some(state);
+    Some(open)
+}

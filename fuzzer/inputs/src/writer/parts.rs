@@ -1,0 +1,61 @@
+//! Keeps the boundaries of parts in step with the text, and skipped tokens outside them.
+
+use std::ops::Range;
+
+use pleach_constraints::{Boundary, Outline};
+use pleach_grammar::constraint::PartId;
+
+use super::Writer;
+use crate::IndexedTree;
+
+impl Writer {
+    /// Begins a part or, without one, ends the innermost.
+    #[inline]
+    pub(crate) fn bound(&mut self, part: Option<PartId>) {
+        self.boundaries.push(Boundary::new(part, self.bytes.len()));
+    }
+
+    /// Moves the parts that have begun at `from`, and are still open, past skipped text that ends at `to`.
+    #[inline]
+    pub(super) fn postpone_parts(&mut self, from: usize, to: usize) {
+        let (mut first, mut ends) = (self.boundaries.len(), 0);
+        let here = self.boundaries.iter().enumerate().rev();
+        for (index, boundary) in here.take_while(|(_, each)| each.offset as usize == from) {
+            match boundary.part() {
+                None => ends += 1,
+                Some(_) if ends > 0 => ends -= 1,
+                Some(_) => first = index,
+            }
+        }
+        self.boundaries[first..]
+            .iter_mut()
+            .for_each(|each| each.offset = to as u32);
+    }
+
+    pub(super) fn copy_with_parts(
+        &mut self,
+        seed: &IndexedTree,
+        outline: &Outline,
+        range: Range<usize>,
+        is_kept: bool,
+    ) {
+        let (bytes, mut boundaries) = outline.locate(range);
+        let start = self.bytes.len();
+        self.copy_tokens(seed, bytes.clone());
+        let moved = self.bytes.len() - bytes.len();
+        let shift = |to: usize| (to as u32).wrapping_sub(bytes.start as u32);
+        if moved > start {
+            // A separator has gone in, and the parts that end before the text stay before that too.
+            let ends = outline.leading_ends(boundaries.clone(), bytes.start);
+            outline.copy(
+                boundaries.start..boundaries.start + ends,
+                shift(start),
+                false,
+                &mut self.boundaries,
+            );
+            boundaries.start += ends;
+            self.postpone_parts(start, moved);
+        }
+        outline.copy(boundaries, shift(moved), is_kept, &mut self.boundaries);
+    }
+}

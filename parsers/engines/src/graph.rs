@@ -1,6 +1,8 @@
-//! Lists of lists in one allocation, and the strongly connected components of a graph.
+//! Lists of lists in one allocation, such as the edges of a graph.
 
 use std::ops::Index;
+
+use pleach_grammar::analysis::graph::components;
 
 /// A list of values for each key below a bound.
 #[derive(Debug)]
@@ -40,51 +42,6 @@ impl Groups<u32> {
     pub(crate) fn components(&self) -> Vec<u32> {
         components(self.starts.len() - 1, |vertex| self[vertex].iter().copied())
     }
-}
-
-/// Numbers the strongly connected components of a graph, so that no edge leads to a higher number.
-/// This is Tarjan's algorithm (1972), without recursion.
-pub fn components<I: Iterator<Item = u32>>(
-    count: usize,
-    successors: impl Fn(u32) -> I,
-) -> Vec<u32> {
-    const UNSET: u32 = u32::MAX;
-    let (mut components, mut found) = (vec![UNSET; count], 0);
-    // The lowest place in `open` that each vertex is known to reach.
-    let mut lowest = vec![UNSET; count];
-    let (mut open, mut path) = (Vec::new(), Vec::new());
-
-    for root in 0..count as u32 {
-        let mut entering = (lowest[root as usize] == UNSET).then_some(root);
-        loop {
-            if let Some(vertex) = entering.take() {
-                lowest[vertex as usize] = open.len() as u32;
-                path.push((vertex as usize, open.len(), successors(vertex).peekable()));
-                open.push(vertex);
-            }
-            let Some((vertex, place, rest)) = path.last_mut() else {
-                break;
-            };
-            match rest.peek() {
-                Some(&next) if lowest[next as usize] == UNSET => entering = Some(next),
-                Some(&next) => {
-                    if components[next as usize] == UNSET {
-                        lowest[*vertex] = lowest[*vertex].min(lowest[next as usize]);
-                    }
-                    rest.next();
-                }
-                None => {
-                    if lowest[*vertex] as usize == *place {
-                        open.drain(*place..)
-                            .for_each(|member| components[member as usize] = found);
-                        found += 1;
-                    }
-                    path.pop();
-                }
-            }
-        }
-    }
-    components
 }
 
 #[cfg(test)]

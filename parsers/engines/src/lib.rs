@@ -19,7 +19,6 @@ mod tokens;
 
 pub use earley::{Change, Correction, Corrector, Edit, Refinement, Text};
 pub use forest::{Count, Forest, ForestId, Piece, Trees, Way};
-pub use graph::components;
 pub use limits::{Limit, Limits};
 pub use parser::{Engine, EngineError, ParseError, Parser};
 pub use rejection::{Cause, Expected, Rejection};

@@ -4,7 +4,7 @@
 //! FOLLOW. The test is for full LL(k), where both productions stand in the same context: one derives the
 //! word up to some place and the other up to another, and the context must go on with both of the rests.
 
-use pleach_engines::components;
+use pleach_grammar::analysis::graph::components;
 use rustc_hash::FxHashMap;
 
 use crate::bnf::{Bnf, Body, Node};

@@ -103,11 +103,6 @@ impl Repairer {
         })
     }
 
-    /// No string that is still to be given costs less than this.
-    pub fn lower_bound(&self) -> usize {
-        self.least
-    }
-
     /// The nearest string that has not been given yet, or `None` if none is within the highest cost. If
     /// the budget ends after one was found, it is the best so far.
     pub fn next_repair(&mut self) -> Result<Option<Repair>, Stopped> {

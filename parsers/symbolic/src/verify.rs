@@ -6,7 +6,7 @@
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 
-use pleach_engines::components;
+use pleach_grammar::analysis::graph::components;
 use pleach_grammar::{Grammar, Kind, ProductionId};
 use rustc_hash::FxHashMap;
 

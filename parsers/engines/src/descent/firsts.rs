@@ -1,21 +1,28 @@
 //! The bytes with which each production can begin, so that most alternatives are never tried.
 
-use pleach_grammar::{Alphabet, Grammar, Pattern, ProductionId, Shape, Symbol, TerminalId};
+use fixedbitset::FixedBitSet;
+use pleach_grammar::analysis::{Element, FirstSets, PlainProduction};
+use pleach_grammar::{Alphabet, Grammar, Pattern, ProductionId, Set, Symbol, Terminal};
 
-/// A rule that is reached through more others than this is taken to begin with anything.
-const MOST_DEPTH: usize = 200;
+const BYTE_VALUES: usize = 256;
 
-#[derive(Clone, Copy, Debug, Default)]
+/// A FIRST set of bytes, held inline for the parser's inner loop.
+#[derive(Clone, Copy, Debug)]
 pub(super) struct First {
     bytes: [u64; 4],
     is_nullable: bool,
 }
 
 impl First {
-    const ANY: Self = Self {
-        bytes: [u64::MAX; 4],
-        is_nullable: true,
-    };
+    fn new(sets: &FirstSets, elements: &[Element]) -> Self {
+        let mut set = FixedBitSet::with_capacity(BYTE_VALUES);
+        let is_nullable = sets.add_sequence(elements.iter().copied(), &mut set);
+        let mut bytes = [0; 4];
+        for byte in set.ones() {
+            bytes[byte / 64] |= 1 << (byte % 64);
+        }
+        Self { bytes, is_nullable }
+    }
 
     /// Whether a match can begin where this byte, or the end, comes next.
     #[inline]
@@ -23,114 +30,80 @@ impl First {
         self.is_nullable
             || next.is_some_and(|byte| self.bytes[usize::from(byte / 64)] >> (byte % 64) & 1 == 1)
     }
-
-    fn of_bytes(has: impl Fn(u8) -> bool) -> Self {
-        let mut first = Self::default();
-        for byte in (0..=u8::MAX).filter(|&byte| has(byte)) {
-            first.bytes[usize::from(byte / 64)] |= 1 << (byte % 64);
-        }
-        first
-    }
-
-    fn or(self, other: Self) -> Self {
-        Self {
-            bytes: std::array::from_fn(|word| self.bytes[word] | other.bytes[word]),
-            is_nullable: self.is_nullable || other.is_nullable,
-        }
-    }
 }
 
 #[derive(Debug)]
 pub(super) struct Firsts {
-    symbols: Vec<Option<First>>,
+    /// By [`Grammar::symbol_index`].
+    symbols: Vec<First>,
     productions: Vec<First>,
 }
 
 impl Firsts {
     pub(super) fn new(grammar: &Grammar) -> Self {
-        let mut firsts = Self {
-            symbols: vec![None; grammar.symbol_count()],
-            productions: vec![First::ANY; grammar.productions().len()],
+        let terminals = grammar.terminals();
+        let terminals: Vec<Set> = terminals.map(|(_, it)| first_bytes(grammar, it)).collect();
+        let element = |symbol: &Symbol| match *symbol {
+            Symbol::Rule(rule) => Element::Rule(rule.index()),
+            Symbol::Terminal(terminal) => Element::Terminal(&terminals[terminal.index()]),
         };
-        for (terminal, _) in grammar.terminals() {
-            firsts.find(grammar, Symbol::Terminal(terminal), 0);
+
+        // The productions of an encoded region describe its decoded text. In the input, a region may
+        // be empty or begin with any byte, which is what an extra rule stands for.
+        let (anything, any_byte) = (grammar.rules().len(), Set::new([(0, u8::MAX.into())]));
+        let is_region = |rule| {
+            let constraints = grammar.constraints();
+            let part = constraints.and_then(|all| Some(&all[all.part_of(grammar, rule)?]));
+            part.is_some_and(|part| part.region.is_some())
+        };
+        let own = grammar.productions().map(|(_, it)| PlainProduction {
+            rule: it.rule.index(),
+            elements: match is_region(Symbol::Rule(it.rule)) {
+                true => vec![Element::Rule(anything)],
+                false => it.symbols.iter().map(element).collect(),
+            },
+        });
+        let extra = [vec![], vec![Element::Terminal(&any_byte)]].map(|elements| PlainProduction {
+            rule: anything,
+            elements,
+        });
+        let productions: Vec<_> = own.chain(extra).collect();
+
+        let sets = FirstSets::new(anything + 1, BYTE_VALUES, &productions);
+        let first = |elements: &[Element]| First::new(&sets, elements);
+        let mut symbols = vec![first(&[]); grammar.symbol_count()];
+        let rules = grammar.rules().map(|(rule, _)| Symbol::Rule(rule));
+        for symbol in rules.chain(grammar.terminals().map(|(id, _)| Symbol::Terminal(id))) {
+            symbols[grammar.symbol_index(symbol)] = first(&[element(&symbol)]);
         }
-        for (rule, _) in grammar
-            .rules()
-            .filter(|(_, rule)| rule.shape != Shape::Tail)
-        {
-            firsts.find(grammar, Symbol::Rule(rule), 0);
+        Self {
+            symbols,
+            productions: productions.iter().map(|it| first(&it.elements)).collect(),
         }
-        firsts
     }
 
     #[inline]
     pub(super) fn symbol(&self, grammar: &Grammar, symbol: Symbol) -> &First {
-        self.symbols[grammar.symbol_index(symbol)]
-            .as_ref()
-            .unwrap_or(&First::ANY)
+        &self.symbols[grammar.symbol_index(symbol)]
     }
 
     #[inline]
     pub(super) fn production(&self, production: ProductionId) -> &First {
         &self.productions[production.index()]
     }
-
-    fn find(&mut self, grammar: &Grammar, symbol: Symbol, depth: usize) -> First {
-        if let Some(known) = self.symbols[grammar.symbol_index(symbol)] {
-            return known;
-        }
-        let part = grammar
-            .constraints()
-            .and_then(|all| Some(&all[all.part_of(grammar, symbol)?]));
-        let first = match symbol {
-            Symbol::Terminal(terminal) => of_terminal(grammar, terminal),
-            _ if depth > MOST_DEPTH || part.is_some_and(|part| part.region.is_some()) => First::ANY,
-            Symbol::Rule(rule) => match grammar[rule].shape {
-                Shape::List { item, min, .. } => {
-                    let mut first = self.find(grammar, item, depth + 1);
-                    first.is_nullable |= min == 0;
-                    first
-                }
-                _ => (grammar[rule].productions()).fold(First::default(), |all, id| {
-                    all.or(self.of_production(grammar, id, depth))
-                }),
-            },
-        };
-        *self.symbols[grammar.symbol_index(symbol)].insert(first)
-    }
-
-    fn of_production(
-        &mut self,
-        grammar: &Grammar,
-        production: ProductionId,
-        depth: usize,
-    ) -> First {
-        let mut first = First {
-            is_nullable: true,
-            ..First::default()
-        };
-        for &symbol in &grammar[production].symbols {
-            if !std::mem::take(&mut first.is_nullable) {
-                break;
-            }
-            first = first.or(self.find(grammar, symbol, depth + 1));
-        }
-        self.productions[production.index()] = first;
-        first
-    }
 }
 
-fn of_terminal(grammar: &Grammar, terminal: TerminalId) -> First {
-    let is_text = grammar.alphabet() == Alphabet::Text;
-    match &grammar[terminal].pattern {
-        Pattern::Literal {
-            bytes,
-            any_case: false,
-        } => First::of_bytes(|byte| byte == bytes[0]),
-        _ => First::of_bytes(|byte| {
-            let kind = grammar.partition().kind(byte.into());
-            is_text && !byte.is_ascii() || grammar[grammar[terminal].steps[0]].contains(kind.0)
-        }),
+/// The bytes with which a terminal may begin. In a text, a class may begin with any byte past ASCII.
+fn first_bytes(grammar: &Grammar, terminal: &Terminal) -> Set {
+    if let Pattern::Literal { bytes, any_case } = &terminal.pattern
+        && !any_case
+    {
+        return Set::single(bytes[0].into());
     }
+    let is_text = grammar.alphabet() == Alphabet::Text;
+    let bytes = (0..=u8::MAX).filter(|&byte| {
+        let kind = grammar.partition().kind(byte.into());
+        is_text && !byte.is_ascii() || grammar[terminal.steps[0]].contains(kind.0)
+    });
+    Set::new(bytes.map(|byte| (byte.into(), byte.into())))
 }

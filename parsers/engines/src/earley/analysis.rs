@@ -1,6 +1,7 @@
 //! Fills in the facts of the [`Tables`]: what can be empty, what begins and ends what, and in which
 //! order rules are completed.
 
+use pleach_grammar::analysis::graph::reachable;
 use pleach_grammar::{RuleId, Shape};
 
 use super::tables::{BodyId, Empty, Leading, Next, SlotId, Tables};
@@ -160,14 +161,10 @@ impl Tables {
     fn solid_rules(&self) -> Vec<bool> {
         let before_token =
             |&slot: &SlotId| matches!(self.next(slot), Next::Kind(_) | Next::Class(_));
-        let mut pending: Vec<SlotId> = self.all_slots().filter(before_token).collect();
-        let mut solid = vec![false; self.rules.len()];
-        while let Some(slot) = pending.pop() {
-            let rule = self.body_at(slot).rule;
-            if !std::mem::replace(&mut solid[rule.index()], true) {
-                pending.extend(&self.uses[rule.0]);
-            }
-        }
-        solid
+        let owner = |slot: SlotId| self.body_at(slot).rule.0;
+        let roots = self.all_slots().filter(before_token).map(owner);
+        reachable(self.rules.len(), roots, |rule| {
+            self.uses[rule].iter().copied().map(owner)
+        })
     }
 }

@@ -9,9 +9,10 @@ mod trees;
 
 use std::ops::Range;
 
+use pleach_grammar::analysis::graph::components;
 use pleach_grammar::{Grammar, Label, NodeId, RuleId, Symbol, TerminalId, Tree};
 
-use crate::{Limits, graph};
+use crate::Limits;
 pub use count::Count;
 pub use trees::Trees;
 
@@ -180,7 +181,7 @@ impl Forest {
 
     /// For each node a number, which is above those of its children unless they lie on a cycle with it.
     fn components(&self) -> Vec<u32> {
-        graph::components(self.nodes.len(), |node| {
+        components(self.nodes.len(), |node| {
             self.children(ForestId(node)).map(|child| child.0)
         })
     }

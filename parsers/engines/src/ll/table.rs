@@ -5,6 +5,7 @@
 //! are only split here for the rules that need it, and for those that lead to them.
 
 use pleach_grammar::RuleId;
+use pleach_grammar::analysis::graph::reachable;
 use rustc_hash::FxHashMap;
 
 use super::sets::Sets;
@@ -136,14 +137,10 @@ fn conflicts(
     Ok(found)
 }
 
-/// For each rule, whether it is or leads to one of some.
-fn leading_to(bnf: &Bnf, mut pending: Vec<RuleId>) -> Vec<bool> {
+/// For each rule, whether it is or leads to one of `rules`.
+fn leading_to(bnf: &Bnf, rules: Vec<RuleId>) -> Vec<bool> {
     let users = bnf.users();
-    let mut leads = vec![false; bnf.rule_count()];
-    while let Some(rule) = pending.pop() {
-        if !std::mem::replace(&mut leads[rule.index()], true) {
-            pending.extend(&users[rule.index()]);
-        }
-    }
-    leads
+    reachable(users.len(), rules.iter().map(|rule| rule.0), |rule| {
+        users[rule as usize].iter().map(|user| user.0)
+    })
 }

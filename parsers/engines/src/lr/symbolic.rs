@@ -7,13 +7,13 @@
 //! for the rest.
 
 use fixedbitset::FixedBitSet;
+use pleach_grammar::analysis::graph::close_sets;
 
 use super::Automaton;
 use super::automaton::State;
 use super::lookahead::{Lookahead, Pool};
 use super::table::Row;
 use crate::tables::bnf::{Item, Slot};
-use crate::tables::equations::solve;
 use crate::tables::first::set_cost;
 use crate::tables::{Allowance, TooLarge};
 
@@ -150,8 +150,8 @@ fn close(
             includes[rank].push(ranks[bnf.owner(item).rule.index()] as u32);
         }
     }
-    solve(&mut ground, &includes);
-    solve(&mut variables, &includes);
+    close_sets(&mut ground, &includes);
+    close_sets(&mut variables, &includes);
 
     let each = ground.iter().zip(&variables).map(|(ground, variables)| {
         let variables: Box<[u32]> = variables.ones().map(|index| index as u32).collect();
@@ -257,7 +257,7 @@ impl Equations {
             .iter()
             .map(|&variable| (self.ground[variable].clone(), reduced(variable)))
             .unzip();
-        solve(&mut values, &includes);
+        close_sets(&mut values, &includes);
 
         let each = (0..classes.len()).map(|item| {
             if self.is_variable[item] {

@@ -6,7 +6,6 @@
 mod analysis;
 pub(crate) mod bnf;
 mod engines;
-pub(crate) mod equations;
 pub(crate) mod example;
 pub(crate) mod first;
 pub(crate) mod input;

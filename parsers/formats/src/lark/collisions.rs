@@ -3,6 +3,7 @@
 
 use fixedbitset::FixedBitSet;
 use pleach_grammar::Set;
+use pleach_grammar::analysis::{Element, FirstSets, PlainProduction};
 use pleach_grammar::spec::{Definition, Expr, Form};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -12,9 +13,6 @@ use crate::syntax::is_word;
 
 /// How many states of all the terminals together are visited before a collision is assumed.
 const MOST_STATES: usize = 200_000;
-
-/// How many times the rules are gone through before anything is assumed to follow anything.
-const MOST_ROUNDS: usize = 200;
 
 pub(super) struct Collisions {
     /// Whether the longest match will do.
@@ -33,8 +31,7 @@ pub(super) fn find(
 ) -> Collisions {
     let symbols = regular::symbols(texts.iter().flat_map(|each| each.classes()));
     let firsts: Vec<u32> = symbols.iter().filter_map(Set::first).collect();
-    let follows =
-        Neighbours::new(rules, terminals, texts, &firsts).follows(rules, terminals, &firsts);
+    let follows = follows(rules, terminals, texts, &firsts);
     let ignored = || (0..terminals.len()).filter(|&index| terminals[index].is_ignored);
     let has_space = ignored().any(|index| texts[index].step(0, ' '.into()).is_some());
 
@@ -116,152 +113,93 @@ impl Collisions {
     }
 }
 
-/// The symbols that each rule and terminal can begin with, and be followed by. One more bit than there
-/// are symbols says that it can be empty.
-struct Neighbours<'a> {
-    first: FxHashMap<&'a str, FixedBitSet>,
-    follow: FxHashMap<&'a str, FixedBitSet>,
-    empty: usize,
-    has_changed: bool,
+/// For each terminal, the symbols that can come next. Of those that begin an ignored terminal only
+/// white space counts, since `/` just before `// …` is as rare as `letx`.
+fn follows(
+    rules: &[Definition],
+    terminals: &[Terminal],
+    texts: &[&Automaton],
+    symbols: &[u32],
+) -> Vec<FixedBitSet> {
+    let beginnings = texts.iter().map(|text| {
+        let begins = (0..)
+            .zip(symbols)
+            .filter(|it| text.step(0, *it.1).is_some());
+        Set::new(begins.map(|(symbol, _)| (symbol, symbol)))
+    });
+    let beginnings: Vec<Set> = beginnings.collect();
+
+    let mut plain = PlainRules::default();
+    for (terminal, beginnings) in terminals.iter().zip(&beginnings) {
+        let rule = plain.named(&terminal.name.text);
+        plain.add(rule, vec![Element::Terminal(beginnings)]);
+    }
+    for Definition { name, body, .. } in rules {
+        let (rule, body) = (plain.named(&name.text), plain.element(body));
+        plain.add(rule, vec![body]);
+    }
+    let first = FirstSets::new(plain.count, symbols.len(), &plain.productions);
+    let follow = first.follow(&plain.productions, None);
+
+    let number = |terminal: &Terminal| plain.numbers[terminal.name.text.as_str()];
+    let is_space =
+        |&symbol: &usize| char::from_u32(symbols[symbol]).is_some_and(char::is_whitespace);
+    let mut any = FixedBitSet::with_capacity(symbols.len());
+    let mut space = any.clone();
+    for terminal in terminals {
+        let first = first.of(number(terminal));
+        any |= first;
+        if terminal.is_ignored {
+            space.extend(first.ones().filter(is_space));
+        }
+    }
+    let each = terminals.iter().map(|terminal| match terminal.is_ignored {
+        true => any.clone(),
+        false => &follow[number(terminal)] | &space,
+    });
+    each.collect()
 }
 
-impl<'a> Neighbours<'a> {
-    fn new(
-        rules: &'a [Definition],
-        terminals: &'a [Terminal],
-        texts: &[&Automaton],
-        symbols: &[u32],
-    ) -> Self {
-        let none = FixedBitSet::with_capacity(symbols.len() + 1);
-        let mut first: FxHashMap<_, _> = rules
-            .iter()
-            .map(|rule| (rule.name.text.as_str(), none.clone()))
-            .collect();
-        for (terminal, texts) in terminals.iter().zip(texts) {
-            let begins =
-                (0..symbols.len()).filter(|&symbol| texts.step(0, symbols[symbol]).is_some());
-            (first
-                .entry(&terminal.name.text)
-                .or_insert_with(|| none.clone()))
-            .extend(begins);
-        }
-        Self {
-            follow: first.keys().map(|&name| (name, none.clone())).collect(),
-            first,
-            empty: symbols.len(),
-            has_changed: true,
-        }
-    }
-
-    /// For each terminal, the symbols that can come next. Of those that begin an ignored terminal only
-    /// white space counts, since `/` just before `// …` is as rare as `letx`.
-    fn follows(
-        mut self,
-        rules: &'a [Definition],
-        terminals: &[Terminal],
-        symbols: &[u32],
-    ) -> Vec<FixedBitSet> {
-        for round in 0..MOST_ROUNDS {
-            if !std::mem::take(&mut self.has_changed) {
-                break;
-            }
-            // First sets flow up a file, and follow sets down.
-            let mut order: Vec<_> = rules.iter().collect();
-            if round % 2 == 0 {
-                order.reverse();
-            }
-            for Definition { name, body, .. } in order {
-                let first = self.first_of(body);
-                self.has_changed |= grow(self.first.get_mut(name.text.as_str()), &first);
-                self.pass_on(body, self.follow[name.text.as_str()].clone());
-            }
-        }
-
-        let (mut space, mut any) = (self.none(), self.none());
-        for terminal in terminals {
-            let first = &self.first[terminal.name.text.as_str()];
-            let is_space =
-                |&symbol: &usize| char::from_u32(symbols[symbol]).is_some_and(char::is_whitespace);
-            space.extend(
-                first
-                    .ones()
-                    .filter(is_space)
-                    .filter(|_| terminal.is_ignored),
-            );
-            any |= first;
-        }
-        let each = terminals
-            .iter()
-            .map(|terminal| match terminal.is_ignored || self.has_changed {
-                true => any.clone(),
-                false => &self.follow[terminal.name.text.as_str()] | &space,
-            });
-        each.collect()
-    }
-
-    fn none(&self) -> FixedBitSet {
-        FixedBitSet::with_capacity(self.empty + 1)
-    }
-
-    /// What `expr` can begin with, or else `after` if it can be empty.
-    fn before(&self, expr: &Expr, after: &FixedBitSet) -> FixedBitSet {
-        let mut first = self.first_of(expr);
-        if first.contains(self.empty) {
-            first.remove(self.empty);
-            first |= after;
-        }
-        first
-    }
-
-    fn first_of(&self, expr: &Expr) -> FixedBitSet {
-        let mut first = self.none();
-        match &expr.form {
-            Form::Name(name) => {
-                _ = grow(
-                    Some(&mut first),
-                    self.first.get(name.as_str()).unwrap_or(&self.none()),
-                )
-            }
-            Form::Choice { .. } => expr.parts().for_each(|part| first |= self.first_of(part)),
-            _ => {
-                first.insert(self.empty);
-                first = expr
-                    .parts()
-                    .rfold(first, |after, part| self.before(part, &after));
-                if let Form::Repeat { min: 0, .. } = expr.form {
-                    first.insert(self.empty);
-                }
-            }
-        }
-        first
-    }
-
-    /// Notes that `after` can follow `expr`.
-    fn pass_on(&mut self, expr: &Expr, mut after: FixedBitSet) {
-        match &expr.form {
-            Form::Name(name) => {
-                self.has_changed |= grow(self.follow.get_mut(name.as_str()), &after)
-            }
-            Form::Sequence(items) => {
-                for item in items.iter().rev() {
-                    let before = self.before(item, &after);
-                    self.pass_on(item, std::mem::replace(&mut after, before));
-                }
-            }
-            Form::Repeat { item, max, .. } if *max != Some(1) => {
-                after |= self.before(item, &after);
-                self.pass_on(item, after);
-            }
-            _ => expr
-                .parts()
-                .for_each(|part| self.pass_on(part, after.clone())),
-        }
-    }
+/// Rules and terminals as plain productions, with a numbered rule for each name, group and repeat.
+#[derive(Default)]
+struct PlainRules<'a> {
+    numbers: FxHashMap<&'a str, usize>,
+    count: usize,
+    productions: Vec<PlainProduction<'a>>,
 }
 
-/// Adds to a set, and says whether it grew.
-fn grow(set: Option<&mut FixedBitSet>, more: &FixedBitSet) -> bool {
-    set.filter(|set| !more.is_subset(set))
-        .map(|set| set.union_with(more))
-        .is_some()
+impl<'a> PlainRules<'a> {
+    fn named(&mut self, name: &'a str) -> usize {
+        *self.numbers.entry(name).or_insert_with(|| {
+            self.count += 1;
+            self.count - 1
+        })
+    }
+
+    fn add(&mut self, rule: usize, elements: Vec<Element<'a>>) {
+        self.productions.push(PlainProduction { rule, elements });
+    }
+
+    fn element(&mut self, expr: &'a Expr) -> Element<'a> {
+        if let Form::Name(name) = &expr.form {
+            return Element::Rule(self.named(name));
+        }
+        let parts: Vec<_> = expr.parts().map(|part| self.element(part)).collect();
+        let rule = self.count;
+        self.count += 1;
+
+        if let Form::Repeat { min, max, .. } = expr.form {
+            if min == 0 {
+                self.add(rule, Vec::new());
+            }
+            if max != Some(1) {
+                self.add(rule, vec![parts[0], Element::Rule(rule)]);
+            }
+        }
+        match expr.form {
+            Form::Choice { .. } => parts.iter().for_each(|&part| self.add(rule, vec![part])),
+            _ => self.add(rule, parts),
+        }
+        Element::Rule(rule)
+    }
 }

@@ -1,5 +1,6 @@
 //! Which nodes can lead to something: to what a derivation must use, to more than white space, or to the end.
 
+use pleach_grammar::analysis::graph::reachable;
 use pleach_grammar::{Grammar, Kind, ProductionId, Set};
 
 use super::{Alternative, Bnf, Body, Node};
@@ -68,21 +69,16 @@ impl Bnf {
     /// For each node, whether it or a node below it has an alternative of some sort.
     fn leading_to(&self, is_sought: impl Fn(&Alternative) -> bool) -> Vec<bool> {
         let mut users = vec![Vec::new(); self.nodes.len()];
-        let mut pending = Vec::new();
+        let mut sought = Vec::new();
         for (node, alternative) in self.all() {
             for used in alternative.body.nodes() {
                 users[used as usize].push(node);
             }
-            pending.extend(is_sought(alternative).then_some(node));
+            sought.extend(is_sought(alternative).then_some(node));
         }
-
-        let mut leads = vec![false; self.nodes.len()];
-        while let Some(node) = pending.pop() {
-            if !std::mem::replace(&mut leads[node as usize], true) {
-                pending.extend(&users[node as usize]);
-            }
-        }
-        leads
+        reachable(users.len(), sought, |node| {
+            users[node as usize].iter().copied()
+        })
     }
 
     fn is_wanted(&self, alternative: &Alternative, wanted: &Wanted) -> bool {

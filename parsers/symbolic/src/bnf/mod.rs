@@ -11,10 +11,8 @@ mod known;
 mod marks;
 mod template;
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
-use pleach_engines::components;
+use pleach_grammar::analysis::graph::components;
+use pleach_grammar::analysis::{CostedStep, cheapest_steps};
 use pleach_grammar::{Kind, ProductionId, Set};
 use rustc_hash::{FxHashMap, FxHashSet};
 
@@ -165,30 +163,19 @@ impl Bnf {
     }
 
     /// For each node the length of its shortest string and the body to begin it with, if guards and tests
-    /// hold. This is Knuth's generalisation of Dijkstra's algorithm (1977).
+    /// hold.
     pub(crate) fn shortest(&self) -> Vec<Option<(u32, Body)>> {
-        let mut users = vec![Vec::new(); self.nodes.len()];
-        let mut ready = BinaryHeap::new();
-        for (node, alternative) in self.all() {
-            match alternative.body {
-                body @ (Body::Empty | Body::Test(_)) => ready.push(Reverse((0, node, body))),
-                body @ Body::Letter(_) => ready.push(Reverse((1, node, body))),
-                body => (body.nodes()).for_each(|used| users[used as usize].push((node, body))),
-            }
-        }
-        let mut shortest = vec![None; self.nodes.len()];
-        while let Some(Reverse((len, node, body))) = ready.pop() {
-            if shortest[node as usize].is_some() {
-                continue;
-            }
-            shortest[node as usize] = Some((len, body));
-            for &(user, body) in &users[node as usize] {
-                let add = |sum: u32, part| Some(sum.saturating_add(shortest[part as usize]?.0));
-                let len = body.nodes().try_fold(0, add);
-                ready.extend(len.map(|len| Reverse((len, user, body))));
-            }
-        }
-        shortest
+        let steps = self
+            .all()
+            .map(|(node, &Alternative { body, .. })| CostedStep {
+                production: (node, body),
+                rule: node as usize,
+                cost: u32::from(matches!(body, Body::Letter(_))),
+                uses: body.nodes().map(|used| used as usize),
+            });
+        let best = cheapest_steps(self.nodes.len(), steps, u32::saturating_add).into_iter();
+        best.map(|best| best.map(|best| (best.cost, best.production.1)))
+            .collect()
     }
 
     /// For each node, whether it can derive nothing, if guards and tests hold.

@@ -1,8 +1,6 @@
 //! The cheapest text to put in for each symbol.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
-
+use pleach_grammar::analysis::{Cheapest, CostedStep, cheapest_steps};
 use pleach_grammar::{Kind, RuleId};
 
 use super::cost::{Cost, is_punctuation};
@@ -24,7 +22,7 @@ pub(super) struct Fillers {
     /// The kind that stands for each class.
     classes: Vec<Option<Kind>>,
     /// For each [`Trust`], the cheapest body of each rule.
-    rules: [Vec<Option<(Cost, BodyId)>>; 2],
+    rules: [Vec<Option<Cheapest<Cost, BodyId>>>; 2],
 }
 
 impl Fillers {
@@ -61,7 +59,7 @@ impl Fillers {
 
     #[inline]
     pub(super) fn rule(&self, rule: RuleId, trust: Trust) -> Option<Cost> {
-        self.rules[trust as usize][rule.index()].map(|(cost, _)| cost)
+        self.rules[trust as usize][rule.index()].map(|best| best.cost)
     }
 
     /// The kinds of the filler for what comes after a slot.
@@ -78,51 +76,37 @@ impl Fillers {
                 let Next::Rule(rule) = next else {
                     return self.token(tables, next).map(|(kind, _)| kind);
                 };
-                let (cost, body) = self.rules[trust as usize][rule.index()]?;
+                let Cheapest { cost, production } = self.rules[trust as usize][rule.index()]?;
                 if cost > Cost::NOTHING {
-                    pending.extend(tables.body(body).slots.clone().rev());
+                    pending.extend(tables.body(production).slots.clone().rev());
                 }
             }
         })
     }
 
-    /// Knuth's generalisation of Dijkstra's algorithm (1977).
-    fn cheapest(&self, tables: &Tables, trust: Trust) -> Vec<Option<(Cost, BodyId)>> {
-        let mut sums = vec![(Cost::NOTHING, 0u32); tables.bodies.len()];
-        let mut ready = BinaryHeap::new();
-        for (id, body) in tables.bodies.iter().enumerate() {
-            let (sum, missing) = &mut sums[id];
-            for slot in body.slots.clone() {
-                match self.token(tables, tables.next(slot)) {
-                    Some((_, text)) => *sum = *sum + Cost::of_inserting(text),
-                    None => *missing += 1,
-                }
-            }
+    fn cheapest(&self, tables: &Tables, trust: Trust) -> Vec<Option<Cheapest<Cost, BodyId>>> {
+        let steps = (0..).zip(&tables.bodies).filter_map(|(id, body)| {
             let is_in_doubt = matches!(
                 tables.rule(body.rule).condition,
                 Some(Condition::End | Condition::Ahead { .. })
             );
-            if *missing == 0 && (trust == Trust::Hopeful || !is_in_doubt) {
-                ready.push(Reverse((*sum, id as BodyId)));
+            if trust == Trust::Sure && is_in_doubt {
+                return None;
             }
-        }
-
-        let mut best = vec![None; tables.rules.len()];
-        while let Some(Reverse((cost, body))) = ready.pop() {
-            let rule = tables.body(body).rule;
-            if best[rule.index()].is_some() || cost.edits() > LONGEST_FILLER {
-                continue;
+            let mut cost = Cost::NOTHING;
+            for slot in (body.slots.clone()).filter(|&slot| tables.awaited(slot).is_none()) {
+                cost = cost + Cost::of_inserting(self.token(tables, tables.next(slot))?.1);
             }
-            best[rule.index()] = Some((cost, body));
-            for &slot in &tables.uses[rule.0] {
-                let user = tables.slots[slot as usize].body;
-                let (sum, missing) = &mut sums[user as usize];
-                (*sum, *missing) = (*sum + cost, *missing - 1);
-                if *missing == 0 {
-                    ready.push(Reverse((*sum, user)));
-                }
-            }
-        }
-        best
+            let uses = body.slots.clone().filter_map(|slot| tables.awaited(slot));
+            Some(CostedStep {
+                production: id,
+                rule: body.rule.index(),
+                cost,
+                uses: uses.map(RuleId::index),
+            })
+        });
+        let best = cheapest_steps(tables.rules.len(), steps, |one, other| one + other).into_iter();
+        best.map(|best| best.filter(|best| best.cost.edits() <= LONGEST_FILLER))
+            .collect()
     }
 }

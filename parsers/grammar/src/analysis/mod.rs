@@ -1,68 +1,15 @@
 //! Facts about a grammar's productions, each found in about linear time and without recursion.
+//!
+//! Engines and readers lay productions out in their own ways. So [`cheapest_steps`], [`FirstSets`] and
+//! [`graph`] know rules only by number, and serve every layout.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
+mod cheapest;
+mod first;
+pub mod graph;
 
 use crate::{Grammar, ProductionId, RuleId, Shape, Symbol, TerminalId};
-
-/// A rule's cheapest derivation.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Cheapest {
-    /// The sum of its terminals' costs, saturating.
-    pub cost: u32,
-    /// Its first step. Following these steps from any rule always ends.
-    pub production: ProductionId,
-}
-
-/// For each rule its cheapest derivation, or `None` if it can never finish.
-///
-/// A terminal with no cost is never used, nor is a production that is not `allowed`. This is Knuth's
-/// generalisation of Dijkstra's algorithm (1977).
-pub fn cheapest(
-    grammar: &Grammar,
-    cost: impl Fn(TerminalId) -> Option<u32>,
-    allowed: impl Fn(ProductionId) -> bool,
-) -> Vec<Option<Cheapest>> {
-    let mut users = vec![Vec::new(); grammar.rules().len()];
-    let mut waiting = vec![0u32; grammar.productions().len()];
-    let mut sums = vec![0u32; grammar.productions().len()];
-    let mut ready = BinaryHeap::new();
-
-    for (id, production) in grammar.productions().filter(|&(id, _)| allowed(id)) {
-        for &symbol in &production.symbols {
-            match symbol {
-                Symbol::Rule(rule) => {
-                    users[rule.index()].push(id);
-                    waiting[id.index()] += 1;
-                }
-                Symbol::Terminal(terminal) => match cost(terminal) {
-                    Some(cost) => sums[id.index()] = sums[id.index()].saturating_add(cost),
-                    None => waiting[id.index()] += 1,
-                },
-            }
-        }
-        if waiting[id.index()] == 0 {
-            ready.push(Reverse((sums[id.index()], id)));
-        }
-    }
-
-    let mut best = vec![None; users.len()];
-    while let Some(Reverse((cost, production))) = ready.pop() {
-        let rule = grammar[production].rule.index();
-        if best[rule].is_some() {
-            continue;
-        }
-        best[rule] = Some(Cheapest { cost, production });
-        for &user in &users[rule] {
-            sums[user.index()] = sums[user.index()].saturating_add(cost);
-            waiting[user.index()] -= 1;
-            if waiting[user.index()] == 0 {
-                ready.push(Reverse((sums[user.index()], user)));
-            }
-        }
-    }
-    best
-}
+pub use cheapest::{Cheapest, CostedStep, cheapest, cheapest_steps, cheapest_uses};
+pub use first::{Element, FirstSets, PlainProduction};
 
 /// For each rule, a way to derive nothing, if it has one. Conditions are taken to hold.
 pub fn nullable(grammar: &Grammar) -> Vec<Option<ProductionId>> {
@@ -98,18 +45,13 @@ pub fn finishing(grammar: &Grammar) -> Vec<bool> {
 
 /// For each rule, whether one of `roots` leads to it, through productions or conditions.
 pub fn reachable(grammar: &Grammar, roots: impl IntoIterator<Item = RuleId>) -> Vec<bool> {
-    let mut seen = vec![false; grammar.rules().len()];
-    let mut pending: Vec<RuleId> = roots.into_iter().collect();
-    while let Some(rule) = pending.pop() {
-        if std::mem::replace(&mut seen[rule.index()], true) {
-            continue;
-        }
-        let used = grammar[rule]
-            .productions()
-            .flat_map(|id| grammar[id].symbols.iter().copied());
-        pending.extend(used.chain(tested(grammar, rule)).filter_map(as_rule));
-    }
-    seen
+    let roots = roots.into_iter().map(|rule| rule.0);
+    graph::reachable(grammar.rules().len(), roots, |rule| {
+        let productions = grammar[RuleId(rule)].productions();
+        let used = productions.flat_map(|id| grammar[id].symbols.iter().copied());
+        let symbols = used.chain(tested(grammar, RuleId(rule)));
+        symbols.filter_map(as_rule).map(|rule| rule.0)
+    })
 }
 
 /// A cycle of rules, each of which can begin with the next, among the rules that are `included`.

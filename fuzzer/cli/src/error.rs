@@ -12,6 +12,9 @@ pub struct Error {
     kind: ErrorKind,
     message: String,
     offset: Option<usize>,
+    /// The faults of a grammar, kept so that the command line can show them in colour.
+    #[cfg_attr(not(feature = "cli"), expect(dead_code))]
+    pub(crate) diagnostics: Option<Box<GrammarError>>,
 }
 
 /// The sorts of [`Error`].
@@ -34,11 +37,16 @@ impl Error {
             kind,
             message: message.to_string(),
             offset: None,
+            diagnostics: None,
         }
     }
 
     pub(crate) fn of_grammar(error: GrammarError) -> Self {
-        Self::new(ErrorKind::Grammar, error)
+        let plain = Self::new(ErrorKind::Grammar, &error);
+        Self {
+            diagnostics: Some(Box::new(error)),
+            ..plain
+        }
     }
 
     pub(crate) fn of_parse(error: ParseError) -> Self {
@@ -62,7 +70,7 @@ impl Error {
         Self::new(kind, error)
     }
 
-    /// Its sort.
+    /// What sort of error this is.
     pub fn kind(&self) -> ErrorKind {
         self.kind
     }

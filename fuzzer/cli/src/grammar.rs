@@ -1,64 +1,56 @@
-//! Loading grammars, and parsing with them.
+//! A loaded grammar, and parsing with it.
 
 use std::fmt;
 use std::path::Path;
-use std::sync::{Arc, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, Mutex, OnceLock, PoisonError};
 
 use pleach_engines::Parser;
-use pleach_formats::Options;
 use pleach_inputs::Plan;
+use pleach_inputs::repair::Repairer;
 
-use crate::{Error, ErrorKind, Tree};
+use crate::{Error, GrammarBuilder, Tree};
 
 /// A grammar, ready for use. Clones are cheap, and threads may share one.
+///
+/// [`GrammarBuilder`] loads a grammar with another start rule or notation, or with overlays.
 #[derive(Clone)]
 pub struct Grammar(Arc<Shared>);
 
 struct Shared {
     lowered: Arc<pleach_grammar::Grammar>,
+    seeds: &'static [&'static [u8]],
     plan: OnceLock<Result<Arc<Plan>, Error>>,
-    /// Parsers that no thread is using, which keep their tables and buffers between inputs.
-    idle: Mutex<Vec<Parser>>,
+    parsers: Idle<Parser>,
+    repairers: Idle<Repairer>,
     #[cfg(any(feature = "arbitrary", feature = "proptest"))]
-    idle_generators: Mutex<Vec<pleach_inputs::Generator>>,
+    generators: Idle<pleach_inputs::Generator>,
 }
 
 impl Grammar {
     /// Reads a grammar file, in the notation that its extension and content show.
     pub fn load(path: impl AsRef<Path>) -> Result<Self, Error> {
-        pleach_formats::load(path.as_ref(), &Options::default())
-            .map(Self::new)
-            .map_err(Error::of_grammar)
+        GrammarBuilder::from_file(path).build()
     }
 
     /// Reads a grammar in pleach's own notation.
     pub fn from_text(text: &str) -> Result<Self, Error> {
-        pleach_formats::load_str(text)
-            .map(Self::new)
-            .map_err(Error::of_grammar)
+        GrammarBuilder::from_text(text).build()
     }
 
     /// One of the built-in grammars, such as `json` or `sql`.
     pub fn builtin(name: &str) -> Result<Self, Error> {
-        let unknown = || {
-            Error::new(
-                ErrorKind::Grammar,
-                format!(
-                    "`{name}` is not a built-in grammar; those are {}",
-                    builtin_names()
-                ),
-            )
-        };
-        Self::from_text(pleach_corpora::find(name).ok_or_else(unknown)?.grammar)
+        GrammarBuilder::builtin(name).build()
     }
 
-    fn new(lowered: pleach_grammar::Grammar) -> Self {
+    pub(crate) fn new(lowered: pleach_grammar::Grammar, seeds: &'static [&'static [u8]]) -> Self {
         Self(Arc::new(Shared {
             lowered: Arc::new(lowered),
+            seeds,
             plan: OnceLock::new(),
-            idle: Mutex::default(),
+            parsers: Idle::new(),
+            repairers: Idle::new(),
             #[cfg(any(feature = "arbitrary", feature = "proptest"))]
-            idle_generators: Mutex::default(),
+            generators: Idle::new(),
         }))
     }
 
@@ -72,11 +64,15 @@ impl Grammar {
             .collect()
     }
 
-    /// The tree of an input. Of an ambiguous input it is always the same one.
+    /// The seeds that come with a built-in grammar; any other grammar has none. With an overlay or
+    /// another start rule, the grammar may reject some of these seeds.
+    pub fn seeds(&self) -> &'static [&'static [u8]] {
+        self.0.seeds
+    }
+
+    /// The tree of an input. An ambiguous input always gets the same tree.
     pub fn parse(&self, input: &[u8]) -> Result<Tree, Error> {
-        let mut parser = self.parser();
-        let parsed = parser.parse(input);
-        lock(&self.0.idle).push(parser);
+        let parsed = self.with_parser(|parser| parser.parse(input));
         Ok(Tree {
             grammar: self.lowered().clone(),
             flat: parsed.map_err(Error::of_parse)?,
@@ -87,29 +83,36 @@ impl Grammar {
         &self.0.lowered
     }
 
-    pub(crate) fn parser(&self) -> Parser {
-        let idle = lock(&self.0.idle).pop();
-        idle.unwrap_or_else(|| Parser::new(self.lowered().clone()))
-    }
-
-    /// Lends a generator, for those who have nowhere to keep one between inputs.
-    #[cfg(any(feature = "arbitrary", feature = "proptest"))]
-    pub(crate) fn with_generator<T>(
-        &self,
-        work: impl FnOnce(&mut pleach_inputs::Generator) -> Result<T, pleach_inputs::GenerateError>,
-    ) -> Result<T, Error> {
-        let (plan, idle) = (self.plan()?, lock(&self.0.idle_generators).pop());
-        let mut generator = idle.unwrap_or_else(|| pleach_inputs::Generator::new(plan));
-        let result = work(&mut generator);
-        lock(&self.0.idle_generators).push(generator);
-        result.map_err(Error::of_generation)
-    }
-
+    /// The grammar's tables for generating and mutating, which are built on first use.
     pub(crate) fn plan(&self) -> Result<Arc<Plan>, Error> {
         self.0
             .plan
             .get_or_init(|| Plan::new(self.0.lowered.clone()).map_err(Error::of_generation))
             .clone()
+    }
+
+    pub(crate) fn with_parser<T>(&self, work: impl FnOnce(&mut Parser) -> T) -> T {
+        (self.0.parsers).lend(|| Parser::new(self.lowered().clone()), work)
+    }
+
+    pub(crate) fn with_repairer<T>(
+        &self,
+        work: impl FnOnce(&mut Repairer) -> T,
+    ) -> Result<T, Error> {
+        let plan = self.plan()?;
+        let new = || self.with_parser(|parser| Repairer::new(plan, parser));
+        Ok(self.0.repairers.lend(new, work))
+    }
+
+    /// Lends a generator to a caller that has nowhere to keep a generator between inputs.
+    #[cfg(any(feature = "arbitrary", feature = "proptest"))]
+    pub(crate) fn with_generator<T>(
+        &self,
+        work: impl FnOnce(&mut pleach_inputs::Generator) -> Result<T, pleach_inputs::GenerateError>,
+    ) -> Result<T, Error> {
+        let plan = self.plan()?;
+        let result = (self.0.generators).lend(|| pleach_inputs::Generator::new(plan), work);
+        result.map_err(Error::of_generation)
     }
 }
 
@@ -122,14 +125,21 @@ impl fmt::Debug for Grammar {
     }
 }
 
-fn lock<T>(idle: &Mutex<T>) -> MutexGuard<'_, T> {
-    idle.lock().unwrap_or_else(PoisonError::into_inner)
-}
+/// Tools that no thread is using. They are kept because their tables and buffers serve the next input.
+struct Idle<T>(Mutex<Vec<T>>);
 
-pub(crate) fn builtin_names() -> String {
-    pleach_corpora::all()
-        .iter()
-        .map(|builtin| builtin.name)
-        .collect::<Vec<_>>()
-        .join(", ")
+impl<T> Idle<T> {
+    fn new() -> Self {
+        Self(Mutex::default())
+    }
+
+    /// Runs `work` on an idle tool, or on a `new` tool if none is idle. No lock is held meanwhile.
+    fn lend<R>(&self, new: impl FnOnce() -> T, work: impl FnOnce(&mut T) -> R) -> R {
+        let tools = || self.0.lock().unwrap_or_else(PoisonError::into_inner);
+        let idle = tools().pop();
+        let mut tool = idle.unwrap_or_else(new);
+        let result = work(&mut tool);
+        tools().push(tool);
+        result
+    }
 }

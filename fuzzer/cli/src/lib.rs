@@ -1,4 +1,4 @@
-//! Load a grammar, parse inputs into trees, and generate and mutate inputs.
+//! Load a grammar, parse inputs into trees, and generate, mutate, repair and reduce inputs.
 //!
 //! This is the library side of pleach, a grammar-based fuzzer. With `default-features = false` it
 //! leaves out the command line, and LibAFL and Z3 with it. The feature `proptest` adds a module of
@@ -30,6 +30,7 @@
 
 #[cfg(feature = "arbitrary")]
 mod arbitrary;
+mod builder;
 mod error;
 mod generator;
 mod grammar;
@@ -38,14 +39,19 @@ pub mod libfuzzer;
 mod mutator;
 #[cfg(feature = "proptest")]
 pub mod proptest;
+mod reduce;
+mod repair;
 #[cfg(feature = "proptest")]
 mod shrinker;
 mod tree;
 
+pub use builder::GrammarBuilder;
 pub use error::{Error, ErrorKind};
 pub use generator::{Cover, Generator, NearMiss};
 pub use grammar::Grammar;
 pub use mutator::Mutator;
+pub use reduce::reduce;
+pub use repair::Repair;
 pub use tree::{Node, Tree};
 
 // The two binaries share this. It is no part of the library.

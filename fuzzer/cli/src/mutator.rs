@@ -49,15 +49,25 @@ impl Mutator {
 
     /// A mutant of one of the seeds. It fails if there is no seed, or no way to change one.
     pub fn mutate(&mut self) -> Result<Vec<u8>, Error> {
-        let mutant = self
-            .inner
-            .recombine(&mut self.random, &self.pool, self.max_len)
-            .map(<[u8]>::to_vec);
-        mutant.ok_or_else(|| {
-            Error::new(
-                ErrorKind::NoInput,
-                "no seed has a valid mutant that is short enough",
-            )
-        })
+        let mutant = (self.inner).recombine(&mut self.random, &self.pool, self.max_len);
+        let message = "no seed has a valid mutant that is short enough";
+        (mutant.map(<[u8]>::to_vec)).ok_or_else(|| Error::new(ErrorKind::NoInput, message))
+    }
+
+    /// A mutant of one given input, which must be in the language. Seeds give fragments to splice in,
+    /// but none is needed, and the input does not become a seed.
+    ///
+    /// ```
+    /// let json = pleach::Grammar::builtin("json")?;
+    /// let mutant = pleach::Mutator::new(&json, 7)?.mutate_input(b"[1, true]")?;
+    /// assert!(json.parse(&mutant).is_ok() && mutant != b"[1, true]");
+    /// # Ok::<(), pleach::Error>(())
+    /// ```
+    pub fn mutate_input(&mut self, input: &[u8]) -> Result<Vec<u8>, Error> {
+        let parent = self.inner.index(self.grammar.parse(input)?.flat);
+        let mutant =
+            (self.inner).valid_mutant(&mut self.random, Some(&parent), &self.pool, self.max_len);
+        let message = "the input has no valid mutant that is short enough";
+        (mutant.map(<[u8]>::to_vec)).ok_or_else(|| Error::new(ErrorKind::NoInput, message))
     }
 }

@@ -1,14 +1,14 @@
-//! The reducer, turned inside out: it hands over one valid candidate at a time, and waits for the verdict.
+//! The reducer as a property test drives it: one valid candidate at a time, each awaiting a verdict.
 //!
-//! The reducer calls its judge, where a property test wants to call the reducer. So it runs on a thread
-//! of its own, which is only started once an input has failed, and ends when the shrinker is dropped.
+//! The reducer calls a predicate, whereas a property test wants to call the reducer. The reducer
+//! therefore runs on its own thread, which starts once an input has failed and ends with the shrinker.
 
 use std::sync::mpsc::{Receiver, Sender, channel};
 
-use pleach_inputs::reduce::{self, Verdict};
-use pleach_inputs::{Lengths, Mutator};
+use pleach_inputs::Lengths;
 
 use crate::Grammar;
+use crate::reduce::reduce_until;
 
 #[derive(Debug)]
 pub(crate) struct Shrinker {
@@ -37,32 +37,18 @@ impl Shrinker {
     }
 
     fn start(&self, input: Vec<u8>) -> Option<(Sender<bool>, Receiver<Vec<u8>>)> {
-        let (grammar, plan) = (self.grammar.clone(), self.grammar.plan().ok()?);
+        let (grammar, valid) = (self.grammar.clone(), self.grammar.clone());
         let lengths = self.lengths.min..=self.lengths.max;
         let ((verdicts, heard), (offered, candidates)) = (channel(), channel());
 
-        let mut judge = move |batch: &[Vec<u8>]| {
-            for (index, candidate) in batch.iter().enumerate() {
-                if !lengths.contains(&candidate.len()) || grammar.parse(candidate).is_err() {
-                    continue;
-                }
-                match offered
-                    .send(candidate.clone())
-                    .ok()
-                    .and_then(|()| heard.recv().ok())
-                {
-                    Some(true) => return Verdict::Keeps(index),
-                    Some(false) => {}
-                    None => return Verdict::Stop,
-                }
+        let predicate = move |candidate: &[u8]| {
+            if !lengths.contains(&candidate.len()) || valid.parse(candidate).is_err() {
+                return Some(false);
             }
-            Verdict::Loses
+            offered.send(candidate.to_vec()).ok()?;
+            heard.recv().ok()
         };
-        let mut parser = self.grammar.parser();
-        let work = move || {
-            let tools = Some((&mut parser, &mut Mutator::new(plan)));
-            reduce::fully(input, tools, 1, &mut judge);
-        };
+        let work = move || _ = reduce_until(Some(&grammar), &input, predicate);
         let thread = std::thread::Builder::new().name("pleach-shrinker".to_owned());
         thread.spawn(work).ok().map(|_| (verdicts, candidates))
     }

@@ -1,6 +1,6 @@
 //! The library, beyond the example in its documentation.
 
-use pleach::{ErrorKind, Generator, Grammar, Mutator};
+use pleach::{ErrorKind, Generator, Grammar, GrammarBuilder, Mutator};
 
 #[test]
 fn errors_have_a_kind_and_a_place() {
@@ -89,5 +89,81 @@ fn constraints_hold_in_the_library_too() {
             length.parse(),
             Ok(digits.trim_end_matches('=').len() * 3 / 4)
         );
+    }
+}
+
+#[test]
+fn overlays_stack_on_any_notation_and_may_give_the_start_rule() {
+    let folder = tempfile::tempdir().unwrap();
+    let (base, overlay) = (folder.path().join("base.txt"), folder.path().join("more"));
+    std::fs::write(&base, "grammar G; s : WORD+ ; WORD : 'a' ;").unwrap();
+    std::fs::write(&overlay, r#"WORD = "b" ; pair = s "," s ;"#).unwrap();
+    let accepts = |builder: &GrammarBuilder, input: &str| {
+        builder.build().unwrap().parse(input.as_bytes()).is_ok()
+    };
+
+    let plain = GrammarBuilder::from_file(&base).notation("antlr");
+    assert!(accepts(&plain, "aa") && !accepts(&plain, "b"));
+    let pairs = plain.overlay_file(&overlay).start("pair");
+    assert!(accepts(&pairs, "bb,b") && !accepts(&pairs, "a,a") && !accepts(&pairs, "b"));
+    let stacked = pairs.overlay_text(r#"extend pair = "none" ;"#);
+    assert!(accepts(&stacked, "none") && accepts(&stacked, "b,b"));
+    assert!(accepts(&stacked.start("s"), "b"));
+}
+
+#[test]
+fn a_bad_choice_for_a_grammar_is_an_error_that_names_it() {
+    let json = || GrammarBuilder::builtin("json");
+    for (builder, named) in [
+        (json().start("absent"), "absent"),
+        (json().notation("cobol"), "`cobol`"),
+        (json().overlay_file("no/such.pleach"), "no/such.pleach"),
+        (json().overlay_text("\nvalue = ( ;"), "overlay.pleach:2"),
+        (json().overlay_text("%bytes ;"), "cannot be joined"),
+        (GrammarBuilder::builtin("cobol"), "`cobol`"),
+    ] {
+        let error = builder.build().unwrap_err();
+        assert_eq!(error.kind(), ErrorKind::Grammar);
+        assert!(error.to_string().contains(named), "{error}");
+    }
+}
+
+#[test]
+fn a_given_input_is_the_parent_of_its_mutants_and_seeds_give_fragments() {
+    let grammar = Grammar::from_text(r#"s = "<" w ">" | "(" w ")" @0 ; w = [a-z]{12} ;"#).unwrap();
+    let mut mutator = Mutator::new(&grammar, 1).unwrap();
+    mutator.add_seed(b"<fromtheseeds>").unwrap();
+    let mutants = (0..100).map(|_| mutator.mutate_input(b"(giventoalter)").unwrap());
+    let mutants: Vec<_> = mutants.collect();
+    assert!(mutants.iter().all(|it| grammar.parse(it).is_ok()));
+    assert!(mutants.iter().any(|it| it == b"(fromtheseeds)"));
+    assert!(mutants.iter().all(|it| it != b"(giventoalter)"));
+
+    let error = mutator.mutate_input(b"(short)").unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Rejected);
+}
+
+#[test]
+fn repair_keeps_a_valid_seed_and_mends_a_broken_one() {
+    for name in ["json", "sql", "png"] {
+        let grammar = Grammar::builtin(name).unwrap();
+        let seed = grammar.seeds()[0];
+        let kept = grammar.repair(seed).unwrap();
+        assert!(kept.bytes == seed && kept.edits == 0);
+
+        let mended = grammar.repair(&[b"\x01", seed].concat()).unwrap();
+        assert!(mended.edits > 0 && grammar.parse(&mended.bytes).is_ok());
+    }
+}
+
+#[test]
+fn reducing_takes_an_invalid_input_but_not_an_uninteresting_one() {
+    let json = Grammar::builtin("json").unwrap();
+    let has_mark = |input: &[u8]| input.contains(&b'@');
+    assert_eq!(json.reduce(b"[1, [2, @], {", has_mark).unwrap(), b"@");
+    assert_eq!(json.reduce(b"[1]", |_| true).unwrap(), b"");
+
+    for error in [json.reduce(b"[]", has_mark), pleach::reduce(b"", has_mark)] {
+        assert_eq!(error.unwrap_err().kind(), ErrorKind::NoInput);
     }
 }

@@ -3,18 +3,26 @@
 use pleach_grammar::spec::{Expr, Form, Spec};
 use pleach_grammar::{Diagnostic, FileId};
 
+use crate::Notation;
 use crate::files::Files;
 use crate::quoted::{self, Escapes};
 use crate::scanner::Scanner;
 use crate::syntax::{Result, Syntax, is_word, line_comment, skip_blanks};
 use crate::{build, rules};
 
+pub(crate) const NOTATION: Notation = Notation {
+    name: "gbnf",
+    extensions: &["gbnf"],
+    recognise,
+    read,
+};
+
 struct Reader<'a> {
     scanner: Scanner<'a>,
     spec: &'a mut Spec,
 }
 
-pub(crate) fn recognise(text: &str) -> bool {
+fn recognise(text: &str) -> bool {
     let mut roots = text.lines().filter_map(|line| line.strip_prefix("root"));
     roots.any(|rest| rest.trim_start().starts_with("::="))
 }

@@ -22,10 +22,10 @@ mod unspelt;
 mod write;
 mod yacc;
 
-use std::path::Path;
+use std::path::{Path, PathBuf};
 use std::{panic, thread};
 
-use pleach_grammar::spec::Spec;
+use pleach_grammar::spec::{Name, Spec};
 use pleach_grammar::{Diagnostic, FileId, Grammar, GrammarError, Sources, Span};
 
 use files::Files;
@@ -40,6 +40,29 @@ pub struct Options {
     pub start: Option<String>,
     /// The notation, in place of the one that the extension and content suggest.
     pub notation: Option<Notation>,
+    /// Overlays, each read as if it began by importing the grammar and the overlays before it.
+    pub overlays: Vec<Overlay>,
+}
+
+/// Statements in our notation that change a grammar.
+#[derive(Clone, Debug)]
+pub enum Overlay {
+    /// A file of statements.
+    File(PathBuf),
+    /// The statements themselves. Their imports start from the current folder.
+    Text(String),
+}
+
+impl Overlay {
+    fn apply(&self, spec: &mut Spec) -> Result<(), Diagnostic> {
+        const NAME: &str = "overlay.pleach";
+        let (path, file) = match self {
+            Self::File(path) => (path.as_path(), spec.sources.read(path)?),
+            Self::Text(text) => (Path::new(NAME), spec.sources.add(NAME, text.as_bytes())?),
+        };
+        pleach::prepare_as_base(spec);
+        pleach::read(spec, file, &mut Files::new(path))
+    }
 }
 
 /// Reads a grammar file.
@@ -63,21 +86,26 @@ fn read(
     open: impl FnOnce(&mut Sources) -> Result<FileId, Diagnostic>,
 ) -> Result<Grammar, GrammarError> {
     // A reader that needs to know the start rule finds it here, with no place, and may respell it.
+    // With overlays no reader is told, since the start rule may be an overlay's.
     let asked = (options.start.as_ref()).map(|start| build::name(start, Span::default()));
     let mut spec = Spec {
-        start: asked.clone(),
+        start: asked.clone().filter(|_| options.overlays.is_empty()),
         ..Spec::default()
     };
     open(&mut spec.sources)
         .and_then(|file| {
             let detected = || Notation::detect(path, spec.sources.text(file));
             let notation = options.notation.unwrap_or_else(detected);
-            with_deep_stack(|| notation.read(&mut spec, file, &mut Files::new(path)))
+            with_deep_stack(|| {
+                notation.read(&mut spec, file, &mut Files::new(path))?;
+                (options.overlays.iter()).try_for_each(|overlay| overlay.apply(&mut spec))
+            })
         })
         .map_err(|error| GrammarError::new(&spec.sources, error))?;
 
     if asked.is_some() {
-        spec.start = (spec.start.filter(|start| start.span == Span::default())).or(asked);
+        let is_respelt = |it: &Name| options.overlays.is_empty() && it.span == Span::default();
+        spec.start = spec.start.filter(is_respelt).or(asked);
         spec.start_is_guess = false;
     }
     pleach::names::make_legal(&mut spec);

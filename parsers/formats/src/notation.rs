@@ -8,106 +8,35 @@ use pleach_grammar::spec::Spec;
 use pleach_grammar::{Alphabet, Diagnostic, FileId};
 
 use crate::files::Files;
-use crate::{abnf, ebnf, gbnf, json, lark, pest, yacc};
+use crate::{ebnf, json, yacc};
 
-/// A way of writing grammars.
+/// A way of writing grammars. Each reader has one as its `NOTATION`, which [`Notation::ALL`] lists.
 #[derive(Clone, Copy)]
 pub struct Notation {
-    name: &'static str,
+    /// What `--from` calls the notation.
+    pub(crate) name: &'static str,
     /// In lower case, without the dot. Notations that share one are told apart by `recognise`.
-    extensions: &'static [&'static str],
+    pub(crate) extensions: &'static [&'static str],
     /// A quick look at a file's text, which should seldom say yes to another notation's.
-    recognise: fn(&str) -> bool,
-    read: Read,
+    pub(crate) recognise: fn(&str) -> bool,
+    pub(crate) read: Read,
 }
 
 /// Fills a spec that so far holds only sources, and the start rule if one was asked for.
 type Read = fn(&mut Spec, FileId, &mut Files) -> Result<(), Diagnostic>;
 
 impl Notation {
-    /// Our own notation.
-    pub const PLEACH: Self = Self {
-        name: "pleach",
-        extensions: &["pleach"],
-        recognise: |_| false,
-        read: crate::pleach::read,
-    };
-
-    /// ANTLR 4.
-    pub const ANTLR: Self = Self {
-        name: "antlr",
-        extensions: &["g4", "g"],
-        recognise: crate::antlr::recognise,
-        read: crate::antlr::read,
-    };
-
-    /// ABNF, as in RFCs.
-    pub const ABNF: Self = Self {
-        name: "abnf",
-        extensions: &["abnf"],
-        recognise: abnf::recognise,
-        read: abnf::read,
-    };
-
-    /// pest.
-    pub const PEST: Self = Self {
-        name: "pest",
-        extensions: &["pest"],
-        recognise: pest::recognise,
-        read: pest::read,
-    };
-
-    /// Lark.
-    pub const LARK: Self = Self {
-        name: "lark",
-        extensions: &["lark"],
-        recognise: lark::recognise,
-        read: lark::read,
-    };
-
-    /// yacc and bison.
-    pub const YACC: Self = Self {
-        name: "yacc",
-        extensions: &["y", "yy", "ypp", "y++", "yxx", "yacc", "bison"],
-        recognise: yacc::recognise,
-        read: yacc::read,
-    };
-
-    /// EBNF: the W3C's if it has `::=`, and otherwise that of ISO 14977.
-    pub const EBNF: Self = Self {
-        name: "ebnf",
-        extensions: &["ebnf", "bnf"],
-        recognise: ebnf::recognise,
-        read: ebnf::read,
-    };
-
-    /// llama.cpp's GBNF.
-    pub const GBNF: Self = Self {
-        name: "gbnf",
-        extensions: &["gbnf"],
-        recognise: gbnf::recognise,
-        read: gbnf::read,
-    };
-
-    /// The grammars of fzero, Grammar-Mutator, Nautilus and the Fuzzing Book.
-    pub const JSON: Self = Self {
-        name: "json",
-        extensions: &["json", "py"],
-        recognise: json::recognise,
-        read: |spec, file, _| json::read(spec, file, None, None),
-    };
-
     /// Every notation. Where the extension says nothing, the first to recognise a file reads it.
     pub const ALL: &[Self] = &[
-        Self::PLEACH,
-        Self::ANTLR,
-        Self::YACC,
-        Self::JSON,
-        Self::GBNF,
-        Self::LARK,
-        Self::PEST,
-        Self::ABNF,
-        Self::EBNF,
+        crate::pleach::NOTATION,
+        crate::antlr::NOTATION,
+        yacc::NOTATION,
+        json::NOTATION,
+        crate::gbnf::NOTATION,
+        crate::lark::NOTATION,
+        crate::pest::NOTATION,
+        crate::abnf::NOTATION,
+        ebnf::NOTATION,
         Self::dialect("bison", &[], yacc::read),
         Self::dialect("w3c", &[], ebnf::w3c::read),
         Self::dialect("iso", &["isoebnf"], ebnf::iso::read),
@@ -117,7 +46,7 @@ impl Notation {
         Self::dialect("grammar-mutator", &[], |spec, file, _| {
             json::read(spec, file, Some(Alphabet::Bytes), None)
         }),
-        Self::dialect("nautilus", &[], Self::JSON.read),
+        Self::dialect("nautilus", &[], json::NOTATION.read),
         Self::dialect("fuzzingbook", &[], |spec, file, _| {
             json::read(spec, file, None, Some(false))
         }),
@@ -153,7 +82,10 @@ impl Notation {
 
         let recognises = |notation: &Self| (notation.recognise)(text);
         match claimants[..] {
-            [] => all.clone().find(recognises).unwrap_or(Self::PLEACH),
+            [] => all
+                .clone()
+                .find(recognises)
+                .unwrap_or(crate::pleach::NOTATION),
             [only] => only,
             [first, ..] => claimants.into_iter().find(recognises).unwrap_or(first),
         }

@@ -6,14 +6,15 @@ use std::sync::Arc;
 use clap::Args;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use pleach_corpora::Builtin;
-use pleach_formats::{Notation, Options};
+use pleach_formats::Notation;
 use pleach_grammar::{Diagnostic, Grammar};
 
 use super::outcome::{Failure, Outcome};
 use super::terminal;
+use crate::{ErrorKind, GrammarBuilder};
 
 /// With more warnings than this about its rules, a grammar gets one line for them all.
-const MOST_RULE_WARNINGS: usize = 2;
+const MAX_RULE_WARNINGS: usize = 2;
 
 /// How to read a grammar.
 #[derive(Args)]
@@ -36,13 +37,19 @@ fn notations() -> impl TypedValueParser<Value = Notation> {
 
 impl GrammarOptions {
     /// Loads a grammar with which to read or make text, and prints its warnings.
-    pub(super) fn load(&self, argument: &Path) -> Outcome<Arc<Grammar>> {
-        let grammar = self.load_quietly(argument)?;
-        pleach_formats::require_spellings(&grammar)?;
+    pub(super) fn open(&self, argument: &Path) -> Outcome<crate::Grammar> {
+        let builder = self.builder(argument)?;
+        let lowered = builder.read()?;
+        pleach_formats::require_spellings(&lowered)?;
         #[cfg(feature = "z3")]
-        let grammar = super::systems::solve(grammar)?;
-        self.report(&grammar);
-        Ok(grammar)
+        let lowered = super::systems::solve(lowered)?;
+        self.report(&lowered);
+        Ok(builder.finish(lowered))
+    }
+
+    /// As [`Self::open`], for a verb that reads the lowered productions.
+    pub(super) fn load(&self, argument: &Path) -> Outcome<Arc<Grammar>> {
+        Ok(self.open(argument)?.lowered().clone())
     }
 
     /// These options again, for a command to paste.
@@ -76,7 +83,7 @@ impl GrammarOptions {
     fn warn(&self, grammar: &Grammar) {
         let all = grammar.warnings();
         let from_reader = grammar.spec().warnings.len();
-        let is_brief = !self.warnings && all.len() - from_reader > MOST_RULE_WARNINGS;
+        let is_brief = !self.warnings && all.len() - from_reader > MAX_RULE_WARNINGS;
         let (shown, counted) = all.split_at(if is_brief { from_reader } else { all.len() });
 
         self.show(grammar, shown);
@@ -88,35 +95,41 @@ impl GrammarOptions {
         }
     }
 
+    /// Loads a grammar to analyse or convert. It prints nothing, and tokens may lack a spelling.
     pub(super) fn load_quietly(&self, argument: &Path) -> Outcome<Arc<Grammar>> {
-        let options = Options {
-            start: self.start.clone(),
-            notation: self.from,
-        };
-        let grammar = match builtin(argument) {
-            Some(builtin) => {
-                let name = format!("{}.pleach", builtin.name);
-                let options = Options {
-                    notation: None,
-                    ..options
-                };
-                pleach_formats::load_bytes(&name, builtin.grammar.as_bytes(), &options)?
-            }
-            None if argument.is_file()
-                || argument.extension().is_some()
-                || argument.components().count() > 1 =>
-            {
-                pleach_formats::load(argument, &options)?
-            }
+        Ok(Arc::new(self.builder(argument)?.read()?))
+    }
+
+    fn builder(&self, argument: &Path) -> Outcome<GrammarBuilder> {
+        let looks_like_a_path = argument.extension().is_some() || argument.components().count() > 1;
+        let mut builder = match builtin(argument) {
+            Some(builtin) => GrammarBuilder::builtin(builtin.name),
+            None if argument.is_file() || looks_like_a_path => GrammarBuilder::from_file(argument),
             None => {
-                let (name, builtins) = (terminal::path(argument), crate::grammar::builtin_names());
+                let (name, builtins) = (terminal::path(argument), crate::builder::builtin_names());
                 let message = format!(
                     "{name} is neither a grammar file nor a built-in; those are {builtins}"
                 );
                 return Err(Failure::unusable(message));
             }
         };
-        Ok(Arc::new(grammar))
+        if let Some(rule) = &self.start {
+            builder = builder.start(rule);
+        }
+        if let Some(notation) = self.from {
+            builder = builder.notation(notation.name());
+        }
+        Ok(builder)
+    }
+}
+
+impl From<crate::Error> for Failure {
+    fn from(error: crate::Error) -> Self {
+        match error.diagnostics {
+            Some(diagnostics) => Self::Grammar(*diagnostics),
+            None if error.kind() == ErrorKind::Limit => Self::limit(error),
+            None => Self::unusable(error),
+        }
     }
 }
 

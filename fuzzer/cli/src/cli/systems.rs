@@ -1,6 +1,5 @@
 //! Has Z3 solve, once and before any input is made, the relations that cannot be computed.
 
-use std::sync::Arc;
 use std::time::Duration;
 
 use pleach_grammar::{Diagnostic, Grammar, GrammarError};
@@ -15,7 +14,7 @@ const SOLUTIONS: usize = 64;
 const TIME: Duration = Duration::from_secs(10);
 
 /// Gives a grammar the solutions of its systems. It fails if one has none. Without Z3, the grammar stays as it is.
-pub(super) fn solve(mut grammar: Arc<Grammar>) -> Outcome<Arc<Grammar>> {
+pub(super) fn solve(mut grammar: Grammar) -> Outcome<Grammar> {
     let Some(constraints) = grammar.constraints().filter(|it| !it.systems.is_empty()) else {
         return Ok(grammar);
     };
@@ -59,8 +58,6 @@ pub(super) fn solve(mut grammar: Arc<Grammar>) -> Outcome<Arc<Grammar>> {
         }
         all.push(solutions.unwrap_or_default());
     }
-    Arc::get_mut(&mut grammar)
-        .expect("it has just been loaded")
-        .set_solutions(all);
+    grammar.set_solutions(all);
     Ok(grammar)
 }

@@ -203,7 +203,19 @@ impl Mutator {
         pool: &Pool,
         max_len: Option<usize>,
     ) -> Option<&[u8]> {
-        let max_len = max_len.unwrap_or(Lengths::DEFAULT_MAX.max(2 * pool.longest()));
+        self.valid_mutant(random, None, pool, max_len)
+    }
+
+    /// As [`Self::recombine`], but a mutant of `parent` if that is given. It need not be in the pool.
+    pub fn valid_mutant(
+        &mut self,
+        random: &mut Random,
+        parent: Option<&IndexedTree>,
+        pool: &Pool,
+        max_len: Option<usize>,
+    ) -> Option<&[u8]> {
+        let longest = pool.longest().max(parent.map_or(0, |it| it.bytes().len()));
+        let max_len = max_len.unwrap_or(Lengths::DEFAULT_MAX.max(2 * longest));
         self.generator.writer().checking = true;
         let found = (0..MOST_TRIES).any(|_| {
             // Recombining is the point, so a splice is as likely as several of the others.
@@ -214,7 +226,7 @@ impl Mutator {
             };
             let mutations = [draw(), draw(), draw()];
             let count = 1 + random.skewed(2);
-            pool.flawless_seed(random)
+            (parent.or_else(|| pool.flawless_seed(random)))
                 .is_some_and(|seed| self.write(random, seed, pool, &mutations[..count], max_len))
                 && self.generator.passes_parser()
         });

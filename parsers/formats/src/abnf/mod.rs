@@ -10,12 +10,20 @@ use pleach_grammar::spec::{Expr, Form, Name, Spec};
 use pleach_grammar::{Alphabet, Diagnostic, FileId, Set, Span};
 use rustc_hash::FxHashMap;
 
+use crate::Notation;
 use crate::files::Files;
 use crate::quoted::{self, Escapes};
 use crate::scanner::Scanner;
 use crate::syntax::{Count, Result, Syntax, line_comment, number};
 use crate::{build, rules};
 use layout::{Line, is_name};
+
+pub(crate) const NOTATION: Notation = Notation {
+    name: "abnf",
+    extensions: &["abnf"],
+    recognise,
+    read,
+};
 
 /// How many expressions the item of a `#` list may have.
 const MAX_LIST_ITEM: usize = 1000;
@@ -33,7 +41,7 @@ struct Reader<'a> {
     is_unfinished: bool,
 }
 
-pub(crate) fn recognise(text: &str) -> bool {
+fn recognise(text: &str) -> bool {
     // Other notations with `=` end their rules with `;` or put them in braces.
     let heads = text
         .lines()

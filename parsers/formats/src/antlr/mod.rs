@@ -15,8 +15,16 @@ use std::path::PathBuf;
 use pleach_grammar::spec::{Name, Spec};
 use pleach_grammar::{Diagnostic, FileId, Span};
 
+use crate::Notation;
 use crate::files::Files;
 use syntax::{File, Kind, Reader, Rule};
+
+pub(crate) const NOTATION: Notation = Notation {
+    name: "antlr",
+    extensions: &["g4", "g"],
+    recognise,
+    read,
+};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -32,7 +40,7 @@ struct Gathered {
 }
 
 /// Whether a text begins as an ANTLR grammar does.
-pub(crate) fn recognise(text: &str) -> bool {
+fn recognise(text: &str) -> bool {
     Reader::new(text, FileId::default(), None).header().is_ok()
 }
 

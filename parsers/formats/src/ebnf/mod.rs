@@ -7,10 +7,18 @@ pub(crate) mod w3c;
 use pleach_grammar::FileId;
 use pleach_grammar::spec::Spec;
 
+use crate::Notation;
 use crate::files::Files;
 use crate::syntax::Result;
 
-pub(crate) fn recognise(text: &str) -> bool {
+pub(crate) const NOTATION: Notation = Notation {
+    name: "ebnf",
+    extensions: &["ebnf", "bnf"],
+    recognise,
+    read,
+};
+
+fn recognise(text: &str) -> bool {
     w3c::recognise(text) || iso::recognise(text)
 }
 

@@ -11,12 +11,20 @@ use pleach_grammar::spec::{Alternative, Expr, Form, Name, Spec};
 use pleach_grammar::{Alphabet, Diagnostic, FileId, Span};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::Notation;
 use crate::scanner::Scanner;
 use crate::syntax::{Result, is_word};
 use crate::{build, rules};
 use value::{Data, Value};
 
-pub(crate) fn recognise(text: &str) -> bool {
+pub(crate) const NOTATION: Notation = Notation {
+    name: "json",
+    extensions: &["json", "py"],
+    recognise,
+    read: |spec, file, _| read(spec, file, None, None),
+};
+
+fn recognise(text: &str) -> bool {
     let mut marks = text.chars().filter(|next| !next.is_whitespace());
     let opening: String = marks.by_ref().take(3).collect();
     ["{\"<", "{'<", "[[\""].contains(&opening.as_str())

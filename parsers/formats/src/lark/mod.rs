@@ -16,6 +16,7 @@ use pleach_grammar::spec::{Alternative, Definition, Expr, Form, Spec};
 use pleach_grammar::{Diagnostic, FileId, Span};
 use rustc_hash::FxHashMap;
 
+use crate::Notation;
 use crate::build;
 use crate::files::Files;
 use crate::regular::{Automaton, FirstMatch, Regex};
@@ -23,6 +24,13 @@ use crate::rules::{self, Rules};
 use crate::syntax::Result;
 use collisions::Collisions;
 use expansion::Terminal;
+
+pub(crate) const NOTATION: Notation = Notation {
+    name: "lark",
+    extensions: &["lark"],
+    recognise,
+    read,
+};
 
 const START: &str = "start";
 
@@ -39,7 +47,7 @@ struct Matcher {
     exact: Option<FirstMatch>,
 }
 
-pub(crate) fn recognise(text: &str) -> bool {
+fn recognise(text: &str) -> bool {
     text.lines().any(|line| {
         let directive = ["%import ", "%ignore "]
             .iter()

@@ -10,12 +10,20 @@ use pleach_grammar::spec::{Definition, Expr, Form, Spec};
 use pleach_grammar::{FileId, Set, Span};
 use rustc_hash::FxHashSet;
 
+use crate::Notation;
 use crate::build;
 use crate::files::Files;
 use crate::rules::Rules;
 use crate::scanner::Scanner;
 use crate::syntax::{Count, Result};
 use syntax::Spacing;
+
+pub(crate) const NOTATION: Notation = Notation {
+    name: "pest",
+    extensions: &["pest"],
+    recognise,
+    read,
+};
 
 /// The rules that may stand between any two items.
 const IMPLICIT: [&str; 2] = ["WHITESPACE", "COMMENT"];
@@ -36,7 +44,7 @@ struct Lowering<'a> {
     items: Vec<Definition>,
 }
 
-pub(crate) fn recognise(text: &str) -> bool {
+fn recognise(text: &str) -> bool {
     let mut bodies = text.lines().filter_map(|line| line.split_once('='));
     let is_braced = |body: &str| {
         body.trim_start()

@@ -11,13 +11,22 @@ mod terminal;
 use pleach_grammar::spec::{
     Associativity, Command, Definition, Form, Level, MAIN_MODE, Name, Role, Spec,
 };
-use pleach_grammar::{Alphabet, Diagnostic, FileId};
+use pleach_grammar::{Alphabet, Diagnostic, FileId, Span};
 
 use edit::Edit;
 use overlay::Import;
+pub(crate) use overlay::prepare_as_base;
 
+use crate::Notation;
 use crate::files::Files;
 use crate::scanner::Scanner;
+
+pub(crate) const NOTATION: Notation = Notation {
+    name: "pleach",
+    extensions: &["pleach"],
+    recognise: |_| false,
+    read,
+};
 
 type Result<T> = std::result::Result<T, Diagnostic>;
 
@@ -40,12 +49,15 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<(
         overlay::import(spec, import, files)?;
     }
 
-    match (reader.spec.alphabet, spec.alphabet, reader.imports.first()) {
+    // Where the file takes on another grammar: at its first import or, laid over a spec, at its start.
+    let laid_over = (!spec.definitions.is_empty()).then(|| Span::new(file, 0..0));
+    let base = reader.imports.first().map(|it| it.span).or(laid_over);
+    match (reader.spec.alphabet, spec.alphabet, base) {
         (Alphabet::Text, Alphabet::Bytes, _) => {
             reader = Reader::read(&text, file, Alphabet::Bytes)?
         }
-        (Alphabet::Bytes, Alphabet::Text, Some(first)) => {
-            return Err(overlay::mixed_alphabets(first.span));
+        (Alphabet::Bytes, Alphabet::Text, Some(base)) => {
+            return Err(overlay::mixed_alphabets(base));
         }
         _ => {}
     }

@@ -41,14 +41,10 @@ pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Res
     );
     spec.sources = std::mem::take(&mut other.sources);
     read?;
-    make_legal(&mut other);
+    prepare_as_base(&mut other);
 
     if spec.definitions.is_empty() {
-        let first = other
-            .definitions
-            .iter()
-            .find(|each| matches!(each.role, Role::Rule));
-        spec.start = other.start.or_else(|| Some(first?.name.clone()));
+        spec.start = other.start;
         spec.start_is_guess = other.start_is_guess;
         spec.alphabet = other.alphabet;
     } else if spec.alphabet != other.alphabet {
@@ -90,6 +86,13 @@ pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Res
     spec.operator_rules.append(&mut other.operator_rules);
     spec.warnings.append(&mut other.warnings);
     Ok(())
+}
+
+/// Gives a grammar the names that an overlay uses, and fixes its start rule before rules are added.
+pub(crate) fn prepare_as_base(spec: &mut Spec) {
+    make_legal(spec);
+    let first = (spec.definitions.iter()).find(|each| matches!(each.role, Role::Rule));
+    spec.start = spec.start.take().or_else(|| Some(first?.name.clone()));
 }
 
 pub(super) fn mixed_alphabets(import: Span) -> Diagnostic {

@@ -8,11 +8,19 @@ mod symbols;
 use pleach_grammar::spec::{Associativity, Name, Spec};
 use pleach_grammar::{Diagnostic, FileId, Span};
 
+use crate::Notation;
 use crate::build;
 use crate::files::Files;
 use crate::scanner::Scanner;
 use crate::syntax::Result;
 use lexeme::{Lexeme, Symbol};
+
+pub(crate) const NOTATION: Notation = Notation {
+    name: "yacc",
+    extensions: &["y", "yy", "ypp", "y++", "yxx", "yacc", "bison"],
+    recognise,
+    read,
+};
 
 /// Directives that bear on the code that bison writes, and not on the language.
 const IGNORED: &str = "actiontype avoid-insert code debug define defines destructor epp error-verbose \
@@ -61,7 +69,7 @@ struct Reader<'a> {
     mid_rule_actions: usize,
 }
 
-pub(crate) fn recognise(text: &str) -> bool {
+fn recognise(text: &str) -> bool {
     text.lines().any(|line| line.starts_with("%%"))
 }
 

@@ -37,7 +37,7 @@ type Read = (Option<IndexedTree>, Option<ParseError>);
 
 impl Mutate {
     pub(super) fn run(self, common: &Common) -> Outcome {
-        let plan = Plan::new(self.reading.load(&self.grammar)?).map_err(Failure::unusable)?;
+        let plan = self.reading.open(&self.grammar)?.plan()?;
         let (pool, longest) = self.fill_pool(&plan, common)?;
 
         let mut sink = Sink::open(&self.sink, common)?;

@@ -8,13 +8,11 @@ mod smt;
 
 use std::io::{self, BufWriter, IsTerminal, Write};
 use std::path::{Path, PathBuf};
-use std::time::Duration;
 
 use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
 use pleach_campaign::files;
 use pleach_engines::Parser;
-use pleach_inputs::Plan;
 use pleach_inputs::repair::{self, Effort, RepairError, Repairer};
 
 use crate::cli::grammar::GrammarOptions;
@@ -24,9 +22,6 @@ use crate::cli::output::Output;
 use crate::cli::solver::SolverOptions;
 use crate::cli::{Common, inputs, ordered, terminal};
 use outputs::Job;
-
-/// The time for one file, where none is given.
-const USUAL_TIME: Duration = Duration::from_secs(10);
 
 #[derive(Args)]
 pub(in crate::cli) struct Repair {
@@ -91,18 +86,20 @@ impl Repair {
         if self.engine == Engine::Smt {
             crate::cli::solver::require("--engine smt")?;
         }
-        let grammar = self.reading.load(&self.grammar)?;
+        let grammar = self.reading.open(&self.grammar)?;
         let jobs = outputs::plan(&self.files, self.output.as_deref(), self.in_place)?;
         if self.text && (jobs.len() > 1 || common.json) {
             return Err(Failure::unusable(
                 "--text prints one input as it is; -o DIR or --json alone keeps several apart",
             ));
         }
-        let plan = Plan::new(grammar.clone()).map_err(|error| {
+        let plan = grammar.plan().map_err(|error| {
             Failure::Message(Status::No, format!("there is no repair: {error}"))
         })?;
-        let parser = Parser::new(grammar);
-        let limits = self.memory.limits(common.timeout.or(Some(USUAL_TIME)));
+        let parser = Parser::new(grammar.lowered().clone());
+        let limits = self
+            .memory
+            .limits(common.timeout.or(Some(crate::repair::DEFAULT_TIME)));
 
         let this = &self;
         let worker = || {

@@ -17,10 +17,10 @@ use pleach_inputs::{Guest, Plan, Random};
 
 const GRAMMAR_VARIABLE: &str = "PLEACH_GRAMMAR";
 
-/// How seldom the second input that AFL++ offers is crossed with the first.
+/// Once in this many calls, the input is crossed with the second input that AFL++ offers.
 const CROSS_ONCE_IN: usize = 4;
 
-/// What AFL++ holds between calls.
+/// The mutator's state, to which AFL++ holds a pointer between calls.
 pub struct State {
     guest: Guest,
     random: Random,
@@ -39,7 +39,8 @@ fn plan() -> Result<Arc<Plan>, String> {
     Plan::new(Arc::new(grammar)).map_err(|error| error.to_string())
 }
 
-/// Reads the grammar. AFL++ does not look for a failure here, so one ends the process.
+/// Reads the grammar. AFL++ does not check this function's result, so an unusable grammar ends the
+/// process with status 2.
 #[unsafe(no_mangle)]
 pub extern "C" fn afl_custom_init(_afl: *mut c_void, random_seed: c_uint) -> Box<State> {
     let plan = plan().unwrap_or_else(|message| {
@@ -53,7 +54,8 @@ pub extern "C" fn afl_custom_init(_afl: *mut c_void, random_seed: c_uint) -> Box
     })
 }
 
-/// Points `out` at a mutant, which lasts until the next call, and gives its length. 0 skips the turn.
+/// Points `out` at a mutant, which is valid until the next call, and returns the mutant's length. A
+/// length of 0 makes AFL++ skip the run.
 ///
 /// # Safety
 /// `input` and `other` are readable for their lengths, or null.
@@ -70,7 +72,8 @@ pub unsafe extern "C" fn afl_custom_fuzz(
     let [first, second] =
         [(input, len), (other, other_len)].map(|(start, len)| match start.is_null() {
             true => &[][..],
-            // SAFETY: the caller promises it.
+            // SAFETY: the caller guarantees that a pointer which is not null is readable for its
+            // length.
             false => unsafe { slice::from_raw_parts(start, len) },
         });
     let mutant = if !second.is_empty() && random.one_in(CROSS_ONCE_IN) {
@@ -83,7 +86,7 @@ pub unsafe extern "C" fn afl_custom_fuzz(
     mutant.map_or(0, <[u8]>::len)
 }
 
-/// What goes in the name of a file that this mutator made.
+/// The text that AFL++ puts in the name of a queue file that this mutator made.
 #[unsafe(no_mangle)]
 pub extern "C" fn afl_custom_describe(_state: &mut State, _max_len: usize) -> *const c_char {
     c"op:pleach".as_ptr()

@@ -48,12 +48,12 @@ impl Generator {
         }
     }
 
-    /// Makes each choice about as often as some samples do. They must be in the language.
+    /// Makes each choice about as often as `samples` do. Every sample must be in the language.
     pub fn like(self, samples: impl IntoIterator<Item: AsRef<[u8]>>) -> Result<Self, Error> {
         self.learn(samples, Leaning::Like)
     }
 
-    /// Favours the choices that some samples seldom or never make. They must be in the language.
+    /// Favours the choices that `samples` seldom or never make. Every sample must be in the language.
     pub fn unlike(self, samples: impl IntoIterator<Item: AsRef<[u8]>>) -> Result<Self, Error> {
         self.learn(samples, Leaning::Unlike)
     }
@@ -75,7 +75,7 @@ impl Generator {
         })
     }
 
-    /// The next input. It fails if none is found in the range of lengths.
+    /// The next input. Fails if no input is found in the range of lengths.
     pub fn generate(&mut self) -> Result<Vec<u8>, Error> {
         self.inner
             .generate(&mut self.random, self.lengths)
@@ -83,7 +83,7 @@ impl Generator {
             .map_err(Error::of_generation)
     }
 
-    /// An input that the grammar rejects, one edit from one that it accepts.
+    /// An input that the grammar rejects, made by one edit of a valid input.
     pub fn near_miss(&mut self) -> Result<NearMiss, Error> {
         let spoiler = (self.spoiler).get_or_insert_with(|| Spoiler::new(self.plan.clone()));
         let miss = spoiler.near_miss(&mut self.inner, &mut self.random, self.lengths);
@@ -114,7 +114,7 @@ impl Generator {
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Cover {
-    /// The inputs. Those that add the most paths come first.
+    /// The inputs. An input that adds more paths comes earlier.
     pub inputs: Vec<Vec<u8>>,
     /// The paths that no input has, such as `value > array > "["`.
     pub missed: Vec<String>,

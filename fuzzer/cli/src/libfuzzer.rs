@@ -6,16 +6,20 @@ use pleach_inputs::{Guest, Random};
 
 use crate::{Error, Grammar};
 
-/// A custom mutator takes the place of all of libFuzzer's own, so they are given this part of the turns.
+/// A custom mutator replaces all of libFuzzer's own mutators, so once in this many calls the input is
+/// handed back to those mutators.
 const DEFER_ONCE_IN: usize = 2;
 
-/// libFuzzer asks for a cross as often as for a mutation, and is given one this seldom.
+/// libFuzzer asks for a crossover as often as for a mutation. Only once in this many requests is a
+/// crossover made.
 const CROSS_ONCE_IN: usize = 4;
 
-/// Has libFuzzer mutate and cross inputs by a grammar. It is one line in a cargo-fuzz harness.
+/// Has libFuzzer mutate and cross inputs by a grammar. The macro takes one line in a cargo-fuzz
+/// harness.
 ///
-/// The argument is what [`Grammar::builtin`], [`Grammar::from_text`] or [`Grammar::load`] gives. It is
-/// evaluated when the first input is mutated, and an error ends the process with status 2.
+/// The argument is the result of [`Grammar::builtin`], [`Grammar::from_text`], [`Grammar::load`] or
+/// [`GrammarBuilder::build`](crate::GrammarBuilder::build). The argument is evaluated when the first
+/// input is mutated, and an error ends the process with status 2.
 ///
 /// ```ignore
 /// pleach::fuzz_mutator!(pleach::Grammar::from_text(include_str!("sums.pleach")));
@@ -46,7 +50,7 @@ macro_rules! fuzz_mutator {
                 // SAFETY: libFuzzer's buffer holds the input, and has room for the longest mutant.
                 let buffer = unsafe { from_raw_parts_mut(data, len.max(max_len)) };
                 HOOKS.mutate(buffer, (len, max_len), random_seed, |buffer| {
-                    // SAFETY: it is the same buffer.
+                    // SAFETY: `buffer` is libFuzzer's own buffer, with the lengths that libFuzzer gave.
                     unsafe { LLVMFuzzerMutate(buffer.as_mut_ptr(), len, max_len) }
                 })
             }
@@ -90,7 +94,8 @@ impl Hooks {
         }
     }
 
-    /// Puts a mutant in the place of the first `len` bytes, and gives its length. `host` does the same.
+    /// Replaces the first `len` bytes of `buffer` by a mutant, and returns the mutant's length. `host`
+    /// is libFuzzer's own mutator, which does the same.
     pub fn mutate(
         &self,
         buffer: &mut [u8],

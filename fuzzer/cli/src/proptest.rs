@@ -95,9 +95,9 @@ impl<T: Debug> Strategy for Inputs<T> {
 #[derive(Debug)]
 pub struct Input<T> {
     shrinker: Shrinker,
-    /// The smallest that is known to fail.
+    /// The smallest input that is known to fail the test.
     best: Vec<u8>,
-    /// The one that is being tested.
+    /// The input that is being tested.
     candidate: Option<Vec<u8>>,
     convert: fn(&[u8]) -> T,
 }
@@ -117,7 +117,8 @@ impl<T: Debug> ValueTree for Input<T> {
         self.candidate.is_some()
     }
 
-    /// After the last candidate it goes back to the best, which is a change too.
+    /// After the last candidate, the value returns to the smallest failing input, which proptest must
+    /// see as a change too.
     fn complicate(&mut self) -> bool {
         let was_testing = self.candidate.is_some();
         if was_testing {

@@ -28,7 +28,8 @@ impl Tree {
 
     /// The node of the start rule.
     pub fn root(&self) -> Node<'_> {
-        // A rule of operators hands on through nodes of its own that are not shown.
+        // The root of a rule of operators may be a hidden precedence level, so the first shown node is
+        // taken.
         let top = Node {
             tree: self,
             id: pleach_grammar::Tree::ROOT,
@@ -36,7 +37,7 @@ impl Tree {
         self.nodes().next().unwrap_or(top)
     }
 
-    /// Every node, each before those within it.
+    /// Every node, in preorder: each node comes before the nodes within it.
     pub fn nodes(&self) -> impl Iterator<Item = Node<'_>> {
         (0..self.flat.nodes().len())
             .map(|index| Node {
@@ -48,7 +49,7 @@ impl Tree {
 }
 
 impl<'a> Node<'a> {
-    /// The name of its rule or token, or a literal or class as the notation spells it.
+    /// The name of the node's rule or token, or a literal or class as the notation spells it.
     pub fn name(&self) -> &'a str {
         let grammar = &self.tree.grammar;
         match self.symbol() {
@@ -57,22 +58,23 @@ impl<'a> Node<'a> {
         }
     }
 
-    /// Whether it is a terminal, rather than a rule.
+    /// Whether the node is a terminal, rather than a rule.
     pub fn is_terminal(&self) -> bool {
         matches!(self.symbol(), Symbol::Terminal(_))
     }
 
-    /// Where it lies in the input. Skipped tokens before and after it are outside.
+    /// The node's range of bytes in the input. Skipped tokens before and after the node are outside the
+    /// range.
     pub fn span(&self) -> Range<usize> {
         self.tree.flat[self.id].span()
     }
 
-    /// Its text.
+    /// The node's text.
     pub fn bytes(&self) -> &'a [u8] {
         self.tree.flat.text(self.id)
     }
 
-    /// The nodes directly within it, in order.
+    /// The node's children, in order.
     pub fn children(&self) -> impl Iterator<Item = Node<'a>> + use<'a> {
         let (tree, within) = (self.tree, self.tree.flat.subtree(self.id));
         let mut next = within.start + 1;

@@ -1,4 +1,5 @@
-//! Generates inputs and throws them away, so that a benchmark can time just that. It prints their bytes.
+//! Generates inputs and throws them away, so that a benchmark can time generation alone. Prints the
+//! inputs' total bytes.
 //!
 //! The arguments are `GRAMMAR MAX_LEN COUNT RANDOM_SEED`.
 

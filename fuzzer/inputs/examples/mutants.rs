@@ -1,5 +1,5 @@
-//! Makes mutants as a campaign does, and throws them away, so that a benchmark can time just that. It
-//! prints their bytes.
+//! Makes mutants as a campaign does and throws them away, so that a benchmark can time mutation alone.
+//! Prints the mutants' total bytes.
 //!
 //! The arguments are `GRAMMAR SEEDS COUNT RANDOM_SEED [MUTATION...]`, where `SEEDS` is a folder.
 

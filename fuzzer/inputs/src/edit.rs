@@ -1,6 +1,6 @@
-//! Changes to a seed, as ranges of its [positions](IndexedTree::span) and what goes in their place.
+//! Changes to a seed. Each is a range of the seed's positions, and a piece that replaces the range.
 //!
-//! Mutators and the reducer only describe edits; this is the one place that makes the bytes.
+//! Mutators and the reducer only describe edits. [`apply`] is the one function that writes their bytes.
 
 use std::ops::Range;
 
@@ -13,13 +13,13 @@ use crate::{Generator, IndexedTree, Pool, Random};
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Piece {
     Nothing,
-    /// A range of the seed itself, some number of times.
+    /// A range of the seed that is being edited, repeated `times` times.
     Own {
         start: u32,
         end: u32,
         times: u32,
     },
-    /// A range of the seed that a fragment of the pool belongs to.
+    /// A range of another seed: the seed that holds the pool's fragment `from`.
     Borrowed {
         from: Fragment,
         start: u32,
@@ -30,7 +30,8 @@ pub(crate) enum Piece {
         symbol: Symbol,
         target: u32,
     },
-    /// Such derivations, until there are so many or they fill the room.
+    /// New derivations of about `target` bytes each, until there are `times` of them or they fill
+    /// `room` bytes.
     Many {
         symbol: Symbol,
         target: u32,
@@ -38,7 +39,7 @@ pub(crate) enum Piece {
         room: u32,
     },
     Shortest(Symbol),
-    /// What the generator's sketch describes.
+    /// The generator's partial derivation, with its free nodes filled in.
     Sketched,
     /// A token with part of its text replaced by part of a fresh spelling.
     Blended(Symbol),
@@ -84,8 +85,8 @@ impl Piece {
     }
 }
 
-/// Writes a seed with some edits made, which are in order and do not overlap. It is false if a piece
-/// could not be made, or a constraint not restored.
+/// Writes a seed into the generator's writer with `edits` made. The edits are in order and do not
+/// overlap. Returns false if a piece could not be generated or a constraint could not be restored.
 pub(crate) fn apply(
     generator: &mut Generator,
     random: &mut Random,
@@ -93,7 +94,7 @@ pub(crate) fn apply(
     edits: impl Iterator<Item = Edit>,
 ) -> bool {
     generator.writer().clear();
-    // With no edits at all, it is restoring that is wanted.
+    // A caller that passes no edits wants the constraints restored, so restoring is not skipped then.
     let mut edits = edits.peekable();
     let (mut done, mut is_free) = (0, edits.peek().is_some());
     for edit in edits {

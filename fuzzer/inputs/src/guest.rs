@@ -1,8 +1,9 @@
-//! The mutators as a guest in another fuzzer, which keeps only bytes and tells nothing of coverage.
+//! The tree mutators as a custom mutator for libFuzzer or AFL++. Those fuzzers pass only bytes, and
+//! report no coverage.
 //!
-//! Each input is parsed when it is first seen, and its tree is kept. libFuzzer mutates a mutant again, up
-//! to five times, and parsing each of those would cost far more than running it. So an input that was the
-//! last output stands for the seed that it came from.
+//! Each input is parsed when it is first seen, and its tree is cached. libFuzzer mutates a mutant
+//! again, up to five times, and parsing each such mutant would cost far more than running it. An input
+//! that equals the last output is therefore mutated through the tree of that output's parent.
 
 use std::hash::BuildHasher;
 use std::sync::Arc;
@@ -12,23 +13,24 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::{Lengths, Mutation, Mutator, Plan, Pool, Random};
 
-/// Past this many nodes in all its trees, it forgets them all. That is about 200 MB.
+/// When the cached trees have more nodes than this, which take about 200 MB, the cache is emptied.
 const MOST_NODES: usize = 4 << 20;
 
-/// The work allowed for parsing an input: a fixed amount, and some for each byte.
+/// The parser's steps allowed for an input: a fixed number, and a number for each byte.
 const PARSE_STEPS: (u64, u64) = (200_000, 500);
 
-/// A longer input is not parsed.
+/// An input of more bytes than this is not parsed.
 const LONGEST_PARSED: usize = 1 << 20;
 
-/// How seldom a whole input is generated, and how much longer than the shortest it may be.
+/// Once in `GENERATE_ONCE_IN` calls a new input is generated, of up to `USUAL_GENERATED` bytes more
+/// than the shortest input.
 const GENERATE_ONCE_IN: usize = 24;
 const USUAL_GENERATED: usize = 160;
 
-/// How many mutations are tried for one that finds a place.
+/// How many times mutations are drawn, in search of a mutation that applies to the tree.
 const MOST_TRIES: usize = 16;
 
-/// Those that take a fragment from the pool.
+/// The mutations for crossover, which all take a fragment from the pool.
 const CROSSINGS: [Mutation; 4] = [
     Mutation::Splice,
     Mutation::Splice,
@@ -42,18 +44,19 @@ pub struct Guest {
     parser: Parser,
     mutator: Mutator,
     pool: Pool,
-    /// For the hash of each input, its place in the pool, unless it could not be parsed.
+    /// For the hash of each input, the index of its tree in the pool, or `None` if the input could not
+    /// be parsed.
     known: FxHashMap<u64, Option<u32>>,
     nodes: usize,
     output: Vec<u8>,
-    /// The seed that the output came from.
+    /// The index in the pool of the tree that `output` was mutated from.
     source: Option<u32>,
     /// False once the generator has found nothing that is short enough.
     can_generate: bool,
 }
 
 impl Guest {
-    /// A guest that has seen no input yet.
+    /// A mutator that has seen no input yet.
     pub fn new(plan: Arc<Plan>) -> Self {
         Self {
             parser: Parser::new(plan.grammar.clone()),
@@ -75,7 +78,7 @@ impl Guest {
         is_made.then_some(&self.output)
     }
 
-    /// A mutant with a part of another input in it.
+    /// A crossover: a mutant of `input` that holds a fragment of `other`.
     pub fn cross(
         &mut self,
         random: &mut Random,
@@ -88,7 +91,8 @@ impl Guest {
             .then_some(&self.output)
     }
 
-    /// Lets the host change an input by its own means, and notes the result as the last output.
+    /// Lets the fuzzer's own mutator, `host`, change an input, and records the result as the last
+    /// output.
     pub fn defer(
         &mut self,
         input: &mut [u8],

@@ -1,4 +1,4 @@
-//! A tree, indexed so that a mutator finds its places in constant time.
+//! A tree with indexes, from which a mutator draws a suitable node in constant time.
 
 use std::ops::Range;
 
@@ -8,39 +8,40 @@ use pleach_grammar::{Cursor, Grammar, Kind, Label, Lexer, NodeId, Shape, Symbol,
 use crate::Plan;
 use crate::writer::ModeStacks;
 
-/// One match of the lexer, skipped or not. It starts where the one before it ends.
+/// One match of the lexer, skipped or not. Each match starts where the previous match ends.
 #[derive(Clone, Copy, Debug)]
 struct Match {
     end: u32,
     /// `None` for a character at which nothing matches.
     token: Option<TokenId>,
-    /// The modes in force after it.
+    /// The lexer's stack of modes after the match, as an index into [`ModeStacks`].
     modes: u32,
 }
 
-/// An input that is ready to be mutated, or to give fragments.
+/// A parsed input that is ready to be mutated, or to give fragments to other inputs.
 #[derive(Debug)]
 pub struct IndexedTree {
     tree: Tree,
-    /// The input and its regions, if the tree is over another text.
+    /// The original input and its encoded regions, if `tree` is over the decoded text.
     encoded: Option<Box<(Vec<u8>, Originals)>>,
     outline: Option<Box<Outline>>,
     matches: Vec<Match>,
     stacks: ModeStacks,
-    /// All nodes but those of computed fields, sorted by symbol and then by position.
+    /// All nodes outside computed fields, such as lengths and checksums, sorted by symbol and then by
+    /// position.
     by_symbol: Vec<NodeId>,
     /// Where each symbol's nodes lie in `by_symbol`.
     pub(crate) groups: Vec<Range<u32>>,
-    /// For each node, the index of its group if it is in one.
+    /// For each node, its index in `groups`, or `u32::MAX` for a node of a computed field.
     group_of: Vec<u32>,
-    /// The groups of the symbols that can be other than they are.
+    /// The groups of the symbols that have more than one possible text.
     pub(crate) changeable: Vec<Range<u32>>,
     /// Lists that can have more than one item.
     pub(crate) lists: Vec<NodeId>,
     pub(crate) options: Vec<NodeId>,
     /// Leaves that can be spelt in more than one way.
     pub(crate) variable: Vec<NodeId>,
-    /// A node, and one beneath it with the same symbol and less text, with no such node between them.
+    /// Pairs of a node and its nearest descendant with the same symbol and less text.
     pub(crate) recursions: Vec<(NodeId, NodeId)>,
 }
 
@@ -161,7 +162,8 @@ impl IndexedTree {
         self.outline.as_deref()
     }
 
-    /// The positions of a node, by which edits are placed. Without constraints, they are its bytes.
+    /// The range of *positions* of a node, in which edits are expressed. Each byte and each boundary of
+    /// a constrained part is a position, so without constraints positions are byte offsets.
     #[inline]
     pub(crate) fn span(&self, node: NodeId) -> Range<usize> {
         match &self.outline {
@@ -176,7 +178,7 @@ impl IndexedTree {
         self.tree.bytes().len() + self.outline().map_or(0, Outline::boundary_count)
     }
 
-    /// The positions of a node, but for its own boundaries.
+    /// The positions of a node, without the node's own boundaries.
     pub(crate) fn interior(&self, plan: &Plan, node: NodeId) -> Range<usize> {
         let (span, is_list) = (
             self.span(node),
@@ -186,13 +188,13 @@ impl IndexedTree {
         span.start + own..span.end - own
     }
 
-    /// The bytes of the tree's text in a range of positions.
+    /// Converts a range of positions to a range of bytes of the tree's text.
     pub(crate) fn locate(&self, range: Range<usize>) -> Range<usize> {
         self.outline()
             .map_or(range.clone(), |outline| outline.locate(range).0)
     }
 
-    /// The positions from the first of some bytes to the last.
+    /// Converts a range of bytes of the tree's text to a range of positions.
     pub(crate) fn place(&self, bytes: Range<usize>) -> Range<usize> {
         self.outline()
             .map_or(bytes.clone(), |outline| outline.place(bytes))
@@ -219,7 +221,8 @@ impl IndexedTree {
         &self.by_symbol[group.start as usize..group.end as usize]
     }
 
-    /// The nodes with the same symbol as one of them, itself included. A computed field has none.
+    /// The nodes with the same symbol as `node`, including `node`. A node of a computed field has no
+    /// peers.
     #[inline]
     pub(crate) fn peers(&self, node: NodeId) -> &[NodeId] {
         let group = self.groups.get(self.group_of[node.index()] as usize);
@@ -232,7 +235,7 @@ impl IndexedTree {
         place.map_or(&[], |place| self.group(&self.groups[place]))
     }
 
-    /// Whether the grammar derives a node's text just as it stands.
+    /// Whether a node holds no error node, so that the grammar derives the node's text as it stands.
     pub(crate) fn is_flawless(&self, node: NodeId) -> bool {
         let (node, flaws) = (&self.tree[node], self.tree.flaws());
         let before = |flaw: &Range<u32>| {

@@ -1,8 +1,8 @@
 //! The generator, the mutators, the reducer and repair. Nothing here does I/O.
 //!
 //! A [`Plan`] holds a grammar's tables for generation and is shared by all threads. Each thread has its
-//! own [`Generator`] or [`Mutator`]. Almost every mutant is thrown away, so they make only bytes; one
-//! that is kept is parsed into a [`IndexedTree`].
+//! own [`Generator`] or [`Mutator`]. Almost every mutant is thrown away, so mutators make only bytes. A
+//! mutant that is kept is parsed into an [`IndexedTree`].
 
 mod edit;
 mod generate;

@@ -1,7 +1,8 @@
 //! Near misses: inputs that one edit has taken out of the language.
 //!
-//! Many edits leave an input valid, so each is put to the parser, and only a rejection counts. After
-//! Raselimo, Taljaard and Fischer, "Breaking Parsers" (2019), who decide that from the grammar alone.
+//! Many edits leave an input valid, so each edited input is parsed and kept only if it is rejected. The
+//! idea is from Raselimo, Taljaard and Fischer, "Breaking Parsers" (2019), who decide rejection from
+//! the grammar alone.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -13,25 +14,25 @@ use crate::plan::Sampler;
 use crate::writer::is_word;
 use crate::{GenerateError, Generator, Lengths, Plan, Random};
 
-/// How many valid inputs are tried, and how many edits of one sort on each.
+/// How many valid inputs are tried, and how many edits of one operation are tried on each input.
 const MOST_INPUTS: usize = 200;
 const EDITS_PER_INPUT: usize = 12;
 
 /// What an edit does.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Operation {
-    /// Puts one in.
+    /// Inserts a token, character or byte.
     Insert,
-    /// Takes one out.
+    /// Deletes a token, character or byte.
     Delete,
-    /// Puts one in the place of another.
+    /// Replaces a token, character or byte by another.
     Replace,
 }
 
 /// What an edit works on.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Unit {
-    /// A token of the lexer. Where it would run into another, a separator comes or stays with it.
+    /// A token of the lexer. A separator is added or kept wherever two tokens would merge.
     Token,
     /// A character of a text grammar.
     Character,
@@ -39,20 +40,20 @@ pub enum Unit {
     Byte,
 }
 
-/// An input that the grammar rejects, and the edit that made it from one that it accepts.
+/// An input that the grammar rejects, and the edit that made this input from a valid input.
 #[derive(Clone, Debug)]
 pub struct NearMiss {
-    /// The input.
+    /// The rejected input.
     pub input: Vec<u8>,
-    /// What was done.
+    /// What the edit did.
     pub operation: Operation,
-    /// To what.
+    /// What the edit worked on.
     pub unit: Unit,
-    /// Where in the input the new bytes are.
+    /// The range of `input` that the edit wrote.
     pub inserted: Range<usize>,
-    /// The bytes that stood there.
+    /// The bytes of the valid input that the edit removed.
     pub removed: Vec<u8>,
-    /// Where the parser finds the input wrong.
+    /// The byte offset at which the parser rejects the input.
     pub error_offset: usize,
 }
 
@@ -80,7 +81,7 @@ impl NearMiss {
 }
 
 impl Operation {
-    /// Its name in labels.
+    /// The operation's name in labels.
     pub fn name(self) -> &'static str {
         match self {
             Self::Insert => "insert",
@@ -91,7 +92,7 @@ impl Operation {
 }
 
 impl Unit {
-    /// Its name in labels.
+    /// The unit's name in labels.
     pub fn name(self) -> &'static str {
         match self {
             Self::Token => "token",
@@ -107,7 +108,7 @@ pub struct Spoiler {
     plan: Arc<Plan>,
     /// A spelling of each token that the parser sees.
     words: Vec<Vec<u8>>,
-    /// For each kind of character that the grammar tells apart, how to draw one.
+    /// A sampler for each kind of character that the grammar tells apart.
     letters: Vec<Sampler>,
 }
 
@@ -177,7 +178,7 @@ impl Spoiler {
             _ => &random.pick(&self.words)?[..],
         };
 
-        // The other tokens must stay as they were, or it would be more than one edit.
+        // The other tokens must lex as before, or the change would amount to more than one edit.
         let text = |token: &Token| &site.valid[span(token)];
         let after = index + usize::from(site.operation != Operation::Insert);
         let meant = (site.tokens[..index].iter().map(text))
@@ -210,7 +211,8 @@ impl Spoiler {
         let alphabet = self.plan.grammar.alphabet();
         let (index, mut range) = site.place(random)?;
         if let Some(token) = site.tokens.get(index) {
-            // With a lexer, the place is a whole token, and the edit may be anywhere in it.
+            // With a lexer the drawn range is a whole token, and the edit may be at any character of
+            // that token.
             let mut start = token.start as usize + random.below(span(token).len());
             while alphabet.decode(&site.valid[start..]).is_none() {
                 start = start.checked_sub(1)?;
@@ -231,15 +233,15 @@ impl Spoiler {
     }
 }
 
-/// A range of a valid input, and what goes in its place.
+/// A range of a valid input, and the bytes that replace the range.
 type Edit = (Range<usize>, Vec<u8>);
 
-/// A valid input, and the sort of edit that it is to get.
+/// A valid input, and the operation and unit of the edit that is to be made to it.
 struct Site<'a> {
     valid: &'a [u8],
-    /// With no lexer, its characters.
+    /// The input's tokens or, with no lexer, its characters.
     tokens: &'a [Token],
-    /// Their indices, in order of kind, and where each kind's begin and end.
+    /// The indices of `tokens` sorted by kind. `kinds` has the range of each kind in this list.
     by_kind: Vec<usize>,
     kinds: Vec<Range<usize>>,
     operation: Operation,
@@ -266,8 +268,9 @@ impl<'a> Site<'a> {
         }
     }
 
-    /// The index of a token, and the range that the edit replaces: the token, or nothing before it.
-    /// Kinds are drawn evenly, so that the many letters of a string do not crowd out a rare keyword.
+    /// Draws a token's index, and the range that the edit replaces: the token, or an empty range before
+    /// the token. Kinds are drawn evenly, so that the many letters of a string do not crowd out a rare
+    /// keyword.
     fn place(&self, random: &mut Random) -> Option<(usize, Range<usize>)> {
         let inserts = self.operation == Operation::Insert;
         let Some(kind) = self

@@ -10,23 +10,25 @@ use rustc_hash::{FxBuildHasher, FxHashSet};
 
 use crate::{IndexedTree, Plan, Random};
 
-/// A longer fragment is told from others by its length and this much of each end, so that adding a
-/// deep tree stays linear.
+/// A fragment is hashed by its length and this many bytes of each end, so that adding a deep tree takes
+/// linear time.
 const HASHED_BYTES: usize = 64;
 
-/// Past this many fragments of one symbol, a new one takes the place of an old one.
+/// Past this many fragments of one symbol, a new fragment replaces an old fragment.
 const MOST_FRAGMENTS: usize = 1 << 14;
 
-/// Past this many texts, the pool forgets which it has seen.
+/// Past this many hashes of fragments, the hashes are dropped, so a duplicate may be added again.
 const MOST_REMEMBERED: usize = 1 << 22;
 
-/// How seldom a fragment is drawn from those that have led to new edges.
+/// Once in this many draws, a fragment comes from the fragments that have led to new edges.
 const PROVEN_ONCE_IN: usize = 4;
 
-/// How many mutations of a production make it seem as common as one more seed with it would.
+/// In a label's penalty, this many mutations of the label weigh as much as one more seed that has its
+/// symbol.
 const TRIES_PER_SEED: f32 = 256.0;
 
-/// What went into a mutant, so that it can be credited with what the mutant finds.
+/// The node label and the fragment that went into a mutant, which get the credit if the mutant finds
+/// new edges.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Recipe {
     /// The label of the node that was changed.
@@ -34,7 +36,7 @@ pub struct Recipe {
     pub(crate) fragment: Option<Fragment>,
 }
 
-/// How often nodes with one label were changed, and how often that led to new edges.
+/// How often nodes with one label were mutated, and how many of those mutants found new edges.
 #[derive(Clone, Copy, Debug, Default)]
 struct Record {
     tries: u64,
@@ -58,9 +60,9 @@ pub struct Pool {
     fragments: Vec<Vec<Fragment>>,
     /// For each symbol, the fragments that have led to new edges.
     proven: Vec<Vec<Fragment>>,
-    /// One for each symbol, and then for each production.
+    /// A record for each symbol, followed by a record for each production.
     records: Vec<Record>,
-    /// For each symbol, the number of seeds that have it.
+    /// For each symbol, the number of seeds that have the symbol.
     frequency: Vec<u32>,
     seen: FxHashSet<u64>,
 }
@@ -83,13 +85,13 @@ impl Pool {
         }
     }
 
-    /// Takes the parts of a seed that the grammar derives.
+    /// Adds a seed's subtrees as fragments, except for subtrees that hold an error node.
     pub fn add(&mut self, seed: Arc<IndexedTree>) {
         self.add_where(seed, IndexedTree::is_flawless);
     }
 
-    /// Takes every part of a seed, those that leave the grammar too. Splices may then be invalid. It
-    /// gives the place of the seed among those of the pool.
+    /// Adds all a seed's subtrees, including subtrees with error nodes, so splices may be invalid.
+    /// Returns the seed's index in the pool.
     pub fn add_with_flaws(&mut self, seed: Arc<IndexedTree>) -> u32 {
         self.add_where(seed, |_, _| true);
         self.seeds.len() as u32 - 1
@@ -142,7 +144,7 @@ impl Pool {
         self.seeds.push(seed);
     }
 
-    /// Notes that a mutant was made.
+    /// Counts a mutant against the label of the node that was changed.
     #[inline]
     pub fn charge(&mut self, recipe: Recipe) {
         if let Some(index) = recipe.site.map(|label| self.record_of(label)) {
@@ -200,7 +202,7 @@ impl Pool {
         (0..3).map_while(|_| random.pick(known).copied()).find(fits)
     }
 
-    /// The same, from one seed.
+    /// As [`Self::draw`], but only from the seed with the given index.
     pub(crate) fn draw_from(
         &self,
         random: &mut Random,
@@ -222,7 +224,8 @@ impl Pool {
         &self.seeds[place as usize]
     }
 
-    /// How little is to be hoped from changing a node: it is common, and has often been changed in vain.
+    /// A label's penalty when nodes are drawn for mutation. The penalty grows as the label is common
+    /// and is mutated without finding new edges.
     #[inline]
     pub(crate) fn dullness(&self, label: Label) -> f32 {
         let grammar = &self.plan.grammar;

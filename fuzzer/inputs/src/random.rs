@@ -8,7 +8,7 @@ use rand::{Rng, SeedableRng};
 pub struct Random(Xoshiro256PlusPlus);
 
 impl Random {
-    /// One of the independent streams that flow from a random seed.
+    /// The generator for stream number `stream` of a random seed. Different streams are independent.
     pub fn new(seed: u64, stream: u64) -> Self {
         let base = Xoshiro256PlusPlus::seed_from_u64(seed).next_u64();
         Self(Xoshiro256PlusPlus::seed_from_u64(base ^ stream))
@@ -20,7 +20,7 @@ impl Random {
         self.0.next_u64()
     }
 
-    /// A number below `bound`, or 0 if the bound is.
+    /// A number below `bound`, or 0 if `bound` is 0.
     #[inline]
     pub fn below(&mut self, bound: usize) -> usize {
         ((u128::from(self.bits()) * bound as u128) >> 64) as usize
@@ -46,20 +46,20 @@ impl Random {
         self.below(times) == 0
     }
 
-    /// One of some items, if there are any.
+    /// A random element of `items`, unless `items` is empty.
     #[inline]
     pub fn pick<'a, T>(&mut self, items: &'a [T]) -> Option<&'a T> {
         items.get(self.below(items.len()))
     }
 
-    /// A source for a burst of draws.
+    /// A smaller generator, seeded from this generator, for a burst of draws in a hot loop.
     #[inline]
     pub(crate) fn quick(&mut self) -> Quick {
         Quick(self.bits())
     }
 }
 
-/// A generator that fits in one register, for a loop that has no more to spare: Wang Yi's wyrand.
+/// Wang Yi's wyrand. Its state fits in one register, which suits a loop that has no registers to spare.
 #[derive(Clone, Copy)]
 pub(crate) struct Quick(u64);
 
@@ -76,7 +76,8 @@ impl Quick {
 #[derive(Debug)]
 pub(crate) struct Aliases(Box<[Alias]>);
 
-/// A draw that lands here stays if its other bits are below `keep`, and otherwise goes to `other`.
+/// A column of the alias table. A draw takes this column if its low 32 bits are below `keep`, and
+/// otherwise takes `other`.
 #[derive(Clone, Copy, Debug)]
 struct Alias {
     keep: u32,
@@ -84,7 +85,7 @@ struct Alias {
 }
 
 impl Aliases {
-    /// At least one weight is above 0, and one that is not is never drawn.
+    /// Builds the table. At least one weight must be above 0. An index of weight 0 is never drawn.
     pub(crate) fn new(mut weights: Vec<f64>) -> Self {
         let mean = weights.iter().sum::<f64>() / weights.len() as f64;
         let indices = 0..weights.len();
@@ -114,7 +115,7 @@ impl Aliases {
         self.index(random.bits())
     }
 
-    /// The index that some random bits stand for.
+    /// The index that 64 random bits select.
     #[inline]
     pub(crate) fn index(&self, bits: u64) -> usize {
         let index = (((bits >> 32) * self.0.len() as u64) >> 32) as usize;

@@ -17,7 +17,7 @@ thread_local!(static ALLOCATIONS: Cell<usize> = const { Cell::new(0) });
 #[global_allocator]
 static ALLOCATOR: Counting = Counting;
 
-// SAFETY: all is passed on to the system's allocator.
+// SAFETY: every call is passed on to the system's allocator.
 unsafe impl GlobalAlloc for Counting {
     unsafe fn alloc(&self, layout: Layout) -> *mut u8 {
         ALLOCATIONS.set(ALLOCATIONS.get() + 1);
@@ -31,7 +31,8 @@ unsafe impl GlobalAlloc for Counting {
     }
 }
 
-/// The allocations of some work, when it is done a second time with the same random numbers.
+/// The number of allocations that `work` makes when it is done a second time with the same random
+/// numbers.
 fn allocations(mut work: impl FnMut(&mut Random)) -> usize {
     let mut round = || {
         let (random, before) = (&mut Random::new(1, 0), ALLOCATIONS.get());

@@ -1,4 +1,4 @@
-//! The short loop for plain BNF, judged by a parser and by brute force.
+//! The generator's loop for plain BNF, checked by a parser and by brute force.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -16,7 +16,7 @@ fn inputs_are_valid_and_do_not_depend_on_those_before() {
         r#"v = n | "a literal of more than one chunk" | "[" w v w "," v "]" ;
         n = d | d n ; d = [0-9] ; w = "" | "\t" w ;"#,
         r#"m = "-" n | n "." n ; n = [0-9] n | [0-9] ;"#,
-        // This grows without writing anything, until the fuel is spent.
+        // This grammar recurses without writing anything, until the fuel is spent.
         r#"t = t t t t | t t t | "" | "é" ;"#,
         r#"s = s "+" s | never | "x" ; never = "(" never ")" ;"#,
     ];
@@ -46,6 +46,6 @@ fn every_short_input_is_reached() {
     let made: BTreeSet<Vec<u8>> = (0..10_000)
         .map(|_| generator.generate(random, lengths).unwrap().to_vec())
         .collect();
-    // These are the first Catalan numbers.
+    // The expected counts are the first Catalan numbers.
     assert_eq!(made.len(), 1 + 1 + 2 + 5 + 14);
 }

@@ -1,4 +1,4 @@
-//! The reducer, with judges that look at the text alone.
+//! The reducer, with predicates that look at the text alone.
 
 use std::sync::Arc;
 
@@ -18,7 +18,7 @@ fn tools(grammar: &str) -> (Arc<Plan>, Parser, Mutator) {
     (plan.clone(), Parser::new(grammar), Mutator::new(plan))
 }
 
-/// The result, and the runs that one worker needs for it.
+/// The reduced input, and the number of runs that one worker needs to reach it.
 fn reduced(
     grammar: Option<&str>,
     input: &str,
@@ -60,7 +60,8 @@ fn only_what_matters_is_kept_and_the_runs_grow_by_the_logarithm() {
         assert!(large.1 < 2 * small.1, "{} and {}", small.1, large.1);
     }
 
-    // This has no brackets or lines to go by, and each name in it could be shortened.
+    // This input has no brackets or lines to guide the reducer, and each of its names could be
+    // shortened.
     let flat: String = (0..5000).map(|number| format!("w{number}|")).collect();
     let (result, runs) = reduced(None, &flat, 1, |text| text.contains("w1234|"));
     assert!(result == "w1234|" && runs < 100, "{result} in {runs}");

@@ -24,7 +24,8 @@ fn load(grammar: &str) -> Arc<Grammar> {
     Arc::new(pleach_formats::load_str(grammar).unwrap())
 }
 
-/// A repair that the parser accepts, and that its fixes alone make of the input.
+/// Repairs an input, and checks that the parser accepts the result and that the fixes alone produce the
+/// result.
 #[track_caller]
 fn checked((parser, repairer): &mut (Parser, Repairer), input: &[u8], effort: Effort) -> Repair {
     let repair = repairer.repair(input, effort).unwrap();
@@ -74,7 +75,8 @@ fn the_cost_is_the_true_edit_distance() {
                     .iter()
                     .map(|sentence| distance(&input, sentence))
                     .min();
-                // A longer sentence could be nearer than this one, and so could one with a `c`.
+                // An unlisted sentence could be nearer than the listed sentences: a longer sentence, or
+                // a sentence with a `c`.
                 let is_sure = |&nearest: &usize| input.len() + nearest <= LONGEST + 1;
                 let Some(nearest) = nearest.filter(is_sure) else {
                     continue;

@@ -21,7 +21,8 @@ struct Spelt {
     rules: Vec<Vec<(char, Vec<Use>)>>,
 }
 
-/// An alternative's letter, and the number of a use in it or, where nothing is gone into, what is there.
+/// An occurrence: an alternative's letter, and the number of a use of a rule in that alternative, or
+/// the leaf there.
 type Place = (char, String);
 
 impl Spelt {

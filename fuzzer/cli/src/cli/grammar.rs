@@ -13,7 +13,7 @@ use super::outcome::{Failure, Outcome};
 use super::terminal;
 use crate::{ErrorKind, GrammarBuilder};
 
-/// With more warnings than this about its rules, a grammar gets one line for them all.
+/// A grammar with more warnings than this about its rules gets one line that counts the warnings.
 const MAX_RULE_WARNINGS: usize = 2;
 
 /// How to read a grammar.
@@ -69,7 +69,7 @@ impl GrammarOptions {
         }
     }
 
-    /// Prints the first few of some warnings, or all with `--warnings`.
+    /// Prints the first few of `warnings`, or all of them with `--warnings`.
     pub(super) fn show(&self, grammar: &Grammar, warnings: &[Diagnostic]) {
         let page = if self.warnings { 1 } else { usize::MAX };
         for warnings in warnings.chunks(page) {
@@ -78,8 +78,8 @@ impl GrammarOptions {
         }
     }
 
-    /// What a reader could not honour is always shown. A large grammar of someone else's often has
-    /// many rules that are not used, so those are only counted.
+    /// Prints a grammar's warnings. What a reader could not honour is always shown. A large public
+    /// grammar often has many unused rules, so warnings about rules are only counted.
     fn warn(&self, grammar: &Grammar) {
         let all = grammar.warnings();
         let from_reader = grammar.spec().warnings.len();

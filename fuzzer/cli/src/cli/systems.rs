@@ -13,7 +13,8 @@ const SOLUTIONS: usize = 64;
 /// The time for all the systems of a grammar.
 const TIME: Duration = Duration::from_secs(10);
 
-/// Gives a grammar the solutions of its systems. It fails if one has none. Without Z3, the grammar stays as it is.
+/// Gives a grammar the solutions of its systems of relations. Fails if a system has no solution. If Z3
+/// cannot be loaded, the grammar is returned unchanged with a warning.
 pub(super) fn solve(mut grammar: Grammar) -> Outcome<Grammar> {
     let Some(constraints) = grammar.constraints().filter(|it| !it.systems.is_empty()) else {
         return Ok(grammar);

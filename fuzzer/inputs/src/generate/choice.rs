@@ -8,18 +8,19 @@ use crate::plan::FlatRule;
 use crate::random::Aliases;
 use crate::{Plan, Random};
 
-/// How many productions are drawn, for one that fits, before all are weighed.
+/// How many productions are drawn in search of a production that fits, before all are weighed in turn.
 const DRAWS: usize = 8;
 
-/// A production that leaves this many bytes unused is half as likely as one that can use them.
+/// A production that leaves this many bytes unused is half as likely as a production that can use them.
 const HALF_AT: f32 = 6.0;
 
-/// The tables of a rule with more productions are large, so one serves for all room above this.
+/// A rule with more than `WIDE_RULE` productions has large alias tables, so a single table serves
+/// whenever its room is over `ROOM_OF_WIDE` bytes.
 const WIDE_RULE: u32 = 256;
 const ROOM_OF_WIDE: u32 = 64;
 
 impl Machine {
-    /// `slack` is the room beyond the rule's least length.
+    /// Draws a production of a rule. `slack` is the bytes available beyond the rule's least length.
     #[inline(always)]
     pub(super) fn choose(
         &mut self,
@@ -67,7 +68,7 @@ impl Machine {
         self.odds.add(key, weights)
     }
 
-    /// Chooses among the productions that add at most `most_extra` to their rule's least length.
+    /// Chooses among the productions that add at most `most_extra` bytes to their rule's least length.
     #[inline(never)]
     fn weigh(
         &self,
@@ -77,7 +78,8 @@ impl Machine {
         slack: i64,
         most_extra: i64,
     ) -> Option<ProductionId> {
-        // Each production in turn replaces the choice so far, by its share of the total so far.
+        // Weighted reservoir sampling: each production replaces the choice by its share of the running
+        // total.
         let (mut total, mut chosen) = (0.0, plan.lengths.shortest(rule)?);
         let fits = |it: &ProductionId| i64::from(plan.flat.body(*it).extra) <= most_extra;
         for production in plan.grammar[rule].productions().filter(fits) {
@@ -90,7 +92,8 @@ impl Machine {
         Some(chosen)
     }
 
-    /// Unless weights were written, it falls as a production runs over the room or leaves some unused.
+    /// A production's weight, given `slack` spare bytes. Unless the grammar states weights, the weight
+    /// falls as the production overruns those bytes or leaves some of them unused.
     pub(super) fn weight(&self, plan: &Plan, production: ProductionId, slack: i64) -> f32 {
         let weight = plan.weights[production.index()];
         if plan.weighted[plan.grammar[production].rule.index()] && !self.manner.desperate {

@@ -1,5 +1,5 @@
-//! Derives from a grammar with constraints: notes where each part begins and ends, and restores the
-//! constraints once the text is whole.
+//! Derives from a grammar with constraints: notes where each part (a symbol that constraints speak of)
+//! begins and ends, and restores the constraints once the text is whole.
 
 use std::sync::Arc;
 
@@ -11,23 +11,25 @@ use super::expand::{TRIES_PER_RULE, Task};
 use super::{GRACE, Generator, Machine, Manner, Spacing};
 use crate::{IndexedTree, Plan, Random};
 
-/// How many small inputs show how much restoring adds to one, and their bytes beyond the least.
+/// To measure how many bytes restoring adds to an input: the number of sample inputs, and each sample's
+/// bytes beyond the least length.
 const SAMPLES: (usize, usize) = (16, 128);
 
-/// What the generator keeps about restoring.
+/// The generator's settings and buffers for restoring constraints.
 #[derive(Debug, Default)]
 pub(crate) struct Restoring {
-    /// The greatest length that is of use.
+    /// The most bytes that the restored input may have.
     pub(crate) max_len: usize,
-    /// Whether to break one constraint.
+    /// Whether to leave one constraint broken on purpose, to reach the target's checks.
     pub(crate) breaks_one: bool,
-    /// Whether a preference may change or remove what stands where it did in the seed.
+    /// Whether a `prefer` constraint may also change or remove text that the edit left in place.
     pub(crate) mends_old: bool,
     /// Whether a field may stay outside its ranges.
     pub(crate) spares_ranges: bool,
-    /// The constraint that each failure was due to.
+    /// For each failed attempt at restoring, the constraint that could not be met.
     pub(super) failures: Vec<SourceId>,
-    /// The writer's second buffers, in which it spells fresh names.
+    /// A second pair of buffers for the writer, so that a fresh name can be spelt while the input is
+    /// held.
     spare: (Vec<u8>, Vec<Boundary>),
 }
 
@@ -50,8 +52,9 @@ impl Restoring {
 }
 
 impl Generator {
-    /// Restores the constraints in an edited seed, unless the edit `is_free` of them. Restoring respells,
-    /// so the lexer is asked first.
+    /// Restores the constraints in an edited seed. `is_free` says that the edit touches no constraint,
+    /// so nothing needs restoring. The lexer check comes first, because restoring changes the spelling
+    /// of tokens.
     #[inline]
     pub(crate) fn restore(
         &mut self,
@@ -71,7 +74,8 @@ impl Generator {
 }
 
 impl Machine {
-    /// Expands a symbol, which may be a part or a number.
+    /// Expands a symbol in a grammar that has constrained parts or number fields; the symbol may be
+    /// either.
     pub(super) fn expand_special(
         &mut self,
         plan: &Plan,
@@ -104,7 +108,7 @@ impl Machine {
         }
     }
 
-    /// If a symbol is a part, begins it, and queues its end.
+    /// If a symbol is a constrained part, records the part's start and queues a task to record its end.
     #[inline]
     pub(super) fn begin_part(&mut self, plan: &Plan, symbol: Symbol) {
         if let Some(part) = plan.part(symbol) {
@@ -113,7 +117,8 @@ impl Machine {
         }
     }
 
-    /// Writes a terminal in one go, between its boundaries if it is a part.
+    /// Calls `write` to append a terminal, and records boundaries around the text if the terminal is a
+    /// constrained part.
     pub(super) fn as_part(
         &mut self,
         plan: &Plan,
@@ -176,7 +181,8 @@ impl Machine {
         std::mem::swap(&mut self.writer.boundaries, boundaries);
     }
 
-    /// A text of a symbol by itself. Each attempt has more room.
+    /// Generates a text of one symbol into `out`, such as a fresh name. Each later `attempt` may be a
+    /// byte longer.
     fn spell_afresh(
         &mut self,
         plan: &Plan,
@@ -200,7 +206,8 @@ impl Machine {
         self.manner = manner;
         out.clone_from(&self.writer.bytes);
 
-        // The names have been followed by now, so one that is used within the text would be a stranger.
+        // Definitions and uses of names are already matched up, so a name used inside the new text
+        // would be undefined.
         let mut parts = self.writer.boundaries.iter().filter_map(|it| it.part());
         let is_use = |naming: &Naming| matches!(naming.deed, Deed::Name(Act::Use, ..));
         let uses_names = |all: &Constraints| parts.any(|part| all[part].namings.iter().any(is_use));
@@ -208,7 +215,8 @@ impl Machine {
     }
 }
 
-/// The most that restoring was seen to add to a small input, as padding and directories do.
+/// The most bytes that restoring constraints added to a few small sample inputs, as padding and
+/// directories do.
 pub(crate) fn growth(plan: &Arc<Plan>) -> usize {
     let (mut machine, random) = (Machine::new(plan), &mut Random::new(0, 0));
     let (start, target) = (
@@ -247,7 +255,7 @@ fn first_mode(plan: &Plan, mut symbol: Symbol) -> Option<ModeId> {
     }
 }
 
-/// A value for a field: mostly a small one, and often one at an edge.
+/// A value for a number field: mostly small, and often near a power of two or the field's limit.
 fn number(random: &mut Random, format: Format) -> i128 {
     let (least, greatest) = format.capacity();
     let greatest = greatest.min(u64::MAX.into());

@@ -1,4 +1,5 @@
-//! Lists a small language in full, which random draws can never be sure to have done.
+//! Lists every input of a small language. Random generation could never tell that it had found them
+//! all.
 
 use std::collections::BTreeSet;
 
@@ -9,20 +10,22 @@ use pleach_grammar::{Pattern, Symbol, TerminalId};
 use super::{Lengths, accepts};
 use crate::Plan;
 
-/// The bytes of strings that may be built, counting a fixed cost for each string.
+/// The limit on work, in bytes of strings built. Each string costs `WORK_PER_STRING` beyond its length.
 const MOST_WORK: usize = 400_000_000;
 const WORK_PER_STRING: usize = 32;
 
 /// The inputs that were found.
 #[derive(Debug)]
 pub struct Language {
-    /// In order of length.
+    /// The inputs, in order of length.
     pub inputs: Vec<Vec<u8>>,
-    /// Whether they are all that can be generated, up to the choice of skipped tokens.
+    /// Whether `inputs` holds everything that can be generated, apart from the choice of skipped
+    /// tokens.
     pub complete: bool,
 }
 
-/// Strings in order of length, so that a search for those that fit can stop early.
+/// Strings with their lengths, shortest first, so that a search for short enough strings can stop
+/// early.
 type Strings = BTreeSet<(usize, Vec<u8>)>;
 
 /// The inputs with a length in the range, as far as a bounded amount of work finds them.

@@ -1,4 +1,5 @@
-//! The loop that expands symbols, with a stack of its own so that depth costs no recursion.
+//! The loop that expands symbols. It keeps an explicit stack of tasks, so a deep derivation needs no
+//! recursion.
 
 use pleach_grammar::{RuleId, Shape, Symbol};
 
@@ -7,58 +8,62 @@ use crate::plan::{Extent, Short, Shortcut, Slot, Step, UNBOUNDED};
 use crate::steer::PartId;
 use crate::{Plan, Random};
 
-/// How often one rule is tried again after a token in it could not be written.
+/// How many times a rule is derived again after one of its tokens could not be written.
 pub(super) const TRIES_PER_RULE: u8 = 2;
 
-/// What remains to be done. `until` is the offset at which the text should end.
+/// A step of the derivation that remains to be done. `until` is the offset at which the step's text
+/// should end.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Task {
-    /// Derive a symbol, which lies on the route if `aimed`.
+    /// Derive a symbol. `aimed` says that the symbol lies on the route to a chosen production.
     Expand {
         symbol: Symbol,
         until: u32,
         aimed: bool,
     },
-    /// Derive a rule that is neither on the route nor a part.
+    /// Derive a rule that is neither on the route nor a constrained part.
     Rule {
         rule: RuleId,
         until: u32,
     },
     Write(Short),
-    /// Go on with a list that has `count` items, giving each further one up to `share` spare bytes.
+    /// Continue a list that has `count` items, giving each further item up to `share` spare bytes.
     Items {
         list: RuleId,
         until: u32,
         count: u32,
         share: u32,
     },
-    /// The end of a rule that can be tried again from the top mark, if anything in it fails.
+    /// The end of a rule. If a token within the rule fails, the writer rewinds to the top mark and the
+    /// rule is derived again.
     Guard {
         rule: RuleId,
         until: u32,
         tries: u8,
     },
-    /// The end of the innermost part.
+    /// The end of the innermost constrained part.
     EndPart,
     /// Put the text since an offset on top of the grammar's stack.
     Push {
         from: u32,
     },
-    /// Derive a part of the sketch.
+    /// Derive a node of the partial derivation.
     Follow {
         part: PartId,
         until: u32,
     },
 }
 
-/// The free choices allowed in a derivation of `target` bytes: far more than an honest one needs.
+/// The number of random choices allowed in a derivation of `target` bytes. Only a derivation that loops
+/// without writing comes near this number.
 pub(super) fn fuel(target: usize) -> usize {
     500 + 60 * target
 }
 
 impl Machine {
-    /// Appends a derivation of about `target` bytes. If `aimed`, it holds a production drawn evenly
-    /// from those beneath the symbol, where there is room for it.
+    /// Appends a derivation of about `target` bytes. If `aimed`, one production is drawn evenly from
+    /// all the productions beneath the symbol, and the derivation includes that production if there is
+    /// room.
     pub(super) fn derive(
         &mut self,
         plan: &Plan,
@@ -102,7 +107,8 @@ impl Machine {
             && self.run(plan, &mut Random::new(0, 0), symbol, 0, false)
     }
 
-    /// Derives one symbol. Spelling a token calls this again, for rules that hold no tokens.
+    /// Derives one symbol. Spelling a token calls this function again, but only one level deep, since a
+    /// token's rules hold no tokens.
     pub(super) fn run(
         &mut self,
         plan: &Plan,
@@ -119,7 +125,7 @@ impl Machine {
         self.run_task(plan, random, task)
     }
 
-    /// Does a task, and all that it leads to.
+    /// Does a task, and every task that follows from it. Returns false if the text cannot be written.
     pub(super) fn run_task(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
         let base = self.tasks.len();
         self.tasks.push(task);
@@ -136,7 +142,7 @@ impl Machine {
         true
     }
 
-    /// Does one task, which may queue more. It is false if the text cannot be written.
+    /// Does one task, which may queue more. Returns false if the text cannot be written.
     #[inline(always)]
     pub(super) fn perform(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
         match task {
@@ -175,7 +181,7 @@ impl Machine {
         true
     }
 
-    /// Undoes the innermost rule that has tries left, and begins it again.
+    /// Backtracks to the innermost rule that has tries left, and derives that rule again.
     #[cold]
     fn go_back(&mut self, plan: &Plan, random: &mut Random, base: usize) -> bool {
         while self.tasks.len() > base {
@@ -194,13 +200,14 @@ impl Machine {
         false
     }
 
-    /// The bytes that are left over if what ends at `until` takes its least length.
+    /// The bytes left before offset `until` if a symbol of this extent takes its least length. Negative
+    /// if the symbol cannot fit.
     #[inline]
     pub(super) fn slack(&self, until: u32, extent: Extent) -> i64 {
         i64::from(until) - self.writer.bytes.len() as i64 - i64::from(extent.least)
     }
 
-    /// How far an extent can grow, as far as this derivation cares.
+    /// How many bytes a symbol of this extent can grow beyond its least length, in the present style.
     #[inline]
     pub(super) fn capacity(&self, extent: Extent) -> i64 {
         i64::from(if self.manner.wordy {
@@ -216,7 +223,7 @@ impl Machine {
         !self.writer.has_ended() || text.is_empty()
     }
 
-    /// Expands a rule, and goes on down through first symbols for as long as they are rules.
+    /// Expands a rule, and keeps descending into first symbols for as long as those symbols are rules.
     pub(super) fn rule(
         &mut self,
         plan: &Plan,
@@ -283,7 +290,8 @@ impl Machine {
         }
     }
 
-    /// Does what a rule needs before a production is chosen. It is true if none need be.
+    /// Handles the rules that need more than a choice of production: ends, lists, words, extreme
+    /// numbers and points to backtrack to. Returns true if the rule is fully handled.
     #[inline]
     fn settle(
         &mut self,
@@ -344,8 +352,9 @@ impl Machine {
         });
     }
 
-    /// Shares the spare bytes among the symbols that can grow, queues all but the first, and gives the
-    /// offset at which that should end. `aim` is the symbol on the route, and the bytes put by for it.
+    /// Shares the spare bytes among a production's symbols, queues all but the first symbol, and
+    /// returns the offset at which the first should end. `aim` is the position of the symbol on the
+    /// route, and the bytes reserved for that symbol.
     #[inline(always)]
     fn share_out(
         &mut self,
@@ -358,7 +367,8 @@ impl Machine {
         let (whole, wordy) = (spare.max(0), usize::from(self.manner.wordy));
         let capacity = |slot: &Slot| i64::from(slot.capacities[wordy]);
 
-        // What the symbols to the left of the one in hand can take, and how many of them take much.
+        // `room` is how many bytes the symbols left of the current symbol can take, and `roomy` counts
+        // those that could take all the spare bytes.
         let (mut room, mut roomy) = (capacity(first), u32::from(capacity(first) >= whole));
         for capacity in rest.iter().map(capacity) {
             (room, roomy) = (room + capacity, roomy + u32::from(capacity >= whole));

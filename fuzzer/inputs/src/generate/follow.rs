@@ -1,5 +1,5 @@
-//! Writes the derivation that a [`Sketch`] settles in part. It takes the same steps as any other, so
-//! tokens are guarded and promises are kept in the same way.
+//! Completes a [`PartialDerivation`]. It uses the same tasks as free generation, so tokens are kept
+//! apart and look-ahead obligations are met in the same way.
 
 use pleach_grammar::{Pattern, Symbol, Tree};
 
@@ -9,19 +9,19 @@ use crate::steer::{Form, PartId, Sketch};
 use crate::writer::is_word;
 use crate::{Plan, Random};
 
-/// How often a sketch is written before it is given up, and how often if that only fails to be long
-/// enough.
+/// How many times a partial derivation is written before it is given up. Attempts that fail only by
+/// being too short count against `TRIES_TO_FILL`.
 const TRIES: usize = 4;
 const TRIES_TO_FILL: usize = 24;
 
 impl Generator {
-    /// What [`Self::follow`] and [`Self::grow_sketch`] write.
+    /// The partial derivation that [`Self::follow`] and [`Self::grow_partial`] complete.
     pub(crate) fn sketch(&mut self) -> &mut Sketch {
         &mut self.machine.sketch
     }
 
-    /// Writes an input of the language by the sketch, if it can. Each free part gets up to about `room`
-    /// spare bytes.
+    /// Completes the partial derivation into a valid input, and returns whether that succeeded. Each
+    /// free node gets up to about `room` spare bytes.
     pub(crate) fn follow(&mut self, random: &mut Random, lengths: Lengths, room: usize) -> bool {
         let mut target = self.machine.sketch.least().max(lengths.min);
         let (mut room, mut spacing) = (room, Spacing::Words);
@@ -68,7 +68,7 @@ impl Generator {
         false
     }
 
-    /// Appends a derivation by the sketch, with some room for what it leaves free.
+    /// Appends a completion of the partial derivation, with a few spare bytes for its free nodes.
     pub(crate) fn grow_sketch(&mut self, random: &mut Random) -> bool {
         let room = random.skewed(2 * GRACE);
         self.machine.refuel(room);
@@ -76,7 +76,7 @@ impl Generator {
         self.machine.derive_sketch(&self.plan, random, target, room)
     }
 
-    /// The tree of what was last written.
+    /// Parses the input that was last written.
     pub(crate) fn tree(&mut self) -> Option<Tree> {
         parse(&mut self.parser, &self.machine.writer.bytes).ok()
     }
@@ -99,7 +99,7 @@ impl Machine {
         self.run_task(plan, random, Task::Follow { part, until })
     }
 
-    /// Writes a part, or queues its children.
+    /// Writes a node of the partial derivation, or queues the node's children.
     #[inline(never)]
     pub(super) fn follow(
         &mut self,
@@ -157,7 +157,8 @@ impl Machine {
         true
     }
 
-    /// Appends one of the sketch's texts, if it can stand for the terminal here.
+    /// Appends a text that the partial derivation fixes for a terminal. Returns false if the text would
+    /// not lex as that terminal here.
     fn write_text(&mut self, plan: &Plan, symbol: Symbol, text: std::ops::Range<usize>) -> bool {
         let Symbol::Terminal(terminal) = symbol else {
             return false;

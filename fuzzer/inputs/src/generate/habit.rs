@@ -1,5 +1,5 @@
-//! Generates by the [`Habits`](crate::steer::Habits) of samples: they decide how long lists are, and so
-//! how long the input is.
+//! Generates by the [`LearntWeights`](crate::steer::LearntWeights) of sample inputs. The samples decide
+//! how long lists are, and thereby how long the input is.
 
 use pleach_grammar::{RuleId, Shape, Symbol};
 
@@ -9,15 +9,17 @@ use crate::plan::Step;
 use crate::steer::Leaning;
 use crate::{Plan, Random};
 
-/// How far past its target a symbol may run against the habits of samples. What they seldom do is often
-/// to recurse, which would otherwise fill every input to the brim.
+/// How many bytes past its target a symbol may run under inverted weights. Samples seldom recurse, so
+/// inverted weights favour recursion, which without this limit would fill every input to its greatest
+/// length.
 const HEADROOM_AGAINST: u32 = 32;
 
-/// How many routes are drawn, for one to something that the samples lack.
+/// How many routes are drawn in search of a route to a production that no sample uses.
 const DRAWS_FOR_LACK: usize = 8;
 
 impl Machine {
-    /// Changes the manner to suit the plan's habits, if it has any, and gives the target that does.
+    /// If the plan has learnt weights, sets the style to follow them. Returns the target length to use
+    /// in place of `target`.
     pub(super) fn take_up_habits(&mut self, plan: &Plan, target: usize) -> usize {
         let Some(leaning) = plan.habits.leaning().filter(|_| !self.manner.desperate) else {
             return target;
@@ -35,7 +37,8 @@ impl Machine {
         }
     }
 
-    /// Sets the route from the root: now and then to what the samples lack, or else one step by habit.
+    /// Sets the route from the root: sometimes to a production that no sample uses, and otherwise just
+    /// the root's production, drawn by the learnt weights.
     pub(super) fn route_by_habit(&mut self, plan: &Plan, random: &mut Random, target: usize) {
         let (start, spare) = (plan.grammar.start(), target.saturating_sub(plan.shortest()));
         if self.aim_at_lack(plan, random, start, spare).is_some() {
@@ -51,8 +54,9 @@ impl Machine {
         }));
     }
 
-    /// Against the habits, perhaps draws a route to a production that no sample has, and gives the spare
-    /// bytes that it needs. Inverted weights alone would shun all that lies beneath a common choice.
+    /// Under inverted weights, usually draws a route to a production that no sample uses, and returns
+    /// the spare bytes that the route needs. Inverted weights alone would avoid everything that lies
+    /// beneath a common choice.
     fn aim_at_lack(
         &mut self,
         plan: &Plan,
@@ -79,8 +83,8 @@ impl Machine {
         })
     }
 
-    /// Ends a list of `count` items, or queues one more, by the odds that the samples give. It is false
-    /// if they give none.
+    /// Ends a list of `count` items or queues another item, by the probability learnt from the samples.
+    /// Returns false if no sample has this list.
     #[inline(never)]
     pub(super) fn item_by_habit(
         &mut self,

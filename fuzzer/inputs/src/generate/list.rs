@@ -7,10 +7,11 @@ use super::{FEWEST_GOALS_AIMED, Machine};
 use crate::plan::{Extent, Step};
 use crate::{Plan, Random};
 
-/// The least room that a list gives its items, lest it fill up with the shortest.
+/// The fewest spare bytes that a list offers each item, so that the list does not fill up with shortest
+/// items.
 const SLIVER: usize = 16;
 
-/// The most spare bytes that an aimed item gets for the options around its goal.
+/// The most spare bytes that an item on a route gets for the optional symbols around the route's goal.
 const ROOM_AT_GOAL: usize = 48;
 
 impl Machine {
@@ -36,7 +37,8 @@ impl Machine {
             return;
         }
 
-        // A word is mostly short, whatever room it has; another list now and then leaves its room to others.
+        // A word (a list of letters) stays short whatever its room. Any other list is sometimes left
+        // empty, so that later symbols get its room.
         let mut until = until;
         let slack = self.slack(until, extent);
         if self.has_short_words(extent) {
@@ -51,7 +53,8 @@ impl Machine {
             return self.letters(plan, random, letters, counts, until);
         }
 
-        // A list is wide or deep by turns: its items get anything from a sliver of its room to all of it.
+        // To vary between wide and deep trees, each item's share is anything from a few bytes to all of
+        // the list's room.
         let room = self.slack(until, extent).max(0) as usize;
         let sliver = if self.manner.eager {
             0
@@ -151,7 +154,7 @@ impl Machine {
             count: count + 1,
             share,
         });
-        // An item of a list that is already over its target gets no grace of its own.
+        // An item may not end past the list's own target, so overruns do not add up from item to item.
         self.tasks.push(Task::Expand {
             symbol: item,
             until: (end as u32).min(until.saturating_sub(owed as u32)),
@@ -159,8 +162,8 @@ impl Machine {
         });
     }
 
-    /// Perhaps draws a route for an item such as a statement, and gives the spare bytes that it needs.
-    /// One route for a whole input would leave much of a large grammar unvisited.
+    /// Sometimes draws a route for a list item, such as a statement, and returns the spare bytes that
+    /// the route needs. A single route for each input would leave much of a large grammar unvisited.
     #[inline]
     fn aim_item(
         &mut self,

@@ -1,8 +1,9 @@
 //! Makes inputs from a grammar alone.
 //!
 //! Each input gets a target length, which is handed down the derivation as the offset at which each
-//! symbol should end. What one symbol leaves unused, the next may use. Every input is in the language:
-//! tokens go through the [`Writer`], and what only a parser can judge is parsed.
+//! symbol should end. Bytes that one symbol leaves unused go to the next. Every input is in the
+//! language: the [`Writer`] keeps tokens apart, and an input with conditions that only a parser can
+//! check is parsed.
 
 mod choice;
 mod constrain;
@@ -40,19 +41,21 @@ pub use spell::Word;
 use watch::Watch;
 pub(crate) use watch::is_watched;
 
-/// How far the parts of an input may run past their targets, so that the last of them are not all
-/// the shortest.
+/// How many bytes a symbol may run past its target. Without this allowance, the last symbols of an
+/// input would all take their shortest form.
 const GRACE: usize = 12;
 
-/// A rule with fewer productions beneath it reaches them all by chance.
+/// Routes are drawn only beneath rules with at least this many productions. Chance alone reaches every
+/// production of a smaller rule.
 const FEWEST_GOALS_AIMED: usize = 200;
 
-/// How many bytes of tries one input is worth, and the bounds on their number.
+/// The attempts at one input may write about `BYTES_TRIED` bytes in all, in `MIN_TRIES` to `MAX_TRIES`
+/// attempts.
 const BYTES_TRIED: usize = 20_000_000;
 const FEWEST_TRIES: usize = 50;
 const MOST_TRIES: usize = 5_000;
 
-/// The work allowed for parsing a candidate: a fixed amount, and some for each byte.
+/// The parser's steps allowed for checking a candidate: a fixed number, and a number for each byte.
 const PARSE_STEPS: (u64, u64) = (5_000_000, 5_000);
 
 /// Why no input was made.
@@ -74,18 +77,18 @@ pub enum GenerateError {
     Unmet {
         /// The constraint that failed most often.
         constraint: String,
-        /// The limit.
+        /// How many attempts were made.
         tries: usize,
     },
-    /// Perhaps there is such an input, but none was found.
+    /// No input was found within the limit of attempts, though an input may exist.
     #[error("no valid input of {} to {} bytes was found within the limit of {tries} tries", lengths.min, lengths.max)]
     GaveUp {
-        /// What was asked for.
+        /// The lengths that were asked for.
         lengths: Lengths,
-        /// The limit.
+        /// How many attempts were made.
         tries: usize,
     },
-    /// Perhaps there is a near miss, but none was found.
+    /// No near miss was found within this many edits, though a near miss may exist.
     #[error("no input that the grammar rejects was found within the limit of {0} edits")]
     NoNearMiss(usize),
 }
@@ -93,14 +96,14 @@ pub enum GenerateError {
 /// The lengths that an input may have, in bytes.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Lengths {
-    /// The least.
+    /// The least length.
     pub min: usize,
-    /// The greatest.
+    /// The greatest length.
     pub max: usize,
 }
 
 impl Lengths {
-    /// The greatest length where none is asked for and the grammar allows.
+    /// The greatest length in bytes when the caller gives none and the grammar needs no more.
     pub const DEFAULT_MAX: usize = 1024;
 
     /// Fills in the bounds that were not asked for.
@@ -117,31 +120,34 @@ impl Lengths {
 /// How skipped tokens are placed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 enum Spacing {
-    /// Only where the lexer needs one.
+    /// Only where two tokens would otherwise merge.
     Tight,
-    /// Between words as well.
+    /// Also between any two words.
     #[default]
     Words,
-    /// A plain one between many tokens.
+    /// A plain separator between about half of all tokens.
     Airy,
-    /// Any that the grammar has, comments too.
+    /// Any skipped token that the grammar has, including comments.
     Wild,
 }
 
-/// The choices that hold for one whole derivation.
+/// Settings that hold for one whole derivation. Drawing them anew for each input varies the inputs'
+/// shapes.
 #[derive(Clone, Copy, Debug, Default)]
 struct Manner {
-    /// How far past its target a symbol may run.
+    /// How many bytes past its target a symbol may run.
     grace: u32,
-    /// How far past its target a symbol may run when weights ask for it.
+    /// How many bytes past its target a symbol may run when stated or learnt weights ask for a longer
+    /// production.
     headroom: u32,
-    /// Whether to prefer strongly what can use all its room.
+    /// Whether to favour strongly the productions that can use all their room.
     eager: bool,
     /// Whether words may grow to fill the room, as structure does.
     wordy: bool,
-    /// Whether the least length matters more than weights do.
+    /// Whether reaching the input's minimum length overrides weights. It is set after several attempts
+    /// were too short.
     desperate: bool,
-    /// Whether the habits of samples decide the lengths of lists and the characters of classes.
+    /// Whether weights learnt from samples decide the lengths of lists and the characters of classes.
     habitual: bool,
     spacing: Spacing,
 }
@@ -154,7 +160,7 @@ pub struct Generator {
     parser: Parser,
 }
 
-/// The state of a derivation. It is apart from the plan so that both can be borrowed at once.
+/// The mutable state of a derivation. It does not hold the plan, so that both can be borrowed at once.
 #[derive(Debug)]
 struct Machine {
     writer: Writer,
@@ -164,16 +170,17 @@ struct Machine {
     manner: Manner,
     odds: Odds,
     plain: Plain,
-    /// Free choices left. Without any, each rule takes its shortest way out, so a derivation ends.
+    /// How many random choices are left. At 0 each rule takes its shortest derivation, so generation
+    /// always ends.
     fuel: usize,
-    /// Times left to go back after a token that cannot be written.
+    /// How many more times the generator may backtrack after a token that cannot be written.
     retries: u32,
     one_line: bool,
     restorer: Option<Box<Restorer>>,
     restoring: Restoring,
     watch: Watch,
     sketch: Sketch,
-    /// About how many spare bytes each free part of the sketch gets.
+    /// About how many spare bytes each free node of the partial derivation gets.
     free_room: u32,
 }
 
@@ -238,7 +245,8 @@ impl Generator {
             let reach = self.machine.take_up_habits(&self.plan, target);
             self.machine.writer.clear();
             self.machine.watch.is_whole = true;
-            // Outside a PEG the watch can misjudge a look-ahead, so it does not have the last word.
+            // Outside a PEG the tracker can wrongly refuse a look-ahead, so every eighth attempt leaves
+            // obligations to the parser.
             self.machine.watch.is_lax = attempt % 8 == 7;
             let aimed = self.aims(random, start);
             let finished = self.machine.derive(&self.plan, random, start, reach, aimed)
@@ -246,7 +254,7 @@ impl Generator {
 
             let len = self.machine.writer.bytes.len();
             if len > lengths.max {
-                // Separators are not planned for, so leave them more room.
+                // Target lengths do not count separators, so the next attempt aims lower by the excess.
                 ceiling = ceiling.saturating_sub(len - lengths.max).max(least / 2);
                 target = target.saturating_sub(len - lengths.max).min(ceiling);
             } else if finished && len < lengths.min {
@@ -279,7 +287,8 @@ impl Generator {
         }
     }
 
-    /// The range of targets that is worth trying.
+    /// The least and greatest target lengths worth trying, in bytes, or the reason why no input can
+    /// fit.
     pub(crate) fn feasible(&self, lengths: Lengths) -> Result<(usize, usize), GenerateError> {
         let extent = self.plan.rule(self.plan.grammar.start());
         let (least, most) = (extent.least as usize, extent.most as usize);
@@ -304,7 +313,7 @@ impl Generator {
         Ok((least, most.clamp(least, lengths.max)))
     }
 
-    /// Whether what was written meets the conditions that only a parser can judge.
+    /// Whether the written input meets the conditions that only a parser can check.
     pub(crate) fn passes_parser(&mut self) -> bool {
         !self.plan.needs_parser || accepts(&mut self.parser, &self.machine.writer.bytes)
     }
@@ -338,7 +347,8 @@ impl Generator {
             .derive(&self.plan, random, symbol, target, aimed)
     }
 
-    /// Whether to draw a route. It is slow beside the short loop, which in a small grammar seldom needs one.
+    /// Whether to draw a route to a production. Drawing a route is slow compared with the loop for
+    /// plain BNF, and a small plain grammar seldom needs routes.
     #[inline]
     fn aims(&self, random: &mut Random, symbol: Symbol) -> bool {
         let (plan, routes) = (&self.plan, &self.plan.routes);
@@ -347,13 +357,13 @@ impl Generator {
         random.one_in(if is_small { 8 } else { 2 })
     }
 
-    /// Appends a shortest derivation of a symbol, always the same one.
+    /// Appends a shortest derivation of a symbol. A symbol always gets the same derivation.
     pub(crate) fn grow_shortest(&mut self, symbol: Symbol) -> bool {
         self.machine.manner = Manner::default();
         self.machine.derive_shortest(&self.plan, symbol)
     }
 
-    /// Appends a token that mixes an old spelling with a fresh one.
+    /// Appends a token that mixes the spelling `old` with a fresh spelling.
     pub(crate) fn blend(&mut self, random: &mut Random, symbol: Symbol, old: &[u8]) -> bool {
         self.machine.refuel(GRACE);
         let Symbol::Terminal(terminal) = symbol else {
@@ -370,7 +380,7 @@ impl Generator {
         self.plan.grammar.has_lexer() && self.machine.trivia(&self.plan, random, 0)
     }
 
-    /// Parses with the limits that hold for what is generated.
+    /// Parses an input within the step limit that applies to generated inputs.
     pub(crate) fn parse(&mut self, input: &[u8]) -> Result<Tree, ParseError> {
         parse(&mut self.parser, input)
     }
@@ -417,7 +427,7 @@ impl Machine {
         }
     }
 
-    /// Gets ready to spell one token of about `target` bytes.
+    /// Resets the style and the fuel for spelling one token of about `target` bytes.
     fn refuel(&mut self, target: usize) {
         self.manner = Manner {
             grace: GRACE as u32,
@@ -432,7 +442,7 @@ fn accepts(parser: &mut Parser, input: &[u8]) -> bool {
     parse(parser, input).is_ok()
 }
 
-/// Parses within an amount of work that is the same on every run.
+/// Parses within a limit on steps rather than time, so that the verdict is the same on every run.
 fn parse(parser: &mut Parser, input: &[u8]) -> Result<Tree, ParseError> {
     parser.set_limits(Limits::counted(PARSE_STEPS, input.len()));
     parser.parse(input)

@@ -1,33 +1,33 @@
-//! Tables from which a production is drawn in one step.
+//! A cache of alias tables, from which a production is drawn in constant time.
 //!
-//! The odds within a rule depend on the room that is left and on the manner, so there is a table for each
-//! band of room and each manner. Few of them are ever needed, and each is made when it first is.
+//! The weights within a rule depend on the room that is left and on the style, so there is a table for
+//! each band of room and each style. Few tables are ever needed, and each is built on first use.
 
 use pleach_grammar::RuleId;
 
 use crate::random::Aliases;
 
-/// Bands are half an octave wide up to this much room, and then a whole one.
+/// Below this many bytes of room, two bands cover each doubling of the room. Above, one band does.
 const FINE_BELOW: u32 = 64;
 const BANDS: usize = 38;
 
-/// The manners that are told apart.
+/// The number of styles with their own tables: each combination of `fills_room` and `long_words`.
 const MANNERS: usize = 4;
 
 #[derive(Debug)]
 pub(super) struct Odds {
-    /// For each rule, its row. Those that have no table yet share the first.
+    /// For each rule, its index in `rows`. Rules that have no table yet share row 0.
     row_of: Vec<u32>,
-    /// For each manner and band: one more than the place of its table, or 0.
+    /// For each style and band, 1 plus the table's index in `tables`, or 0 if the table is not built.
     rows: Vec<[u32; MANNERS * BANDS]>,
     tables: Vec<Aliases>,
 }
 
-/// One table.
+/// Names a table: its rule, and its column in the rule's row.
 #[derive(Clone, Copy)]
 pub(super) struct Key(RuleId, usize);
 
-/// The band of some room, and the least room in that band.
+/// The band that `room` bytes fall in, and the least room in that band.
 #[inline]
 pub(super) fn band(room: u32) -> (usize, u32) {
     let octave = (room | 2).ilog2();

@@ -1,14 +1,15 @@
-//! What a derivation has promised about the text that is still to come, and whether it has kept that.
+//! Look-ahead obligations: conditions that a derivation places on text that is not yet written.
 //!
-//! A look-ahead is a promise. In a PEG so is each choice, that no earlier alternative matches, and the
-//! end of each list, that no further item does. A promise is tried on the text so far, as a PEG would,
-//! until that text settles it. One that is too costly to try is left to the parser.
+//! A look-ahead makes an obligation. In a PEG, each choice also obliges that no earlier alternative
+//! matches, and the end of each list that no further item matches. An obligation is checked by matching
+//! the text so far as a PEG would, until there is enough text to decide. An obligation that is too
+//! costly to check is left to the parser.
 
 use pleach_grammar::{
     Grammar, Pattern, ProductionId, RuleId, Shape, StackId, Stacks, Symbol, TerminalId,
 };
 
-/// The calls that one try may make, and how deeply they may nest.
+/// The calls that one check may make, and how deeply those calls may nest.
 const MOST_CALLS: u32 = 4096;
 const MOST_DEPTH: u32 = 128;
 
@@ -16,11 +17,11 @@ const MOST_DEPTH: u32 = 128;
 pub(super) enum Claim {
     Matches(Symbol),
     Fails(Symbol),
-    /// No alternative before this one matches.
+    /// No alternative of the rule that comes before this production matches.
     IsFirst(ProductionId),
 }
 
-/// A place in the text, and the grammar's stack there.
+/// An offset in the text, and the grammar's stack at that offset.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Place {
     pub(super) offset: usize,
@@ -28,10 +29,10 @@ pub(super) struct Place {
 }
 
 pub(super) enum Verdict {
-    /// It holds, or is not worth more work.
+    /// The claim holds, or is too costly to check.
     Kept,
     Broken,
-    /// It depends on text that is not yet written.
+    /// The claim depends on text that is not yet written.
     Open,
 }
 
@@ -44,7 +45,7 @@ enum Stop {
 
 type Matched = Result<Place, Stop>;
 
-/// One try of one claim.
+/// One check of one claim against the text so far.
 pub(super) struct Trial<'a> {
     grammar: &'a Grammar,
     stacks: &'a mut Stacks,
@@ -113,7 +114,7 @@ impl<'a> Trial<'a> {
         }
     }
 
-    /// The end of a match, or `None` where there is surely none.
+    /// The end of the symbol's match, or `None` if the symbol cannot match whatever text follows.
     fn attempt(&mut self, symbol: Symbol, at: Place) -> Result<Option<Place>, Stop> {
         match self.symbol(symbol, at) {
             Err(Stop::Failed) => Ok(None),

@@ -1,4 +1,4 @@
-//! Turns a string of kinds, such as a solver finds, into bytes that lex back to it.
+//! Turns a sequence of token kinds, such as a solver finds, into bytes that lex back to the same kinds.
 
 use pleach_grammar::Kind;
 
@@ -7,15 +7,16 @@ use crate::plan::Sampler;
 use crate::writer::is_word;
 use crate::{Plan, Random};
 
-/// How often a string is spelt before it is given up. Only the first try of a plain one is plain.
+/// How many attempts are made to spell a sequence. One attempt uses the plainest spellings, and the
+/// others use random spellings.
 const TRIES: usize = 8;
 
 /// One token or, with no lexer, one character.
 #[derive(Clone, Copy, Debug)]
 pub struct Word<'a> {
-    /// What it must lex as.
+    /// The kind that the word must lex as.
     pub kind: Kind,
-    /// Its text, if that is settled.
+    /// The word's text, or `None` to have the generator spell the word.
     pub text: Option<&'a [u8]>,
 }
 
@@ -26,8 +27,8 @@ impl From<Kind> for Word<'_> {
 }
 
 impl Generator {
-    /// Bytes that lex as just these words, with separators where they are needed. Words with no text
-    /// are spelt at random or, without `random`, as plainly as they can be. It is `None` if no way was
+    /// Bytes that lex as exactly these words, with separators where needed. Words with no text are
+    /// spelt at random or, without `random`, as plainly as possible. Returns `None` if no spelling was
     /// found, as when two names must touch.
     pub fn spell(&mut self, words: &[Word], random: Option<&mut Random>) -> Option<&[u8]> {
         let mut fixed = Random::new(0, 0);
@@ -77,7 +78,8 @@ impl Machine {
         true
     }
 
-    /// Appends a text. If no one token rule matches it, as when `more` made it, it goes in unguarded.
+    /// Appends a given text of a kind. If no single token rule matches the text, as when rules with
+    /// `more` built it, the text is appended with no check of the seam.
     fn given(&mut self, plan: &Plan, kind: Kind, text: &[u8]) {
         let start = self.writer.bytes.len();
         let ends = self.writer.bytes.last().zip(text.first());
@@ -103,7 +105,7 @@ mod tests {
 
     use super::*;
 
-    /// Spells the kinds of a sample plainly, with the sample's own text for one of them.
+    /// Spells the kinds of a sample plainly, but keeps the sample's own text for token number `kept`.
     fn respelt(grammar: &str, sample: &str, kept: usize) -> Option<String> {
         let grammar = Arc::new(load_str(grammar).unwrap());
         let mut lexer = Lexer::new(grammar.clone());

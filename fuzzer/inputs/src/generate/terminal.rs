@@ -1,4 +1,4 @@
-//! Writes terminals, and whole numbers in the place of a rule for them.
+//! Writes terminals, and writes extreme numbers in place of a derivation of a rule for numbers.
 
 use pleach_grammar::{Alphabet, Pattern, RuleId, TerminalId};
 
@@ -6,7 +6,7 @@ use super::Machine;
 use crate::plan::EXTREME_NUMBERS;
 use crate::{Plan, Random};
 
-/// How often a rule for numbers gives an extreme one: once in this many.
+/// A rule for numbers gives an extreme number once in this many derivations.
 pub(super) const EXTREME_ONCE_IN: usize = 12;
 
 impl Machine {

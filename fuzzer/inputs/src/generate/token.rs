@@ -1,4 +1,4 @@
-//! Spells tokens, in the lexer's present mode, and scatters skipped ones between them.
+//! Spells tokens in the lexer's present mode, and scatters skipped tokens between them.
 
 use pleach_grammar::{Kind, Pattern, Set, Symbol, TerminalId, TokenId};
 
@@ -6,20 +6,20 @@ use super::{Machine, Spacing};
 use crate::writer::is_word;
 use crate::{Plan, Random};
 
-/// How many random spellings a token gets before its shortest is used.
+/// How many random spellings of a token are tried before its shortest spelling is used.
 const SPELLINGS: usize = 3;
 
-/// How many kinds are tried for a terminal that accepts several.
+/// How many kinds are tried for a terminal that accepts several kinds.
 const KINDS_TRIED: usize = 6;
 
 /// How many `more` tokens and skipped changes of mode may lead up to one token.
 const MOST_BRIDGES: usize = 24;
 
-/// How long a skipped token usually grows.
+/// How many bytes a skipped token usually has at most.
 const USUAL_TRIVIA: usize = 12;
 
 impl Machine {
-    /// Appends a token of one of some kinds.
+    /// Appends a token whose kind is one of `kinds`.
     #[inline]
     pub(super) fn token(
         &mut self,
@@ -75,7 +75,8 @@ impl Machine {
                 .chain(&rules[..first])
                 .find(|&&token| plan.grammar[token].mode == mode);
 
-            // Within a token that `more` began, go on for a while before ending it.
+            // Inside a token that a `more` rule began, usually add further pieces before ending the
+            // token.
             let bridges = &plan.spellings.mode(mode).bridges;
             let lingers = self.writer.is_joined()
                 && self.fuel > 0
@@ -92,7 +93,7 @@ impl Machine {
         false
     }
 
-    /// Appends a text that lexes as one token rule.
+    /// Appends a text that lexes as the token rule `token`. Returns false if no spelling fits here.
     #[inline]
     fn spell(&mut self, plan: &Plan, random: &mut Random, token: TokenId, until: u32) -> bool {
         let body = plan.grammar[token].body;
@@ -185,7 +186,7 @@ impl Machine {
         false
     }
 
-    /// Perhaps appends a skipped token.
+    /// Tries to append a skipped token, and returns whether any bytes were written.
     pub(super) fn trivia(&mut self, plan: &Plan, random: &mut Random, spare: i64) -> bool {
         let Some(&token) = random.pick(&plan.spellings.mode(self.writer.mode()).trivia) else {
             return false;
@@ -201,7 +202,8 @@ impl Machine {
         };
         self.spell(plan, random, token, (start + room) as u32);
 
-        // A comment that runs to the end of its line must not be begun on an input of one line.
+        // Inputs of one line get only spaces and tabs, because a comment may need a line end to close
+        // it.
         let breaks_line = self.one_line
             && self.writer.bytes[start..]
                 .iter()
@@ -212,8 +214,8 @@ impl Machine {
         self.writer.bytes.len() > start
     }
 
-    /// Ends a whole input. It is false if the last tokens would lex differently there, or if a constraint
-    /// cannot be restored.
+    /// Ends a whole input. Returns false if the last tokens would lex differently at the end of the
+    /// input, or if a constraint cannot be restored.
     pub(super) fn finish(&mut self, plan: &Plan, random: &mut Random) -> bool {
         if !plan.grammar.has_lexer() {
             return self.restore(plan, random, None);

@@ -1,7 +1,9 @@
-//! Derives from a scannerless PEG, or a grammar with look-aheads, and keeps its [promises](super::promise).
+//! Derives from a scannerless PEG, or a grammar with look-aheads, while tracking its
+//! [obligations](super::obligation).
 //!
-//! Left to chance, a long input would nearly always break one somewhere. So each step is logged, and a
-//! broken promise undoes the last few: more of them, each time that this does not help.
+//! Left to chance, a long input would nearly always break some obligation. Each step is therefore
+//! logged, and a broken obligation undoes the last few steps. Repeated failures at one offset undo more
+//! and more steps.
 
 use pleach_grammar::{Grammar, ProductionId, RuleId, Shape, StackId, Stacks, Symbol};
 
@@ -11,26 +13,27 @@ use super::promise::{Claim, Place, Trial, Verdict};
 use crate::writer::Mark;
 use crate::{Plan, Random};
 
-/// When the log is this long it is emptied, and what it held can no longer be undone.
+/// When the log has this many steps it is emptied, and those steps can no longer be undone.
 const MOST_LOGGED: usize = 1 << 16;
 
-/// With more promises open than this, new ones are left to the parser.
+/// While this many obligations are open, new obligations are left to the parser.
 const MOST_OPEN: usize = 256;
 
-/// How many failures at one place double the number of steps that are undone.
+/// How many failures at one offset double the number of steps that are undone.
 const FAILURES_PER_DOUBLING: u32 = 3;
 
-/// How many failures at one place end the derivation.
+/// How many failures at one offset end the derivation.
 const MOST_FAILURES: u32 = 64;
 
-/// Undoing a few steps costs this much less than trying a rule again, so it may be done more often.
+/// Undoing a few steps is about this many times cheaper than deriving a rule again, so the limit on
+/// retries is multiplied by this factor.
 const RETRIES_PER_RETRY: u32 = 8;
 
-/// What it takes to undo one step.
+/// A log entry: the state needed to undo one step.
 #[derive(Clone, Copy, Debug)]
 struct Step {
     task: Task,
-    /// The number of tasks beneath it.
+    /// The number of tasks that were on the stack beneath `task`.
     height: usize,
     mark: Mark,
     stack: StackId,
@@ -40,31 +43,31 @@ struct Step {
 struct Promise {
     claim: Claim,
     at: Place,
-    /// The length of the log once the step that made it was in it.
+    /// The length of the log just after the step that made the obligation.
     step: usize,
-    /// The length of text at which it is next tried.
+    /// The length of text, in bytes, at which the obligation is next checked.
     due: usize,
 }
 
 #[derive(Debug, Default)]
 pub(super) struct Watch {
-    /// The production that the last step took, if it took one.
+    /// The production that the last step chose, if that step chose any.
     pub(super) chosen: Option<ProductionId>,
-    /// Whether the next derivation is a whole input. Of a part, the text that follows is not known.
+    /// Whether the next derivation is a whole input. After a subtree, the text that follows is unknown.
     pub(super) is_whole: bool,
-    /// Whether the next derivation leaves all its promises to the parser.
+    /// Whether the next derivation leaves all its obligations to the parser.
     pub(super) is_lax: bool,
     log: Vec<Step>,
     open: Vec<Promise>,
-    /// Each promise that was kept, with the length of the text that settled it.
+    /// Each obligation that was met, with the length of the text that decided it.
     kept: Vec<(Promise, usize)>,
     stacks: Stacks,
     stack: StackId,
-    /// The furthest offset at which something failed, and how often that was tried again.
+    /// The furthest offset at which a step failed, and the number of failures near that offset.
     frontier: (usize, u32),
 }
 
-/// Whether a grammar is derived from under watch.
+/// Whether deriving from a grammar needs obligations to be tracked.
 pub(crate) fn is_watched(grammar: &Grammar) -> bool {
     let looks_ahead = |shape| matches!(shape, Shape::Lookahead { .. });
     !grammar.has_lexer()
@@ -72,7 +75,7 @@ pub(crate) fn is_watched(grammar: &Grammar) -> bool {
 }
 
 impl Machine {
-    /// Does all the tasks.
+    /// Does all queued tasks, and backtracks whenever an obligation is broken.
     pub(super) fn run_watched(&mut self, plan: &Plan, random: &mut Random) -> bool {
         self.watch.forget();
         self.watch.open.clear();
@@ -99,7 +102,7 @@ impl Machine {
         }
     }
 
-    /// Does one task, and notes what it promises.
+    /// Logs and does one task, and records the obligation that the task makes.
     fn step(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
         let (height, offset, stack) = (self.tasks.len(), self.writer.bytes.len(), self.watch.stack);
         if self.watch.log.len() == MOST_LOGGED {
@@ -148,7 +151,8 @@ impl Machine {
                 item,
             } => Some(Claim::Matches(item)),
             Shape::Lookahead { item, .. } => Some(Claim::Fails(item)),
-            // An item that can be empty always matches, and the list ends all the same.
+            // An item that can be empty always matches, and yet the list ends, so such an item makes no
+            // obligation.
             Shape::List { item, max, .. } if is_peg && is_over && max != Some(count) => {
                 (plan.lengths.of(item).least > 0).then_some(Claim::Fails(item))
             }
@@ -170,7 +174,8 @@ impl Machine {
         true
     }
 
-    /// For a rule that depends on the stack or the start of the input: does it, and says whether it holds.
+    /// Derives a rule that depends on the stack or on the start of the input, and returns whether the
+    /// rule holds. Returns `None` if the rule must still be expanded.
     fn use_context(&mut self, grammar: &Grammar, rule: RuleId) -> Option<bool> {
         let Watch { stacks, stack, .. } = &mut self.watch;
         match grammar[rule].shape {
@@ -193,7 +198,7 @@ impl Machine {
         Some(true)
     }
 
-    /// Takes back some steps. It is false once that is no longer worth trying.
+    /// Undoes a few steps. Returns false once the failures or retries pass their limits.
     #[cold]
     fn undo(&mut self, random: &mut Random) -> bool {
         const NEARBY: usize = 4;
@@ -216,7 +221,8 @@ impl Machine {
             stack,
         } in self.watch.log.drain(kept..).rev()
         {
-            // The route has been followed past this point, so the rest of it no longer applies.
+            // The route's steps from here on are already consumed, so the rest of the route no longer
+            // applies.
             if matches!(task, Task::Expand { aimed: true, .. }) {
                 self.route.clear();
             }
@@ -231,7 +237,7 @@ impl Machine {
 }
 
 impl Watch {
-    /// Tries each promise that is due. It is false if one is broken.
+    /// Checks each obligation that is due. Returns false if any obligation is broken.
     fn holds(&mut self, grammar: &Grammar, text: &[u8], is_whole: bool) -> bool {
         let mut holds = true;
         self.open.retain_mut(|promise| {
@@ -241,13 +247,15 @@ impl Watch {
             let trial = Trial::new(grammar, &mut self.stacks, text, is_whole);
             match trial.judge(promise.claim, promise.at) {
                 Verdict::Kept => {
-                    // What only the end of the input settles is open again after any undoing.
+                    // An obligation that only the end of the input decides must reopen after any undo,
+                    // so it is recorded one byte past the end.
                     self.kept
                         .push((*promise, text.len() + usize::from(is_whole)));
                     return false;
                 }
                 Verdict::Broken => holds = false,
-                // Each try reads from the start, so a promise that stays open is tried ever more seldom.
+                // Each check reads from the obligation's start, so checks are spaced ever further apart
+                // to keep the total work linear.
                 Verdict::Open => {
                     promise.due = text.len() + 1 + (text.len() - promise.at.offset) / 8
                 }
@@ -257,7 +265,8 @@ impl Watch {
         holds
     }
 
-    /// Brings the promises into line with a log and a text that have been cut short.
+    /// After an undo has cut the text to `len` bytes, reopens the obligations that the lost text
+    /// decided and drops the obligations of undone steps.
     fn reopen(&mut self, len: usize) {
         while let Some((promise, _)) = self.kept.pop_if(|kept| kept.1 > len) {
             self.open.push(promise);

@@ -1,4 +1,5 @@
-//! Writes a word in one go, from the [table](Letters) of its letters.
+//! Writes a word (a list or recursion of single letters) in one loop, from the [table](Letters) of its
+//! letters.
 
 use std::ops::Range;
 
@@ -8,17 +9,17 @@ use super::Machine;
 use crate::plan::{Extent, Letter, Letters};
 use crate::{Plan, Random};
 
-/// How far a word grows now and then, in an input whose words are short.
+/// The most bytes that an occasional long word grows, in an input whose words are otherwise short.
 const LONG_WORD: i64 = 100;
 
 impl Machine {
-    /// Whether an extent is that of a word, which this derivation keeps short.
+    /// Whether a symbol of this extent is a word that the present style keeps short.
     #[inline]
     pub(super) fn has_short_words(&self, extent: Extent) -> bool {
         extent.usual < extent.most && !self.manner.wordy && self.fuel > 0
     }
 
-    /// The offset at which such a word should end.
+    /// Draws the offset at which a short word should end.
     #[inline]
     pub(super) fn end_of_word(&self, random: &mut Random, extent: Extent, slack: i64) -> u32 {
         let most = if random.one_in(16) {
@@ -30,7 +31,7 @@ impl Machine {
         (self.writer.bytes.len() + extent.least as usize + spare) as u32
     }
 
-    /// A rule's letters, unless this derivation must weigh each of them by itself.
+    /// A rule's table of letters, unless the present style must choose each letter separately.
     #[inline]
     pub(super) fn letters_of<'a>(&self, plan: &'a Plan, rule: RuleId) -> Option<&'a Letters> {
         let letters = plan.letters[rule.index()].as_ref()?;
@@ -38,7 +39,7 @@ impl Machine {
         (is_usual && !self.writer.has_ended()).then_some(letters)
     }
 
-    /// Derives a rule that is a letter and then itself.
+    /// Derives a rule of the shape `word = letter word | …`.
     #[inline]
     pub(super) fn recursive_word(
         &mut self,
@@ -55,7 +56,8 @@ impl Machine {
         self.letters(plan, random, letters, fewest..u32::MAX, until);
     }
 
-    /// Appends `counts.start` letters, and up to `counts.end` in all while there is room for them.
+    /// Appends at least `counts.start` letters, and up to `counts.end` letters while they fit before
+    /// offset `until`.
     #[inline]
     pub(super) fn letters(
         &mut self,

@@ -1,4 +1,4 @@
-//! Mutations of single tokens, and of what lies between them.
+//! Mutations of single tokens, and of the skipped text between tokens.
 
 use std::ops::Range;
 
@@ -20,8 +20,8 @@ pub(super) fn respell(site: &mut Site) -> Option<Range<usize>> {
     Some(span)
 }
 
-/// A name that is used twice is how an input comes to refer to what it has defined. With no lexer,
-/// a name is a subtree like any other.
+/// Copies a token or subtree over another of the same symbol. Repeating a name is how an input comes to
+/// use what it has defined. With no lexer, a name is a subtree like any other.
 pub(super) fn reuse(site: &mut Site) -> Option<Range<usize>> {
     let tree = site.seed.tree();
     let (node, other) = (0..4).find_map(|_| {

@@ -7,11 +7,12 @@ use pleach_grammar::{NodeId, Shape, Symbol};
 use super::site::Site;
 use crate::edit::Piece;
 
-/// The fewest items in a flood, and how many bytes each may have beyond the least, so that they differ.
+/// The fewest items that a flood adds, and how many bytes each item may have beyond its least length,
+/// so that the items differ.
 const LEAST_FLOOD: usize = 8;
 const FLOOD_SPARE: usize = 8;
 
-/// A list node, with what the grammar says of it.
+/// A list node, with the item symbol and the bounds on the count that the grammar gives the list.
 struct List {
     node: NodeId,
     item: Symbol,
@@ -21,7 +22,7 @@ struct List {
 }
 
 impl List {
-    /// One of some list nodes, that is `suitable`.
+    /// Draws a `suitable` list from `nodes`, in a few tries.
     fn pick(site: &mut Site, nodes: &[NodeId], suitable: impl Fn(&List) -> bool) -> Option<Self> {
         (0..4).find_map(|_| {
             let node = site.among(nodes)?;
@@ -44,7 +45,7 @@ impl List {
         })
     }
 
-    /// The offset before an item, or after the last.
+    /// The position before item number `index`, or the list's end if there is no such item.
     fn boundary(&self, site: &Site, index: usize) -> usize {
         site.seed
             .tree()
@@ -53,7 +54,7 @@ impl List {
             .map_or(site.span(self.node).end, |item| site.span(item).start)
     }
 
-    /// A run of up to `most` items: its span, and the number in it.
+    /// Draws a run of up to `most` items, and returns the run's span and its number of items.
     fn run(&self, site: &mut Site, most: usize) -> (Range<usize>, usize) {
         let len = if site.random.one_in(4) {
             1 + site.random.skewed(most.min(self.count) - 1)
@@ -73,7 +74,8 @@ pub(super) fn insert(site: &mut Site) -> Option<Range<usize>> {
     add_item(site, &list)
 }
 
-/// Copies of one item would never make a table grow, or a B-tree split. For letters they do as well.
+/// Adds many fresh items, because copies of a single item would never make the target's table grow or
+/// its B-tree split. Lists of letters are left out, since `duplicate` serves those as well.
 pub(super) fn flood(site: &mut Site) -> Option<Range<usize>> {
     let lengths = &site.plan.lengths;
     let list = List::pick(site, &site.seed.lists, |list| {
@@ -81,7 +83,7 @@ pub(super) fn flood(site: &mut Site) -> Option<Range<usize>> {
     })?;
     let target = lengths.of(list.item).least as usize + 1 + site.random.below(FLOOD_SPARE);
     let halvings = (site.room / (LEAST_FLOOD * target)).checked_ilog2()? as usize;
-    // Copying and restoring may add a little.
+    // An eighth of the room is held back for separators and for what restoring constraints adds.
     let room = (site.room - site.room / 8) >> site.random.skewed(halvings);
 
     let index = site.random.below(list.count + 1);

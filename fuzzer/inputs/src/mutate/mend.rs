@@ -5,13 +5,14 @@ use super::Mutator;
 use crate::{IndexedTree, Random};
 
 impl Mutator {
-    /// Whether [`Self::mend`] is ever of use.
+    /// Whether [`Self::mend`] can do anything: the grammar has constraints and no lexer.
     pub fn can_mend(&self) -> bool {
         self.plan.grammar.constraints().is_some() && !self.plan.grammar.has_lexer()
     }
 
-    /// A mutant with its constraints restored, if that is a new input. It was made from `original`: the
-    /// seed's input or, to change what is within regions, the text of its tree.
+    /// Restores the constraints in `mutant`, and returns the result if it differs from the seed.
+    /// `original` is what `mutant` was made from: the seed's input or, to change the content of encoded
+    /// regions, the decoded text of the seed's tree.
     pub fn mend(
         &mut self,
         random: &mut Random,
@@ -49,7 +50,8 @@ impl Mutator {
             writer.bytes.extend_from_slice(text);
         }
 
-        // A tag that the grammar lacks is just what such a change may find, so it is not taken back.
+        // A field outside its stated ranges, such as a tag that the grammar lacks, is what a byte
+        // mutator is for. Such a field is left as it is.
         let restoring = self.generator.restoring();
         (restoring.max_len, restoring.spares_ranges) = (max_len, true);
         let is_made = self.generator.restore(random, seed, is_free);

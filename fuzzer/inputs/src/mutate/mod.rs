@@ -1,5 +1,5 @@
 //! Mutations of a tree. Each keeps the derivation valid, so only the lexer or a condition of the
-//! grammar can spoil a mutant, and [`Mutator::recombine`] checks both.
+//! grammar can make a mutant invalid, and [`Mutator::recombine`] checks both.
 
 mod leaf;
 mod list;
@@ -16,19 +16,19 @@ use crate::edit::{self, Edit};
 use crate::{Generator, IndexedTree, Lengths, Plan, Pool, Random, Recipe};
 use site::Site;
 
-/// How many mutants are tried for one that is valid, new and short enough.
+/// How many mutants are tried in search of a mutant that is valid, new and short enough.
 const MOST_TRIES: usize = 500;
 
-/// How seldom a mutant for a campaign breaks a constraint on purpose.
+/// Once in this many mutants, a campaign's mutant breaks a constraint on purpose.
 const BREAK_ONCE_IN: usize = 32;
 
-/// How many bytes longer than its parent a mutant may be, if that is more than half as long again,
-/// and how seldom it may be of any length.
+/// A mutant may outgrow its parent by `GROWTH_STEP` bytes or by half, whichever is more. Once in
+/// `LEAP_ONCE_IN` mutants, any length is allowed.
 const GROWTH_STEP: usize = 128;
 const LEAP_ONCE_IN: usize = 32;
 
-/// How long a mutant of `len` bytes may be. Inputs grow by steps, since most of what a long one finds a
-/// short one would too.
+/// The most bytes for a mutant of a parent of `len` bytes. Inputs grow by steps, since a short input
+/// finds most of what a long input finds, and runs faster.
 #[inline]
 pub fn room(random: &mut Random, len: usize, max_len: usize) -> usize {
     if random.one_in(LEAP_ONCE_IN) {
@@ -49,7 +49,7 @@ pub enum Mutation {
     Wrap,
     /// Exchange two subtrees of the same rule.
     Swap,
-    /// Replace a subtree by one of the same rule within it.
+    /// Replace a subtree by a descendant of the same rule.
     Hoist,
     /// Repeat a recursion.
     Recurse,
@@ -69,7 +69,7 @@ pub enum Mutation {
     Reuse,
     /// Put in a skipped token, such as a comment.
     Respace,
-    /// Add very many small items to a list, each one fresh. It is only for campaigns.
+    /// Add very many small, freshly generated items to a list. Only campaigns use this mutation.
     Flood,
 }
 
@@ -92,7 +92,7 @@ impl Mutation {
         Self::Respace,
     ];
 
-    /// Its name in tables.
+    /// The mutation's name in statistics.
     pub fn name(self) -> &'static str {
         match self {
             Self::Regrow => "regrow",
@@ -113,7 +113,8 @@ impl Mutation {
         }
     }
 
-    /// Describes the edits, and gives the range of the input that no other mutation may then touch.
+    /// Adds the mutation's edits to `site`, and returns the range of the input that no other mutation
+    /// may then touch.
     fn propose(self, site: &mut Site) -> Option<Range<usize>> {
         match self {
             Self::Regrow => subtree::regrow(site),
@@ -140,7 +141,7 @@ impl Mutation {
 pub struct Mutator {
     pub(crate) plan: Arc<Plan>,
     pub(crate) generator: Generator,
-    /// The one seed of the pool that fragments must come from.
+    /// During a crossover, the index in the pool of the one seed that fragments must come from.
     pub(crate) donor: Option<u32>,
     edits: Vec<Edit>,
     claimed: Vec<Range<usize>>,
@@ -160,7 +161,7 @@ impl Mutator {
         }
     }
 
-    /// The generator within it.
+    /// The generator that this mutator uses for new subtrees.
     pub fn generator(&mut self) -> &mut Generator {
         &mut self.generator
     }
@@ -170,10 +171,11 @@ impl Mutator {
         IndexedTree::new(&self.plan, self.generator.writer().lexer(), tree)
     }
 
-    /// A mutant of at most `max_len` bytes, with those of the mutations made that find a place.
+    /// A mutant of at most `max_len` bytes, made by each of `mutations` that applies to the tree.
     ///
-    /// This is the fast way, for campaigns: the seams are guarded, but the whole is not checked. Now
-    /// and then one constraint is broken, and the others are restored around it.
+    /// This is the fast path, for campaigns: tokens are kept apart at each seam, but the whole mutant
+    /// is not lexed or parsed. Now and then one constraint is broken on purpose, and the other
+    /// constraints are restored.
     pub fn mutate(
         &mut self,
         random: &mut Random,
@@ -190,13 +192,13 @@ impl Mutator {
         is_made.then(|| &self.generator.writer().bytes[..])
     }
 
-    /// What went into the last mutant.
+    /// The node label and the fragment that went into the last mutant.
     pub fn recipe(&self) -> Recipe {
         self.recipe
     }
 
-    /// A mutant of one of the pool's flawless seeds, that is in the language and differs from its seed.
-    /// With no `max_len`, it may be twice as long as the longest seed.
+    /// A valid mutant of one of the pool's error-free seeds, which differs from that seed. With no
+    /// `max_len`, the mutant may be twice as long as the longest seed.
     pub fn recombine(
         &mut self,
         random: &mut Random,
@@ -206,7 +208,8 @@ impl Mutator {
         self.valid_mutant(random, None, pool, max_len)
     }
 
-    /// As [`Self::recombine`], but a mutant of `parent` if that is given. It need not be in the pool.
+    /// As [`Self::recombine`], but mutates `parent` if that is given. The parent need not be in the
+    /// pool.
     pub fn valid_mutant(
         &mut self,
         random: &mut Random,
@@ -218,7 +221,8 @@ impl Mutator {
         let max_len = max_len.unwrap_or(Lengths::DEFAULT_MAX.max(2 * longest));
         self.generator.writer().checking = true;
         let found = (0..MOST_TRIES).any(|_| {
-            // Recombining is the point, so a splice is as likely as several of the others.
+            // Splicing seeds together is the main purpose here, so a splice is five times as likely as
+            // any other mutation.
             let mut draw = || {
                 *Mutation::ALL
                     .get(random.below(Mutation::ALL.len() + 4))
@@ -272,7 +276,8 @@ impl Mutator {
         }
 
         self.generator.restoring().max_len = max_len;
-        // In a seed that met the preferences, whatever no longer does is this edit's doing.
+        // If the seed met every `prefer` constraint, this edit caused any violation, so restoring may
+        // change old text too.
         self.generator.restoring().mends_old =
             seed.outline().is_some_and(|it| it.meets_preferences);
         self.edits.sort_by_key(|edit| (edit.start, edit.end));

@@ -1,4 +1,5 @@
-//! What every mutation works with: a seed, ways to pick a place in it, and the list of edits.
+//! The context of every tree mutation: the seed, ways to pick a node of the seed, and the list of
+//! edits.
 
 use std::ops::Range;
 
@@ -8,7 +9,7 @@ use crate::edit::{Edit, Piece};
 use crate::pool::Fragment;
 use crate::{IndexedTree, Plan, Pool, Random, Recipe};
 
-/// How far a new subtree usually grows past its least length, and how far now and then.
+/// How many bytes a new subtree grows past its least length at most: usually, and once in a while.
 const USUAL_GROWTH: usize = 48;
 const RARE_GROWTH: usize = 400;
 
@@ -16,7 +17,7 @@ pub(super) struct Site<'a> {
     pub(super) plan: &'a Plan,
     pub(super) seed: &'a IndexedTree,
     pub(super) pool: &'a Pool,
-    /// The one seed of the pool that fragments must come from.
+    /// During a crossover, the index in the pool of the one seed that fragments must come from.
     pub(super) donor: Option<u32>,
     pub(super) random: &'a mut Random,
     /// How many bytes the input may gain.
@@ -41,8 +42,8 @@ impl Site<'_> {
         self.edits.push(Edit::new(range, piece));
     }
 
-    /// A node that can be other than it is. Symbols are drawn evenly, not nodes, so that the many
-    /// nodes of a chain of precedence do not crowd out the rest.
+    /// Draws a node that has more than one possible text. Symbols are drawn evenly, rather than nodes,
+    /// so that the many nodes of a precedence chain do not crowd out the rest.
     pub(super) fn node(&mut self) -> Option<NodeId> {
         let seed = self.seed;
         self.rarer(|random| {
@@ -51,12 +52,12 @@ impl Site<'_> {
         })
     }
 
-    /// One of some nodes.
+    /// Draws one of `nodes`.
     pub(super) fn among(&mut self, nodes: &[NodeId]) -> Option<NodeId> {
         self.rarer(|random| random.pick(nodes).copied())
     }
 
-    /// Of two draws, the one that is more special to this input, or has paid better.
+    /// Draws two nodes and keeps the node whose label is rarer in the pool or has found more edges.
     #[inline]
     fn rarer(&mut self, mut draw: impl FnMut(&mut Random) -> Option<NodeId>) -> Option<NodeId> {
         let first = draw(self.random)?;
@@ -68,7 +69,7 @@ impl Site<'_> {
         Some(node)
     }
 
-    /// A fresh derivation of a symbol, to go in the place of `freed` bytes.
+    /// A piece that is a fresh derivation of a symbol, to replace `freed` bytes.
     pub(super) fn grown(&mut self, symbol: Symbol, freed: usize) -> Option<Piece> {
         let least = self.plan.lengths.of(symbol).least as usize;
         let spare = (self.room + freed).checked_sub(least)?;
@@ -94,7 +95,7 @@ impl Site<'_> {
         self.recipe.fragment
     }
 
-    /// The whole text of such a fragment.
+    /// As [`Self::fragment`], but gives the piece that copies the fragment's whole text.
     pub(super) fn borrowed(&mut self, symbol: Symbol, freed: usize) -> Option<Piece> {
         let fragment = self.fragment(symbol, freed)?;
         Some(Piece::borrowed(
@@ -103,7 +104,7 @@ impl Site<'_> {
         ))
     }
 
-    /// Something new of a symbol, from the pool or the generator.
+    /// A piece that is a new text of a symbol, from the pool or from the generator.
     pub(super) fn fresh(&mut self, symbol: Symbol) -> Option<Piece> {
         if self.donor.is_some() || self.random.one_in(2) {
             self.borrowed(symbol, 0)

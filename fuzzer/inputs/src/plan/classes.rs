@@ -1,4 +1,5 @@
-//! Draws characters from a class: mostly plain ones, and often those at the edges.
+//! Draws characters from a class: mostly printable ASCII, and often the characters at the class's
+//! edges.
 
 use pleach_grammar::{Alphabet, Set};
 
@@ -14,12 +15,13 @@ const TRICKY: [u32; 20] = [
 pub(crate) struct Sampler {
     /// The printable ASCII members.
     plain: Box<[u8]>,
-    /// The ends of the ranges and the tricky members; empty if all members are plain.
+    /// The ends of the class's ranges and its [`TRICKY`] members; empty if all members are printable
+    /// ASCII.
     edges: Box<[u32]>,
-    /// The first member of each range, and the number of members before it.
+    /// For each range, its first member and the number of members in earlier ranges.
     ranges: Box<[(u32, u32)]>,
     count: usize,
-    /// Of sixteen draws, how many are plain.
+    /// How many draws in 16 give printable ASCII.
     plain_share: usize,
 }
 
@@ -72,7 +74,8 @@ impl Sampler {
         low + rank - before
     }
 
-    /// A member of the least width, and readable if one is.
+    /// A member with the fewest bytes: a letter or digit if the class has any, or else a printable
+    /// member.
     pub(crate) fn plainest(&self) -> u32 {
         let readable = self
             .plain

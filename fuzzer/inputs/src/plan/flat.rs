@@ -1,7 +1,7 @@
 //! The rules and productions as flat tables, so that expanding a rule reads a few adjacent words.
 //!
-//! Work is done here that would otherwise be done for each expansion: short literals are packed, those
-//! at the start of a production are joined, and a chain of rules that only rename is cut to its end.
+//! Work that every expansion would repeat is done here once: short literals are packed, the literals at
+//! the start of a production are joined, and a chain of unit rules (`a = b`) is cut to its end.
 
 use std::ops::Range;
 
@@ -9,7 +9,7 @@ use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Shape, Symbol, Term
 
 use super::{Extent, Plan};
 
-/// How many rules that only rename are passed over.
+/// The most unit rules (`a = b`) that one shortcut passes over.
 const LONGEST_CHAIN: usize = 16;
 
 /// A text that fits in a register.
@@ -22,7 +22,7 @@ pub(crate) struct Short {
 impl Short {
     pub(super) const LONGEST: u32 = 8;
 
-    /// The text of a terminal, if it has just one and that fits.
+    /// The text of a terminal, if the terminal has exactly one text and that text fits.
     pub(super) fn of_terminal(grammar: &Grammar, terminal: TerminalId) -> Option<Self> {
         match &grammar[terminal].pattern {
             Pattern::Literal { bytes, any_case } if !any_case => Self::default().then(bytes),
@@ -35,7 +35,7 @@ impl Short {
         }
     }
 
-    /// This text and then another, if they fit.
+    /// This text followed by `more`, if the result fits.
     pub(super) fn then(mut self, more: &[u8]) -> Option<Self> {
         let room = self.bytes[self.len.into()..].get_mut(..more.len())?;
         room.copy_from_slice(more);
@@ -57,7 +57,7 @@ impl Short {
         self.len == 0
     }
 
-    /// It writes all eight bytes, which needs neither a call nor a branch.
+    /// Appends the text. Copying all eight bytes and then truncating needs neither a call nor a branch.
     #[inline]
     pub(crate) fn append_to(self, out: &mut Vec<u8>) {
         let end = out.len() + usize::from(self.len);
@@ -71,19 +71,19 @@ pub(crate) struct FlatRule {
     pub(crate) least: u32,
     pub(crate) first: ProductionId,
     pub(crate) productions: u32,
-    /// Whether there is no more to it than choosing a production: it is no list, word, number or end of
-    /// the input, and is never tried again.
+    /// Whether expanding the rule only takes a choice of production: the rule is no list, word, number
+    /// or end of the input, and the generator never backtracks to it.
     pub(crate) is_simple: bool,
 }
 
 #[derive(Clone, Debug)]
 pub(crate) struct Body {
-    /// The literals that it begins with, and the number of them.
+    /// The literals that begin the production, joined, and the number of those literals.
     pub(crate) lead: Short,
     pub(crate) lead_symbols: u32,
-    /// How much longer than its rule it must be.
+    /// The bytes by which the production's least length exceeds its rule's least length.
     pub(crate) extra: u32,
-    /// The rest of its symbols.
+    /// The production's other symbols, as a range of [`Flat::slots`].
     slots: Range<u32>,
 }
 
@@ -91,10 +91,10 @@ pub(crate) struct Body {
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Slot {
     pub(crate) symbol: Symbol,
-    /// What will do for it, unless a route leads through it.
+    /// A cheaper equivalent of the symbol, which is used unless a route leads through the symbol.
     pub(crate) shortcut: Shortcut,
     pub(crate) least: u32,
-    /// How far it can grow while words stay short, and at all.
+    /// How many bytes the symbol can grow: with short words, and with words of any length.
     pub(crate) capacities: [u32; 2],
 }
 

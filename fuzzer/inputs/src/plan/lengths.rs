@@ -6,13 +6,13 @@ use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Symbol, TerminalId,
 use super::Spellings;
 use super::letters::repeated;
 
-/// A length with no bound. As a least length, it marks what is never generated.
+/// A length with no bound. As a least length, this value marks a symbol that is never generated.
 pub(crate) const UNBOUNDED: u32 = u32::MAX;
 
-/// How far a word usually grows past its least length.
+/// How many bytes a word usually grows past its least length.
 const USUAL_WORD: u32 = 8;
 
-/// A list or recursion of items no longer than this is a word, such as a name or a string.
+/// A list or recursion whose items have at most this many bytes is a word, such as a name or a string.
 const LONGEST_LETTER: u32 = 12;
 
 /// A range of lengths, in bytes. Skipped tokens are not counted.
@@ -41,7 +41,7 @@ impl Extent {
         self.least != UNBOUNDED
     }
 
-    /// Whether it is short enough to be one letter of a word.
+    /// Whether a symbol of this extent is short enough to be one letter of a word.
     pub(crate) fn is_letter(self) -> bool {
         self.most <= LONGEST_LETTER
     }
@@ -75,7 +75,8 @@ impl Lengths {
             |id: TerminalId| Some(terminals[id.index()].least).filter(|&least| least != UNBOUNDED);
         let best = cheapest(grammar, least, allowed);
 
-        // Until its own turn comes, a rule counts as unbounded, which is right for one on a cycle.
+        // A rule counts as unbounded until it is settled below. A rule on a cycle reads that value for
+        // itself, which is right.
         let open = |least| Extent {
             least,
             ..Extent::NEVER
@@ -130,7 +131,8 @@ impl Lengths {
         self.productions[production.index()]
     }
 
-    /// Following these from any rule always ends.
+    /// The first production of a rule's shortest derivation. Following these productions from any rule
+    /// always ends.
     #[inline]
     pub(crate) fn shortest(&self, rule: RuleId) -> Option<ProductionId> {
         self.shortest[rule.index()]
@@ -185,7 +187,7 @@ fn terminal(grammar: &Grammar, spellings: &Spellings, id: TerminalId) -> Extent 
     })
 }
 
-/// The rules, each after those that it uses, as far as cycles allow.
+/// The rules, each after the rules that it uses, as far as cycles allow.
 fn users_last(grammar: &Grammar) -> Vec<RuleId> {
     let mut order = Vec::with_capacity(grammar.rules().len());
     let mut seen = vec![false; grammar.rules().len()];

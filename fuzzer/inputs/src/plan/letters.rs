@@ -1,12 +1,12 @@
-//! The symbols that stand for one letter of a word, each as a table of all its texts, and the rules that
-//! repeat one by recursion. Most bytes of most inputs are in such words.
+//! Tables for *words*: lists or recursions that repeat a short symbol, the *letter*. Each table holds
+//! all the texts of a letter. Most bytes of most inputs are in such words.
 
 use pleach_grammar::{Grammar, Pattern, RuleId, Shape, Symbol, TerminalId};
 
 use super::{Plan, Short};
 use crate::random::Aliases;
 
-/// The most texts of one symbol, and of all.
+/// The most texts of one letter, and of all letters together.
 const MOST_TEXTS: usize = 512;
 const MOST_IN_ALL: usize = 1 << 18;
 
@@ -28,7 +28,8 @@ pub(crate) struct Letters {
     pub(crate) least: u32,
 }
 
-/// For each rule that is a list of letters, or is one letter and then itself, those letters.
+/// For each rule that is a list of letters, or a letter followed by the rule itself, the table of those
+/// letters.
 pub(super) fn of_words(plan: &Plan) -> Vec<Option<Letters>> {
     let mut allowance = MOST_IN_ALL;
     let mut of_word = |rule: RuleId, is_list: bool| {
@@ -76,13 +77,14 @@ pub(super) fn repeated(grammar: &Grammar, rule: RuleId) -> Option<Symbol> {
     }
 }
 
-/// Whether a symbol may be a letter, or part of one. With no empty parts, a letter has few.
+/// Whether a symbol is short enough to be a letter or part of a letter. Empty symbols are refused,
+/// which bounds the number of parts in a letter.
 fn is_short(plan: &Plan, symbol: Symbol) -> bool {
     let extent = plan.lengths.of(symbol);
     extent.least > 0 && extent.most <= Short::LONGEST && !plan.is_noticed(symbol)
 }
 
-/// All the texts of a symbol, with their probabilities, if they are few and short.
+/// All the texts of a symbol with their probabilities, or `None` if the texts are too many or too long.
 fn spell(plan: &Plan, symbol: Symbol, depth: usize) -> Option<Vec<(Letter, f64)>> {
     let rule = match symbol {
         _ if !is_short(plan, symbol) => return None,

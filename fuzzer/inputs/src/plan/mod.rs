@@ -27,10 +27,12 @@ use parts::Special;
 pub(crate) use routes::{Routes, Step};
 pub(crate) use spellings::Spellings;
 
-/// How much likelier than its siblings a production can be made by all the syntax that only it leads to.
+/// The largest default weight. A production's default weight grows with the number of productions that
+/// are reached only through it.
 const MOST_PREFERENCE: f32 = 6.0;
 
-/// What generators and mutators need to know about a grammar. Build it once, and share it.
+/// What generators and mutators need to know about a grammar. A plan is built once and shared by all
+/// threads.
 #[derive(Debug)]
 pub struct Plan {
     pub(crate) grammar: Arc<Grammar>,
@@ -42,28 +44,29 @@ pub struct Plan {
     pub(crate) plain: Vec<bool>,
     pub(crate) routes: Routes,
     pub(crate) spellings: Spellings,
-    /// For each terminal that is a class, how to draw from it.
+    /// For each terminal that is a class, the sampler of the class.
     pub(crate) samplers: Vec<Option<Sampler>>,
     variable: Vec<bool>,
     /// For each rule, a bit for each of the [`EXTREME_NUMBERS`] that it derives.
     pub(crate) numbers: Vec<u64>,
-    /// For each symbol, what constraints ask of the generator there; empty if they ask nothing anywhere.
+    /// For each symbol, whether it is a constrained part or a number field; empty if the grammar has
+    /// neither.
     pub(crate) specials: Vec<Special>,
     growth: OnceLock<usize>,
-    /// For each rule, whether weights were written on it.
+    /// For each rule, whether any of its productions has a stated or learnt weight.
     pub(crate) weighted: Vec<bool>,
     /// For each production its weight, which is 0 if it is never generated.
     pub(crate) weights: Vec<f32>,
     /// Whether only a parser can tell that a derivation's text is in the language.
     pub(crate) needs_parser: bool,
-    /// Whether the generator looks after ordered choice, look-ahead and the stack as it goes.
+    /// Whether the generator tracks the obligations of ordered choice, look-ahead and the stack.
     pub(crate) is_watched: bool,
-    /// What was learnt from samples, beside the weights.
+    /// What sample inputs say of lists and classes. Their weights for productions are in `weights`.
     pub(crate) habits: Habits,
 }
 
 impl Plan {
-    /// Works out the tables. It fails if nothing at all can be generated.
+    /// Builds the tables. Fails if the grammar allows no input to be generated.
     pub fn new(grammar: Arc<Grammar>) -> Result<Arc<Self>, GenerateError> {
         let spellings = Spellings::new(&grammar);
         let lengths = Lengths::new(&grammar, &spellings);
@@ -140,7 +143,8 @@ impl Plan {
         &self.grammar
     }
 
-    /// The length of the shortest input, and with it what constraints add to a small one.
+    /// The bytes of the shortest input, plus the bytes that restoring constraints adds to a small
+    /// input.
     pub fn shortest(&self) -> usize {
         self.rule(self.grammar.start()).least as usize + self.growth.get().unwrap_or(&0)
     }
@@ -166,13 +170,14 @@ impl Plan {
         tokens.chain(literals).collect()
     }
 
-    /// Whether a promise or a constraint must see a symbol being expanded.
+    /// Whether an obligation or a constraint must see each expansion of a symbol, so that no shortcut
+    /// may skip the symbol.
     fn is_noticed(&self, symbol: Symbol) -> bool {
         let special = self.specials.get(self.grammar.symbol_index(symbol));
         self.is_watched || special.is_some_and(|it| it.part.is_some() || it.number.is_some())
     }
 
-    /// The part that a symbol is.
+    /// The constrained part that a symbol is, if any.
     #[inline]
     pub(crate) fn part(&self, symbol: Symbol) -> Option<PartId> {
         self.specials.get(self.grammar.symbol_index(symbol))?.part
@@ -201,7 +206,8 @@ fn varies(
         Pattern::Class(class) => class.len() > 1,
         Pattern::Token(_) if extent.least < extent.most => true,
         Pattern::Token(kinds) => {
-            // Of a token of fixed length, a few steps tell whether it is a keyword.
+            // A token of fixed length varies unless it is a keyword, which a short walk of its rule
+            // decides.
             let mut pending: Vec<Symbol> = spellings
                 .rules_of(kinds)
                 .map(|token| grammar[token].body)
@@ -218,8 +224,9 @@ fn varies(
     }
 }
 
-/// The generator itself sees to `$`; every other condition is left to a parser. So is the last word on
-/// constraints, since a parser may read a text otherwise than it was derived.
+/// Whether generated inputs must be parsed to be sure that they are valid. The generator meets `$` by
+/// itself, but no other condition. Constraints need the parser too, since the parser may find another
+/// derivation of the same text.
 fn needs_parser(grammar: &Grammar) -> bool {
     let is_tested = |shape: Shape| shape.is_condition() && shape != Shape::End;
     grammar.is_peg()

@@ -52,13 +52,13 @@ pub(crate) const EXTREME_NUMBERS: [&str; 46] = [
     "0xffffffffffffffff",
 ];
 
-/// What a rule for numbers is made of. Rules that can hold anything else are not tried.
+/// The characters of numbers. A rule that can derive any other character is not tried.
 const NUMERALS: &[u8] = b"0123456789abcdefABCDEF+-._xXoO";
 
-/// How many symbols of such rules are tried.
+/// The most symbols, over all numeric rules, that are matched against the extreme numbers.
 const MOST_SYMBOLS: usize = 1_000;
 
-/// For each rule, a bit for each extreme number that it derives.
+/// For each rule, a bit for each extreme number that the rule derives.
 pub(super) fn derived(grammar: &Grammar, weighted: &[bool]) -> Vec<u64> {
     let mut masks = vec![0; grammar.rules().len()];
     let rules = numeric_rules(grammar, weighted);
@@ -77,7 +77,7 @@ pub(super) fn derived(grammar: &Grammar, weighted: &[bool]) -> Vec<u64> {
     masks
 }
 
-/// The rules whose every character is a numeral, and in which neither weights nor conditions have a say.
+/// The rules that derive only [`NUMERALS`], and that have no weight or condition beneath them.
 fn numeric_rules(grammar: &Grammar, weighted: &[bool]) -> Vec<RuleId> {
     let numerals = Set::new(
         NUMERALS
@@ -117,7 +117,7 @@ fn numeric_rules(grammar: &Grammar, weighted: &[bool]) -> Vec<RuleId> {
         }
     }
 
-    // Keywords made of the letters a to f are no numbers, and would use up the allowance.
+    // Keywords made of the letters a to f are not numbers, and would use up [`MAX_SYMBOLS`].
     let has_digit = |symbol: &Symbol| match *symbol {
         Symbol::Rule(_) => true,
         Symbol::Terminal(terminal) => {
@@ -144,7 +144,8 @@ fn numeric_rules(grammar: &Grammar, weighted: &[bool]) -> Vec<RuleId> {
         .collect()
 }
 
-/// For each rule and each offset in `text`, a bit for each offset at which a match from there can end.
+/// For each rule and each start offset in `text`, a bit for each offset at which a match of the rule
+/// can end.
 fn match_all(grammar: &Grammar, rules: &[RuleId], slots: &[usize], text: &[u8]) -> Vec<u64> {
     let width = text.len() + 1;
     let mut ends = vec![0u64; rules.len() * width];

@@ -1,4 +1,4 @@
-//! The symbols at which the generator has more to do than expand them: parts and numbers.
+//! The symbols that need more than expanding: constrained parts and number fields.
 
 use pleach_grammar::analysis::reachable;
 use pleach_grammar::constraint::{Format, PartId};
@@ -7,12 +7,12 @@ use pleach_grammar::{Grammar, RuleId, Symbol};
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Special {
     pub(crate) part: Option<PartId>,
-    /// A size that it should not pass.
+    /// The most bytes that constraints allow the symbol.
     pub(crate) most_bytes: Option<u32>,
     pub(crate) number: Option<Format>,
 }
 
-/// One for each symbol, or none at all if the grammar has neither constraints nor numbers.
+/// An entry for each symbol, or an empty list if the grammar has neither constraints nor number fields.
 pub(super) fn specials(grammar: &Grammar) -> Vec<Special> {
     if grammar.constraints().is_none() && grammar.numbers().next().is_none() {
         return Vec::new();
@@ -32,7 +32,8 @@ pub(super) fn specials(grammar: &Grammar) -> Vec<Special> {
     specials
 }
 
-/// A rule that is written as one extreme number has no boundaries within it, so it must hold no part.
+/// Clears the extreme numbers of each rule that holds a constrained part. A number is written in one
+/// piece, so the part's boundaries would be missing.
 pub(super) fn without_parts(grammar: &Grammar, mut numbers: Vec<u64>) -> Vec<u64> {
     let Some(constraints) = grammar.constraints() else {
         return numbers;

@@ -1,13 +1,14 @@
-//! Finds the *plain* rules: those beneath which there is only BNF over literals and printable classes.
+//! Finds the *plain* rules: rules beneath which there is only BNF over literals and printable classes.
 //!
-//! Nothing in such a derivation can fail, or needs to be seen by a lexer or a constraint, so the generator
-//! has a shorter loop for them.
+//! Nothing in a plain rule's derivation can fail or needs to be seen by a lexer or a constraint, so the
+//! generator has a faster loop for plain rules.
 
 use pleach_grammar::{Pattern, RuleId, Shape, Symbol};
 
 use super::Plan;
 
-/// A symbol has many tables, each with an entry for each production. These keep them within bounds.
+/// The plain loop keeps many tables for each symbol, each with an entry for each production. These
+/// limits on a grammar's symbols and a rule's productions bound that memory.
 const MOST_SYMBOLS: usize = 4096;
 const MOST_PRODUCTIONS: usize = 256;
 

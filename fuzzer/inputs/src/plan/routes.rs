@@ -1,5 +1,5 @@
-//! A short way from the start rule to every production, so that even one buried under many choices
-//! can be aimed at.
+//! A short *route* from the start rule to every production, so that the generator can aim at a
+//! production that is buried under many choices.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -12,20 +12,20 @@ use crate::Random;
 /// One step of a route.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Step {
-    /// The production to take. For a list, it stands for having an item.
+    /// The production to take. In a list, the production stands for having an item.
     pub(crate) production: ProductionId,
-    /// Which of its symbols the route goes on through.
+    /// The position in the production of the symbol through which the route continues.
     pub(crate) position: u32,
-    /// How many bytes the rest of the route adds to that symbol's least length.
+    /// How many bytes the rest of the route adds to the least length of the symbol at `position`.
     pub(crate) extra: u32,
 }
 
 /// A spanning tree of the rules, found breadth first.
 #[derive(Debug)]
 pub(crate) struct Routes {
-    /// For each rule, the production and position through which it was first reached.
+    /// For each rule, the production and position through which the search first reached the rule.
     parents: Vec<Option<(ProductionId, u32)>>,
-    /// The productions, arranged so that those beneath a rule lie together.
+    /// The productions, ordered so that all productions beneath a rule are adjacent.
     goals: Vec<ProductionId>,
     beneath: Vec<Range<u32>>,
     richness: Vec<u32>,
@@ -103,7 +103,7 @@ impl Routes {
         }
     }
 
-    /// The number of productions whose route passes through this one, itself included.
+    /// The number of productions whose route passes through `production`, counting `production` too.
     pub(super) fn richness(&self, production: ProductionId) -> u32 {
         self.richness[production.index()]
     }
@@ -114,8 +114,8 @@ impl Routes {
         self.beneath[rule.index()].len()
     }
 
-    /// Fills `route` with the steps to a random production beneath a rule, the first step last. Gives
-    /// the number of bytes that they add to the rule's least length.
+    /// Fills `route` with the steps to a random production beneath a rule, in reverse order. Returns
+    /// the number of bytes that the steps add to the rule's least length.
     pub(crate) fn draw(
         &self,
         (grammar, lengths): (&Grammar, &Lengths),

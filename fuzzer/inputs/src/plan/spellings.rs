@@ -1,4 +1,5 @@
-//! What the lexer allows: a sure spelling of each token rule, and what may stand between tokens.
+//! What the lexer allows: a spelling of each token rule that surely lexes as that rule, and the texts
+//! that may stand between tokens.
 
 use std::sync::Arc;
 
@@ -9,9 +10,9 @@ const SPACES: [&[u8]; 4] = [b" ", b"\n", b"\t", b"\r\n"];
 
 #[derive(Debug, Default)]
 pub(crate) struct Spellings {
-    /// For each token rule, its shortest text; `None` if it can never be matched.
+    /// For each token rule, its shortest text; `None` if the rule can never match.
     shortest: Vec<Option<Box<[u8]>>>,
-    /// For each kind, the token rules that hand it to the parser and can be matched.
+    /// For each kind, the token rules that can match and that give the parser this kind.
     by_kind: Vec<Vec<TokenId>>,
     modes: Vec<InMode>,
 }
@@ -21,9 +22,9 @@ pub(crate) struct Spellings {
 pub(crate) struct InMode {
     /// Skipped tokens that leave the mode alone.
     pub(crate) trivia: Vec<TokenId>,
-    /// Short texts of those, the plainest first.
+    /// Short texts of the `trivia` tokens, the plainest first.
     pub(crate) separators: Vec<Box<[u8]>>,
-    /// Rules with `more`, and skipped ones that change the mode.
+    /// Rules with `more`, and skipped tokens that change the mode.
     pub(crate) bridges: Vec<TokenId>,
 }
 
@@ -89,7 +90,7 @@ impl Spellings {
             .flat_map(|kind| self.of_kind(Kind(kind)).iter().copied())
     }
 
-    /// The length of the shortest token of any of some kinds.
+    /// The bytes of the shortest token whose kind is in `kinds`.
     pub(super) fn shortest_of(&self, kinds: &Set) -> Option<u32> {
         self.rules_of(kinds)
             .map(|token| self.shortest(token).len() as u32)

@@ -6,16 +6,16 @@ use std::ops::Range;
 use super::cuts::{Cuts, Nest, Parent};
 use crate::writer::is_word;
 
-/// What parts the items of a list, from the coarsest list to the finest.
+/// The bytes that separate the items of a list, from the coarsest list to the finest.
 const SEPARATORS: [u8; 4] = *b";\n, ";
 
-/// With fewer items than this, what spaces part is more likely a phrase than a list.
+/// Fewer space-separated items than this are more likely a phrase than a list.
 const LEAST_SPACED: usize = 8;
 
-/// How many unclosed brackets a closing one may give up on.
+/// How many unclosed brackets may be skipped to find the partner of a closing bracket.
 const MOST_UNCLOSED: usize = 4;
 
-/// The furthest that the end of a quotation or of a tag is looked for.
+/// How many bytes are searched for the end of a quotation or of a tag.
 const LONGEST_QUOTE: usize = 1024;
 
 /// Text between two delimiters.
@@ -24,10 +24,10 @@ struct Group {
     inner: Range<usize>,
 }
 
-/// The groups of a text in the order of their starts. Two are apart, or one is inside the other.
+/// The groups of a text, in order of their starts. Any two groups are disjoint or nested.
 fn groups(text: &[u8]) -> Vec<Group> {
     let (mut groups, mut at) = (Vec::new(), 0);
-    // The delimiters that are open, each with the first byte of the one that would close it.
+    // The open delimiters, each with the first byte of its closing delimiter.
     let mut open: Vec<(u8, Range<usize>)> = Vec::new();
     while at < text.len() {
         let end = match text[at..] {
@@ -79,7 +79,8 @@ fn tag_end(text: &[u8], start: usize) -> Option<usize> {
     Some(start + end + 2)
 }
 
-/// The end of a quotation on one line. An apostrophe after a letter begins none.
+/// The end of a quotation that closes on the same line. An apostrophe after a letter begins no
+/// quotation.
 fn quote_end(text: &[u8], start: usize) -> Option<usize> {
     let quote = text[start];
     if quote == b'\'' && text[..start].last().is_some_and(|&before| is_word(before)) {
@@ -95,7 +96,7 @@ fn quote_end(text: &[u8], start: usize) -> Option<usize> {
     None
 }
 
-/// The groups in a range that no other there is around.
+/// The groups in a range that lie inside no other group of that range.
 fn outermost(groups: &[Group], range: Range<usize>) -> impl Iterator<Item = &Group> {
     let first_from = move |offset: usize| {
         let next = groups.get(groups.partition_point(|group| group.outer.start < offset));
@@ -106,7 +107,7 @@ fn outermost(groups: &[Group], range: Range<usize>) -> impl Iterator<Item = &Gro
     })
 }
 
-/// Where the items of a range begin, if they are parted by a separator that is outside all groups.
+/// The offsets at which the items of a range begin. Only separators outside all groups count.
 fn item_starts(text: &[u8], groups: &[Group], range: Range<usize>, separator: u8) -> Vec<usize> {
     let (mut starts, mut done) = (vec![range.start], range.start);
     let skipped = outermost(groups, range.clone()).map(|group| group.outer.clone());
@@ -128,7 +129,7 @@ fn item_starts(text: &[u8], groups: &[Group], range: Range<usize>, separator: u8
     starts
 }
 
-/// Deletes items, and all that is between two delimiters.
+/// Cuts that delete list items, or everything between two delimiters.
 pub(super) fn items(text: &[u8]) -> Cuts {
     let (groups, mut cuts) = (groups(text), Cuts::default());
     let mut pending: Vec<(Range<usize>, usize, Parent)> = vec![(0..text.len(), 0, None)];
@@ -139,7 +140,7 @@ pub(super) fn items(text: &[u8]) -> Cuts {
         };
         let split = |separator| item_starts(text, &groups, range.clone(), separator);
         let starts = split(separator);
-        // Between brackets, commas say more than the way that the lines are broken.
+        // Between brackets, commas are a better guide to the items than line breaks are.
         let has_commas = || range.len() < text.len() && split(b',').len() > 1;
         let least = if separator == b' ' { LEAST_SPACED } else { 2 };
         if level > 0 && (starts.len() < least || (separator == b'\n' && has_commas())) {
@@ -149,7 +150,7 @@ pub(super) fn items(text: &[u8]) -> Cuts {
 
         let start = |index: usize| starts.get(index).copied().unwrap_or(range.end);
         let smallest = cuts.list(parent, (starts.len(), starts.len()), |run| {
-            // The last item has no comma of its own, so it takes the one before.
+            // The last item has no comma after it, so its cut takes the comma before it.
             let takes_comma = separator == b',' && run.start > 0 && run.end == starts.len();
             start(run.start) - usize::from(takes_comma)..start(run.end)
         });
@@ -159,7 +160,7 @@ pub(super) fn items(text: &[u8]) -> Cuts {
     cuts.hastily()
 }
 
-/// Puts a group in the place of one around it, and takes a pair of delimiters away.
+/// Cuts that replace a group by a group inside it, or that remove a pair of delimiters.
 pub(super) fn hoists(text: &[u8]) -> Cuts {
     let (groups, mut cuts) = (groups(text), Cuts::default());
     let mut nests = Vec::new();
@@ -174,7 +175,7 @@ pub(super) fn hoists(text: &[u8]) -> Cuts {
     cuts
 }
 
-/// Deletes white space, but for a byte of it between two words.
+/// Cuts that delete white space. One byte of white space stays between two words.
 pub(super) fn spaces(text: &[u8]) -> Cuts {
     let (mut spaces, mut end) = (Vec::new(), 0);
     for run in text.chunk_by(|a, b| a.is_ascii_whitespace() == b.is_ascii_whitespace()) {
@@ -189,7 +190,7 @@ pub(super) fn spaces(text: &[u8]) -> Cuts {
     Cuts::deleting(&spaces)
 }
 
-/// For each kind of bracket and quote, whether a text has as many that close as that open.
+/// For each kind of bracket and quote, whether a text has equally many opening and closing marks.
 pub(super) struct Balance([bool; 6]);
 
 impl Balance {
@@ -206,7 +207,7 @@ impl Balance {
         )
     }
 
-    /// Whether all that pair up here do so in another text too.
+    /// Whether every kind of bracket or quote that is balanced in `self` is also balanced in `text`.
     pub(super) fn holds_in(&self, text: &[u8]) -> bool {
         self.0
             .iter()

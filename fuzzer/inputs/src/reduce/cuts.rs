@@ -1,6 +1,6 @@
-//! Ways to make a text smaller that nest in each other, tried from the largest to the smallest.
+//! *Cuts*: nested sets of edits that each make a text smaller, tried from the largest to the smallest.
 //!
-//! The edits that are kept pile up against the one text, so nothing is parsed again meanwhile.
+//! Kept edits accumulate against the original text, so the text is not parsed again during a pass.
 
 use std::cmp::Reverse;
 use std::ops::Range;
@@ -10,39 +10,40 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::search::{Change, Search};
 use crate::edit::{Edit, Piece};
 
-/// Beneath this many others, cuts are always tried [hastily](Cuts::hastily).
+/// Cuts nested deeper than this always [skip likely losses](Cuts::skipping_likely_losses).
 const DEEP: u32 = 64;
 
-/// In a text of up to this size, even a small part of a nest is tried in the place of the whole.
+/// In a text of up to this many bytes, even a small inner span is tried in place of its outer span.
 const SMALL_TEXT: usize = 4096;
 
-/// A cut, or none for the whole text.
+/// The index of an enclosing cut, or `None` for the whole text.
 pub(super) type Parent = Option<u32>;
 
 #[derive(Debug)]
 struct Cut {
     edits: Range<u32>,
-    /// The bytes that its edits replace, less those that cuts within it have saved.
+    /// The bytes that the cut's edits replace, less the bytes that kept cuts inside it have saved.
     size: u32,
-    /// The cut that replaces all that this one does, and more.
+    /// The enclosing cut, which replaces all that this cut replaces and more.
     parent: Parent,
     depth: u32,
-    /// The nearest of itself and its ancestors that was tried.
+    /// The nearest cut that was tried, among this cut and its ancestors.
     tried: Parent,
     needs: Needs,
 }
 
-/// When a cut still makes sense, after others were kept.
+/// The condition under which a cut still applies after other cuts were kept.
 #[derive(Clone, Copy, Debug)]
 enum Needs {
     Nothing,
-    /// While the byte at this offset is there.
+    /// The byte at this offset has not been deleted.
     Byte(u32),
-    /// While this list can spare so many items.
+    /// The list with this index can still lose this many items.
     Items(u32, u32),
 }
 
-/// A span within another that can take its place. Each has a number to know it by.
+/// An inner span that can replace the outer span around it. Each span comes with a number that
+/// identifies it.
 pub(super) struct Nest {
     pub(super) outer: (usize, Range<usize>),
     pub(super) inner: (usize, Range<usize>),
@@ -52,13 +53,14 @@ pub(super) struct Nest {
 pub(super) struct Cuts {
     edits: Vec<Edit>,
     cuts: Vec<Cut>,
-    /// For each list, the number of items that it can lose.
+    /// For each list, the number of items that the list can still lose.
     spare: Vec<u32>,
     hasty: bool,
 }
 
 impl Cuts {
-    /// Cuts that delete all of some ranges, which are in order, then each half of them, and so on.
+    /// Cuts that delete all the `ranges`, then each half of the ranges, and so on. The ranges are in
+    /// order.
     pub(super) fn deleting(ranges: &[Range<usize>]) -> Self {
         let (mut cuts, count) = (Self::default(), |run: Range<usize>| run.len());
         cuts.halve(None, ranges.len(), count, |cuts, parent, run| {
@@ -67,8 +69,9 @@ impl Cuts {
         cuts
     }
 
-    /// Passes over each cut that is most of what is left of one that lost, as it is likely to lose too.
-    /// A path to what matters then costs runs by the logarithm of the size, whatever its depth.
+    /// Skips each cut that covers most of what remains of a rejected cut, since the predicate would
+    /// likely reject the smaller cut too. Finding the bytes that matter then takes a logarithmic number
+    /// of runs, whatever the tree's depth.
     pub(super) fn hastily(self) -> Self {
         Self {
             hasty: true,
@@ -76,7 +79,7 @@ impl Cuts {
         }
     }
 
-    /// Leaves out each cut that replaces a range of some sort.
+    /// Drops each cut that replaces a range for which `is_spared` holds.
     pub(super) fn sparing(mut self, is_spared: impl Fn(&Range<usize>) -> bool) -> Self {
         for cut in &mut self.cuts {
             let edits = &self.edits[cut.edits.start as usize..cut.edits.end as usize];
@@ -90,7 +93,7 @@ impl Cuts {
         self
     }
 
-    /// Adds a cut that makes some edits, which are in order.
+    /// Adds a cut that makes `edits`, which are in order.
     pub(super) fn add(&mut self, parent: Parent, edits: impl IntoIterator<Item = Edit>) -> Parent {
         let first = self.edits.len();
         self.edits.extend(edits);
@@ -106,7 +109,7 @@ impl Cuts {
         Some(self.cuts.len() as u32 - 1)
     }
 
-    /// Adds a cut that deletes some ranges, which are in order.
+    /// Adds a cut that deletes `ranges`, which are in order.
     pub(super) fn delete(
         &mut self,
         parent: Parent,
@@ -134,8 +137,8 @@ impl Cuts {
         }
     }
 
-    /// Adds cuts for the items of a list, of which it can lose `spare`. `span` says what goes with a run
-    /// of them. For each item, this gives the smallest cut that holds it.
+    /// Adds cuts for the `count` items of a list that can lose `spare` items. `span` gives the range to
+    /// delete for a run of items. Returns the smallest cut that holds each item.
     pub(super) fn list(
         &mut self,
         parent: Parent,
@@ -152,8 +155,8 @@ impl Cuts {
         })
     }
 
-    /// Has `add` make a cut for all of some things, then for each half by weight, and so on. For each
-    /// thing, this gives the last cut that holds it.
+    /// Has `add` make a cut for all `count` items, then for each half by weight, and so on. Returns the
+    /// smallest cut that holds each item.
     pub(super) fn halve(
         &mut self,
         parent: Parent,
@@ -172,7 +175,7 @@ impl Cuts {
             let (whole, mut middles) = (weight(run.clone()), run.start + 1..run.end - 1);
             while !middles.is_empty() {
                 let middle = middles.start.midpoint(middles.end);
-                // An item goes with the half that its centre is in.
+                // An item goes with the half that holds the item's centre.
                 if weight(run.start..middle) + weight(run.start..middle + 1) < whole {
                     middles.start = middle + 1;
                 } else {
@@ -187,8 +190,9 @@ impl Cuts {
         smallest
     }
 
-    /// Adds cuts that hoist. Nests are strung into paths, each going on into the largest inner span, and
-    /// the layers of a path are deleted as the items of a list are.
+    /// Adds cuts that hoist an inner span over an outer span. Nests are chained into paths, each
+    /// continuing into its largest inner span, and the layers of a path are halved like the items of a
+    /// list.
     pub(super) fn nests(&mut self, nests: &[Nest], text_len: usize) {
         let mut largest: FxHashMap<usize, &Nest> = FxHashMap::default();
         for nest in nests {
@@ -266,7 +270,7 @@ impl Cuts {
         self.cuts[cut.parent? as usize].tried
     }
 
-    /// The edits of a cut, if it is to be tried.
+    /// The edits of cut number `index`, or `None` if that cut should be skipped.
     fn take_up(&mut self, index: usize, kept: &[Edit]) -> Option<&[Edit]> {
         let cut = &self.cuts[index];
         let around = self.tried_around(cut);
@@ -299,18 +303,19 @@ fn change(text: &[u8], edits: &[Edit], locate: impl Fn(Range<usize>) -> Range<us
     Change::new(text, ranges, &written.collect::<Vec<_>>())
 }
 
-/// Which of some edits, which are in order, overlap a range.
+/// The indices of the `edits` that overlap `start..end`. The edits are in order.
 fn overlapping(edits: &[Edit], start: u32, end: u32) -> Range<usize> {
     let first = edits.partition_point(|edit| edit.end <= start);
     first..first + edits[first..].partition_point(|edit| edit.start < end)
 }
 
-/// Whether one of some edits replaces the byte at an offset.
+/// Whether any of `edits` replaces the byte at `offset`.
 pub(super) fn is_replaced(edits: &[Edit], offset: usize) -> bool {
     !overlapping(edits, offset as u32, offset as u32 + 1).is_empty()
 }
 
-/// Whether an edit swallows all the kept ones that it meets, and does more than they do.
+/// Whether `edit` fully contains every kept edit that it overlaps, and is not the same range as a kept
+/// edit.
 fn fits(kept: &[Edit], edit: &Edit) -> bool {
     match &kept[overlapping(kept, edit.start, edit.end)] {
         [] => true,

@@ -1,11 +1,11 @@
 //! Makes an input smaller while it keeps some property, such as a crash or a piece of coverage.
 //!
-//! Each pass proposes candidates in a fixed order, and goes on from the first that keeps the property.
-//! They are offered to a judge in batches, so that it can save round trips or use many workers; the
-//! result does not depend on how they are batched.
+//! Each pass proposes candidates in a fixed order, and continues from the first candidate that keeps
+//! the property. A predicate gets the candidates in batches, so that it can save round trips or use
+//! many workers. The result does not depend on the batches' sizes.
 //!
 //! The passes on trees follow Perses (Sun et al., 2018), with lists halved by weight (Zhou et al.,
-//! 2025). Those that change names and leave the grammar follow Vulcan (Xu et al., 2023).
+//! 2025). The passes that change names and leave the grammar follow Vulcan (Xu et al., 2023).
 
 mod brackets;
 mod cuts;
@@ -24,22 +24,22 @@ use crate::{IndexedTree, Mutator, Plan, Random};
 use cuts::Cuts;
 use search::Search;
 
-/// What a judge says of a batch.
+/// A predicate's answer for a batch of candidates.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Verdict {
-    /// This is the first candidate that keeps the property.
+    /// The index of the first candidate that keeps the property.
     Keeps(usize),
-    /// None does.
+    /// No candidate keeps the property.
     Loses,
-    /// The time is up, so the best so far stands.
+    /// Stop reducing, and return the smallest input so far.
     Stop,
 }
 
-/// Says which of some candidates keeps the property.
+/// Says which candidate of a batch is the first to keep the property.
 pub type Judge<'a> = dyn FnMut(&[Vec<u8>]) -> Verdict + 'a;
 
-/// One quick pass over a seed's tree, which stays within the grammar and parses nothing. It gives a
-/// smaller input, if it finds one.
+/// One quick pass over a seed's tree, which stays within the grammar and parses nothing. Returns a
+/// smaller input, or `None` if no candidate was kept.
 pub fn by_tree(mutator: &mut Mutator, seed: &IndexedTree, judge: &mut Judge) -> Option<Vec<u8>> {
     let mut search = Search::new(seed.bytes().to_vec(), 1, judge);
     let mut kept = Vec::new();
@@ -62,7 +62,8 @@ pub fn by_bytes(input: Vec<u8>, judge: &mut Judge) -> Vec<u8> {
     search.finish()
 }
 
-/// Runs every pass until none of them changes anything. A batch has work for all the judge's `workers`.
+/// Runs every pass until no pass changes anything. Each batch has a candidate for each of the
+/// predicate's `workers`.
 pub fn fully(
     input: Vec<u8>,
     grammar: Option<(&mut Parser, &mut Mutator)>,
@@ -85,7 +86,7 @@ pub fn fully(
         grammar,
         parsed: None,
     };
-    // Until nothing else is left to try, a change that has lost is not made again.
+    // A change that has lost is not proposed again until every other change has been tried.
     loop {
         while reducer.sweep() {}
         reducer.search.doubt_losses(true);
@@ -95,7 +96,7 @@ pub fn fully(
     }
 }
 
-/// Asks a judge about just those candidates that a parser accepts.
+/// Asks a predicate about only the candidates that a parser accepts.
 fn judge_valid(parser: &mut Parser, batch: &[Vec<u8>], judge: &mut Judge) -> Verdict {
     let valid = batch
         .iter()
@@ -113,27 +114,29 @@ fn judge_valid(parser: &mut Parser, batch: &[Vec<u8>], judge: &mut Judge) -> Ver
     }
 }
 
-/// The longest input whose candidates are all sifted. Parsing a longer one may well cost more than a run.
+/// The most bytes of an input whose candidates are all filtered. Parsing a longer input may well cost
+/// more than running the target.
 const MOST_SIFTED: usize = 4096;
 
-/// Tells whether a candidate is well-formed: in the grammar if the input is, or else as balanced.
+/// Tells whether a candidate is as well-formed as the input: valid if the input is valid, and otherwise
+/// with brackets as balanced.
 type Sieve<'a> = dyn FnMut(&[u8]) -> bool + 'a;
 
 #[derive(Clone, Copy)]
 enum Pass {
-    /// Tries the cuts that a function finds in the tree, if there is one.
+    /// Tries the cuts that a function finds in the tree, if the input has a tree.
     Tree(fn(&Plan, &IndexedTree) -> Cuts),
     /// Deletes any run of tokens without which the input still parses.
     Phrases,
-    /// Tries the cuts that a function finds in the text, if they leave it well-formed.
+    /// Tries the cuts that a function finds in the text, if those cuts leave the text well-formed.
     Text(fn(&[u8]) -> Cuts),
-    /// The same, whatever they leave.
+    /// As [`Pass::Text`], but also tries cuts that leave the text ill-formed.
     Blind(fn(&[u8]) -> Cuts),
-    /// Is given a sieve for candidates that are as well-formed as the input.
+    /// Runs a function, which is given a filter for well-formed candidates.
     Sifted(fn(&mut Search, &mut Sieve)),
 }
 
-/// The passes, in tiers. Those of a later tier take more runs for each byte that they save.
+/// The passes, in tiers. A pass of a later tier takes more runs for each byte that it saves.
 const TIERS: [&[Pass]; 4] = [
     &[
         Pass::Tree(|plan, seed| {
@@ -182,7 +185,7 @@ struct Reducer<'a, 'b> {
 }
 
 impl Reducer<'_, '_> {
-    /// Runs the tiers up to the first that changes the input, and tells whether one did.
+    /// Runs the tiers until one tier changes the input, and returns whether any did.
     fn sweep(&mut self) -> bool {
         let before = self.search.changes();
         TIERS.iter().any(|tier| {
@@ -243,7 +246,8 @@ impl Reducer<'_, '_> {
     }
 }
 
-/// Tries cuts on a seed, beside those that were `kept` before. The writer guards the seams.
+/// Tries cuts on a seed, on top of the edits that were `kept` before. The writer keeps tokens apart at
+/// each seam.
 fn cut_tree(
     search: &mut Search,
     mutator: &mut Mutator,
@@ -272,7 +276,7 @@ fn cut_text(search: &mut Search, cuts: Cuts, sieve: &mut Sieve) {
     });
 }
 
-/// A text with the same bytes in the place of each of some ranges, which are in order.
+/// A copy of `text` with each of `ranges` replaced by `with`. The ranges are in order.
 fn replace(text: &[u8], ranges: impl IntoIterator<Item = Range<usize>>, with: &[u8]) -> Vec<u8> {
     let (mut result, mut done) = (Vec::with_capacity(text.len()), 0);
     for range in ranges {

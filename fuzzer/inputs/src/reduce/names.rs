@@ -10,19 +10,19 @@ use super::{Sieve, replace};
 use crate::tokens::split_words;
 use crate::writer::is_word;
 
-/// The most changes that a pass proposes. Each is a walk over the whole input.
+/// The most changes that a pass proposes. Each change costs a scan of the whole input.
 const MOST_CHANGES: usize = 256;
 
 /// With more distinct names than this, words are deleted before any name is changed.
 const FEW_NAMES: usize = 64;
 
-/// A name is tried in the guise of this many that come before it.
+/// A name is tried as a copy of each of this many earlier names.
 const MOST_MERGES: usize = 3;
 
 /// A word of up to this many letters is more likely a keyword or a name than data.
 const LONGEST_NAME: usize = 20;
 
-/// Whole words, and what goes in the place of each of their occurrences.
+/// A run of whole words, and the text that replaces each occurrence of the run.
 type Rewrite = (Vec<u8>, Vec<u8>);
 
 pub(super) fn change(search: &mut Search, sieve: &mut Sieve) {
@@ -31,7 +31,8 @@ pub(super) fn change(search: &mut Search, sieve: &mut Sieve) {
     merge(search, sieve);
 }
 
-/// Each name costs a run, which is wasted if the name is later deleted with many others.
+/// Changes names only if they are few. Each name costs a run, which is wasted if a later cut deletes
+/// the name anyway.
 pub(super) fn change_if_few(search: &mut Search, sieve: &mut Sieve) {
     if names(search.best()).len() <= FEW_NAMES {
         change(search, sieve);
@@ -51,7 +52,8 @@ fn shorten(search: &mut Search, sieve: &mut Sieve) {
         let short = if name[0].is_ascii_digit() {
             b'1'
         } else {
-            // A name keeps its initial if it can, and so the case that some languages care about.
+            // A name keeps its initial if that letter is free, since some languages care about the
+            // initial's case.
             let initial = letters.iter().position(|&letter| letter == name[0]);
             (!letters.is_empty()).then(|| letters.remove(initial.unwrap_or(0)))?
         };
@@ -61,7 +63,8 @@ fn shorten(search: &mut Search, sieve: &mut Sieve) {
     rewrite(search, rewrites, sieve);
 }
 
-/// Makes two short names one. That saves nothing by itself, but may leave a declaration unused.
+/// Renames one single-letter name to another. This saves no bytes, but may leave a declaration unused
+/// and deletable.
 fn merge(search: &mut Search, sieve: &mut Sieve) {
     let mut before = None;
     while before.replace(search.changes()) != Some(search.changes()) {
@@ -116,7 +119,7 @@ fn rewrite(search: &mut Search, rewrites: Vec<Rewrite>, sieve: &mut Sieve) {
     while let Some(place) = search.first_kept(next..rewrites.len(), |search, place| {
         let (from, to) = &rewrites[place];
         let found = occurrences(search.best(), from);
-        // A name that has been merged away must not come back.
+        // A name that an earlier merge removed must not come back.
         let is_current = to.len() < from.len() || !occurrences(search.best(), to).is_empty();
         if !found.is_empty() && is_current {
             let change = Change::new(search.best(), found.clone(), to);
@@ -149,14 +152,14 @@ pub(super) fn splits_name(text: &[u8], range: &Range<usize>) -> bool {
     })
 }
 
-/// Whether a text is a short word that could be shorter.
+/// Whether a text is one ASCII word of 2 to [`MAX_NAME_LEN`] bytes.
 pub(super) fn is_name(text: &[u8]) -> bool {
     (2..=LONGEST_NAME).contains(&text.len())
         && text.is_ascii()
         && text.iter().all(|&byte| is_word(byte))
 }
 
-/// The places where some words stand, other than as part of a longer word.
+/// The ranges at which `words` occurs in `text`, other than as part of a longer word.
 fn occurrences(text: &[u8], words: &[u8]) -> Vec<Range<usize>> {
     let splits =
         |at: usize| at > 0 && at < text.len() && is_word(text[at - 1]) && is_word(text[at]);

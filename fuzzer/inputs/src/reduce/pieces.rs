@@ -1,7 +1,8 @@
 //! Deletes runs of tokens, words or bytes, halving their length, as delta debugging does.
 //!
-//! Every single piece is tried. In a small text, a longer run is tried only if what is left is well-formed:
-//! a target that does not mind a broken text lets some single piece go, and then nothing is sifted.
+//! Every single piece is tried. In a small text, a longer run is tried only if the remaining text is
+//! well-formed. No reduction is lost: if the target accepts ill-formed text, some single piece goes
+//! first, and an ill-formed text is not filtered.
 
 use std::iter::once;
 use std::ops::Range;
@@ -11,18 +12,19 @@ use super::search::{Change, Search};
 use super::{MOST_SIFTED, Sieve, replace};
 use crate::tokens::split_words;
 
-/// With more pieces than this, only single ones are tried at every position.
+/// With more pieces than this, only runs of one piece are tried at every position.
 const FEW_PIECES: usize = 256;
 
-/// The longest runs that are tried at every position.
+/// The longest runs, in pieces, that are tried at every position.
 const SLIDING_TOKENS: usize = 16;
 const SLIDING_WORDS: usize = 4;
 const SLIDING_BYTES: usize = 2;
 
-/// Tells whether to try a text without a range, which holds so many pieces.
+/// Given a text, a range and the number of pieces in the range, says whether to try deleting the range.
 type Choice<'a> = dyn FnMut(&[u8], Range<usize>, usize) -> bool + 'a;
 
-/// Deletes the runs of tokens that the sieve lets go. It turns down most, so long runs are tried too.
+/// Deletes runs of tokens that pass the filter. The filter refuses most runs at no cost in executions,
+/// so long runs are tried too.
 pub(super) fn remove_phrases(search: &mut Search, starts: Vec<usize>, sieve: &mut Sieve) {
     if is_small(search.best(), &starts) {
         remove(search, starts, SLIDING_TOKENS, &mut |text, range, _| {
@@ -37,7 +39,7 @@ pub(super) fn remove_words(search: &mut Search, sieve: &mut Sieve) {
     remove_sifted(search, starts, SLIDING_WORDS, sieve);
 }
 
-/// Deletes characters that take more than a byte, which no deletion of a byte can leave whole.
+/// Deletes multi-byte characters, since deleting single bytes of such a character leaves invalid UTF-8.
 pub(super) fn remove_characters(search: &mut Search, _: &mut Sieve) {
     if let Some(text) = str::from_utf8(search.best())
         .ok()
@@ -70,8 +72,8 @@ fn remove_sifted(search: &mut Search, starts: Vec<usize>, sliding: usize, sieve:
     });
 }
 
-/// Deletes runs of the pieces that begin at `starts`. Runs of up to `sliding` pieces are tried at
-/// every position, and longer ones side by side.
+/// Deletes runs of the pieces that begin at `starts`. Runs of up to `sliding` pieces are tried at every
+/// position, and longer runs only side by side.
 pub(super) fn remove(
     search: &mut Search,
     mut starts: Vec<usize>,

@@ -1,4 +1,5 @@
-//! The best input so far, and the memory of what has lost, which all passes share.
+//! The state that all reduction passes share: the smallest input so far, and the candidates that have
+//! *lost*, which means that the predicate rejected them.
 
 use std::hash::{BuildHasher, Hash, Hasher};
 use std::ops::Range;
@@ -7,7 +8,8 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet, FxHasher};
 
 use super::{Judge, Verdict};
 
-/// The candidates in a batch: after one was kept, and at the most. Many workers raise both.
+/// The candidates in a batch: just after a candidate was kept, and at most. With many workers both
+/// numbers are raised.
 const BATCH: (usize, usize) = (8, 32);
 
 /// Past this many bytes, a batch only grows to give each worker a candidate.
@@ -16,16 +18,17 @@ const BATCH_BYTES: usize = 1 << 18;
 /// How many bytes on either side of an edit belong to its [`Change`].
 const CONTEXT: usize = 3;
 
-/// In the last sweep, a change may lose until it has cost about this many bytes of candidates. So all
-/// is tried on a small input, and a large one that repeats itself takes linear work.
+/// In the last sweep, a change may be retried until its candidates total about this many bytes. A small
+/// input thus gets every candidate, and a large repetitive input takes linear work.
 const BYTES_FOR_A_CHANGE: usize = 1 << 16;
 
-/// What a candidate does to the text, and in what surroundings. Other edits leave it the same.
+/// A hash of what a candidate does to the text, and of the bytes around the edit. Edits elsewhere leave
+/// the hash the same.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) struct Change(u64);
 
 impl Change {
-    /// The change that puts something in the place of some ranges.
+    /// The change that replaces each of `ranges` by `with`.
     pub(super) fn new(
         text: &[u8],
         ranges: impl IntoIterator<Item = Range<usize>>,
@@ -41,7 +44,7 @@ impl Change {
     }
 }
 
-/// A candidate in the batch. Until the judge has spoken, it is remembered as if it had lost.
+/// A candidate in the batch. Until the predicate answers, the candidate is recorded as lost.
 struct Offer {
     place: usize,
     change: Change,
@@ -54,12 +57,12 @@ pub(super) struct Search<'a, 'b> {
     best: Vec<u8>,
     changes: usize,
     stopped: bool,
-    /// The digests of all candidates that were judged.
+    /// The hashes of all candidates that the predicate has seen.
     seen: FxHashSet<u64>,
     losses: FxHashMap<Change, usize>,
-    /// How often a change may lose before it is no longer made.
+    /// How many times a change may lose before it is no longer proposed.
     patience: usize,
-    /// The place that is being proposed for.
+    /// The position, in the pass's own numbering, for which candidates are being proposed.
     place: usize,
     offers: Vec<Offer>,
     batch: Vec<Vec<u8>>,
@@ -99,7 +102,8 @@ impl<'a, 'b> Search<'a, 'b> {
         self.stopped
     }
 
-    /// Says whether changes that have lost get another chance, now that the text elsewhere is different.
+    /// Sets whether changes that have lost are proposed again, now that the text elsewhere is
+    /// different.
     pub(super) fn doubt_losses(&mut self, doubt: bool) {
         self.patience = 1;
         if doubt {
@@ -108,8 +112,9 @@ impl<'a, 'b> Search<'a, 'b> {
         }
     }
 
-    /// Lets a pass [offer](Self::offer) a candidate for each place in turn, until one is kept. That
-    /// becomes the best, and its place is given. `propose` may be called for later places too.
+    /// Calls `propose` for each position in turn, to [offer](Self::offer) candidates, until the
+    /// predicate keeps a candidate. That candidate becomes the best input, and its position is
+    /// returned. Because of batching, `propose` may be called for later positions too.
     pub(super) fn first_kept(
         &mut self,
         mut places: impl Iterator<Item = usize>,
@@ -138,7 +143,8 @@ impl<'a, 'b> Search<'a, 'b> {
         None
     }
 
-    /// Adds a candidate to the batch, unless it is known to lose. `make` is given the best so far.
+    /// Adds a candidate to the batch, unless the candidate is known to lose. `make` builds the
+    /// candidate from the best input.
     pub(super) fn offer(&mut self, change: Change, make: impl FnOnce(&[u8]) -> Option<Vec<u8>>) {
         if self
             .losses

@@ -12,18 +12,20 @@ use crate::tokens::split_words;
 use crate::writer::is_word;
 use crate::{IndexedTree, Plan};
 
-/// A node of up to this many bytes may give way to other productions, of which this many are tried.
+/// A node of up to `MAX_REPLACED_LEN` bytes may be replaced by other productions, of which
+/// `MAX_ALTERNATIVES` are tried.
 const LONGEST_REPLACED: usize = 24;
 const MOST_ALTERNATIVES: usize = 3;
 
-/// The fewest symbols that two productions must begin with for one to take the other's ending.
+/// The fewest leading symbols that two productions must share for a node of one to take the other's
+/// ending.
 const LEAST_SHARED: usize = 2;
 
 /// The most nodes in a tree in which a word is moved, and the most moves that are tried.
 const MOST_NODES: usize = 2048;
 const MOST_MOVES: usize = 8;
 
-/// Edits that put the shortest strings of some symbols in the place of a range.
+/// Edits that replace a range by the shortest string of each of `symbols`.
 fn shortest(range: Range<usize>, symbols: &[Symbol]) -> impl Iterator<Item = Edit> {
     let pieces = symbols.iter().map(|&symbol| Piece::Shortest(symbol));
     let places = once(range.clone()).chain(repeat(range.end..range.end));
@@ -59,7 +61,8 @@ pub(super) fn alternatives(plan: &Plan, seed: &IndexedTree) -> Cuts {
     cuts
 }
 
-/// Ends a node as another production does that begins alike, as when `<a x="1"></a>` becomes `<a x="1"/>`.
+/// Gives a node the ending of another production with the same beginning, as when `<a x="1"></a>`
+/// becomes `<a x="1"/>`.
 pub(super) fn endings(plan: &Plan, seed: &IndexedTree) -> Cuts {
     let (grammar, tree) = (&plan.grammar, seed.tree());
     let mut cuts = Cuts::default();
@@ -84,7 +87,7 @@ pub(super) fn endings(plan: &Plan, seed: &IndexedTree) -> Cuts {
             else {
                 continue;
             };
-            // A list that is a part begins just before its span.
+            // A list that is a constrained part has its start boundary one position before its span.
             let is_inset =
                 matches!(tree[next].label(), Label::List(_)) && plan.part(own[shared]).is_some();
             let ending =
@@ -98,15 +101,16 @@ pub(super) fn endings(plan: &Plan, seed: &IndexedTree) -> Cuts {
     cuts
 }
 
-/// Each list in a grammar is a rule of its own, even where two are written alike.
+/// Whether two symbols are the same, or are lists of the same shape. Each list in a grammar is lowered
+/// to its own rule, even where two lists are written alike.
 fn are_alike(grammar: &Grammar, one: Symbol, other: Symbol) -> bool {
     one == other
         || matches!((one, other), (Symbol::Rule(one), Symbol::Rule(other))
             if matches!(grammar[one].shape, Shape::List { .. }) && grammar[one].shape == grammar[other].shape)
 }
 
-/// Deletes an option or item that is kept for one word in it, and puts the word in the place of a node
-/// that says nothing: `f(0) order by x` becomes `f(x)`.
+/// Deletes an option or item that is needed only for one word, and moves that word over a shortest node
+/// of the same symbol: `f(0) order by x` becomes `f(x)`.
 pub(super) fn moves(plan: &Plan, seed: &IndexedTree) -> Cuts {
     let (grammar, tree) = (&plan.grammar, seed.tree());
     let mut cuts = Cuts::default();

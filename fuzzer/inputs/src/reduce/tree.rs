@@ -13,7 +13,7 @@ pub(super) fn nodes(tree: &Tree) -> impl Iterator<Item = NodeId> + use<> {
     (0..tree.nodes().len()).map(NodeId::new)
 }
 
-/// Deletes list items and options, and puts in the shortest string of a symbol.
+/// Cuts that delete list items and options, or that replace a node by its symbol's shortest string.
 pub(super) fn prunings(plan: &Plan, seed: &IndexedTree) -> Cuts {
     let (grammar, tree) = (&plan.grammar, seed.tree());
     let mut cuts = Cuts::default();
@@ -31,7 +31,8 @@ pub(super) fn prunings(plan: &Plan, seed: &IndexedTree) -> Cuts {
             _ => None,
         };
 
-        // A chain of rules over the same text mostly has one shortest string.
+        // Nested rules over the same text mostly share one shortest string, so only the outermost rule
+        // gets a cut.
         let mut parent = parents[node.index()];
         if tree.text(node).len() > least && fewest != Some(0) && last != Some((span.clone(), least))
         {
@@ -52,8 +53,8 @@ pub(super) fn prunings(plan: &Plan, seed: &IndexedTree) -> Cuts {
     cuts
 }
 
-/// Puts a node in the place of one around it, and a later item of a list in the place of the first.
-/// What the `kept` edits have replaced is left out.
+/// Cuts that replace a node by a descendant of the same symbol, or a list's first item by a later item.
+/// Nodes that the `kept` edits have replaced are left out.
 pub(super) fn hoists(plan: &Plan, seed: &IndexedTree, kept: &[Edit]) -> Cuts {
     let (grammar, tree) = (&plan.grammar, seed.tree());
     let is_left = |node: NodeId| !is_replaced(kept, seed.span(node).start);
@@ -80,7 +81,7 @@ pub(super) fn hoists(plan: &Plan, seed: &IndexedTree, kept: &[Edit]) -> Cuts {
             if seed.outline().is_none() {
                 cuts.hoist(None, seed.span(head).start..second.end, second);
             } else {
-                // One deletion would take the beginning of the list, and leave its end.
+                // A single deletion would remove the list's start boundary and leave its end boundary.
                 let edits = [(head, Piece::own(second, 1)), (item, Piece::Nothing)];
                 cuts.add(
                     None,
@@ -92,7 +93,7 @@ pub(super) fn hoists(plan: &Plan, seed: &IndexedTree, kept: &[Edit]) -> Cuts {
     cuts
 }
 
-/// Deletes spaces and comments. The writer puts back a separator where one is needed.
+/// Cuts that delete spaces and comments. The writer puts back a separator wherever the lexer needs it.
 pub(super) fn gaps(plan: &Plan, seed: &IndexedTree) -> Cuts {
     if !plan.grammar.has_lexer() {
         return Cuts::default();

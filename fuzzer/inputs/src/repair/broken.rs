@@ -1,8 +1,8 @@
 //! Mends broken tokens, by putting in or taking out one character.
 //!
-//! One lost quote turns the rest of a file inside out, and no edit of those tokens would be of use. So
-//! where an input does not lex, each fault is first tried for a small change after which the text
-//! around it has fewer faults.
+//! After one lost quote, strings lex as code and code as strings, and no edit of those tokens helps. So
+//! where an input does not lex, each fault is first tried with small changes, and a change is kept if
+//! the text around it then has fewer faults.
 
 use std::collections::VecDeque;
 use std::ops::Range;
@@ -20,18 +20,20 @@ use crate::writer::is_word;
 /// How many tokens are searched for a fault at a time.
 const CHUNK: usize = 128;
 
-/// How many tokens before a fault may hold its cause, and how many are read as its context.
+/// How many tokens before a fault may hold the fault's cause, and how many are read as context.
 const SUSPECTS: usize = 3;
 const CONTEXT: usize = 8;
 
-/// How many bytes after a fault are judged, and how many more are there for a token to end in.
+/// How many bytes after a fault are checked for further faults, and how many more bytes are lexed so
+/// that the last token can end.
 const JUDGED: usize = 200;
 const MARGIN: usize = 2048;
 
-/// More faults than this are as bad as each other.
+/// Faults are counted only up to this number.
 const MOST_FAULTS: usize = 4;
 
-/// The most places for a delimiter that are tried, at each end of the suspects.
+/// The most offsets at which a delimiter is tried, at each end of the suspect tokens, and the most
+/// delimiters.
 const MOST_PLACES: usize = 40;
 
 const MOST_DELIMITERS: usize = 12;
@@ -39,7 +41,7 @@ const MOST_DELIMITERS: usize = 12;
 /// The most states of the lexer that are visited to finish a token.
 const MOST_STATES: usize = 200;
 
-/// The steps allowed for judging one stretch.
+/// The corrector's steps allowed for counting the faults in one stretch of text.
 const STEPS: u64 = 2_000_000;
 
 /// The texts whose loss changes how later text is lexed: the ends of strings and comments, and tokens
@@ -65,25 +67,26 @@ pub(super) fn delimiters(plan: &Plan) -> Vec<Box<[u8]>> {
     found
 }
 
-/// The surroundings of a fault. Ranges are those of the whole text.
+/// The surroundings of a fault. Ranges are offsets in the whole text.
 struct Site {
     /// The bytes that are lexed, and the modes at their start.
     context: Range<usize>,
     modes: Modes,
-    /// Tokens that start before this are judged.
+    /// Faults are counted in the tokens that start before this offset.
     horizon: usize,
     suspects: Range<usize>,
-    /// If the fault is a token that was begun, the state in which it breaks off at the suspects' end.
+    /// If the fault is a token that was begun and not finished, the bytes of that token.
     unfinished: Option<Range<usize>>,
     modes_at_fault: Modes,
 }
 
 impl Repairer {
-    /// The input with at most `tries` of its faults looked into.
+    /// A draft of the input with broken tokens mended. Mends are searched for at no more than `tries`
+    /// faults.
     pub(super) fn mend_tokens(&mut self, input: &[u8], mut tries: usize, clock: &Clock) -> Draft {
         let mut draft = Draft::untouched(input);
         let (mut start, mut modes) = (0, Modes::default());
-        // No fix goes before this place in the draft.
+        // No fix may go before this offset in the draft.
         let mut settled = 0;
 
         while tries > 0 && !clock.is_up() {
@@ -156,7 +159,8 @@ impl Repairer {
         }
     }
 
-    /// A fix that leaves fewer faults than it costs or, in a token that was begun, no more.
+    /// The fix that leaves the fewest faults. A fix must remove two faults to be worth its cost, or one
+    /// fault if it finishes a token that was begun.
     fn best_mend(
         &mut self,
         text: &[u8],
@@ -188,7 +192,8 @@ impl Repairer {
         best
     }
 
-    /// The likeliest first. A delimiter goes as late as it can, so that a string keeps all its text.
+    /// The fixes to try, the likeliest first. A delimiter goes as late as possible, so that a string
+    /// keeps all its text.
     fn candidates(&mut self, text: &[u8], site: &Site) -> Vec<Fix> {
         let Range { start, end } = site.suspects;
         let mut fixes = Vec::new();
@@ -230,7 +235,8 @@ impl Repairer {
         fixes
     }
 
-    /// The faults around a site once a fix is made. Many fixes give the same kinds, which are `known`.
+    /// The number of faults around a site once `fix` is made. Many fixes give the same token kinds, so
+    /// `known` caches the counts.
     fn faults_after(
         &mut self,
         text: &[u8],
@@ -311,7 +317,8 @@ impl Repairer {
     }
 }
 
-/// The next few tokens, the offset and modes before each and after the last, and whether they are all.
+/// Lexes up to [`CHUNK`] tokens. Returns the tokens, the offset and modes before each token and after
+/// the last, and whether the text has no more tokens.
 fn lex_chunk(
     lexer: &mut Lexer,
     text: &[u8],

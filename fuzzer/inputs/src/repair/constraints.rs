@@ -1,4 +1,5 @@
-//! Repair in a grammar with constraints: get the syntax right without them, and then restore them.
+//! Repair in a grammar with constraints: first repair the syntax with the constraints off, and then
+//! restore the constraints.
 
 use similar::{Algorithm, DiffOp, capture_diff_slices_deadline};
 
@@ -7,11 +8,13 @@ use super::patch::{Draft, Fix};
 use super::{Clock, Effort, Repair, Repairer, repair};
 use crate::{Random, edit};
 
-/// Each try at restoring makes other choices, as of the names to rebind to.
+/// How many times restoring is tried. Each try makes other random choices, such as which definition a
+/// name refers to.
 const TRIES: u64 = 8;
 
 impl Repairer {
-    /// A repair of an input that is rejected, if this way leads to one.
+    /// Repairs a rejected input's syntax and then its constraints. Returns `None` if that gives no
+    /// valid input.
     pub(super) fn restore(
         &mut self,
         input: &[u8],
@@ -20,7 +23,8 @@ impl Repairer {
     ) -> Option<Repair> {
         self.restorer.as_ref()?;
         self.parser.set_checking(false);
-        // Only a thorough search uses up all the time that it is given.
+        // A thorough search would use all its time, so it gets only a third and the rest is left for
+        // restoring.
         let share = match effort {
             Effort::Thorough => &clock.third(),
             Effort::Quick | Effort::Usual => clock,
@@ -58,7 +62,7 @@ impl Repairer {
         })
     }
 
-    /// Edits of tokens that turn one text into another.
+    /// Edits of tokens that turn `old` into `new`.
     fn differences(&mut self, old: &[u8], new: &[u8], clock: &Clock) -> Vec<Fix> {
         let [before, after] = [old, new].map(|text| pieces(&self.tokens(text), text.len()));
         let [old_texts, new_texts] = [(old, &before), (new, &after)]
@@ -96,7 +100,8 @@ impl Repairer {
             next += gone;
         }
 
-        // Fields that keep their width are best replaced in place, though a run of bytes may be shared.
+        // If the token counts agree, replacing each differing token in place is clearer than a diff
+        // that happens to match shifted bytes.
         let pairs = before.iter().zip(old_texts.iter().zip(&new_texts));
         let unlike = pairs.filter(|(_, (old, new))| old != new);
         if before.len() == after.len() && unlike.clone().count() <= fixes.len() {

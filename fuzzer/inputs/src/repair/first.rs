@@ -1,4 +1,4 @@
-//! Finds some repair of any input, by ever cruder means until one is accepted.
+//! Finds a first repair of any input, by ever cruder means until the parser accepts the result.
 
 use pleach_engines::{Change, Edit, Text};
 use pleach_grammar::{Kind, Token};
@@ -10,11 +10,11 @@ use crate::{Generator, Lengths, Random};
 /// How often an input is corrected again, when an edit has changed how the text after it lexes.
 const MOST_ROUNDS: usize = 200;
 
-/// So many fixes within so many bytes are more likely to have one cause than one each.
+/// This many fixes within this many bytes more likely have a single cause than a cause each.
 const CROWD: (usize, usize) = (8, 1000);
 
 impl Repairer {
-    /// Any repair, and whether it is cut short.
+    /// Any valid repair, and whether that repair drops the rest of the input.
     pub(super) fn first_repair(
         &mut self,
         text: Text,
@@ -48,7 +48,8 @@ impl Repairer {
         Ok(first)
     }
 
-    /// Goes on from a draft of a text in which broken tokens are mended.
+    /// Corrects the tokens of `mended`, a draft of `text` whose broken tokens are mended. Also returns
+    /// whether the result drops the rest of the input.
     fn correct(
         &mut self,
         text: Text,
@@ -83,7 +84,8 @@ impl Repairer {
             }
         }
 
-        // The corrections so far may have come from a reading that the parser never takes.
+        // The corrections so far may follow a derivation that the parser never takes, so the search
+        // also starts again from the mended draft.
         let corrected = (draft.bytes != mended.bytes).then(|| draft.clone());
         let climbed = (corrected.into_iter().chain([mended]))
             .filter_map(|start| self.climb(input, start, bytes_of_trials(effort), clock));
@@ -93,7 +95,8 @@ impl Repairer {
         }
     }
 
-    /// How many edits come before the first token that does not lex as was meant, if any does not.
+    /// How many edits come before the first token that lexes differently than was meant, or `None` if
+    /// every token lexes as meant.
     fn sound_edits(&mut self, tokens: &[Token], edits: &[Edit], written: &[u8]) -> Option<usize> {
         let mut lexed = self.lexer.tokens(written).map(|token| token.kind);
         let mut passed = 0;
@@ -113,7 +116,8 @@ impl Repairer {
         None
     }
 
-    /// The longest prefix of a draft that is accepted, or else a short sentence in place of it all.
+    /// The longest prefix of a draft that the parser accepts, or else a short generated input in place
+    /// of the whole draft.
     fn last_resort(&mut self, input: &[u8], draft: &Draft) -> Result<Draft, RepairError> {
         if let Ok(tree) = self.parser.parse_prefix(&draft.bytes) {
             let (tokens, len) = (self.tokens(&draft.bytes), tree.bytes().len());
@@ -170,7 +174,8 @@ fn is_crowded(fixes: &[Fix]) -> bool {
     crowds.any(|[first, .., last]| last.range.start - first.range.start <= CROWD.1)
 }
 
-/// Cuts all of a text into one range for each token, or into one if it has none.
+/// Cuts a text of `len` bytes into one range for each token, or into a single range if there are no
+/// tokens.
 pub(super) fn pieces(tokens: &[Token], len: usize) -> Vec<std::ops::Range<usize>> {
     let starts = || tokens.iter().skip(1).map(|token| token.start as usize);
     let ranges = std::iter::once(0)

@@ -1,8 +1,9 @@
 //! Turns an input that a grammar rejects into a near one that it accepts.
 //!
 //! [`broken`] mends tokens that do not lex, the engines' [`Corrector`] finds edits of tokens, and
-//! [`scribe`] writes them. Whatever the productions cannot tell is left to [`trials`]. No result is given
-//! until the grammar's own parser has accepted it, and every byte outside its fixes is the input's.
+//! [`edit_writer`] writes those edits as bytes. Whatever the productions cannot tell is left to
+//! [`trials`]. A repair is returned only after the grammar's own parser has accepted it, and every byte
+//! outside the repair's fixes is the input's own.
 
 mod broken;
 mod constraints;
@@ -24,11 +25,11 @@ pub use patch::{Action, Fix};
 use scribe::Texts;
 use trials::Exhausted;
 
-/// An input with no more tokens than this gets [`SMALL_PROOF_STEPS`].
+/// An input with at most this many tokens gets [`SMALL_PROOF_STEPS`] to prove its repair minimal.
 const SMALL: usize = 200;
 const SMALL_PROOF_STEPS: u64 = 100_000_000;
 
-/// The steps for the proof on any other: a fixed number, and some for each token.
+/// The steps for that proof on a larger input: a fixed number, and a number for each token.
 const PROOF_STEPS: (u64, u64) = (8_000_000, 12);
 
 /// How hard to look for the cheapest repair.
@@ -36,18 +37,18 @@ const PROOF_STEPS: (u64, u64) = (8_000_000, 12);
 pub enum Effort {
     /// The first repair will do.
     Quick,
-    /// Look for a better one, or a proof, for a bounded number of steps.
+    /// Look for a cheaper repair, or a proof that there is none, for a bounded number of steps.
     Usual,
     /// Look until the time is up.
     Thorough,
 }
 
-/// An input that the grammar accepts, and how it differs from the one that was given.
+/// A valid input, and the edits that made it from the given input.
 #[derive(Clone, Debug)]
 pub struct Repair {
     /// The repaired input.
     pub bytes: Vec<u8>,
-    /// From left to right. Each costs 1.
+    /// The edits, from left to right. The repair's cost is their number.
     pub fixes: Vec<Fix>,
     /// Whether it is proved that fewer edits of tokens will not do.
     pub minimal: bool,
@@ -58,15 +59,15 @@ pub struct Repair {
 /// Why there is no repair.
 #[derive(Clone, Debug, thiserror::Error)]
 pub enum RepairError {
-    /// The parser could not judge the input or its repair.
+    /// The parser reached a limit on the input or on its repair.
     #[error(transparent)]
     Limit(#[from] Limit),
-    /// Perhaps the grammar has a sentence, but none was found.
+    /// No valid input was found, though the grammar may have some.
     #[error("no input that the grammar accepts was found within the limit of tries")]
     GaveUp,
 }
 
-/// One thread's means of repair for a grammar.
+/// One thread's tables and buffers for repairing inputs of a grammar.
 #[derive(Debug)]
 pub struct Repairer {
     plan: Arc<Plan>,
@@ -76,7 +77,7 @@ pub struct Repairer {
     texts: Texts,
     delimiters: Vec<Box<[u8]>>,
     limits: Limits,
-    /// Only for a grammar whose constraints can reject an input.
+    /// Restores constraints. It is `None` unless the grammar's constraints can reject an input.
     restorer: Option<Mutator>,
 }
 
@@ -93,7 +94,7 @@ impl Clock {
             .is_some_and(|time| self.began.elapsed() >= time)
     }
 
-    /// The limits for a part of the work, which takes at most some steps.
+    /// The limits for one stage of the work: the time that is left, and at most `steps` steps.
     fn limits(&self, steps: u64) -> Limits {
         Limits {
             time: self
@@ -105,7 +106,7 @@ impl Clock {
         }
     }
 
-    /// A clock that is up sooner.
+    /// A clock with the same start and a third of the time.
     fn third(&self) -> Self {
         let time = self.limits.time.map(|time| time / 3);
         Self {
@@ -119,7 +120,7 @@ impl Clock {
 }
 
 impl Repairer {
-    /// It shares the parser's tables.
+    /// A repairer for the plan's grammar, which shares the tables of `parser`.
     pub fn new(plan: Arc<Plan>, parser: &Parser) -> Self {
         let texts = texts(&plan);
         let spellings = texts.iter().map(|texts| texts.first().cloned());
@@ -145,7 +146,8 @@ impl Repairer {
         self.limits
     }
 
-    /// Bounds each later repair. The parse that confirms it gets the same limits anew.
+    /// Sets the limits on each later repair. The parse that confirms a repair gets the same limits
+    /// anew.
     pub fn set_limits(&mut self, limits: Limits) {
         self.limits = limits;
         self.parser.set_limits(limits);
@@ -166,7 +168,7 @@ impl Repairer {
         self.repair_syntax(input, effort, clock)
     }
 
-    /// The cheapest repair by edits of tokens, with the parser as their judge.
+    /// The cheapest repair by edits of tokens that the parser accepts.
     fn repair_syntax(
         &mut self,
         input: &[u8],
@@ -197,7 +199,8 @@ impl Repairer {
         })
     }
 
-    /// The tokens that edits count: those of the lexer, with each run of text that does not lex as one.
+    /// The tokens that edits refer to: the lexer's tokens, with each run of text that does not lex as a
+    /// single token.
     pub fn tokens(&mut self, input: &[u8]) -> Vec<Token> {
         if !self.plan.grammar.has_lexer() {
             return self.lexer.tokens(input).collect();
@@ -209,8 +212,8 @@ impl Repairer {
         tokens
     }
 
-    /// The repair that some edits of [`Self::tokens`] make, if the parser accepts it. `are_fewest` tells
-    /// that no string of kinds with fewer edits is a sentence.
+    /// The repair that `edits` of [`Self::tokens`] make, if the parser accepts the result. `are_fewest`
+    /// says that no valid sequence of kinds needs fewer edits.
     pub fn confirm(&mut self, text: Text, edits: &[Edit], are_fewest: bool) -> Option<Repair> {
         let draft = self.write(text, edits);
         let grammar = &self.plan.grammar;
@@ -279,15 +282,15 @@ fn bytes_of_trials(effort: Effort) -> u64 {
     }
 }
 
-/// Whether constraints have a say in the language, as those that are only preferred do not.
+/// Whether constraints can reject an input. A `prefer` constraint cannot.
 fn is_constrained(grammar: &Grammar) -> bool {
     grammar.constraints().is_some_and(|constraints| {
         constraints.has_regions() || constraints.sources.iter().any(|source| source.is_strict)
     })
 }
 
-/// Whether the corrector's bounds hold: no condition but the end, no encoded region, and no edit that
-/// changes a mode.
+/// Whether the corrector's lower bounds on the number of edits hold: the grammar has no condition but
+/// `$`, no encoded region, and no lexer modes.
 fn productions_tell_all(grammar: &Grammar) -> bool {
     let mut shapes = grammar
         .rules()
@@ -299,14 +302,14 @@ fn productions_tell_all(grammar: &Grammar) -> bool {
         && shapes.all(|shape| !shape.is_condition() || shape == Shape::End)
 }
 
-/// Whether one text can stand for all those of its kind, which is so unless a stack or a constraint
-/// compares them.
+/// Whether all texts of a kind are interchangeable, which is true unless a stack or a constraint
+/// compares texts.
 fn kinds_tell_all(grammar: &Grammar) -> bool {
     let mut shapes = grammar.rules().map(|(_, rule)| rule.shape);
     !is_constrained(grammar) && !shapes.any(|shape| matches!(shape, Shape::Stack(_)))
 }
 
-/// Adds a token, or joins it to the last if neither lexes and they touch.
+/// Appends a token, or extends the last token if both are text that does not lex and they touch.
 fn push_token(tokens: &mut Vec<Token>, token: Token) {
     match tokens.last_mut() {
         Some(last)

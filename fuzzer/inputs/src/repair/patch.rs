@@ -1,26 +1,26 @@
-//! Edits to the bytes of an input, and how two rounds of them become one.
+//! Edits to the bytes of an input, and how two rounds of edits are composed into one round.
 
 use std::ops::Range;
 
 /// What a [`Fix`] does to a token.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Action {
-    /// Puts one in.
+    /// Inserts a token.
     Insert,
-    /// Takes one out.
+    /// Deletes a token.
     Delete,
-    /// Puts another in its place.
+    /// Replaces a token by another token.
     Replace,
 }
 
 /// One edit of a repair.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Fix {
-    /// What it does.
+    /// What the edit does.
     pub action: Action,
-    /// The bytes of the input that go.
+    /// The bytes of the input that the edit removes.
     pub range: Range<usize>,
-    /// What comes in their place, with any separators that the lexer needs.
+    /// The bytes that replace `range`, with any separators that the lexer needs.
     pub text: Vec<u8>,
 }
 
@@ -39,7 +39,8 @@ impl Fix {
     }
 }
 
-/// An input with some fixes made. They are in order, and their ranges are those of the input.
+/// An input with some fixes made. The fixes are in order, and their ranges are offsets in the original
+/// input.
 #[derive(Clone, Debug)]
 pub(super) struct Draft {
     pub(super) bytes: Vec<u8>,
@@ -54,13 +55,15 @@ impl Draft {
         }
     }
 
-    /// This draft of `input`, followed by a draft of its bytes. Fixes that overlap become one.
+    /// Composes this draft of `input` with `later`, a draft of this draft's bytes. Fixes that overlap
+    /// are merged.
     pub(super) fn then(&self, input: &[u8], later: Draft) -> Draft {
         if self.fixes.is_empty() {
             return later;
         }
 
-        // Each fix with its range in this draft's bytes, and whether it is of the later round.
+        // Each fix with its range in this draft's bytes, and whether the fix belongs to the later
+        // round.
         let mut growth = 0;
         let earlier = self.fixes.iter().map(|fix| {
             let start = fix.range.start.wrapping_add_signed(growth);
@@ -71,7 +74,7 @@ impl Draft {
         all.extend(later.fixes.iter().map(|fix| (fix.range.clone(), true, fix)));
         all.sort_by_key(|(range, is_later, _)| (range.start, range.end, *is_later));
 
-        // How much each round has added before the place in hand.
+        // How many bytes each round has added before the current fix.
         let mut growths = [0, 0];
         let (mut fixes, mut all) = (Vec::new(), all.into_iter().peekable());
         while let Some((mut span, is_later, first)) = all.next() {

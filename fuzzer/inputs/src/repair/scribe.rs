@@ -1,6 +1,7 @@
-//! Makes edits of tokens into edits of bytes. All else is copied as it is.
+//! Turns edits of tokens into edits of bytes. All other bytes are copied unchanged.
 //!
-//! At each seam the few tokens around it are lexed again, and a separator goes in if they would merge.
+//! At each seam the few tokens around the seam are lexed again, and a separator goes in if those tokens
+//! would merge.
 
 use std::collections::VecDeque;
 
@@ -14,7 +15,8 @@ use crate::writer::is_word;
 /// How many tokens on each side of a seam are lexed again.
 const CONTEXT: usize = 2;
 
-/// The texts that are put in for each kind, the plainest first. A kind with none is never put in.
+/// For each kind, the texts that may be inserted, the plainest first. A kind with no text is never
+/// inserted.
 pub(super) type Texts = Vec<Vec<Box<[u8]>>>;
 
 struct Scribe<'a> {
@@ -23,11 +25,11 @@ struct Scribe<'a> {
     draft: Draft,
     /// The kinds of the last few tokens that were written, and where they start.
     recent: VecDeque<(Kind, usize)>,
-    /// It follows behind, to learn the modes.
+    /// A lexer cursor that trails the written text, to learn the lexer's modes there.
     cursor: Cursor,
 }
 
-/// The draft that some edits make of a text.
+/// The draft that results from making `edits` to a text.
 pub(super) fn write(
     (plan, texts): (&Plan, &Texts),
     lexer: &mut Lexer,
@@ -44,11 +46,12 @@ pub(super) fn write(
         recent: VecDeque::new(),
         cursor: Cursor::default(),
     };
-    // The bytes and the tokens of the input that have been dealt with.
+    // `done` counts the input's bytes that are copied or replaced, and `passed` counts its tokens.
     let (mut done, mut passed) = (0, 0);
 
     for (index, &Edit { at, change }) in edits.iter().enumerate() {
-        // An insertion clings to the token before it, so that it never lands in a comment's line.
+        // An insertion goes right after the previous token, so that the insertion never lands inside a
+        // line comment.
         let range = match (change, at.checked_sub(1)) {
             (Change::Insert(_), Some(last)) => span(tokens[last]).end..span(tokens[last]).end,
             (Change::Insert(_), None) => {
@@ -109,7 +112,8 @@ impl Scribe<'_> {
         self.recent.push_back((kind, start));
     }
 
-    /// Appends a token. If none of its texts fits, a parser will say so later.
+    /// Appends a token of a kind. If none of `texts` lexes here, the first is written, and the parser
+    /// rejects the draft later.
     fn put(&mut self, kind: Kind, texts: &[Box<[u8]>]) {
         let fitting = texts.iter().find(|text| self.separate(text, &[kind]));
         self.note(kind, self.draft.bytes.len());
@@ -117,8 +121,8 @@ impl Scribe<'_> {
         self.draft.bytes.extend_from_slice(text);
     }
 
-    /// Appends the separator, if any, after which a text would lex as some kinds. It is false if there
-    /// is none. Words are kept apart even where the lexer does not ask for it.
+    /// Appends a separator, possibly empty, after which `text` would lex as `kinds`. Returns false if
+    /// no separator works. Words are kept apart even where the lexer does not need that.
     fn separate(&mut self, text: &[u8], kinds: &[Kind]) -> bool {
         let grammar = &self.plan.grammar;
         if !grammar.has_lexer() {

@@ -1,4 +1,4 @@
-//! Repair with nothing but a parser's verdict, for what the productions alone do not tell: ordered
+//! Repair by trial and error against the parser, for what the productions alone do not tell: ordered
 //! choice, look-ahead, a stack, the lexer's modes. Each trial parses the whole input.
 
 use std::collections::BTreeMap;
@@ -12,24 +12,25 @@ use super::{Clock, Repairer};
 /// How many tokens before an error may be edited.
 const REACH: usize = 4;
 
-/// How many ways on from each error are kept.
+/// How many alternative edits are kept at each error.
 const BRANCHES: usize = 3;
 
-/// What a trial costs besides its bytes, in bytes.
+/// The fixed cost of a trial, counted as this many parsed bytes.
 const OVERHEAD: u64 = 32;
 
 /// How a search through all repairs ended.
 pub(super) enum Exhausted {
-    /// This is as cheap as any.
+    /// This repair has the fewest edits possible.
     Found(Draft),
-    /// None is cheaper than the known one.
+    /// No repair has fewer edits than the known repair.
     NoneCheaper,
     GaveUp,
 }
 
 impl Repairer {
-    /// Makes the one edit near each error that gets the parser furthest, until the draft is accepted. At
-    /// a dead end it goes back to the next best. It parses at most about `allowance` bytes.
+    /// Hill climbing: near each error, makes the edit that gets the parser furthest, until the draft is
+    /// accepted. At a dead end the search takes the next best edit. About `allowance` bytes are parsed
+    /// at most.
     pub(super) fn climb(
         &mut self,
         input: &[u8],
@@ -53,14 +54,15 @@ impl Repairer {
             let places = (error.saturating_sub(REACH)..=tokens.len().min(error + 1)).rev();
             let edits = places.flat_map(|at| self.edits_at(&tokens, at));
             let mut scripts: Vec<Vec<Edit>> = edits.map(|edit| vec![edit]).collect();
-            // At the end no one edit gets further, so the productions say what is missing.
+            // At the end of the input no single edit gets the parser further, so the corrector supplies
+            // the missing tokens.
             if unread == 0 {
                 let ending = self.corrector.correct(text, clock.limits(allowance));
                 let whole = ending.filter(|ending| ending.cut_short.is_none());
                 scripts.extend(whole.map(|ending| ending.edits));
             }
 
-            // The first trial to leave each number of bytes unread.
+            // For each number of unread bytes, the first trial that left that many.
             let mut best = BTreeMap::new();
             for script in scripts {
                 allowance = allowance.checked_sub(OVERHEAD + draft.bytes.len() as u64)?;
@@ -104,7 +106,8 @@ impl Repairer {
         Exhausted::NoneCheaper
     }
 
-    /// Tries every way to go on from some edits until there are `count`. The allowance keeps that small.
+    /// Tries every way to extend `edits` to `count` edits. The allowance in [`Self::exhaust`] keeps
+    /// `count`, and so the recursion, small.
     fn try_all(
         &mut self,
         text: Text,
@@ -157,7 +160,7 @@ impl Repairer {
         kinds.map(Kind::new)
     }
 
-    /// How many bytes lie after the first error, or none if there is no error.
+    /// How many bytes lie after the first parse error, or `None` if the input is valid.
     pub(super) fn unread(&mut self, bytes: &[u8]) -> Result<Option<usize>, pleach_engines::Limit> {
         match self.parser.parse(bytes) {
             Ok(_) => Ok(None),

@@ -1,25 +1,26 @@
-//! Reads a derivation from a string of bytes, one for each choice, so that a fuzzer which knows no
+//! Reads a derivation from a string of bytes, a byte for each choice, so that a fuzzer which knows no
 //! grammar can drive the generator. A small change to the bytes makes a small change to the input.
 //!
-//! A zero byte, or the lack of one, asks for the shortest way out.
+//! A zero byte, or the end of the bytes, chooses the shortest derivation.
 
 use pleach_grammar::{Pattern, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
 use super::sketch::{PartId, Sketch};
 use crate::{GenerateError, Generator, Lengths, Plan, Random};
 
-/// A byte from this one up asks for an option, or for a further item of a list.
+/// A byte of at least `OPTION_FROM` includes an option, and a byte of at least `ITEM_FROM` adds an item
+/// to a list.
 const OPTION_FROM: usize = 128;
 const ITEM_FROM: usize = 64;
 
-/// The steps allowed for one token, beyond one for each byte that it may have.
+/// The steps allowed for spelling one token, beyond a step for each byte of room.
 const STEPS_PER_TOKEN: usize = 1 << 12;
 
 impl Generator {
-    /// The input that some bytes stand for, and how many of them it took.
+    /// The input that `bytes` stand for, and how many of the bytes were read.
     ///
-    /// Where the lexer or a condition refuses what they ask for, fewer of them are obeyed. In the last
-    /// resort they only seed the generator.
+    /// If the lexer or a condition refuses the derivation, a shorter prefix of the bytes is obeyed. As
+    /// a last resort the bytes only give the generator its random seed.
     pub fn decode(
         &mut self,
         bytes: &[u8],
@@ -67,7 +68,7 @@ impl<'a> Reader<'a> {
         }
     }
 
-    /// Draws the sketch, and says how many bytes were read.
+    /// Reads the bytes into a partial derivation, and returns how many bytes were read.
     fn sketch(mut self, sketch: &mut Sketch) -> usize {
         let plan = self.plan;
         sketch.reset(plan, Symbol::Rule(plan.grammar.start()));
@@ -96,7 +97,7 @@ impl<'a> Reader<'a> {
         let (plan, from) = (self.plan, sketch.texts.len());
         let mut body = Symbol::Terminal(terminal);
         if let Pattern::Token(kinds) = &plan.grammar[terminal].pattern {
-            // It may need a separator.
+            // A token may need a byte for a separator.
             self.room = self.room.saturating_sub(1);
             let rules: Vec<_> = plan.spellings.rules_of(kinds).collect();
             body = plan.grammar[rules[self.below(rules.len())]].body;
@@ -133,8 +134,9 @@ impl<'a> Reader<'a> {
         None
     }
 
-    /// A byte that is in the class stands for itself, so that a fuzzer can write the words that it
-    /// has seen compared. In a large class, one from 0xf0 up begins the number of any member.
+    /// Appends a character of a class. A byte that is in the class stands for itself, so that a fuzzer
+    /// can write the words that it has seen compared. In a large class, a byte of 0xf0 or more is
+    /// followed by the index of any member.
     fn letter(&mut self, terminal: TerminalId, text: &mut Vec<u8>) -> Option<()> {
         const ESCAPE_FROM: usize = 0xf0;
         let (grammar, alphabet) = (&self.plan.grammar, self.plan.grammar.alphabet());
@@ -160,7 +162,8 @@ impl<'a> Reader<'a> {
         Some(())
     }
 
-    /// One of the productions that are generated and fit, the shortest being the first.
+    /// Reads a choice among a rule's productions of positive weight. Choice 0, or a production that
+    /// does not fit, gives the shortest production.
     fn production(&mut self, rule: RuleId) -> Option<ProductionId> {
         let plan = self.plan;
         let shortest = plan.lengths.shortest(rule)?;
@@ -194,7 +197,7 @@ impl<'a> Reader<'a> {
         left.map(|left| self.room = left).is_some()
     }
 
-    /// A number from as few bytes as can tell that many apart.
+    /// Reads a number below `bound` from as few bytes as can hold that many values.
     fn below(&mut self, bound: usize) -> usize {
         let (mut number, mut reach) = (0, 1);
         while reach < bound {

@@ -1,8 +1,8 @@
 //! A small set of inputs that has all the [`Paths`] of a grammar.
 //!
-//! Each input is a sketch into which the ways to many paths are packed. What counts is the tree that
-//! the parser then gives it. Paths that did not show are tried again in later rounds, by other ways and
-//! in other surroundings, and at the end the inputs that add nothing are dropped.
+//! Each input comes from a partial derivation into which the ways to many paths are packed. A path
+//! counts only if the parser's tree of the input has that path. Missing paths are tried again in later
+//! rounds, by other ways and in other surroundings. At the end, inputs that add no path are dropped.
 
 use std::cmp::Reverse;
 use std::collections::{BinaryHeap, VecDeque};
@@ -15,33 +15,35 @@ use super::paths::{EdgeId, PathId, Paths};
 use super::ways::{Spanning, Ways};
 use crate::{GenerateError, Generator, Lengths, Random};
 
-/// The most rounds, and how many in a row may find nothing.
+/// The most rounds, and how many rounds in a row may cover no new path.
 const MOST_ROUNDS: usize = 64;
 const MOST_BARREN_ROUNDS: usize = 8;
 
-/// Once this many paths have been tried without a find, fewer barren rounds are enough.
+/// Once `MAX_BARREN_TRIES` paths have been tried with no new path covered, `MIN_BARREN_ROUNDS` such
+/// rounds end the search.
 const MOST_BARREN_TRIES: usize = 20_000;
 const FEWEST_BARREN_ROUNDS: usize = 2;
 
-/// With fewer tries than this since the last find, the search goes on: they cost next to nothing.
+/// The search goes on until at least this many paths were tried in vain, since so few tries cost next
+/// to nothing.
 const FEWEST_BARREN_TRIES: usize = 400;
 
-/// A sketch is full when this many groups of paths in a row find no place in it.
+/// A partial derivation is full when this many groups of paths in a row do not fit in it.
 const MOST_REFUSALS: usize = 32;
 
-/// The most spare bytes for each free part, in later rounds.
+/// The most spare bytes for each free node, in later rounds.
 const MOST_ROOM: usize = 16;
 
 /// Why no input has a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Missed {
-    /// It needs a rule that can never finish, or a token that the lexer never makes.
+    /// The path needs a rule that can never finish, or a token that the lexer never makes.
     Impossible,
-    /// It needs an alternative of weight 0.
+    /// The path needs an alternative of weight 0.
     WeightZero,
-    /// Every input that has it is too long.
+    /// Every input that has the path is too long.
     TooLong,
-    /// The search gave up. Ordered choice, a condition or the lexer may rule it out.
+    /// The search gave up. Ordered choice, a condition or the lexer may rule the path out.
     NotFound,
 }
 
@@ -50,14 +52,14 @@ pub enum Missed {
 pub struct Covering {
     /// The input.
     pub input: Vec<u8>,
-    /// How many paths it has that those before it lack.
+    /// How many paths this input has that the earlier inputs lack.
     pub new_paths: usize,
 }
 
-/// The inputs, and what they lack.
+/// A set of inputs, and the paths that the inputs lack.
 #[derive(Debug)]
 pub struct Cover {
-    /// Those that add the most come first.
+    /// The inputs. An input that adds more paths comes earlier.
     pub inputs: Vec<Covering>,
     /// How many of the paths are only in an ambiguous input, in a tree other than the parser's.
     pub in_other_trees: usize,
@@ -134,7 +136,8 @@ pub fn cover(
     })
 }
 
-/// An input, with the paths of the parser's tree and the others of the derivation that made it.
+/// A generated input. `shown` has the paths of the parser's tree, and `meant` has the other paths of
+/// the derivation that made the input.
 struct Found {
     input: Vec<u8>,
     shown: Vec<PathId>,
@@ -145,7 +148,7 @@ struct Search<'a> {
     paths: &'a Paths,
     ways: &'a Ways,
     shortest: &'a Spanning,
-    /// The ways of a round after the first.
+    /// The randomly varied ways that each round after the first uses.
     varied: Option<Spanning>,
     generator: &'a mut Generator,
     random: &'a mut Random,
@@ -181,14 +184,15 @@ impl Search<'_> {
         }
     }
 
-    /// Tries each path once, the deepest first. Those that begin alike go together, as they often fit
+    /// Tries each path once, the deepest first. Paths that begin alike are grouped, as they often fit
     /// in one list.
     fn round(&mut self, wanted: &[PathId], room: usize) {
         let state = |path| (self.shortest.edge(path)).map(|it| self.paths.edges[it as usize].from);
         let groups = wanted.chunk_by(|&first, &second| state(first) == state(second));
         let mut groups: VecDeque<Vec<PathId>> = groups.rev().map(<[_]>::to_vec).collect();
 
-        // One path that cannot be written spoils a whole sketch, so after a failure they are smaller.
+        // One path that cannot be written fails a whole partial derivation, so after a failure fewer
+        // paths are packed.
         let mut most = usize::MAX;
         while !groups.is_empty() {
             let goals = self.draw_sketch(&mut groups, most, room);
@@ -204,7 +208,8 @@ impl Search<'_> {
         }
     }
 
-    /// Takes up to `most` paths out of the groups and into a new sketch.
+    /// Moves up to `most` paths out of the groups and into a new partial derivation, and returns those
+    /// paths.
     fn draw_sketch(
         &mut self,
         groups: &mut VecDeque<Vec<PathId>>,
@@ -212,7 +217,7 @@ impl Search<'_> {
         room: usize,
     ) -> Vec<PathId> {
         (self.pack).reset(self.paths, self.generator.sketch(), Paths::ROOT);
-        // Separators and free parts need the rest.
+        // Part of the length is held back for separators and free nodes.
         let needs_gaps = self.paths.plan.grammar.has_lexer();
         let budget = self.lengths.max / 8 * if needs_gaps { 6 } else { 7 } / (1 + room / 4);
 
@@ -244,7 +249,8 @@ impl Search<'_> {
         goals
     }
 
-    /// Adds a way to a path to the sketch, if one fits. The first always does.
+    /// Adds a way to `path` to the partial derivation, if some way fits in `budget` bytes. The first
+    /// path is always added.
     fn place(&mut self, path: PathId, is_first: bool, budget: usize) -> bool {
         if self.pack.paths.contains(&path) {
             return true;
@@ -266,14 +272,16 @@ impl Search<'_> {
         way.map(|way| self.pack.add(paths, sketch, &way)).is_some()
     }
 
-    /// Writes the sketch, and keeps the input if it adds a path. It is false if there is no input.
+    /// Completes the partial derivation, and keeps the input if it adds a path. Returns false if no
+    /// input could be written.
     fn write(&mut self, room: usize) -> bool {
         let is_written = self.generator.follow(self.random, self.lengths, room);
         let Some(tree) = is_written.then(|| self.generator.tree()).flatten() else {
             return false;
         };
         let shown = self.paths.of_tree(&tree);
-        // Under conditions, an input may be valid though the derivation that made it is not.
+        // In a grammar with conditions, an input may be valid although the derivation that made the
+        // input is not.
         let is_tree = !self.paths.plan.needs_parser;
         let meant = self.pack.paths.iter().copied();
         let meant: Vec<PathId> = meant
@@ -292,13 +300,14 @@ impl Search<'_> {
     }
 }
 
-/// Marks some paths, and says how many were not marked before.
+/// Marks `paths`, and returns how many of them were not marked before.
 fn mark(marks: &mut [bool], paths: &[PathId]) -> usize {
     let is_new = |path: &&PathId| !std::mem::replace(&mut marks[**path as usize], true);
     paths.iter().filter(is_new).count()
 }
 
-/// Picks inputs greedily until they have all that were shown, then drops those that later picks made idle.
+/// Greedy set cover: picks inputs until all shown paths are covered, then drops the inputs that later
+/// picks made redundant.
 fn fewest(mut found: Vec<Found>, path_count: usize) -> Vec<Covering> {
     let gains = found.iter().enumerate();
     let mut queue: BinaryHeap<_> = gains
@@ -333,7 +342,7 @@ fn fewest(mut found: Vec<Found>, path_count: usize) -> Vec<Covering> {
     picked.into_iter().map(covering).collect()
 }
 
-/// For each path, whether some derivation has it if weights are set aside.
+/// For each path, whether some derivation has the path when weights are ignored.
 fn possible(paths: &Paths) -> Vec<bool> {
     let plan = &paths.plan;
     let is_spelt = |it: TerminalId| plan.lengths.of(Symbol::Terminal(it)).is_possible();

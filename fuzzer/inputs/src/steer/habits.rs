@@ -1,7 +1,7 @@
-//! Turns a [`Tally`] into weights, as in Soremekun et al., "Inputs from Hell" (2020).
+//! Turns [`SampleCounts`] into weights, as in Soremekun et al., "Inputs from Hell" (2020).
 //!
-//! Each choice gets the share that it had in the samples, smoothed so that what they lack is rare but
-//! not impossible. Inverted, it gets a weight of one over that share.
+//! Each choice is weighted by its share in the samples, smoothed so that a choice which no sample makes
+//! is rare but possible. An *inverted* weight is the reciprocal of that share.
 
 use std::collections::BTreeMap;
 use std::sync::Arc;
@@ -12,41 +12,47 @@ use super::tally::{ITEMS_APART, Tally, Turns};
 use crate::plan::Sampler;
 use crate::{Plan, Random};
 
-/// The most of a choice that is left to the grammar rather than the samples.
+/// The largest share of a choice's probability that comes from the grammar rather than from the
+/// samples.
 const MOST_SMOOTHING: f64 = 0.05;
 
-/// Against the habits, a list that has an item goes on with at most these odds, and so ends.
+/// Under inverted weights, the highest probability that a non-empty list gets another item. The cap
+/// makes lists end.
 const MOST_ODDS_AGAINST: f64 = 0.8;
 
-/// How many characters are drawn from a class, for the one that the samples have least.
+/// Under inverted weights, this many characters are drawn from a class, and the rarest in the samples
+/// is kept.
 const DRAWS_AGAINST: usize = 4;
 
-/// Which way to follow samples.
+/// Whether generated inputs should resemble the samples or differ from them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Leaning {
-    /// Do what they do, as often as they do it.
+    /// Make each choice as often as the samples do.
     Like,
-    /// Favour what they seldom or never do.
+    /// Favour the choices that the samples seldom or never make.
     Unlike,
 }
 
-/// What samples say of lists and classes. What they say of productions is in the plan's weights.
+/// What was learnt from samples about the root, lists and classes. Learnt weights of productions are in
+/// the plan's `weights`.
 #[derive(Debug, Default)]
 pub(crate) struct Habits {
     leaning: Option<Leaning>,
-    /// The weights at the root. A JSON file is mostly an object, though most values in it are not.
+    /// The weights of the start rule's productions at the root. These are learnt separately: a JSON
+    /// file is mostly an object, though most values inside the file are not.
     openings: Vec<(ProductionId, f32)>,
-    /// For each production, whether no sample has it. That of a list stands for having an item.
+    /// For each production, whether no sample uses it. A list's production stands for having an item.
     lacking: Vec<bool>,
-    /// For each rule that is a list in the samples, the odds of another item after each count.
+    /// For each list that the samples use, the probability of another item after each count of items.
     lists: Vec<Option<Box<[f32; ITEMS_APART + 1]>>>,
-    /// For each terminal, the characters that it matched, in order, each with the count up to its own.
+    /// For each terminal, the characters that it matched in the samples, in order, each with the
+    /// cumulative count.
     letters: Vec<Vec<(u32, u64)>>,
 }
 
 impl Tally {
-    /// A plan that follows the samples. A rule that they never use is generated as it was, and what has
-    /// the weight 0 keeps it.
+    /// A plan with weights learnt from the samples. A rule that no sample uses keeps its weights, and a
+    /// weight of 0 stays 0.
     pub fn plan(&self, leaning: Leaning) -> Arc<Plan> {
         let grammar = &self.plan.grammar;
         let mut shared = Plan::new(grammar.clone()).expect("the grammar has had a plan before");
@@ -89,7 +95,8 @@ impl Tally {
         shared
     }
 
-    /// The weights of a rule's productions, by how often each was taken, if any was.
+    /// The weights of a rule's productions, from how often each was used; `None` if no production was
+    /// used.
     fn weights(
         &self,
         rule: RuleId,
@@ -107,7 +114,8 @@ impl Tally {
             match leaning {
                 _ if before(id) == 0.0 => 0.0,
                 Leaning::Like => seen + smoothing * before(id) / total,
-                // What the grammar's author made rare is seldom what samples ought to have.
+                // A production that the grammar's author made rare, and that no sample uses, is not
+                // raised to the top.
                 Leaning::Unlike if seen == 0.0 && self.plan.weighted[rule.index()] => {
                     (before(id) / total * choices).min(1.0) * choices / smoothing
                 }
@@ -118,8 +126,10 @@ impl Tally {
     }
 }
 
-/// The more often samples make a choice, the surer it is that what they lack is rare. Inverted, that
-/// would all but rule out what they have, and with it all that they lack beneath it.
+/// The share of a choice that is left to the grammar, after `uses` uses in the samples. More uses are
+/// stronger evidence that an unseen production is rare, so the share shrinks. Inverted weights keep a
+/// fixed share: a tiny share would all but rule out the seen productions, and every unseen production
+/// beneath them.
 fn smoothing(uses: u64, leaning: Leaning) -> f64 {
     match leaning {
         Leaning::Like => MOST_SMOOTHING.min(1.0 / (uses + 1) as f64),
@@ -151,7 +161,7 @@ fn running(counts: &BTreeMap<u32, u64>) -> Vec<(u32, u64)> {
 }
 
 impl Habits {
-    /// It is `None` for a plan that has learnt nothing.
+    /// The bias toward or away from samples, or `None` for a plan with no samples.
     #[inline]
     pub(crate) fn leaning(&self) -> Option<Leaning> {
         self.leaning
@@ -161,7 +171,7 @@ impl Habits {
         self.lacking[production.index()]
     }
 
-    /// A production for the root, of those that fit.
+    /// Draws a production for the root, among the productions for which `fits` holds.
     pub(crate) fn opening(
         &self,
         random: &mut Random,
@@ -177,13 +187,14 @@ impl Habits {
         chosen
     }
 
-    /// The odds that a list of `count` items has another, if the samples have the list.
+    /// The probability that a list of `count` items gets another item, or `None` if no sample has the
+    /// list.
     pub(crate) fn odds_of_more(&self, list: RuleId, count: u32) -> Option<f32> {
         let odds = self.lists.get(list.index())?.as_ref()?;
         Some(odds[ITEMS_APART.min(count as usize)])
     }
 
-    /// A character of a class.
+    /// Draws a character of a class, by how often the samples have each character.
     pub(crate) fn letter(&self, terminal: TerminalId, class: &Sampler, random: &mut Random) -> u32 {
         let seen = &self.letters[terminal.index()];
         let (Some(&(_, uses)), Some(leaning)) = (seen.last(), self.leaning) else {

@@ -1,6 +1,7 @@
-//! Finds how a token's rule derives its text, which the lexer does not say and a tree does not hold.
+//! Finds how a token's rule derives the token's text. Neither the lexer nor a tree records that
+//! derivation.
 //!
-//! It backtracks, with stacks of its own. A token that takes too many steps is given up.
+//! The matcher backtracks on explicit stacks, and gives up on a token that takes too many steps.
 
 use pleach_grammar::{Grammar, Pattern, RuleId, Shape, Symbol, TerminalId};
 
@@ -9,7 +10,7 @@ use super::tally::Decision;
 /// The steps allowed for a token: a fixed number, and some for each byte.
 const STEPS: (usize, usize) = (2_000, 200);
 
-/// A longer token is not looked into.
+/// A token of more bytes than this is not matched.
 const LONGEST: usize = 1 << 16;
 
 #[derive(Clone, Copy)]
@@ -23,10 +24,10 @@ enum Goal {
     },
 }
 
-/// A goal, and where in the matcher's `links` those after it are.
+/// A goal, and the index in the matcher's `links` of the next goal.
 type Link = (Goal, Option<usize>);
 
-/// A goal to meet at an offset, in the way that has the number `way`.
+/// A goal to match at an offset, by the goal's alternative number `way`.
 #[derive(Clone, Copy)]
 struct Attempt {
     link: Option<usize>,
@@ -43,7 +44,7 @@ pub(super) struct Matcher {
 }
 
 impl Matcher {
-    /// Those of the last match.
+    /// The decisions of the last successful match.
     pub(super) fn decisions(&self) -> &[Decision] {
         &self.decisions
     }

@@ -1,5 +1,5 @@
-//! Steers the generator: by what samples do, toward the paths of a grammar that no input has yet, or by
-//! the bytes of a fuzzer.
+//! Steers the generator: by weights learnt from samples, toward the grammar's paths that no input has
+//! yet, or by a fuzzer's bytes.
 
 mod choices;
 mod cover;

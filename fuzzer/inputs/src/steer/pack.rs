@@ -1,4 +1,4 @@
-//! Packs the ways to many paths into one [`Sketch`].
+//! Packs the ways to many paths into one [`PartialDerivation`].
 
 use pleach_grammar::Symbol;
 use rustc_hash::{FxHashMap, FxHashSet};
@@ -6,10 +6,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::paths::{EdgeId, PathId, Paths, StateId};
 use super::sketch::{PartId, Sketch};
 
-/// What is known of a sketch while it is drawn: where it can grow, and which paths it has.
+/// An index of a partial derivation under construction: the nodes at which it can grow, and the paths
+/// that it has.
 #[derive(Debug, Default)]
 pub(super) struct Pack {
-    /// The parts that are free, by their state.
+    /// The free nodes, by their state.
     free: FxHashMap<StateId, Vec<PartId>>,
     /// The lists that have items and may have more.
     open: FxHashMap<StateId, Vec<PartId>>,
@@ -17,7 +18,7 @@ pub(super) struct Pack {
 }
 
 impl Pack {
-    /// Begins a sketch of the rule of a state.
+    /// Starts a new partial derivation of the rule of `state`.
     pub(super) fn reset(&mut self, paths: &Paths, sketch: &mut Sketch, state: StateId) {
         sketch.reset(&paths.plan, Symbol::Rule(paths.rule(state)));
         self.free.clear();
@@ -26,14 +27,14 @@ impl Pack {
         self.free.insert(state, vec![Sketch::ROOT]);
     }
 
-    /// Whether the sketch has a part from which an edge can be taken.
+    /// Whether the partial derivation has a node from which `edge` can be taken.
     pub(super) fn can_begin(&self, paths: &Paths, edge: EdgeId) -> bool {
         let state = paths.edges[edge as usize].from;
         let has = |parts: &FxHashMap<_, Vec<_>>| parts.get(&state).is_some_and(|it| !it.is_empty());
         has(&self.free) || has(&self.open) && paths.move_of(edge).symbol.is_some()
     }
 
-    /// Adds a way whose first edge [can begin](Self::can_begin) one.
+    /// Adds a way to the partial derivation. [`Self::can_begin`] must hold for the way's first edge.
     pub(super) fn add(&mut self, paths: &Paths, sketch: &mut Sketch, way: &[EdgeId]) {
         let state = paths.edges[way[0] as usize].from;
         let take = |parts: &mut FxHashMap<_, Vec<_>>| parts.get_mut(&state)?.pop();
@@ -46,7 +47,7 @@ impl Pack {
         }
     }
 
-    /// Takes an edge from a part, and gives the part that it comes to.
+    /// Takes an edge from a node, and returns the node that the edge leads to.
     fn step(
         &mut self,
         paths: &Paths,

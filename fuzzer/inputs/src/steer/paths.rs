@@ -1,11 +1,13 @@
 //! The paths of K symbols in a grammar, after Havrikov and Zeller, "Systematically Covering Input
 //! Structure" (2019).
 //!
-//! A path is K [places](super::places), each in the rule that the one before it names. Near the root of
-//! a tree, where there are not yet K, it is all those from the start rule on. So a set of inputs that
-//! has every path of K has every shorter one too.
+//! A path is K [occurrences](super::occurrences) of symbols, each in the rule that the previous
+//! occurrence names. Near the root of a tree, a path is all the occurrences from the start rule on,
+//! even if those are fewer than K. A set of inputs that has every path of K symbols therefore has every
+//! shorter path too.
 //!
-//! They are the edges of a graph whose states are a lowered rule and the places that led to it.
+//! Paths are the edges of a graph. A state of that graph is a lowered rule together with the
+//! occurrences that led to the rule.
 
 use std::ops::Range;
 use std::sync::Arc;
@@ -23,10 +25,11 @@ pub const MOST_SYMBOLS: usize = 16;
 /// The most paths that are worth covering.
 pub const MOST_PATHS: usize = 2_000_000;
 
-/// Moves into groups and along ladders are edges but not paths, and there may be this many times more.
+/// Moves into groups and between precedence levels are edges but not paths. The limit on edges is this
+/// many times the limit on paths.
 const EDGES_PER_PATH: usize = 8;
 
-/// How much of a list's text names it.
+/// How many bytes of a list's source text are quoted to name the list.
 const LONGEST_EXCERPT: usize = 40;
 
 /// The grammar has more paths than were allowed.
@@ -47,7 +50,7 @@ pub(super) type EdgeId = u32;
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Edge {
     pub(super) from: StateId,
-    /// It is `None` if the move comes to no rule.
+    /// The state that the move leads to, or `None` if the move leads to no rule.
     pub(super) to: Option<StateId>,
     pub(super) path: Option<PathId>,
 }
@@ -65,16 +68,17 @@ pub struct Paths {
     pub(super) places: Places,
     states: Vec<State>,
     pub(super) edges: Vec<Edge>,
-    /// Each run of up to K - 1 places that begins a path.
+    /// Each run of up to K - 1 occurrences that begins a path.
     contexts: Vec<Box<[u32]>>,
-    /// The context and last place of each.
+    /// For each path, the index of its context and its last occurrence.
     paths: Vec<(u32, u32)>,
 }
 
 impl Paths {
     pub(super) const ROOT: StateId = 0;
 
-    /// The paths of 1 to [`MOST_SYMBOLS`] symbols, unless they are more than `most`.
+    /// The paths of `symbols` symbols, from 1 to [`MAX_SYMBOLS`]. Fails if there are more than `most`
+    /// paths.
     pub fn new(plan: Arc<Plan>, symbols: usize, most: usize) -> Result<Self, TooManyPaths> {
         let kept = symbols.clamp(1, MOST_SYMBOLS) - 1;
         let places = Places::new(&plan.grammar);
@@ -121,7 +125,7 @@ impl Paths {
         })
     }
 
-    /// How many there are.
+    /// The number of paths.
     pub fn count(&self) -> usize {
         self.paths.len()
     }
@@ -135,8 +139,8 @@ impl Paths {
         found
     }
 
-    /// The symbols of a path as people know them, such as `value > array > "["`, and the alternative
-    /// or list that holds each.
+    /// The symbols of a path as people know them, such as `value > array > "["`, and the span of the
+    /// alternative or list that holds each symbol.
     pub fn describe(&self, path: PathId) -> (String, Vec<Span>) {
         let grammar = &self.plan.grammar;
         let (context, last) = self.paths[path as usize];
@@ -161,7 +165,7 @@ impl Paths {
         (names.join(" > "), spans.collect())
     }
 
-    /// The named rules that no path leads to. Those that only a look-ahead tries are among them.
+    /// The named rules that no path leads to, including rules that only a look-ahead uses.
     pub fn rules_left_out(&self) -> Vec<RuleId> {
         let grammar = &self.plan.grammar;
         let mut is_met = vec![false; grammar.rules().len()];
@@ -173,7 +177,7 @@ impl Paths {
             .collect()
     }
 
-    /// Meets each use of a path in a tree, and gives the state at each of its nodes.
+    /// Calls `meet` for each use of a path in a tree, and returns the state at each node of the tree.
     pub(super) fn walk(&self, tree: &Tree, mut meet: impl FnMut(PathId)) -> Vec<Option<StateId>> {
         let mut states = vec![None; tree.nodes().len()];
         states[0] = Some(Self::ROOT);

@@ -1,8 +1,8 @@
-//! The places of a grammar: each name, literal and class as it is written in a rule, each empty
+//! The *occurrences* of a grammar: each name, literal and class as it is written in a rule, each empty
 //! alternative, and the absence of each option or list that may be empty.
 //!
-//! Groups and lists have no place of their own, and the copies of an operator on the rungs of a ladder
-//! share theirs.
+//! Groups and lists are not occurrences themselves. Lowering copies an operator onto several precedence
+//! levels, and those copies share one occurrence.
 
 use std::ops::Range;
 
@@ -12,30 +12,30 @@ use rustc_hash::FxHashMap;
 /// One move down a derivation, from a lowered rule.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Move {
-    /// The production that is taken; none in a list.
+    /// The production that is taken; `None` in a list.
     pub(super) production: Option<ProductionId>,
-    /// The symbol that is come to; none where the production or list is empty.
+    /// The symbol that the move leads to; `None` if the production or list is empty.
     pub(super) symbol: Option<Symbol>,
     pub(super) place: Option<u32>,
 }
 
 #[derive(Debug)]
 pub(super) struct Place {
-    /// The named rule or terminal that stands there, if there is any.
+    /// The named rule or terminal; `None` for an empty alternative or an absent list.
     pub(super) symbol: Option<Symbol>,
-    /// The alternative or list that holds it.
+    /// The alternative or list that holds the occurrence.
     pub(super) span: Span,
-    /// Whether it is a list's lack of items.
+    /// Whether the occurrence stands for a list with no items.
     pub(super) is_absence: bool,
 }
 
 #[derive(Debug)]
 pub(super) struct Places {
-    /// The first is that of the start rule, at the root.
+    /// Every occurrence. The first is the start rule, at the root.
     pub(super) all: Vec<Place>,
     moves: Vec<Move>,
     of_rule: Vec<Range<u32>>,
-    /// For each production, how many moves of its rule come before its own.
+    /// For each production, how many of its rule's moves come before the production's first move.
     offsets: Vec<u32>,
 }
 
@@ -73,14 +73,14 @@ impl Places {
         places
     }
 
-    /// A rule's moves. A production has one for each symbol, or one in all if it is empty. A list has
-    /// one to its item, and then one for having none.
+    /// A rule's moves. A production has a move for each symbol, or a single move if the production is
+    /// empty. A list has a move to its item, and then a move for having no item.
     pub(super) fn moves(&self, rule: RuleId) -> &[Move] {
         let Range { start, end } = self.of_rule[rule.index()];
         &self.moves[start as usize..end as usize]
     }
 
-    /// Where a production's moves begin among those of its rule.
+    /// The index of a production's first move among its rule's moves.
     pub(super) fn offset(&self, production: ProductionId) -> u32 {
         self.offsets[production.index()]
     }
@@ -106,7 +106,8 @@ impl Places {
         }
     }
 
-    /// `copies` has the first move of each alternative of a named rule that has been met.
+    /// Adds a production's moves. `copies` maps each alternative seen so far to its first move, so that
+    /// copies of the alternative share occurrences.
     fn add_production(
         &mut self,
         grammar: &Grammar,
@@ -151,8 +152,8 @@ fn is_written(grammar: &Grammar, symbol: Symbol) -> bool {
     }
 }
 
-/// Whether an inner rule stands for its owner, a rule of operators: it has some of the owner's
-/// alternatives, or only hands on to one that has.
+/// Whether an inner rule is a precedence level of its owner, a rule of operators. A level has some of
+/// the owner's alternatives, or only passes on to a level that has some.
 fn is_rung(grammar: &Grammar, rule: RuleId) -> bool {
     let first = |rule: RuleId| {
         let production = grammar[rule].productions().next();

@@ -1,4 +1,5 @@
-//! A derivation that is settled in part. The generator follows it, and fills in what it leaves free.
+//! A derivation in which only some choices are made. The generator follows those choices and fills in
+//! the *free* nodes.
 
 use std::ops::Range;
 
@@ -6,17 +7,18 @@ use pleach_grammar::{ProductionId, RuleId, Shape, Symbol};
 
 use crate::Plan;
 
-/// A node of a [`Sketch`]. Each has a higher number than its parent.
+/// A node of a [`PartialDerivation`]. Each node has a higher number than its parent.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct PartId(u32);
 
-/// What is settled about a part.
+/// What is decided about a node.
 #[derive(Clone, Debug)]
 pub(crate) enum Form {
     Free,
-    /// It has a child for each symbol.
+    /// The node uses this production, and has a child for each of the production's symbols.
     Production(ProductionId),
-    /// Its children are its first items. If it is not `closed`, the generator may add more.
+    /// The node's children are a list's first items. If the list is not `closed`, the generator may add
+    /// more.
     List {
         count: u32,
         closed: bool,
@@ -29,9 +31,10 @@ pub(crate) enum Form {
 pub(crate) struct Part {
     pub(crate) symbol: Symbol,
     pub(crate) form: Form,
-    /// The fewest bytes that it can have. Until [`Sketch::measure`], those of its symbol.
+    /// The fewest bytes that the node can have. Until [`PartialDerivation::measure`] runs, this is the
+    /// least length of the node's symbol.
     pub(crate) least: u32,
-    /// How many bytes its form adds to the least length of its symbol.
+    /// How many bytes the node's form adds to the least length of the node's symbol.
     extra: u32,
     parent: PartId,
     last_child: Option<PartId>,
@@ -48,7 +51,7 @@ pub(crate) struct Sketch {
 impl Sketch {
     pub(crate) const ROOT: PartId = PartId(0);
 
-    /// Begins again, with one free symbol.
+    /// Starts again, with a single free node for `symbol`.
     pub(crate) fn reset(&mut self, plan: &Plan, symbol: Symbol) {
         self.parts.clear();
         self.texts.clear();
@@ -56,7 +59,7 @@ impl Sketch {
         self.push(plan, symbol, Self::ROOT, None);
     }
 
-    /// The fewest bytes that the whole can have, skipped tokens aside.
+    /// The fewest bytes that the whole derivation can have, not counting skipped tokens.
     pub(crate) fn least(&self) -> usize {
         self.least
     }
@@ -65,7 +68,7 @@ impl Sketch {
         self.parts.len()
     }
 
-    /// The rule of a part whose production or items are settled.
+    /// The rule of a node whose production or items are decided.
     pub(crate) fn settled_rule(&self, part: PartId) -> Option<RuleId> {
         match (self[part].symbol, &self[part].form) {
             (Symbol::Rule(rule), Form::Production(_) | Form::List { .. }) => Some(rule),
@@ -73,12 +76,12 @@ impl Sketch {
         }
     }
 
-    /// The children of a part, the last first.
+    /// The children of a node, in reverse order.
     pub(crate) fn children_backward(&self, part: PartId) -> impl Iterator<Item = PartId> + '_ {
         std::iter::successors(self[part].last_child, |&child| self[child].previous)
     }
 
-    /// Settles a free part's production, and gives its children.
+    /// Decides a free node's production, and returns the node's new children.
     pub(crate) fn take(
         &mut self,
         plan: &Plan,
@@ -108,7 +111,7 @@ impl Sketch {
         self.add_child(plan, list, item)
     }
 
-    /// Says that a list has no more items than it has been given, or must have.
+    /// Forbids further items in a list, beyond the items already added and the list's minimum count.
     pub(crate) fn close(&mut self, list: PartId) {
         let (count, closed) = (self.item_count(list), true);
         self.settle(list, Form::List { count, closed }, 0);
@@ -120,14 +123,14 @@ impl Sketch {
             && self.bounds(plan, list).2 != Some(self.item_count(list))
     }
 
-    /// Gives a terminal the [`Self::texts`] from an offset on.
+    /// Sets a terminal's text to the bytes of [`Self::texts`] from offset `from` on.
     pub(crate) fn spell(&mut self, terminal: PartId, from: usize) {
         let text = from..self.texts.len();
         let extra = (text.len() as u32).saturating_sub(self[terminal].least);
         self.settle(terminal, Form::Text(text), extra);
     }
 
-    /// Leaves the spelling of every terminal to the generator after all.
+    /// Frees every terminal again, so that the generator spells them all.
     pub(crate) fn forget_texts(&mut self) {
         for part in &mut self.parts {
             if let Form::Text(_) = part.form {
@@ -137,7 +140,7 @@ impl Sketch {
         }
     }
 
-    /// Works out the least length of each part.
+    /// Computes the least length of each node, in bytes.
     pub(crate) fn measure(&mut self, plan: &Plan) {
         let mut extras: Vec<u32> = self.parts.iter().map(|part| part.extra).collect();
         for (index, part) in self.parts.iter_mut().enumerate().rev() {

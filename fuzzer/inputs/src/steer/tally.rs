@@ -8,7 +8,7 @@ use pleach_grammar::{Label, NodeId, Pattern, ProductionId, RuleId, TerminalId, T
 use super::lexeme::Matcher;
 use crate::Plan;
 
-/// Items from this one on are counted together.
+/// A list's items from this index on share one counter.
 pub(super) const ITEMS_APART: usize = 16;
 
 /// One thing that a derivation decides.
@@ -21,26 +21,27 @@ pub(super) enum Decision {
     Letter(TerminalId, u32),
 }
 
-/// How often lists of some length went on, and how often they ended.
+/// Among lists that reached some count of items: how many had a further item, and how many ended there.
 #[derive(Clone, Copy, Debug, Default)]
 pub(super) struct Turns {
     pub(super) went_on: u64,
     pub(super) ended: u64,
 }
 
-/// The counts of all samples so far. The order in which they come makes no difference.
+/// How often the samples make each choice. The order in which samples are added makes no difference.
 #[derive(Debug)]
 pub struct Tally {
     pub(super) plan: Arc<Plan>,
     pub(super) productions: Vec<u64>,
-    /// How often each production of the start rule is at the root. Those uses are not counted above.
+    /// How often each production of the start rule is at the root. `productions` does not count these
+    /// uses.
     pub(super) openings: BTreeMap<ProductionId, u64>,
     pub(super) lists: BTreeMap<RuleId, [Turns; ITEMS_APART + 1]>,
     pub(super) letters: BTreeMap<TerminalId, BTreeMap<u32, u64>>,
 }
 
 impl Tally {
-    /// A tally of no samples.
+    /// Counts for no samples.
     pub fn new(plan: Arc<Plan>) -> Self {
         let productions = vec![0; plan.grammar.productions().len()];
         Self {
@@ -52,7 +53,7 @@ impl Tally {
         }
     }
 
-    /// Counts a sample. Of one that was salvaged, the opaque pieces are left out.
+    /// Counts a sample's choices. In a tree from error recovery, the error nodes are left out.
     pub fn add(&mut self, tree: &Tree) {
         let (plan, mut matcher) = (self.plan.clone(), Matcher::default());
         for node in (0..tree.nodes().len()).map(NodeId::new) {
@@ -72,7 +73,8 @@ impl Tally {
         }
     }
 
-    /// The share that a production has of its rule's uses beneath the root, if there are any.
+    /// A production's share of its rule's uses beneath the root, or `None` if the rule is never used
+    /// there.
     pub fn share(&self, production: ProductionId) -> Option<f64> {
         let uses = self.uses(self.plan.grammar[production].rule);
         (uses > 0).then(|| self.productions[production.index()] as f64 / uses as f64)

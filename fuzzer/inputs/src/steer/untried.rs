@@ -1,6 +1,7 @@
 //! For campaigns: mutants that have a path which no input of the corpus has.
 //!
-//! The way to the path is grafted onto the nearest node of a seed, so that the rest of the seed stays.
+//! The way to the path is grafted onto the nearest suitable node of a seed, so that the rest of the
+//! seed stays.
 
 use std::sync::Arc;
 
@@ -13,7 +14,8 @@ use super::ways::{Spanning, Ways};
 use crate::edit::{self, Edit, Piece};
 use crate::{IndexedTree, Mutator, Plan, Random};
 
-/// The longest paths are taken, up to this many symbols, of which the grammar has no more than this many.
+/// Paths have as many symbols as possible, up to `MAX_SYMBOLS`, while the grammar has at most
+/// `MAX_PATHS` paths.
 const MOST_SYMBOLS: usize = 3;
 const MOST_PATHS: usize = 50_000;
 
@@ -24,7 +26,8 @@ pub struct Untried {
     ways: Ways,
     shortest: Spanning,
     is_tried: Vec<bool>,
-    /// Those that can be generated. One that has since been tried is removed when it is drawn.
+    /// The untried paths that can be generated. A path that has since been tried is removed when it is
+    /// drawn.
     lacking: Vec<PathId>,
     pack: Pack,
     /// The last seed that was mutated, and its nodes by their state.
@@ -33,7 +36,8 @@ pub struct Untried {
 }
 
 impl Untried {
-    /// All the paths of a grammar, unless even its symbols are too many.
+    /// Starts with every path untried. Returns `None` if the grammar has too many paths even of one
+    /// symbol.
     pub fn new(plan: &Arc<Plan>) -> Option<Self> {
         let mut lengths = (1..=MOST_SYMBOLS).rev();
         let paths =
@@ -58,7 +62,8 @@ impl Untried {
         (self.paths).walk(tree, |path| self.is_tried[path as usize] = true);
     }
 
-    /// A mutant of at most `max_len` bytes. As with [`Mutator::mutate`], the whole is not checked.
+    /// A mutant of at most `max_len` bytes that has an untried path. As with [`Mutator::mutate`], the
+    /// mutant is not parsed.
     pub fn mutant<'a>(
         &mut self,
         mutator: &'a mut Mutator,
@@ -75,7 +80,7 @@ impl Untried {
             .or_else(|| self.shortest.way(paths, goal, can_begin))?;
         let node = *random.pick(&self.nodes[&state(way[0])])?;
 
-        // A list that has room for one more item keeps those that it has.
+        // If a list can take another item, the new item is appended and the old items stay.
         let span = seed.span(node);
         let (way, place) = match paths.plan.grammar[paths.rule(state(way[0]))].shape {
             Shape::List { max, .. }

@@ -1,4 +1,5 @@
-//! Cheap ways to an edge of the [`Paths`]: from the root, or from whatever is at hand.
+//! Cheap *ways* to an edge of the [`Paths`]: sequences of edges from the root, or from a node that
+//! already exists.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -9,21 +10,24 @@ use rustc_hash::FxHashMap;
 use super::paths::{EdgeId, PathId, Paths, StateId};
 use crate::Random;
 
-/// A byte costs as much as this many edges, so that of two ways with one length the plainer is taken.
+/// A byte costs as much as this many edges, so that between two ways of equal bytes the way with fewer
+/// edges wins.
 const BYTE_COST: u64 = 1 << 16;
 
-/// How many edges a search from a goal looks at, before it makes do with the way from the root.
+/// How many edges a backward search from a goal examines before the way from the root is used instead.
 const MOST_LOOKED_AT: usize = 512;
 
-/// How many bytes an edge may seem to cost beyond its own, where ways are to vary.
+/// The most bytes of random cost added to an edge, when ways should vary.
 const MOST_DETOUR: usize = 24;
 
-/// What the generator can do with each edge.
+/// The cost of each edge, and the edges into each state.
 #[derive(Debug)]
 pub(super) struct Ways {
-    /// The bytes that each edge adds to the least length of its rule, if it is ever generated.
+    /// The bytes that each edge adds to the least length of its rule; `None` if the edge is never
+    /// generated.
     extras: Vec<Option<u32>>,
-    /// Those edges, in order of the state that they lead to, and where each state's begin.
+    /// The edges that can be generated, sorted by the state that they lead to. `first_incoming` has the
+    /// index of each state's first edge.
     incoming: Vec<EdgeId>,
     first_incoming: Vec<u32>,
 }
@@ -33,7 +37,7 @@ pub(super) struct Ways {
 pub(super) struct Spanning {
     /// For each state but the root, the last edge on the way.
     parents: Vec<Option<EdgeId>>,
-    /// For each path, its edge and the cost of the way to the end of that.
+    /// For each path, its edge and the cost of the way from the root through that edge.
     goals: Vec<Option<(EdgeId, u64)>>,
 }
 
@@ -47,7 +51,7 @@ impl Spanning {
         self.goals[path as usize].map(|goal| (goal.1 / BYTE_COST) as usize)
     }
 
-    /// The end of the way to an edge, from the last edge that `can_begin` it.
+    /// The last edges of the way to `goal`, starting at the last edge for which `can_begin` holds.
     pub(super) fn way(
         &self,
         paths: &Paths,
@@ -82,13 +86,13 @@ impl Ways {
         }
     }
 
-    /// How many bytes some edges add.
+    /// How many bytes the edges of `way` add.
     pub(super) fn extra(&self, way: &[EdgeId]) -> usize {
         let extras = way.iter().filter_map(|&edge| self.extras[edge as usize]);
         extras.map(|extra| extra as usize).sum()
     }
 
-    /// The shortest ways from the root or, with `vary`, some that are not much longer.
+    /// The shortest ways from the root or, with `vary`, random ways that are not much longer.
     pub(super) fn spanning(&self, paths: &Paths, mut vary: Option<&mut Random>) -> Spanning {
         let mut spanning = Spanning {
             parents: vec![None; paths.state_count()],
@@ -121,7 +125,7 @@ impl Ways {
         spanning
     }
 
-    /// A short way that ends with the `goal`, from an edge near it that `can_begin` one.
+    /// A short way that ends with `goal`, and starts at a nearby edge for which `can_begin` holds.
     pub(super) fn near(
         &self,
         paths: &Paths,

@@ -1,17 +1,19 @@
-//! Tries a constant all over an input, when nothing says which of its bytes the target compared.
+//! Tries a compared constant all over an input, for when cmplog does not show which bytes the target
+//! compared.
 
 use super::operand::contents;
 use super::{Rewrites, Text};
 use crate::Random;
 
-/// How many offsets are tried at the start of an input, at its end, and in one stretch between.
+/// How many offsets are tried at the start of an input, at its end, and in one stretch in the middle.
 const MAX_OFFSETS: usize = 64;
 
-/// How many words are replaced.
+/// How many of the input's words are replaced by the constant.
 const MAX_WORDS: usize = 16;
 
-/// Adds the rewrites that put `constant` at each offset of a short input, and at many of a long one. Some
-/// words are replaced by it too, and some numbers by its value, read as a little-endian integer.
+/// Adds the rewrites that put `constant` at every offset of a short input, or at many offsets of a long
+/// input. Some words are also replaced by the constant, and some numbers by the constant's value as a
+/// little-endian integer.
 pub fn place_constant(random: &mut Random, text: Text, constant: &[u8], out: &mut Rewrites) {
     let len = text.bytes.len();
     let between = len.saturating_sub(3 * MAX_OFFSETS);

@@ -1,6 +1,7 @@
-//! Mutations that need no tree and may leave the grammar, which is a guide and not a fence.
+//! Token and byte mutators. They need no tree, and their mutants may leave the grammar.
 //!
-//! They work on words: the tokens of an input or, with no lexer, its names, numbers and marks.
+//! These mutators work on words: the tokens of an input or, with no lexer, its names, numbers and
+//! punctuation marks.
 
 mod constant;
 mod operand;
@@ -18,7 +19,7 @@ pub use operand::Comparison;
 pub use rewrites::Rewrites;
 pub use words::WordMutation;
 
-/// The longest entry of a vocabulary, and the most entries.
+/// The most bytes in a word of a vocabulary, and the most words in a vocabulary.
 const MAX_WORD_LEN: usize = 256;
 const MAX_WORDS: usize = 1 << 16;
 
@@ -27,17 +28,17 @@ const MAX_WORDS: usize = 1 << 16;
 pub struct Text<'a> {
     /// The input.
     pub bytes: &'a [u8],
-    /// Its words, in order.
+    /// The byte ranges of the input's words, in order.
     pub words: &'a [Range<u32>],
 }
 
 impl Text<'_> {
-    /// Where a word is.
+    /// The byte range of word number `index`.
     pub fn word(&self, index: usize) -> Range<usize> {
         self.words[index].start as usize..self.words[index].end as usize
     }
 
-    /// A word without its quotes, if it has any.
+    /// The byte range of word number `index`, without any quotes around the word.
     pub fn content(&self, index: usize) -> Range<usize> {
         let word = self.word(index);
         match self.bytes[word.clone()] {
@@ -49,7 +50,7 @@ impl Text<'_> {
     }
 }
 
-/// Cuts any bytes into words: runs of letters and digits, and each other mark but a space.
+/// Cuts any bytes into words: each run of letters and digits, and each other byte except a space.
 pub fn split_words(bytes: &[u8]) -> Vec<Range<u32>> {
     let mut end = 0;
     let runs = bytes
@@ -63,7 +64,8 @@ pub fn split_words(bytes: &[u8]) -> Vec<Range<u32>> {
         .collect()
 }
 
-/// Makes one word of tokens whose letters touch. A word that a lexer does not know comes in such pieces.
+/// Joins adjacent tokens whose letters touch into one word. A lexer cuts a word that it does not know
+/// into such tokens.
 pub fn join_words(bytes: &[u8], mut tokens: Vec<Range<u32>>) -> Vec<Range<u32>> {
     tokens.dedup_by(|next, last| {
         let seam = bytes.get((last.end as usize).wrapping_sub(1)..next.start as usize + 1);
@@ -74,7 +76,7 @@ pub fn join_words(bytes: &[u8], mut tokens: Vec<Range<u32>>) -> Vec<Range<u32>> 
     tokens
 }
 
-/// Makes `out` some texts in a row. If `spaced`, a space goes where two words would run together.
+/// Sets `out` to the `parts` in a row. If `spaced`, a space goes wherever two words would run together.
 #[inline]
 pub fn write_spaced<const N: usize>(out: &mut Vec<u8>, parts: [&[u8]; N], spaced: bool) {
     out.clear();
@@ -87,7 +89,7 @@ pub fn write_spaced<const N: usize>(out: &mut Vec<u8>, parts: [&[u8]; N], spaced
     }
 }
 
-/// Distinct words to put into inputs.
+/// A dictionary, as AFL++ and libFuzzer call it: distinct words to put into inputs.
 #[derive(Clone, Debug, Default)]
 pub struct Vocabulary {
     words: Vec<Box<[u8]>>,
@@ -95,7 +97,7 @@ pub struct Vocabulary {
 }
 
 impl Vocabulary {
-    /// Adds a word, unless it is known, empty or too long.
+    /// Adds a word, unless the word is known, empty or too long, or the vocabulary is full.
     pub fn add(&mut self, word: &[u8]) {
         let fits = (1..=MAX_WORD_LEN).contains(&word.len()) && self.words.len() < MAX_WORDS;
         if fits && !self.places.contains_key(word) {
@@ -104,13 +106,13 @@ impl Vocabulary {
         }
     }
 
-    /// How many words were added before this one, if it is known.
+    /// The index of a known word, which is the number of words that were added before it.
     #[inline]
     pub fn place(&self, word: &[u8]) -> Option<usize> {
         self.places.get(word).map(|&place| place as usize)
     }
 
-    /// The word at a place.
+    /// The word with a given index.
     #[inline]
     pub fn get(&self, place: usize) -> Option<&[u8]> {
         self.words.get(place).map(|word| &word[..])
@@ -121,7 +123,7 @@ impl Vocabulary {
         self.words.iter().map(|word| &word[..])
     }
 
-    /// One of the words, if there are any.
+    /// A random word, unless the vocabulary is empty.
     #[inline]
     pub fn pick(&self, random: &mut Random) -> Option<&[u8]> {
         random.pick(&self.words).map(|word| &word[..])

@@ -1,4 +1,5 @@
-//! Writes what the target compared against into the place where the input holds what it compared.
+//! Cmplog rewrites: finds one operand of a comparison in the input, and replaces it by the other
+//! operand.
 //!
 //! This is the input-to-state idea of Redqueen (Aschermann et al., 2019), applied to words as well as
 //! bytes: a number is also looked for as text, and as the length of a word.
@@ -11,41 +12,43 @@ use memchr::{memchr2_iter, memmem};
 
 use super::{Rewrites, Text, Vocabulary};
 
-/// How many places are tried for one operand in one encoding.
+/// How many occurrences in the input are tried for one operand in one encoding.
 const MAX_PLACES: usize = 6;
 
-/// The longest word that is made to satisfy a comparison of lengths.
+/// The most bytes that a word is resized to, to satisfy a comparison of lengths.
 const MAX_RESIZED_LEN: u64 = 256;
 
-/// How many bytes past what an ordering compared are each tried as the end of the string that it wanted.
+/// An ordering comparison shows only a prefix of the wanted string. Each of this many bytes past the
+/// prefix is tried as the string's end.
 const MAX_GUESSED_LEN: usize = 32;
 
-/// Letters to lengthen a word with. No stretch repeats soon, so a later comparison shows its place.
+/// Letters with which to lengthen a word. No short stretch repeats, so a later comparison's operand can
+/// be located in the word.
 const FILLER: &[u8] = b"qzxjkvwbgyfmpucldhrsnioateQZXJKVWBGYFMPUCLDHRSNIOATE";
 
-/// One side of a comparison that came out unequal.
+/// A comparison that came out unequal, with one operand taken to be from the input.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Comparison {
     /// Two integers of `width` bytes.
     Integers {
-        /// 1, 2, 4 or 8.
+        /// The size of each operand in bytes: 1, 2, 4 or 8.
         width: u8,
-        /// What may have come from the input.
+        /// The operand that may have come from the input.
         seen: u64,
-        /// What it was compared against.
+        /// The operand that `seen` was compared against.
         wanted: u64,
-        /// Whether that is a constant of the program.
+        /// Whether `wanted` is a constant of the program.
         constant: bool,
     },
     /// Two strings.
     Strings {
-        /// What may have come from the input.
+        /// The operand that may have come from the input.
         seen: Vec<u8>,
-        /// What it was compared against. Of an ordering, only a prefix is compared, so what follows
-        /// that in the target's memory is here too.
+        /// The operand that `seen` was compared against. An ordering compares only a prefix, so the
+        /// bytes that follow the prefix in the target's memory are included.
         wanted: Vec<u8>,
-        /// How much of `wanted` is certain. It is 0 for a search: `wanted` is then the needle, and `seen` is
-        /// the beginning of the haystack.
+        /// How many bytes of `wanted` were surely compared. For a substring search this is 0: `wanted`
+        /// is then the needle, and `seen` is the beginning of the haystack.
         certain: usize,
         /// Whether `wanted` is a constant of the program.
         constant: bool,
@@ -81,7 +84,7 @@ impl Comparison {
         }
     }
 
-    /// Whether what was wanted is a constant of the program.
+    /// Whether the wanted operand is a constant of the program.
     pub fn is_constant(&self) -> bool {
         matches!(
             self,
@@ -89,7 +92,7 @@ impl Comparison {
         )
     }
 
-    /// Adds what was wanted to a vocabulary, if it is distinctive.
+    /// Adds the wanted operand to a vocabulary, if the operand is a constant of more than one byte.
     pub fn teach(&self, vocabulary: &mut Vocabulary) {
         match *self {
             _ if !self.is_constant() => {}
@@ -124,7 +127,7 @@ impl Comparison {
 struct Digits([u8; Self::MAX_LEN], usize);
 
 impl Digits {
-    /// Those of the longest 64-bit number, or of another and its sign.
+    /// The most digits of a 64-bit number, counting any sign.
     const MAX_LEN: usize = 20;
 
     fn new(number: fmt::Arguments) -> Self {
@@ -176,7 +179,7 @@ fn as_text(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrites)
     ];
     for seen in readings.into_iter().flatten().map(Digits::decimal) {
         for place in places(text.bytes, &seen).filter_map(whole).take(MAX_PLACES) {
-            // The neighbours are for `<` and `>`.
+            // The wanted value's neighbours satisfy `<` and `>`.
             let near = [wanted, wanted.wrapping_add(1), wanted.wrapping_sub(1)].map(i128::from);
             for value in near
                 .into_iter()
@@ -216,7 +219,8 @@ fn as_length(text: Text, seen: u64, wanted: u64, out: &mut Rewrites) {
     }
 }
 
-/// The names, numbers and insides of quotes, and the places where an empty field may be.
+/// The ranges of the input's names, numbers and quoted texts, and an empty range wherever an empty
+/// field may be.
 pub(super) fn contents(text: Text<'_>) -> impl Iterator<Item = Range<usize>> {
     (0..text.words.len()).filter_map(move |index| {
         let (word, content) = (text.word(index), text.content(index));
@@ -257,8 +261,8 @@ fn as_binary(text: Text, width: usize, seen: u64, wanted: u64, out: &mut Rewrite
     }
 }
 
-/// Puts a needle into the haystack that was searched for it. Inserting it keeps any needle that an earlier
-/// search found, and overwriting keeps the haystack's length.
+/// Puts a needle into the haystack in which the target searched for it. Inserting the needle keeps any
+/// needle that an earlier search found, and overwriting keeps the haystack's length.
 fn as_needle(text: Text, haystack: &[u8], needle: &[u8], out: &mut Rewrites) {
     let before = out.count();
     for Range { start, end } in places(text.bytes, haystack).take(MAX_PLACES / 2) {
@@ -286,8 +290,8 @@ fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut R
     }
     let before = out.count();
 
-    // An ordering stopped at the end of the shorter string: the word that was seen is whole, and the
-    // one that is wanted may end anywhere.
+    // An ordering stops at the end of the shorter string. If the seen word is whole, the wanted string
+    // may end anywhere past the compared prefix.
     let is_seen = |content: &Range<usize>| {
         let word = &text.bytes[content.clone()];
         word.get(..seen.len())
@@ -304,7 +308,8 @@ fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut R
         (guesses.chain([longest])).for_each(|len| out.add(content.clone(), &wanted[..len]));
     }
 
-    // What was seen is no one word. It is all of a string that is too short, or begins one that is too long.
+    // The seen operand begins no word. It is either all of a string that is too short, or the start of
+    // a string that is too long.
     if out.count() == before && !seen.is_empty() {
         for place in places(text.bytes, seen).take(2) {
             let is_short = wanted.len() > certain;
@@ -318,7 +323,8 @@ fn as_string(text: Text, seen: &[u8], wanted: &[u8], certain: usize, out: &mut R
     }
 }
 
-/// Programs often fold the letter case of what they read before they compare it.
+/// Replaces occurrences of `seen` by `wanted`. If there is no exact occurrence, letter case is ignored,
+/// since programs often fold case before they compare.
 fn in_any_case(bytes: &[u8], seen: &[u8], wanted: &[u8], out: &mut Rewrites) {
     let mut exact = places(bytes, seen).take(MAX_PLACES).peekable();
     if exact.peek().is_some() || seen.len() < 2 || !seen.iter().any(u8::is_ascii_alphabetic) {

@@ -1,4 +1,4 @@
-//! The distinct ways to rewrite one input, in buffers that serve the next input too.
+//! A set of distinct rewrites of one input, in buffers that are reused for the next input.
 
 use std::hash::BuildHasher;
 use std::ops::Range;
@@ -21,24 +21,25 @@ struct Rewrite {
 }
 
 impl Rewrites {
-    /// Forgets them all.
+    /// Removes all rewrites, and keeps the buffers.
     pub fn clear(&mut self) {
         self.all.clear();
         self.texts.clear();
         self.seen.clear();
     }
 
-    /// How many there are.
+    /// The number of rewrites.
     pub fn count(&self) -> usize {
         self.all.len()
     }
 
-    /// Whether one only gives a word the right length, after which its text will be compared.
+    /// Whether rewrite number `index` only gives a word the right length, after which the target will
+    /// compare the word's text.
     pub fn resizes(&self, index: usize) -> bool {
         self.all[index].resizes
     }
 
-    /// Makes `out` the input as one of them rewrites it.
+    /// Sets `out` to `input` with rewrite number `index` applied.
     pub fn apply(&self, index: usize, input: &[u8], out: &mut Vec<u8>) {
         let Rewrite { range, text, .. } = &self.all[index];
         let parts = [

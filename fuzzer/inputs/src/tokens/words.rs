@@ -5,13 +5,13 @@ use std::ops::Range;
 use super::{Text, Vocabulary, write_spaced};
 use crate::Random;
 
-/// The longest run of words that is deleted, copied or borrowed.
+/// The most words in a run that is deleted, copied or spliced in.
 const LONGEST_RUN: usize = 8;
 
 /// A way to change an input's words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum WordMutation {
-    /// Put in words of a vocabulary, or replace a word by one.
+    /// Insert words of a vocabulary, or replace a word by a word of the vocabulary.
     Write,
     /// Delete, repeat or copy a run of words, or cut the input short.
     Shuffle,
@@ -20,7 +20,7 @@ pub enum WordMutation {
 }
 
 impl WordMutation {
-    /// Writes a mutant of `text` to `out`. It is `None` if there is nothing to work with.
+    /// Writes a mutant of `text` to `out`. Returns `None` if the mutation needs words and has none.
     pub fn apply(
         self,
         random: &mut Random,
@@ -71,7 +71,8 @@ impl WordMutation {
             }
         }
 
-        // Where the input sets no word apart from another, as in a URL, a space would only harm.
+        // If the input has no spaces, as a URL has none, an added space would usually make the mutant
+        // invalid.
         let spaced = text.bytes.contains(&b' ') != random.one_in(4);
         let (head, tail) = (&text.bytes[..hole.start], &text.bytes[hole.end..]);
         write_spaced(out, [head, parts[0], parts[1], parts[2], tail], spaced);

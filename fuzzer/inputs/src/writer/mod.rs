@@ -1,7 +1,8 @@
 //! Writes an input so that it lexes back to the tokens that were meant.
 //!
-//! After each token the lexer is left in a state from which more text could make a longer match. The
-//! writer keeps those states until they die, and puts in a separator where text would let one accept.
+//! After each token, the lexer is in a state from which more text could make a longer match. The writer
+//! keeps each such *open* state until the state dies, and inserts a separator wherever new text would
+//! make an open state accept.
 
 mod parts;
 
@@ -30,7 +31,7 @@ impl Default for ModeStacks {
 }
 
 impl ModeStacks {
-    /// The stack after a token's changes, or `None` if it has no mode to return to.
+    /// The stack after a token's mode changes, or `None` if the token pops the last mode.
     #[inline]
     pub(crate) fn apply(&mut self, stack: u32, changes: &[ModeChange]) -> Option<u32> {
         changes
@@ -67,15 +68,15 @@ type Open = [Option<LexerState>; MOST_OPEN];
 struct Seam {
     open: Open,
     modes: u32,
-    /// The last token rule, if it was spelt rather than copied.
+    /// The rule of the last token, if that token was generated rather than copied.
     last: Option<TokenId>,
-    /// Whether the last token had `more`, so that nothing may separate it from the next.
+    /// Whether the last token had `more`, so that no separator may follow that token.
     joined: bool,
     /// Whether the input must end here.
     ended: bool,
 }
 
-/// A point to go back to.
+/// A state of the writer to which [`Writer::rewind`] can return.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Mark {
     bytes: u32,
@@ -177,8 +178,9 @@ impl Writer {
         self.seam.ended
     }
 
-    /// Makes the bytes from `start` on a match of `token`, with a separator before it if one is needed,
-    /// or is `wanted` and allowed. If that cannot be, they are removed and this is false.
+    /// Makes the bytes from `start` on a match of `token`. A separator goes before the token if the
+    /// lexer needs it, or if it is `wanted` and allowed. If the bytes cannot lex as `token`, they are
+    /// removed and false is returned.
     #[inline]
     pub(crate) fn seal(&mut self, start: usize, token: TokenId, wanted: bool) -> bool {
         let sealed = self.try_seal(start, token, wanted).is_some();
@@ -227,7 +229,8 @@ impl Writer {
         Some(())
     }
 
-    /// Keeps the bytes from `start` on apart from those before, and gives the states still open after them.
+    /// Inserts any separator needed before offset `start`, and returns the lexer states that are still
+    /// open at the end of the text.
     #[inline]
     fn join(&mut self, start: usize, wanted: bool) -> Option<Open> {
         let Self {
@@ -275,7 +278,8 @@ impl Writer {
             })
     }
 
-    /// Copies a range of a seed's positions. It `is_kept` if it stays in its place in the tree.
+    /// Copies a range of a seed's positions. `is_kept` says that the range keeps its position in the
+    /// tree, rather than being moved or repeated.
     #[inline]
     pub(crate) fn copy(&mut self, seed: &IndexedTree, range: Range<usize>, is_kept: bool) {
         match seed.outline() {
@@ -284,8 +288,8 @@ impl Writer {
         }
     }
 
-    /// Copies whole tokens from a seed. Only the last of them is watched for a longer match, so this
-    /// alone does not make the result certain.
+    /// Copies whole tokens from a seed. Only the last token is checked for a longer match, so the
+    /// result may still lex differently than was meant.
     #[inline]
     fn copy_tokens(&mut self, seed: &IndexedTree, range: Range<usize>) {
         let start = self.bytes.len();
@@ -320,7 +324,8 @@ impl Writer {
         tokens.map(|token| token.kind).eq(kinds)
     }
 
-    /// Lexes the whole input afresh, and compares. It needs [`Self::checking`].
+    /// Whether the whole input, lexed afresh, has the kinds that were written. [`Self::checking`] must
+    /// have been set.
     pub(crate) fn lexes_as_meant(&mut self) -> bool {
         !self.plan.grammar.has_lexer()
             || self
@@ -331,14 +336,15 @@ impl Writer {
     }
 }
 
-/// Whether a byte can be part of a name or number. Real programs often need two such kept apart even
-/// where their grammar does not.
+/// Whether a byte can be part of a name or number. Real programs often need a separator between two
+/// such bytes even where their grammar does not.
 #[inline]
 pub(crate) fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || byte >= 0x80
 }
 
-/// The states still open after some text, or `None` if one of them makes a longer match.
+/// The states that are still open after `text`, or `None` if `text` gives any open state a longer
+/// match.
 #[inline]
 fn advance(lexer: &mut Lexer, mut open: Open, text: &[u8]) -> Option<Open> {
     for slot in &mut open {

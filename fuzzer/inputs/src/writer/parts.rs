@@ -1,4 +1,5 @@
-//! Keeps the boundaries of parts in step with the text, and skipped tokens outside them.
+//! Keeps the boundaries of constrained parts in step with the text, and keeps skipped tokens outside
+//! the parts.
 
 use std::ops::Range;
 
@@ -9,13 +10,14 @@ use super::Writer;
 use crate::IndexedTree;
 
 impl Writer {
-    /// Begins a part or, without one, ends the innermost.
+    /// Records the start of `part` or, given `None`, the end of the innermost open part.
     #[inline]
     pub(crate) fn bound(&mut self, part: Option<PartId>) {
         self.boundaries.push(Boundary::new(part, self.bytes.len()));
     }
 
-    /// Moves the parts that have begun at `from`, and are still open, past skipped text that ends at `to`.
+    /// Moves the start of each open part that began at offset `from` past the skipped text that ends at
+    /// offset `to`.
     #[inline]
     pub(super) fn postpone_parts(&mut self, from: usize, to: usize) {
         let (mut first, mut ends) = (self.boundaries.len(), 0);
@@ -45,7 +47,8 @@ impl Writer {
         let moved = self.bytes.len() - bytes.len();
         let shift = |to: usize| (to as u32).wrapping_sub(bytes.start as u32);
         if moved > start {
-            // A separator has gone in, and the parts that end before the text stay before that too.
+            // A separator was inserted. Parts that end before the copied text must also end before the
+            // separator.
             let ends = outline.leading_ends(boundaries.clone(), bytes.start);
             outline.copy(
                 boundaries.start..boundaries.start + ends,

@@ -32,7 +32,7 @@ pub(in crate::cli) struct Mutate {
     reading: GrammarOptions,
 }
 
-/// A seed's tree, as far as it has one, and what is wrong with it.
+/// A seed's tree, by error recovery if need be, and the seed's parse error if it has any.
 type Read = (Option<IndexedTree>, Option<ParseError>);
 
 impl Mutate {

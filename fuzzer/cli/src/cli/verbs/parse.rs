@@ -1,4 +1,4 @@
-//! `parse`: judges inputs, and prints their trees.
+//! `parse`: accepts or rejects inputs, and prints their trees.
 
 use std::borrow::Cow;
 use std::io::{self, BufWriter, Stdout, Write};
@@ -18,10 +18,11 @@ use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::output::Output;
 use crate::cli::{Common, inputs, ordered, terminal, trees};
 
-/// A tree with more nodes is written straight out in its turn, rather than to a buffer by its worker.
+/// A tree with more nodes than this is written straight to the output in its turn, rather than to a
+/// buffer by its worker.
 const MOST_BUFFERED_NODES: usize = 100_000;
 
-/// How much of a prefix is quoted.
+/// How many bytes of a prefix are quoted.
 const MOST_PREFIX_BYTES: usize = 60;
 
 #[derive(Args)]
@@ -94,11 +95,11 @@ struct Accepted {
     prefix: Option<(usize, String)>,
     count: Option<String>,
     tree: Option<Tree>,
-    /// Set if all its trees are to be printed.
+    /// The input's forest, if all the input's trees are to be printed.
     forest: Option<Forest>,
 }
 
-/// A line of `--json`, but for its tree.
+/// A line of `--json`, without the tree.
 #[derive(Default, Serialize)]
 struct Line<'a> {
     path: Cow<'a, str>,
@@ -125,7 +126,7 @@ struct Place<'a> {
 enum Verdict {
     /// What is to be printed for an input that was accepted.
     Written(Vec<u8>),
-    /// One with too much to print for that.
+    /// An accepted input whose output is too large to buffer.
     Accepted(Box<Accepted>),
     Rejected(Rejection),
     Failed(Failure),
@@ -194,7 +195,8 @@ impl Parse {
         Ok(status)
     }
 
-    /// The files to judge. Status 0 would vouch for a folder that has none, so such a folder is an error.
+    /// The files to parse. A folder with no files is an error, because status 0 would wrongly vouch for
+    /// that folder.
     fn expand_files(&self) -> Outcome<Vec<PathBuf>> {
         let mut all = Vec::new();
         for argument in &self.files {
@@ -212,7 +214,7 @@ impl Parse {
 }
 
 impl Job<'_> {
-    /// The verdict on a file, and roughly the memory that it takes.
+    /// The verdict on a file, and roughly how many bytes of memory the verdict holds.
     fn judge(&self, parser: &mut Parser, path: &Path) -> (Verdict, usize) {
         const SMALL: usize = 256;
         const LARGE: usize = 1 << 30;
@@ -277,7 +279,8 @@ impl Job<'_> {
         Ok(accepted)
     }
 
-    /// Prints a verdict. It fails only if nothing more can be printed, and a closed pipe is no such case.
+    /// Prints a verdict. Fails only if the output cannot be written; a closed pipe does not count,
+    /// since the status still needs every verdict.
     fn deliver(
         &self,
         out: &mut BufWriter<Output<Stdout>>,
@@ -348,7 +351,8 @@ impl Job<'_> {
         Ok(failure.report())
     }
 
-    /// A list of all trees may have no end in sight, so it stops once `is_unread` says so.
+    /// Writes an accepted input's trees. A list of all trees may be practically endless, so writing
+    /// stops once `is_unread` says that the reader has gone.
     fn write<W: Write>(
         &self,
         out: &mut W,
@@ -435,7 +439,8 @@ impl Job<'_> {
         let Some(tree) = tree else {
             return Ok(terminal::json_line(out, &line)?);
         };
-        // Serde would recurse on the depth of the tree, so it goes in by hand, before the closing brace.
+        // Serde would recurse on the depth of the tree, so the tree is written by hand before the
+        // closing brace.
         terminal::json_unclosed(out, &line)?;
         out.write_all(br#","tree":"#)?;
         trees::write_json(out, self.grammar, tree)?;

@@ -159,7 +159,7 @@ fn read(path: &Path) -> Outcome<Lines> {
     let file = file.map_err(|error| Failure::unusable(error.message))?;
     let lines = (1..).zip(sources.text(file).lines());
     let examples = lines.filter_map(|(number, line)| {
-        // Files that were joined end to end have a mark at the start of each.
+        // Files that were joined end to end may have a byte-order mark at the start of each file.
         let words = line.trim_start_matches('\u{feff}').split([' ', '\t']);
         match &Vec::from_iter(words.filter(|word| !word.is_empty()))[..] {
             [] => None,

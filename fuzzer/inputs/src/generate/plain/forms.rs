@@ -1,7 +1,9 @@
-//! The *forms* of a plain symbol: its productions, with the choices at their left ends already made.
+//! The *forms* of a plain symbol: the symbol's productions, with the choices at their left ends already
+//! made.
 //!
-//! `word = letter word | ""` has a form for each letter, or for each few letters, so one draw writes them
-//! and decides whether to go on. The forms are the same whatever the room, which changes only their odds.
+//! `word = letter word | ""` has a form for each letter, or for each few letters, so a single draw
+//! writes the letters and decides whether the word goes on. The room changes only the forms'
+//! probabilities, never the forms.
 
 use pleach_grammar::{Pattern, ProductionId, RuleId, Symbol};
 
@@ -10,18 +12,19 @@ use crate::generate::Machine;
 use crate::generate::terminal::EXTREME_ONCE_IN;
 use crate::plan::EXTREME_NUMBERS;
 
-/// About the most forms of one symbol, and of all.
+/// Rough limits on the forms of one symbol, and on the forms of all symbols together.
 const MOST_FORMS: usize = 1024;
 const MOST_IN_ALL: usize = 1 << 14;
 
-/// How many symbols may be expanded within one form, and how many symbols it may then have.
+/// How many symbols may be expanded within one form, and how many unexpanded symbols the form may have.
 const MOST_EXPANDED: usize = 24;
 const MOST_SYMBOLS: usize = 16;
 
-/// The room that odds are worked out for.
+/// The spare bytes for which the probabilities of forms are computed.
 #[derive(Clone, Copy)]
 pub(super) struct Room {
-    /// The bytes that are wanted beyond the least length, and how many more are allowed.
+    /// `slack` is the bytes wanted beyond the least length, and `overrun` is how many more bytes are
+    /// allowed.
     pub(super) slack: i64,
     pub(super) grace: i64,
 }
@@ -31,35 +34,36 @@ enum Choice {
     Production(ProductionId),
     /// A literal, or a member of a class.
     Text,
-    /// One of so many extreme numbers.
+    /// An extreme number. The field counts the extreme numbers that the rule derives.
     Extreme(u32),
 }
 
-/// The choices that lead to a symbol's forms. Each follows its parent, and lies beside its siblings.
+/// The tree of choices whose leaves are a symbol's forms. Each choice is stored after its parent, and
+/// next to its siblings.
 #[derive(Debug, Default)]
 pub(super) struct Choices {
-    /// Each with the place of its parent. The root is place 0, and the first of these is place 1.
+    /// Each choice, with the index of its parent. The root has index 0, so `all[0]` has index 1.
     all: Vec<(usize, Choice)>,
-    /// The place of each form's last choice.
+    /// For each form, the index of its last choice.
     leaves: Vec<usize>,
 }
 
-/// A text, and the symbols that follow it.
+/// A form under construction: a text, and the symbols that follow the text.
 #[derive(Clone, Default)]
 pub(super) struct Draft {
     pub(super) text: Vec<u8>,
-    /// The last first.
+    /// The symbols after the text, in reverse order.
     pub(super) symbols: Vec<Symbol>,
     place: usize,
-    /// How many forms may come of it.
+    /// How many forms this draft may still branch into.
     allowance: usize,
     expanded: usize,
-    /// The last rule that was expanded and is a word.
+    /// The most recently expanded rule that is a word.
     word: Option<RuleId>,
 }
 
 impl Choices {
-    /// Works out a symbol's forms, and hands each to `take`.
+    /// Computes a symbol's forms, and passes each form to `take`.
     pub(super) fn new(plan: &Plan, symbol: Symbol, mut take: impl FnMut(&Draft)) -> Self {
         let root = Draft {
             allowance: MOST_FORMS.min(MOST_IN_ALL / plan.grammar.rules().len()),
@@ -82,7 +86,7 @@ impl Choices {
         choices
     }
 
-    /// What a draft becomes by each choice for the symbol that follows its text.
+    /// The drafts that result from each way of expanding `symbol`, which follows the text of `draft`.
     fn expand(&mut self, plan: &Plan, draft: Draft, symbol: Symbol) -> Vec<Draft> {
         let (grammar, mut drafts) = (&plan.grammar, Vec::new());
         let mut add = |choice, change: &dyn Fn(&mut Draft)| {
@@ -125,9 +129,9 @@ impl Choices {
         drafts
     }
 
-    /// The probability of each form, in the machine's present manner.
+    /// The probability of each form, in the machine's present style.
     pub(super) fn odds(&self, machine: &Machine, plan: &Plan, room: Room) -> Vec<f64> {
-        // For each place, its probability and the room that is left there.
+        // For each choice, the probability of reaching the choice and the room that is left after it.
         let mut places = vec![(1.0, room)];
         for siblings in self.all.chunk_by(|a, b| a.0 == b.0) {
             let (first, (odds, room)) = (places.len(), places[siblings[0].0]);
@@ -156,7 +160,7 @@ impl Choices {
     }
 }
 
-/// It is above 0 for some production of each rule.
+/// A production's weight within some room. Every rule has a production whose weight is above 0.
 fn weight(machine: &Machine, plan: &Plan, id: ProductionId, room: Room) -> f64 {
     let (production, Room { slack, grace }) = (&plan.grammar[id], room);
     if i64::from(plan.flat.body(id).extra) > (slack + grace).max(0) {
@@ -166,7 +170,8 @@ fn weight(machine: &Machine, plan: &Plan, id: ProductionId, room: Room) -> f64 {
         return machine.weight(plan, id, slack).into();
     };
 
-    // Each length of a word that fits is as likely as the next, unless it is to fill its room.
+    // Every length of a word that fits is equally likely, unless the style asks words to fill their
+    // room.
     if production.symbols.last() == Some(&Symbol::Rule(production.rule)) {
         ((slack + grace.min(1)).max(0) / i64::from(letters.least)) as f64
     } else {
@@ -175,13 +180,15 @@ fn weight(machine: &Machine, plan: &Plan, id: ProductionId, room: Room) -> f64 {
 }
 
 impl Draft {
-    /// A word comes back to its rule for each letter, where a number would be far too likely.
+    /// The bit mask of the extreme numbers that a rule may give here. A word returns to its rule for
+    /// each letter, so only the first visit may give a number; otherwise numbers would be far too
+    /// likely.
     fn numbers(&self, plan: &Plan, rule: RuleId) -> u64 {
         plan.numbers[rule.index()] * u64::from(self.word != Some(rule))
     }
 
-    /// Whether the choice for its first symbol can be made now. One that depends on that symbol's share of
-    /// the room cannot, unless the share is all of it.
+    /// Whether the symbol `first` can be expanded within this form. A choice that depends on the
+    /// symbol's share of the room cannot be made in advance, unless the symbol gets all the room.
     fn may_expand(&self, plan: &Plan, first: Symbol) -> bool {
         let breadth = match first {
             Symbol::Terminal(terminal) => match &plan.grammar[terminal].pattern {
@@ -193,7 +200,8 @@ impl Draft {
                 if self.symbols.len() > 1 && productions > 1 && !plan.rule(rule).is_letter() {
                     return false;
                 }
-                // A step that decides to go on, and writes no letter, would be wasted.
+                // A word's rule is expanded only together with its letter, since a draw that writes no
+                // letter is wasted.
                 let letters = plan.letters[rule.index()].as_ref();
                 productions * letters.map_or(1, |letters| letters.texts.len())
                     + self.numbers(plan, rule).count_ones() as usize

@@ -1,8 +1,8 @@
-//! The short loop, for rules beneath which there is only plain BNF.
+//! A faster generation loop, for *plain* rules: rules beneath which there is only BNF.
 //!
-//! Each step draws one of a symbol's [forms] from a table that holds only what fits the room, and writes its
-//! text. Unless the form has several symbols, no branch depends on the draw. Room is handed down as in the
-//! general loop, and what one symbol leaves unused the next may use.
+//! Each step draws one of a symbol's [forms] from a table that holds only the forms that fit the room,
+//! and writes the form's text. Unless the form has several symbols, no branch depends on the draw. Room
+//! is handed down as in the general loop: bytes that one symbol leaves unused go to the next.
 
 mod forms;
 mod tables;
@@ -16,7 +16,8 @@ use crate::random::Quick;
 use crate::{Plan, Random};
 use tables::{CHUNK, COLUMNS, Goal, Later, Tables};
 
-/// Past this many words, all tables are forgotten.
+/// When the tables take more than this many machine words of memory, they are all dropped and rebuilt
+/// on demand.
 const MOST_WORDS: usize = 1 << 24;
 
 /// A symbol that is yet to be derived.
@@ -24,7 +25,7 @@ const MOST_WORDS: usize = 1 << 24;
 struct Pending {
     row: u32,
     capacity: u32,
-    /// The offset at which it should start, if it were to take its least length.
+    /// The latest offset at which the symbol can start and still fit at its least length.
     latest: i64,
 }
 
@@ -50,23 +51,24 @@ pub(super) struct Plain {
 #[derive(Clone, Copy)]
 struct Cursor {
     next: Pending,
-    /// The writer's bytes beyond this are only room to write in.
+    /// The bytes written so far. The writer's buffer is longer, as scratch space for fixed-size copies.
     len: usize,
     random: Quick,
 }
 
-/// What the loop has left to its caller.
+/// Why the inner loop stopped, and so what its caller must do.
 enum Need {
     /// The derivation is whole, or the fuel is spent.
     Nothing,
     Table(usize),
     Space,
-    /// The whole text of this form, which belongs before the cursor.
+    /// Write the whole text of this form, which was too long for the loop. The text ends at the cursor.
     LongText(usize),
 }
 
 impl Machine {
-    /// Whether the short loop can take a rule. It knows nothing of habits, or of a least length.
+    /// Whether the plain loop can derive a rule. That loop ignores learnt weights and the input's
+    /// minimum length.
     #[inline]
     pub(super) fn is_plain(&self, plan: &Plan, rule: RuleId) -> bool {
         plan.plain[rule.index()]
@@ -111,7 +113,7 @@ impl Machine {
         }
         self.writer.bytes.truncate(cursor.len);
 
-        // With no fuel, the general loop takes the shortest way out of what is left.
+        // If the fuel ran out, the general loop gives each remaining symbol its shortest derivation.
         while cursor.next.row != Goal::NONE.row {
             self.run(
                 plan,
@@ -128,7 +130,8 @@ impl Machine {
         }
     }
 
-    /// Only the whole of it is told from none, so that tables stay few.
+    /// The allowed overrun in bytes, rounded down to all of [`OVERRUN`] or none so that tables stay
+    /// few.
     #[inline]
     fn plain_grace(&self) -> i64 {
         GRACE as i64 * i64::from(self.manner.grace >= GRACE as u32)
@@ -168,7 +171,8 @@ impl Machine {
             let drawn = *first as usize + odds.index(at.random.bits());
             let form = &forms[drawn];
             let mut spare = slack - i64::from(form.extra);
-            // An extreme number is in every table, as it may use the headroom.
+            // Every table has the extreme numbers, which may use the headroom. Draw again if this
+            // number does not fit.
             if form.extra > room && spare + i64::from(self.manner.headroom) < 0 {
                 continue;
             }
@@ -195,8 +199,8 @@ impl Machine {
     }
 }
 
-/// The spare bytes that are put by for a symbol: at least those that the symbols before it cannot use.
-/// As in the general loop, squaring leaves most symbols small.
+/// The spare bytes reserved for a later symbol: at least the bytes that earlier symbols cannot use. As
+/// in the general loop, squaring the random fraction leaves most symbols small.
 #[inline(always)]
 fn share(later: &Later, wordy: usize, spare: i64, bits: u64) -> i64 {
     let most = spare.min(later.goal.capacities[wordy].into());

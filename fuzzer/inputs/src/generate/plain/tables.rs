@@ -1,6 +1,6 @@
-//! The forms of plain symbols as flat tables, and their odds for each room and manner.
+//! The forms of plain symbols as flat tables, with the forms' probabilities for each room and style.
 //!
-//! A table is made when it is first needed, and is the same whenever that is.
+//! A table is built on first use, and its content does not depend on when that is.
 
 use std::hint::select_unpredictable;
 
@@ -11,24 +11,27 @@ use super::forms::{Choices, Draft, Room};
 use crate::Plan;
 use crate::random::Aliases;
 
-/// Each room below this has a table of its own. Above it, each octave has one.
+/// Each amount of room below this many bytes has its own table. Above, each doubling of the room has
+/// one table.
 const EXACT_BELOW: u32 = 32;
 
-/// The tables of a symbol in one manner.
+/// The number of tables of one symbol in one style.
 pub(super) const COLUMNS: usize = 64;
 
-/// The manners that are told apart: by grace, eagerness and words.
+/// The number of styles with their own tables: each combination of `overrun`, `fills_room` and
+/// `long_words`.
 const MANNERS: usize = 8;
 
-/// A text of up to this many bytes is written by one move.
+/// A text of up to this many bytes is written by one fixed-size copy.
 pub(super) const CHUNK: usize = 16;
 
-/// A symbol, as the loop needs it.
+/// A symbol, in the compact shape that the plain loop reads.
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Goal {
-    /// Where its tables begin among all. Those at 0 are never made, and stand for no symbol.
+    /// The index in [`Tables::tables`] of the symbol's first table. Row 0 is never built, and stands
+    /// for no symbol.
     pub(super) row: u32,
-    /// How far it can grow while words stay short, and at all.
+    /// How many bytes the symbol can grow: with short words, and with words of any length.
     pub(super) capacities: [u32; 2],
 }
 
@@ -41,42 +44,44 @@ impl Goal {
 
 #[derive(Debug)]
 pub(super) struct Form {
-    /// The start of its text. A longer one is whole in [`Tables::long_texts`].
+    /// The start of the form's text. A text longer than this is kept whole in [`Tables::long_texts`].
     pub(super) chunk: [u8; CHUNK],
     pub(super) len: u32,
-    /// How much longer than its symbol it must be.
+    /// The bytes by which the form's least length exceeds its symbol's least length.
     pub(super) extra: u32,
-    /// The symbol that follows the text, and where the others are among [`Tables::later`].
+    /// `next` is the symbol that follows the text, and `later` is the range of the other symbols in
+    /// [`Tables::later`].
     pub(super) next: Goal,
     pub(super) later: (u32, u32),
 }
 
-/// A symbol of a form that is not its first.
+/// A symbol of a form, other than the form's first symbol.
 #[derive(Debug)]
 pub(super) struct Later {
     pub(super) goal: Goal,
-    /// Of the symbols before it: their least length, and how far they can grow.
+    /// The total least length of the form's earlier symbols, and how many bytes those symbols can grow.
     pub(super) offset: u32,
     pub(super) capacities_before: [u32; 2],
-    /// The most of the spare bytes that it takes by chance, in 256ths.
+    /// The largest random share of the spare bytes that this symbol takes, in 256ths.
     pub(super) fair: u32,
 }
 
-/// A symbol's odds for one room and manner, and its first form.
+/// A symbol's alias table for one room and style, and the index of the symbol's first form.
 type Table = Option<(Aliases, u32)>;
 
 #[derive(Debug, Default)]
 pub(super) struct Tables {
     pub(super) tables: Vec<Table>,
     pub(super) forms: Vec<Form>,
-    /// For each form, the last first.
+    /// The later symbols of each form, in reverse order.
     pub(super) later: Vec<Later>,
     pub(super) long_texts: FxHashMap<usize, Box<[u8]>>,
-    /// For the index of each symbol, its row if it has one.
+    /// For each symbol index, the symbol's row, or 0 if the symbol has no row yet.
     rows: Vec<u32>,
-    /// For each row: its symbol and, once they are needed, its choices and its first form.
+    /// For each row: the symbol and, once a table is built, the symbol's choices and the index of its
+    /// first form.
     symbols: Vec<(Symbol, Option<(Choices, u32)>)>,
-    /// About how many words the tables take up.
+    /// About how many machine words of memory the tables take.
     pub(super) size: usize,
 }
 
@@ -109,7 +114,7 @@ impl Tables {
         self.symbols[place(row as usize)].0
     }
 
-    /// Makes the table at an index, from the `odds` of its symbol's forms.
+    /// Builds the table at `index`, from the probabilities that `odds` gives the symbol's forms.
     pub(super) fn add(&mut self, plan: &Plan, index: usize, odds: impl Fn(&Choices) -> Vec<f64>) {
         let place = place(index);
         let (symbol, known) = (self.symbols[place].0, self.symbols[place].1.take());
@@ -155,7 +160,7 @@ impl Tables {
     }
 }
 
-/// The place in [`Tables::symbols`] of the symbol that a table is for.
+/// The index in [`Tables::symbols`] of the symbol to which table `index` belongs.
 fn place(index: usize) -> usize {
     index / (MANNERS * COLUMNS) - 1
 }
@@ -167,7 +172,7 @@ pub(super) fn column(room: u32) -> usize {
     select_unpredictable(room < EXACT_BELOW, room, octave) as usize
 }
 
-/// The least room of a column, of which some is `grace`.
+/// The least room that falls in a column. `overrun` bytes of that room are allowed rather than wanted.
 pub(super) fn room(column: usize, grace: i64) -> Room {
     let least = match (column as u32).checked_sub(EXACT_BELOW) {
         None => column as i64,

@@ -12,8 +12,8 @@ use super::Check;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::{Common, inputs, terminal};
 
-/// The ordinary parser always has its say. It names the place of an error, and only it knows all the
-/// conditions and constraints, and the order of a PEG's choices.
+/// Prints the verdict. The ordinary parser runs with every engine, because that parser locates an
+/// error, and alone knows every condition, constraint and ordered choice.
 pub(super) fn print(
     out: &mut impl Write,
     check: &Check,

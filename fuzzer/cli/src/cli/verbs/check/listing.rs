@@ -14,7 +14,7 @@ use super::{Table, too_large};
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::{Common, inputs, terminal};
 
-/// Longer cells do not push the others to the right.
+/// A cell of more columns than this does not widen its table column.
 const WIDEST_ALIGNED: usize = 44;
 
 /// The widths of the columns of a trace, which is printed as it goes.

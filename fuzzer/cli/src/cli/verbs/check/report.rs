@@ -28,7 +28,8 @@ struct Report<'a> {
     top_down: TopDown,
 }
 
-/// The status is 3 only if a limit left a class open. A count or a large k that is missing is noted.
+/// Prints the report. The status is 3 only if a limit left a class undecided. A missing count or large
+/// k only gets a note.
 pub(super) fn print(
     out: &mut impl Write,
     check: &Check,
@@ -87,7 +88,7 @@ pub(super) fn print(
 }
 
 impl Report<'_> {
-    /// For LR, and then for LL.
+    /// The explained conflicts and their totals: for LR, and then for LL.
     fn conflicts(&self) -> impl Iterator<Item = &(Vec<Explained>, usize)> {
         [&self.lr_conflicts, &self.top_down.conflicts].into_iter()
     }
@@ -238,7 +239,8 @@ impl Report<'_> {
             "limits": Vec::from_iter(limits.chain(self.top_down.limit.clone())),
         });
 
-        // Serde would recurse on the depth of the trees, so they go in by hand, before the last brace.
+        // Serde would recurse on the depth of the trees, so the trees are written by hand before the
+        // last brace.
         terminal::json_unclosed(out, &line)?;
         let Some(Ambiguity { trees, spelt, .. }) = analysis.ambiguity() else {
             return out.write_all(b",\"ambiguity\":null}\n");
@@ -265,7 +267,7 @@ impl Report<'_> {
         })
     }
 
-    /// A message, after its place if it has one.
+    /// A diagnostic's message on one line, after its file, line and column if it has a span.
     fn one_line(&self, diagnostic: &Diagnostic) -> String {
         let sources = self.grammar.sources();
         let place = diagnostic.labels.first().map(|&(span, _)| {

@@ -12,7 +12,8 @@ use super::top_down::{TopDown, describe};
 use crate::cli::outcome::{Failure, Outcome};
 use crate::cli::solver::advice;
 
-/// Tries each k up to `most_k`. It explains a conflict for LL(1), and one for the last k that has any.
+/// Tries each k up to `most_k`. Explains a conflict for LL(1), and a conflict for the largest k that
+/// has any.
 pub(super) fn top_down(
     grammar: &Arc<Grammar>,
     analysis: &Analysis,
@@ -75,7 +76,8 @@ pub(super) fn top_down(
     })
 }
 
-/// `conflicts` gains one for each k that is not enough.
+/// Finds the least k for which the grammar is LL(k), and adds a conflict to `conflicts` for each k that
+/// is not enough.
 fn least_k(
     grammar: &Grammar,
     most: usize,
@@ -115,7 +117,8 @@ fn explain(grammar: &Arc<Grammar>, k: usize, conflict: &Conflict) -> Explained {
     )
 }
 
-/// Some kinds as text, with `•` before the lookahead. If no text lexes as them, their names stand in.
+/// Token kinds as text, with `•` before the lookahead. If no text lexes as those kinds, the kinds'
+/// names are shown.
 fn example(grammar: &Arc<Grammar>, before: &[Kind], lookahead: &[Kind]) -> String {
     let spelt = Plan::new(grammar.clone()).ok().and_then(|plan| {
         let words: Vec<Word> = before

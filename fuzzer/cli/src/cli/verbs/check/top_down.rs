@@ -5,7 +5,7 @@ use pleach_engines::tables::{Analysis, Explained, Lookahead};
 use crate::cli::terminal::counted;
 
 pub(super) struct TopDown {
-    /// It is `None` if a limit kept that from being known.
+    /// Whether the grammar is LL(1), or `None` if a limit was reached first.
     pub(super) is_ll1: Option<bool>,
     /// The least k, if one was found.
     pub(super) k: Option<usize>,
@@ -17,7 +17,7 @@ pub(super) struct TopDown {
 }
 
 impl TopDown {
-    /// By the LL table, with up to `most` conflicts explained.
+    /// The findings of the LL table, with up to `most` conflicts explained.
     pub(super) fn of_tables(analysis: &Analysis, most: usize) -> Self {
         let detail = analysis.ll().map(|table| {
             let conflicts = counted(table.conflict_count(), "conflict");
@@ -33,7 +33,8 @@ impl TopDown {
     }
 }
 
-/// What follows the verdict on LL(1). `conflicts` says what keeps the grammar from it.
+/// The text that follows the verdict on LL(1). `conflicts` describes what keeps the grammar from being
+/// LL(1).
 pub(super) fn describe(analysis: &Analysis, lookahead: &Lookahead, conflicts: &str) -> String {
     match lookahead {
         Lookahead::Least(1) => String::new(),

@@ -27,7 +27,8 @@ pub(super) struct Report<'a> {
 }
 
 impl Report<'_> {
-    /// Writes up to `most` inputs. It fails if the search for some path fell short, and there is no input at all.
+    /// Writes up to `most` inputs. Fails if there is no input at all and the search for some path gave
+    /// up.
     pub(super) fn write(mut self, mut sink: Sink, most: u64) -> Outcome<()> {
         let inputs = &self.cover.inputs;
         let kept = most.min(inputs.len() as u64) as usize;

@@ -21,7 +21,8 @@ struct Edit<'a> {
     op: &'static str,
     unit: &'static str,
     offset: usize,
-    /// The bytes of `old`, which cannot be told from it if they are not UTF-8.
+    /// The length of `old` in bytes. The JSON text does not show that length if the bytes are not
+    /// UTF-8.
     len: usize,
     old: Cow<'a, str>,
     new: Cow<'a, str>,

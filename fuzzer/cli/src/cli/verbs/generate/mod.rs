@@ -23,7 +23,7 @@ use samples::Samples;
 /// After this many repeats in a row, the rest of the language is listed rather than drawn.
 const MOST_REPEATS: usize = 2_000;
 
-/// What `-n` is with `--cover`, unless it is given.
+/// The default of `-n` with `--cover`: no limit.
 const NO_BOUND: &str = "18446744073709551615";
 
 #[derive(Args)]
@@ -138,7 +138,8 @@ impl Generate {
         Ok(Status::Done)
     }
 
-    /// Puts items in the sink until it has enough or they only repeat. With `--unique`, gives their inputs.
+    /// Puts items in the sink until the sink has enough or the items only repeat. With `--unique`,
+    /// returns the inputs that were written.
     fn fill<T>(
         &self,
         sink: &mut Sink,

@@ -1,4 +1,4 @@
-//! The samples of `gen --like`: reads them, and counts what they do.
+//! The samples of `gen --like`: reads them, and counts the choices that they make.
 
 use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
@@ -19,7 +19,7 @@ const MOST_NAMED: usize = 10;
 pub(super) struct Samples {
     pub(super) tally: Tally,
     pub(super) longest: usize,
-    /// The paths that they have, in order, if any were asked about.
+    /// The paths that the samples have, in order; empty without `--cover`.
     pub(super) paths: Vec<PathId>,
 }
 
@@ -72,8 +72,8 @@ impl Samples {
     }
 }
 
-/// A sample's tree, as far as it has one, and what is wrong with it. A sample is only an example, so
-/// the way in which an editor saved it is not held against it.
+/// A sample's tree, by error recovery if need be, and the sample's parse error if it has any. A sample
+/// is only an example, so an editor's byte-order mark, encoding or line ends do not count as errors.
 fn parse(parser: &mut Parser, sample: &[u8]) -> (Option<Tree>, Option<ParseError>) {
     let fault = match parser.parse(sample) {
         Ok(tree) => return (Some(tree), None),

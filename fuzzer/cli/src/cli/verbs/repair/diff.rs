@@ -14,10 +14,10 @@ use crate::cli::terminal;
 /// How many lines are shown on each side of a change.
 const CONTEXT_LINES: usize = 2;
 
-/// A longer line is not shown whole.
+/// A line of more bytes than this is not shown whole.
 const LONGEST_LINE: usize = 500;
 
-/// How many bytes of such a line are shown on each side of an edit.
+/// How many bytes of a very long line are shown on each side of an edit.
 const CONTEXT_BYTES: usize = 36;
 
 /// Some fixes that are near each other, with the whole lines that they touch.
@@ -112,7 +112,8 @@ fn lines(text: &[u8]) -> impl DoubleEndedIterator<Item = &[u8]> {
     text.split_inclusive(|&byte| byte == b'\n')
 }
 
-/// A side of a hunk with no lines is placed after the line before it.
+/// One side's start and count in a hunk's heading. A side with no lines is numbered by the line before
+/// the hunk, as `patch` expects.
 fn heading(first: usize, text: &[u8]) -> String {
     let count = lines(text).count();
     format!("{},{count}", first - usize::from(count == 0))

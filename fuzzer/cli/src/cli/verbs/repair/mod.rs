@@ -67,12 +67,12 @@ enum Engine {
 /// What became of one file.
 struct Repaired {
     cost: usize,
-    /// What is to be printed for it.
+    /// The diff, text or JSON line to print for the file.
     printed: Vec<u8>,
     warning: Option<String>,
 }
 
-/// The files so far.
+/// Counts of the files that have been processed.
 #[derive(Default)]
 struct Tally {
     valid: usize,
@@ -240,7 +240,7 @@ impl Tally {
     }
 }
 
-/// Prints what became of a file. It fails only if nothing more can be printed.
+/// Prints what became of a file. Fails only if standard output can no longer be written.
 fn deliver(out: &mut impl Write, path: &Path, done: Outcome<Repaired>, json: bool) -> Outcome {
     match &done {
         Ok(done) => out.write_all(&done.printed)?,

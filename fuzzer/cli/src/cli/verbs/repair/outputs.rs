@@ -1,5 +1,5 @@
-//! Where each repaired file goes. It is settled before any is written, so that none takes the place of
-//! another, or of an input.
+//! Where each repaired file goes. All paths are decided before any file is written, so that no output
+//! replaces another output or an input.
 
 use std::collections::{HashMap, HashSet};
 use std::fs;
@@ -18,7 +18,8 @@ pub(super) struct Job {
     pub(super) output: Option<PathBuf>,
 }
 
-/// A file from a folder keeps its path beneath that folder, and any other its name.
+/// Pairs each input with its output path. A file from a folder keeps its path beneath that folder, and
+/// any other file keeps its name.
 pub(super) fn plan(
     arguments: &[PathBuf],
     folder: Option<&Path>,

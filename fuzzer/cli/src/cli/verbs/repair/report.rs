@@ -28,7 +28,8 @@ struct Line<'a> {
 struct Edit<'a> {
     op: &'static str,
     offset: usize,
-    /// The bytes of `old`, which cannot be told from it if they are not UTF-8.
+    /// The length of `old` in bytes. The JSON text does not show that length if the bytes are not
+    /// UTF-8.
     len: usize,
     line: usize,
     column: usize,
@@ -82,7 +83,7 @@ pub(super) fn write_json_error(out: &mut impl Write, path: &Path, error: &str) -
     terminal::json_line(out, &Error { path, error })
 }
 
-/// Lines and columns of offsets that come in order, in linear time over all.
+/// Turns ascending byte offsets into lines and columns, in linear time over all the offsets.
 pub(super) struct Places<'a> {
     text: &'a [u8],
     offset: usize,

@@ -75,7 +75,7 @@ impl Solve {
             if sink.is_lines() {
                 texts.prefer_one_line();
             }
-            // Each is written at once, so that Ctrl-C loses none.
+            // Each input is written as soon as it is found, so that Ctrl-C loses no input.
             texts.write(&mut sampler, self.sink.count, &mut |text| {
                 sink.put(text)?;
                 sink.flush()
@@ -140,7 +140,8 @@ impl Solve {
     }
 }
 
-/// What a name stands for. A rule is used wherever one of its groups, lists or rungs is.
+/// The productions or token kind that a name stands for. A rule counts as used wherever any of its
+/// groups, lists or precedence levels is used.
 fn wanted(grammar: &Grammar, name: &str) -> Outcome<Wanted> {
     if let Some(rule) = grammar.find_rule(name) {
         let is_own = |it: &(_, &pleach_grammar::Production)| {

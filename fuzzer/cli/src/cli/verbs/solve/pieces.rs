@@ -11,13 +11,13 @@ use pleach_symbolic::{Piece, Place};
 
 use crate::cli::outcome::{Failure, Outcome, Status};
 
-/// How many modes a text may return from.
+/// How many lexer modes a text may pop.
 const MOST_POPS: usize = 4;
 
 /// How many ways to make whole tokens of a text are tried.
 const MOST_READINGS: usize = 16;
 
-/// How far into a token's spelling a text may begin.
+/// How many bytes into a token's spelling a text may begin.
 const LONGEST_SPELLING: usize = 64;
 
 /// A text that each input must hold.
@@ -35,7 +35,7 @@ pub(super) struct Reading {
 }
 
 impl Required {
-    /// Takes a text as whole tokens, if it is.
+    /// Reads a required text as whole tokens, if the text lexes that way.
     pub(super) fn new(grammar: &Arc<Grammar>, place: Place, text: &OsStr) -> Outcome<Self> {
         let text = text.as_encoded_bytes();
         let mut required = Self {
@@ -114,7 +114,8 @@ pub(super) fn gaps(tokens: &[Token], len: usize) -> impl Iterator<Item = Range<u
     starts.zip(ends).map(|(start, end)| start..end)
 }
 
-/// How a text lexes in each mode in which it could begin, and with each that it could return to.
+/// How a text lexes, for each mode in which the text could begin and each stack of modes that the text
+/// could pop.
 fn read(grammar: &Grammar, lexer: &mut Lexer, place: Place, text: &[u8]) -> Vec<Reading> {
     let count = match place {
         Place::Start => 1,
@@ -140,8 +141,8 @@ fn read(grammar: &Grammar, lexer: &mut Lexer, place: Place, text: &[u8]) -> Vec<
     readings
 }
 
-/// Makes whole tokens of a text with parts of the shortest spelling of one, as `name` goes inside `""`
-/// and `sel` before `ect`. The shortest come first.
+/// Completes a text to whole tokens with parts of some token's shortest spelling, as `name` goes inside
+/// `""` and `sel` before `ect`. The shortest readings come first.
 fn complete(grammar: &Arc<Grammar>, place: Place, text: &[u8]) -> Vec<Reading> {
     let mut lexer = Lexer::new(grammar.clone());
     let mut surroundings = BTreeSet::new();

@@ -1,11 +1,11 @@
-//! Lists the texts of a kind in full, which random draws can never be sure to have done.
+//! Lists every text of a token kind. Random spelling could never tell that it had found them all.
 
 use std::collections::{HashMap, VecDeque};
 use std::sync::Arc;
 
 use pleach_grammar::{Grammar, Kind, Lexer, LexerState, ModeId};
 
-/// How much of a lexer's automaton is explored. A recursive token has no end of states.
+/// How many states of a lexer's automaton are explored. A recursive token has endlessly many states.
 const MOST_STATES: usize = 20_000;
 
 /// The bytes that the texts of one kind may take.
@@ -14,7 +14,7 @@ const MOST_BYTES: usize = 64 << 20;
 /// Some texts of one kind.
 pub(super) struct Spellings {
     pub(super) texts: Vec<Vec<u8>>,
-    /// Whether it has no others.
+    /// Whether the kind has no other texts.
     pub(super) is_complete: bool,
 }
 
@@ -27,9 +27,9 @@ pub(super) struct Speller {
 
 #[derive(Default)]
 struct State {
-    /// The token that ends here, and the one that does if the input ends too.
+    /// The kind that this state accepts: before more text, and at the end of the input.
     accepts: [Option<Kind>; 2],
-    /// By the kind of the next character.
+    /// The next state for each kind of character.
     moves: Vec<(Kind, usize)>,
     comes_from: Vec<usize>,
 }

@@ -1,7 +1,7 @@
 //! From the solver's strings of kinds to inputs, each of which an ordinary parser has accepted.
 //!
-//! New strings of kinds come first, as they differ most. When there are no more, those are spelt again at
-//! random; and when that gives nothing new, every spelling is tried in turn.
+//! New strings of kinds come first, as they differ most. When the solver has no more, the known strings
+//! are spelt again at random. When random spelling gives nothing new, every spelling is tried in turn.
 
 use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
@@ -25,7 +25,7 @@ const SPARE_SPELLINGS: usize = 1000;
 /// Why there are no more inputs.
 pub(super) enum End {
     Enough,
-    /// There are no more. `unspelt` counts the strings of kinds for which no spelling was found.
+    /// Every input was given. `unspelt` counts the strings of kinds for which no spelling was found.
     All {
         found: usize,
         unspelt: usize,
@@ -85,7 +85,7 @@ impl<'a> Texts<'a> {
         self.generator.prefer_one_line();
     }
 
-    /// Puts up to `count` inputs.
+    /// Passes up to `count` inputs to `put`.
     pub(super) fn write(&mut self, sampler: &mut Sampler, count: u64, put: Put) -> Outcome<End> {
         let count = usize::try_from(count).unwrap_or(usize::MAX);
         // Only constraints, and the stack of a PEG, tell two texts of one kind apart.
@@ -240,7 +240,8 @@ impl<'a> Texts<'a> {
         }
     }
 
-    /// A PEG has just one derivation, which need not be the one in the model.
+    /// Whether the parser's tree uses the wanted rules. A PEG has just one derivation, which need not
+    /// be the derivation in Z3's model.
     fn has_what_is_wanted(&self, tree: &Tree) -> bool {
         let (Some(Wanted::Productions(wanted)), true) = (self.wanted, self.grammar.is_peg()) else {
             return true;

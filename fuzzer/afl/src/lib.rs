@@ -13,7 +13,7 @@ use std::sync::Arc;
 
 use pleach_formats::Options;
 use pleach_grammar::text::printable;
-use pleach_inputs::{Guest, Plan, Random};
+use pleach_inputs::{CustomMutator, Plan, Random};
 
 const GRAMMAR_VARIABLE: &str = "PLEACH_GRAMMAR";
 
@@ -22,7 +22,7 @@ const CROSS_ONCE_IN: usize = 4;
 
 /// The mutator's state, to which AFL++ holds a pointer between calls.
 pub struct State {
-    guest: Guest,
+    mutator: CustomMutator,
     random: Random,
 }
 
@@ -49,7 +49,7 @@ pub extern "C" fn afl_custom_init(_afl: *mut c_void, random_seed: c_uint) -> Box
         std::process::exit(2)
     });
     Box::new(State {
-        guest: Guest::new(plan),
+        mutator: CustomMutator::new(plan),
         random: Random::new(random_seed.into(), 0),
     })
 }
@@ -61,7 +61,7 @@ pub extern "C" fn afl_custom_init(_afl: *mut c_void, random_seed: c_uint) -> Box
 /// `input` and `other` are readable for their lengths, or null.
 #[unsafe(no_mangle)]
 pub unsafe extern "C" fn afl_custom_fuzz(
-    State { guest, random }: &mut State,
+    State { mutator, random }: &mut State,
     input: *const u8,
     len: usize,
     out: &mut *const u8,
@@ -77,9 +77,9 @@ pub unsafe extern "C" fn afl_custom_fuzz(
             false => unsafe { slice::from_raw_parts(start, len) },
         });
     let mutant = if !second.is_empty() && random.one_in(CROSS_ONCE_IN) {
-        guest.cross(random, [first, second], max_len)
+        mutator.cross(random, [first, second], max_len)
     } else {
-        guest.mutate(random, first, max_len)
+        mutator.mutate(random, first, max_len)
     };
     // AFL++ takes a null pointer for a fatal error, whatever the length.
     *out = mutant.map_or(input, <[u8]>::as_ptr);

@@ -4,8 +4,8 @@ use std::fmt;
 use std::ops::RangeInclusive;
 use std::sync::Arc;
 
-use pleach_inputs::miss::{self, Spoiler};
-use pleach_inputs::steer::{self, Leaning, MOST_PATHS, MOST_SYMBOLS, Paths, Tally};
+use pleach_inputs::miss::{self, NearMissGenerator};
+use pleach_inputs::steer::{self, Bias, MAX_PATHS, MAX_SYMBOLS, Paths, SampleCounts};
 use pleach_inputs::{Lengths, Plan, Random};
 
 use crate::{Error, ErrorKind, Grammar};
@@ -18,7 +18,7 @@ pub struct Generator {
     pub(crate) inner: pleach_inputs::Generator,
     pub(crate) lengths: Lengths,
     random: Random,
-    spoiler: Option<Spoiler>,
+    near_misses: Option<NearMissGenerator>,
 }
 
 impl Generator {
@@ -35,7 +35,7 @@ impl Generator {
             inner,
             lengths,
             random: Random::new(random_seed, 0),
-            spoiler: None,
+            near_misses: None,
         })
     }
 
@@ -50,24 +50,24 @@ impl Generator {
 
     /// Makes each choice about as often as `samples` do. Every sample must be in the language.
     pub fn like(self, samples: impl IntoIterator<Item: AsRef<[u8]>>) -> Result<Self, Error> {
-        self.learn(samples, Leaning::Like)
+        self.learn(samples, Bias::Like)
     }
 
     /// Favours the choices that `samples` seldom or never make. Every sample must be in the language.
     pub fn unlike(self, samples: impl IntoIterator<Item: AsRef<[u8]>>) -> Result<Self, Error> {
-        self.learn(samples, Leaning::Unlike)
+        self.learn(samples, Bias::Unlike)
     }
 
     fn learn(
         self,
         samples: impl IntoIterator<Item: AsRef<[u8]>>,
-        leaning: Leaning,
+        bias: Bias,
     ) -> Result<Self, Error> {
-        let mut tally = Tally::new(self.grammar.plan()?);
+        let mut sample_counts = SampleCounts::new(self.grammar.plan()?);
         for sample in samples {
-            tally.add(&self.grammar.parse(sample.as_ref())?.flat);
+            sample_counts.add(&self.grammar.parse(sample.as_ref())?.flat);
         }
-        let plan = tally.plan(leaning);
+        let plan = sample_counts.plan(bias);
         Ok(Self {
             inner: pleach_inputs::Generator::new(plan.clone()),
             plan,
@@ -85,19 +85,20 @@ impl Generator {
 
     /// An input that the grammar rejects, made by one edit of a valid input.
     pub fn near_miss(&mut self) -> Result<NearMiss, Error> {
-        let spoiler = (self.spoiler).get_or_insert_with(|| Spoiler::new(self.plan.clone()));
-        let miss = spoiler.near_miss(&mut self.inner, &mut self.random, self.lengths);
+        let near_misses =
+            (self.near_misses).get_or_insert_with(|| NearMissGenerator::new(self.plan.clone()));
+        let miss = near_misses.near_miss(&mut self.inner, &mut self.random, self.lengths);
         miss.map(NearMiss).map_err(Error::of_generation)
     }
 
     /// A small set of inputs with every path of 1 to 16 `symbols` that it can reach, as `gen --cover`
     /// makes. It fails if the grammar has over two million such paths.
     pub fn cover(&mut self, symbols: usize) -> Result<Cover, Error> {
-        if !(1..=MOST_SYMBOLS).contains(&symbols) {
-            let message = format!("a path has 1 to {MOST_SYMBOLS} symbols, not {symbols}");
+        if !(1..=MAX_SYMBOLS).contains(&symbols) {
+            let message = format!("a path has 1 to {MAX_SYMBOLS} symbols, not {symbols}");
             return Err(Error::new(ErrorKind::Limit, message));
         }
-        let paths = Paths::new(self.plan.clone(), symbols, MOST_PATHS)
+        let paths = Paths::new(self.plan.clone(), symbols, MAX_PATHS)
             .map_err(|error| Error::new(ErrorKind::Limit, error))?;
         let lengths = (Some(self.lengths.min), Some(self.lengths.max));
         let cover = steer::cover(&paths, &mut self.inner, &mut self.random, lengths, &[])

@@ -2,7 +2,7 @@
 
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
-use pleach_inputs::{Guest, Random};
+use pleach_inputs::{CustomMutator, Random};
 
 use crate::{Error, Grammar};
 
@@ -80,13 +80,13 @@ macro_rules! fuzz_mutator {
 }
 
 /// The state behind libFuzzer's two hooks.
-pub struct Hooks(Mutex<Guest>);
+pub struct Hooks(Mutex<CustomMutator>);
 
 impl Hooks {
     /// Ends the process if the grammar is unusable. A panic would be taken for a crash of the target.
     pub fn new(grammar: Result<Grammar, Error>) -> Self {
         match grammar.and_then(|grammar| grammar.plan()) {
-            Ok(plan) => Self(Mutex::new(Guest::new(plan))),
+            Ok(plan) => Self(Mutex::new(CustomMutator::new(plan))),
             Err(error) => {
                 eprintln!("pleach::fuzz_mutator!: {error}");
                 std::process::exit(2)
@@ -103,13 +103,13 @@ impl Hooks {
         random_seed: u32,
         host: impl FnOnce(&mut [u8]) -> usize,
     ) -> usize {
-        let (mut guest, random) = (self.guest(), &mut Random::new(random_seed.into(), 0));
+        let (mut mutator, random) = (self.mutator(), &mut Random::new(random_seed.into(), 0));
         if !random.one_in(DEFER_ONCE_IN)
-            && let Some(mutant) = guest.mutate(random, &buffer[..len], max_len)
+            && let Some(mutant) = mutator.mutate(random, &buffer[..len], max_len)
         {
             return put(mutant, buffer);
         }
-        guest.defer(buffer, len, host)
+        mutator.defer(buffer, len, host)
     }
 
     /// Writes a cross of two inputs and gives its length, or 0 to have libFuzzer mutate instead.
@@ -118,12 +118,12 @@ impl Hooks {
         if !random.one_in(CROSS_ONCE_IN) {
             return 0;
         }
-        let mut guest = self.guest();
-        let cross = guest.cross(random, inputs, out.len());
+        let mut mutator = self.mutator();
+        let cross = mutator.cross(random, inputs, out.len());
         cross.map_or(0, |cross| put(cross, out))
     }
 
-    fn guest(&self) -> MutexGuard<'_, Guest> {
+    fn mutator(&self) -> MutexGuard<'_, CustomMutator> {
         self.0.lock().unwrap_or_else(PoisonError::into_inner)
     }
 }

@@ -40,7 +40,7 @@ pub(crate) enum Piece {
     },
     Shortest(Symbol),
     /// The generator's partial derivation, with its free nodes filled in.
-    Sketched,
+    Partial,
     /// A token with part of its text replaced by part of a fresh spelling.
     Blended(Symbol),
     /// A skipped token.
@@ -140,7 +140,7 @@ pub(crate) fn apply(
                 })
             }
             Piece::Shortest(symbol) => generator.grow_shortest(symbol),
-            Piece::Sketched => generator.grow_sketch(random),
+            Piece::Partial => generator.grow_partial(random),
             Piece::Blended(symbol) => generator.blend(
                 random,
                 symbol,

@@ -236,7 +236,7 @@ impl IndexedTree {
     }
 
     /// Whether a node holds no error node, so that the grammar derives the node's text as it stands.
-    pub(crate) fn is_flawless(&self, node: NodeId) -> bool {
+    pub(crate) fn is_error_free(&self, node: NodeId) -> bool {
         let (node, flaws) = (&self.tree[node], self.tree.flaws());
         let before = |flaw: &Range<u32>| {
             flaw.end < node.start || (flaw.end == node.start && !flaw.is_empty())

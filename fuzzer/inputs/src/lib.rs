@@ -4,9 +4,9 @@
 //! own [`Generator`] or [`Mutator`]. Almost every mutant is thrown away, so mutators make only bytes. A
 //! mutant that is kept is parsed into an [`IndexedTree`].
 
+mod custom_mutator;
 mod edit;
 mod generate;
-mod guest;
 mod indexed;
 pub mod miss;
 mod mutate;
@@ -19,8 +19,8 @@ pub mod steer;
 pub mod tokens;
 mod writer;
 
+pub use custom_mutator::CustomMutator;
 pub use generate::{GenerateError, Generator, Language, Lengths, Word, enumerate};
-pub use guest::Guest;
 pub use indexed::IndexedTree;
 pub use mutate::{Mutation, Mutator, room};
 pub use plan::Plan;

@@ -11,11 +11,11 @@ use pleach_engines::ParseError;
 use pleach_grammar::{Alphabet, Kind, Token};
 
 use crate::plan::Sampler;
-use crate::writer::is_word;
+use crate::writer::words_touch;
 use crate::{GenerateError, Generator, Lengths, Plan, Random};
 
 /// How many valid inputs are tried, and how many edits of one operation are tried on each input.
-const MOST_INPUTS: usize = 200;
+const MAX_INPUTS: usize = 200;
 const EDITS_PER_INPUT: usize = 12;
 
 /// What an edit does.
@@ -104,7 +104,7 @@ impl Unit {
 
 /// Makes near misses with a [`Generator`] of the same plan.
 #[derive(Debug)]
-pub struct Spoiler {
+pub struct NearMissGenerator {
     plan: Arc<Plan>,
     /// A spelling of each token that the parser sees.
     words: Vec<Vec<u8>>,
@@ -112,7 +112,7 @@ pub struct Spoiler {
     letters: Vec<Sampler>,
 }
 
-impl Spoiler {
+impl NearMissGenerator {
     /// The tables for a grammar.
     pub fn new(plan: Arc<Plan>) -> Self {
         let (grammar, partition) = (&plan.grammar, plan.grammar.partition());
@@ -139,7 +139,7 @@ impl Spoiler {
         lengths: Lengths,
     ) -> Result<NearMiss, GenerateError> {
         let grammar = &self.plan.grammar;
-        for _ in 0..MOST_INPUTS {
+        for _ in 0..MAX_INPUTS {
             let valid = generator.generate(random, lengths)?.to_vec();
             let tokens: Vec<Token> = generator.writer().lexer().tokens(&valid).collect();
             let operation =
@@ -156,13 +156,13 @@ impl Spoiler {
                     Unit::Token => self.edit_token(generator, random, &site),
                     _ => self.edit_letter(random, &site),
                 };
-                let miss = edit.and_then(|edit| site.judge(generator, edit, lengths));
+                let miss = edit.and_then(|edit| site.confirm(generator, edit, lengths));
                 if let Some(miss) = miss {
                     return Ok(miss);
                 }
             }
         }
-        Err(GenerateError::NoNearMiss(MOST_INPUTS * EDITS_PER_INPUT))
+        Err(GenerateError::NoNearMiss(MAX_INPUTS * EDITS_PER_INPUT))
     }
 
     fn edit_token(
@@ -171,7 +171,7 @@ impl Spoiler {
         random: &mut Random,
         site: &Site,
     ) -> Option<Edit> {
-        let (index, range) = site.place(random)?;
+        let (index, range) = site.draw_range(random)?;
         let word = match random.pick(site.tokens) {
             _ if site.operation == Operation::Delete => &[],
             Some(token) if random.one_in(2) => &site.valid[span(token)],
@@ -187,16 +187,15 @@ impl Spoiler {
 
         let separators = &self.plan.spellings.mode(Default::default()).separators;
         let gap = separators.first().map_or(&[][..], |gap| gap);
-        let touch = |left: &[u8], right: &[u8]| {
-            (left.last().zip(right.first()))
-                .is_some_and(|(&it, &next)| is_word(it) && is_word(next))
-        };
         let (before, rest) = (&site.valid[..range.start], &site.valid[range.end..]);
         let gap_if = |is_needed: bool| if is_needed { gap } else { &[] };
         let spacings = if word.is_empty() {
-            [gap_if(touch(before, rest)).to_vec(), gap.to_vec()]
+            [gap_if(words_touch(before, rest)).to_vec(), gap.to_vec()]
         } else {
-            let (left, right) = (gap_if(touch(before, word)), gap_if(touch(word, rest)));
+            let (left, right) = (
+                gap_if(words_touch(before, word)),
+                gap_if(words_touch(word, rest)),
+            );
             [[left, word, right].concat(), [gap, word, gap].concat()]
         };
         let new = spacings.into_iter().find(|new| {
@@ -209,7 +208,7 @@ impl Spoiler {
 
     fn edit_letter(&self, random: &mut Random, site: &Site) -> Option<Edit> {
         let alphabet = self.plan.grammar.alphabet();
-        let (index, mut range) = site.place(random)?;
+        let (index, mut range) = site.draw_range(random)?;
         if let Some(token) = site.tokens.get(index) {
             // With a lexer the drawn range is a whole token, and the edit may be at any character of
             // that token.
@@ -271,7 +270,7 @@ impl<'a> Site<'a> {
     /// Draws a token's index, and the range that the edit replaces: the token, or an empty range before
     /// the token. Kinds are drawn evenly, so that the many letters of a string do not crowd out a rare
     /// keyword.
-    fn place(&self, random: &mut Random) -> Option<(usize, Range<usize>)> {
+    fn draw_range(&self, random: &mut Random) -> Option<(usize, Range<usize>)> {
         let inserts = self.operation == Operation::Insert;
         let Some(kind) = self
             .kinds
@@ -285,7 +284,7 @@ impl<'a> Site<'a> {
         Some((index, start..if inserts { start } else { end }))
     }
 
-    fn judge(&self, generator: &mut Generator, edit: Edit, lengths: Lengths) -> Option<NearMiss> {
+    fn confirm(&self, generator: &mut Generator, edit: Edit, lengths: Lengths) -> Option<NearMiss> {
         let (range, new) = edit;
         let input = spliced(self.valid, range.clone(), &new);
         if !(lengths.min..=lengths.max).contains(&input.len())

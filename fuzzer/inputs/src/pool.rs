@@ -15,10 +15,10 @@ use crate::{IndexedTree, Plan, Random};
 const HASHED_BYTES: usize = 64;
 
 /// Past this many fragments of one symbol, a new fragment replaces an old fragment.
-const MOST_FRAGMENTS: usize = 1 << 14;
+const MAX_FRAGMENTS: usize = 1 << 14;
 
 /// Past this many hashes of fragments, the hashes are dropped, so a duplicate may be added again.
-const MOST_REMEMBERED: usize = 1 << 22;
+const MAX_REMEMBERED: usize = 1 << 22;
 
 /// Once in this many draws, a fragment comes from the fragments that have led to new edges.
 const PROVEN_ONCE_IN: usize = 4;
@@ -55,7 +55,7 @@ pub(crate) struct Fragment {
 pub struct Pool {
     plan: Arc<Plan>,
     seeds: Vec<Arc<IndexedTree>>,
-    flawless: Vec<u32>,
+    error_free: Vec<u32>,
     longest: usize,
     fragments: Vec<Vec<Fragment>>,
     /// For each symbol, the fragments that have led to new edges.
@@ -77,7 +77,7 @@ impl Pool {
             proven: vec![Vec::new(); symbols],
             plan,
             seeds: Vec::new(),
-            flawless: Vec::new(),
+            error_free: Vec::new(),
             longest: 0,
             fragments: vec![Vec::new(); symbols],
             frequency: vec![0; symbols],
@@ -87,7 +87,7 @@ impl Pool {
 
     /// Adds a seed's subtrees as fragments, except for subtrees that hold an error node.
     pub fn add(&mut self, seed: Arc<IndexedTree>) {
-        self.add_where(seed, IndexedTree::is_flawless);
+        self.add_where(seed, IndexedTree::is_error_free);
     }
 
     /// Adds all a seed's subtrees, including subtrees with error nodes, so splices may be invalid.
@@ -98,7 +98,7 @@ impl Pool {
     }
 
     fn add_where(&mut self, seed: Arc<IndexedTree>, wanted: impl Fn(&IndexedTree, NodeId) -> bool) {
-        if self.seen.len() > MOST_REMEMBERED {
+        if self.seen.len() > MAX_REMEMBERED {
             self.seen.clear();
         }
         let grammar = &self.plan.grammar;
@@ -127,14 +127,14 @@ impl Pool {
                     },
                     &mut self.fragments[symbol],
                 );
-                if known.len() < MOST_FRAGMENTS {
+                if known.len() < MAX_FRAGMENTS {
                     known.push(fragment);
                 } else {
-                    known[hash as usize % MOST_FRAGMENTS] = fragment;
+                    known[hash as usize % MAX_FRAGMENTS] = fragment;
                 }
             }
         }
-        self.flawless.extend(
+        self.error_free.extend(
             seed.tree()
                 .flaws()
                 .is_empty()
@@ -173,9 +173,9 @@ impl Pool {
         }
     }
 
-    pub(crate) fn flawless_seed(&self, random: &mut Random) -> Option<&IndexedTree> {
+    pub(crate) fn error_free_seed(&self, random: &mut Random) -> Option<&IndexedTree> {
         random
-            .pick(&self.flawless)
+            .pick(&self.error_free)
             .map(|&index| &*self.seeds[index as usize])
     }
 
@@ -220,14 +220,14 @@ impl Pool {
     }
 
     #[inline]
-    pub(crate) fn seed_at(&self, place: u32) -> &IndexedTree {
-        &self.seeds[place as usize]
+    pub(crate) fn seed_at(&self, index_in_pool: u32) -> &IndexedTree {
+        &self.seeds[index_in_pool as usize]
     }
 
     /// A label's penalty when nodes are drawn for mutation. The penalty grows as the label is common
     /// and is mutated without finding new edges.
     #[inline]
-    pub(crate) fn dullness(&self, label: Label) -> f32 {
+    pub(crate) fn penalty(&self, label: Label) -> f32 {
         let grammar = &self.plan.grammar;
         let seeds = self.frequency[grammar.symbol_index(label.symbol(grammar))];
         let Record { tries, wins } = self.records[self.record_of(label)];

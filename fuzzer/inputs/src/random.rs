@@ -54,16 +54,16 @@ impl Random {
 
     /// A smaller generator, seeded from this generator, for a burst of draws in a hot loop.
     #[inline]
-    pub(crate) fn quick(&mut self) -> Quick {
-        Quick(self.bits())
+    pub(crate) fn wyrand(&mut self) -> WyRand {
+        WyRand(self.bits())
     }
 }
 
 /// Wang Yi's wyrand. Its state fits in one register, which suits a loop that has no registers to spare.
 #[derive(Clone, Copy)]
-pub(crate) struct Quick(u64);
+pub(crate) struct WyRand(u64);
 
-impl Quick {
+impl WyRand {
     #[inline]
     pub(crate) fn bits(&mut self) -> u64 {
         self.0 = self.0.wrapping_add(0xa076_1d64_78bd_642f);

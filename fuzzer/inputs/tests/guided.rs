@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use pleach_engines::Parser;
-use pleach_inputs::{Generator, Guest, Lengths, Mutation, Mutator, Plan, Pool, Random};
+use pleach_inputs::{CustomMutator, Generator, Lengths, Mutation, Mutator, Plan, Pool, Random};
 
 fn plan() -> Arc<Plan> {
     let grammar = r#"s = (ID ";")+ ; token ID = [a-z]+ ; skip S = " " ;"#;
@@ -43,10 +43,12 @@ fn a_fragment_that_has_paid_is_spliced_more_often() {
 
 #[test]
 fn a_cross_takes_from_the_other_input_alone() {
-    let (mut guest, random) = (Guest::new(plan()), &mut Random::new(1, 0));
-    guest.mutate(random, b"medlar; sloe;", 100).unwrap();
+    let (mut custom_mutator, random) = (CustomMutator::new(plan()), &mut Random::new(1, 0));
+    custom_mutator
+        .mutate(random, b"medlar; sloe;", 100)
+        .unwrap();
     for _ in 0..200 {
-        let cross = guest
+        let cross = custom_mutator
             .cross(random, [b"pear; plum;", b"quince;"], 30)
             .unwrap();
         assert!(has(cross, "quince") && !has(cross, "medlar") && cross.len() <= 30);
@@ -54,13 +56,14 @@ fn a_cross_takes_from_the_other_input_alone() {
 }
 
 #[test]
-fn a_guest_takes_any_bytes_and_keeps_to_the_length() {
-    let (mut guest, random) = (Guest::new(plan()), &mut Random::new(1, 0));
+fn a_custom_mutator_takes_any_bytes_and_keeps_to_the_length() {
+    let (mut custom_mutator, random) = (CustomMutator::new(plan()), &mut Random::new(1, 0));
     for input in [&b""[..], b"\xff\0", b"a;;b", &[b'a'; 5000]] {
-        let made = (0..50).filter_map(|_| guest.mutate(random, input, 12).map(<[u8]>::len));
+        let made =
+            (0..50).filter_map(|_| custom_mutator.mutate(random, input, 12).map(<[u8]>::len));
         assert!(made.max().is_some_and(|longest| longest <= 12));
         assert!(
-            guest
+            custom_mutator
                 .mutate(random, input, 1)
                 .is_none_or(|it| it.len() <= 1)
         );

@@ -26,7 +26,7 @@ fn reduced(
     mut keeps: impl FnMut(&str) -> bool,
 ) -> (String, usize) {
     let (mut tools, mut runs) = (grammar.map(tools), 0);
-    let mut judge = |batch: &[Vec<u8>]| {
+    let mut predicate = |batch: &[Vec<u8>]| {
         let first = batch
             .iter()
             .position(|input| str::from_utf8(input).is_ok_and(&mut keeps));
@@ -34,7 +34,7 @@ fn reduced(
         first.map_or(Verdict::Loses, Verdict::Keeps)
     };
     let tools = tools.as_mut().map(|(_, parser, mutator)| (parser, mutator));
-    let result = reduce::fully(input.into(), tools, workers, &mut judge);
+    let result = reduce::fully(input.into(), tools, workers, &mut predicate);
     (String::from_utf8(result).unwrap(), runs)
 }
 

@@ -12,7 +12,7 @@ use pleach_inputs::{Generator, Lengths, Plan, Random};
 use random::Style;
 
 /// Sentences are listed up to this length.
-const LONGEST: usize = 9;
+const MAX_LEN: usize = 9;
 
 fn tools(grammar: &Arc<Grammar>) -> Option<(Parser, Repairer)> {
     let parser = Parser::new(grammar.clone());
@@ -64,7 +64,7 @@ fn the_cost_is_the_true_edit_distance() {
             let Some(mut tools) = tools(&grammar) else {
                 continue;
             };
-            let sentences: Vec<_> = (random::inputs(LONGEST))
+            let sentences: Vec<_> = (random::inputs(MAX_LEN))
                 .filter(|input| tools.0.parse(input).is_ok())
                 .collect();
             for _ in 0..12 {
@@ -77,7 +77,7 @@ fn the_cost_is_the_true_edit_distance() {
                     .min();
                 // An unlisted sentence could be nearer than the listed sentences: a longer sentence, or
                 // a sentence with a `c`.
-                let is_sure = |&nearest: &usize| input.len() + nearest <= LONGEST + 1;
+                let is_sure = |&nearest: &usize| input.len() + nearest <= MAX_LEN + 1;
                 let Some(nearest) = nearest.filter(is_sure) else {
                     continue;
                 };

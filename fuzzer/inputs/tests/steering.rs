@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use pleach_engines::Parser;
-use pleach_inputs::steer::{Leaning, MOST_PATHS, Missed, Paths, Tally, Untried, cover};
+use pleach_inputs::steer::{Bias, MAX_PATHS, Missed, Paths, SampleCounts, Untried, cover};
 use pleach_inputs::{Generator, Lengths, Mutator, Plan, Random};
 
 fn tools(grammar: &str) -> (Arc<Plan>, Parser) {
@@ -23,7 +23,7 @@ struct Spelt {
 
 /// An occurrence: an alternative's letter, and the number of a use of a rule in that alternative, or
 /// the leaf there.
-type Place = (char, String);
+type Occurrence = (char, String);
 
 impl Spelt {
     fn new(random: &mut Random) -> Self {
@@ -65,7 +65,13 @@ impl Spelt {
     }
 
     /// Adds every path in or beneath a rule that `above` leads to.
-    fn all_paths(&self, rule: usize, above: &[Place], k: usize, found: &mut BTreeSet<Vec<Place>>) {
+    fn all_paths(
+        &self,
+        rule: usize,
+        above: &[Occurrence],
+        k: usize,
+        found: &mut BTreeSet<Vec<Occurrence>>,
+    ) {
         let depth = self.rules.len();
         for (letter, uses) in &self.rules[rule] {
             if !self.all_finish(uses, depth) {
@@ -89,8 +95,8 @@ impl Spelt {
         &self,
         rule: usize,
         input: &mut &str,
-        (above, k): (&[Place], usize),
-        found: &mut BTreeSet<Vec<Place>>,
+        (above, k): (&[Occurrence], usize),
+        found: &mut BTreeSet<Vec<Occurrence>>,
     ) {
         let alternative = self.rules[rule].iter().find(|it| input.starts_with(it.0));
         let (letter, uses) = alternative.unwrap();
@@ -115,8 +121,8 @@ fn literals(uses: &[Use]) -> impl Iterator<Item = String> {
     (0..3 + uses.len()).map(|index| format!("literal {index}"))
 }
 
-fn window(above: &[Place], place: Place, k: usize) -> Vec<Place> {
-    [&above[above.len().saturating_sub(k - 1)..], &[place]].concat()
+fn window(above: &[Occurrence], occurrence: Occurrence, k: usize) -> Vec<Occurrence> {
+    [&above[above.len().saturating_sub(k - 1)..], &[occurrence]].concat()
 }
 
 #[test]
@@ -135,7 +141,7 @@ fn a_cover_has_every_path_that_brute_force_finds_and_no_idle_input() {
         spelt.all_paths(0, &start, k, &mut wanted);
 
         let (plan, _) = tools(&text);
-        let paths = Paths::new(plan.clone(), k, MOST_PATHS).unwrap();
+        let paths = Paths::new(plan.clone(), k, MAX_PATHS).unwrap();
         let made = cover(&paths, &mut Generator::new(plan), random, (None, None), &[]).unwrap();
         let of_input = |input: &[u8]| {
             let (text, mut found) = (String::from_utf8_lossy(input), BTreeSet::new());
@@ -170,7 +176,7 @@ fn a_cover_has_every_path_that_brute_force_finds_and_no_idle_input() {
 #[test]
 fn a_rule_of_operators_has_the_paths_that_precedence_allows() {
     let (plan, _) = tools(r#"%operators e ; e = e "*" e | e "+" e | "1" ;"#);
-    let paths = Paths::new(plan.clone(), 2, MOST_PATHS).unwrap();
+    let paths = Paths::new(plan.clone(), 2, MAX_PATHS).unwrap();
     // The start and the left of `+` lead to all 7 places. The left of `*` and the right of `+` have no
     // sum in them, which leaves 4, and the right of `*` is always `1`.
     assert_eq!(paths.count(), 7 + 7 + 4 + 4 + 1);
@@ -183,12 +189,13 @@ fn a_rule_of_operators_has_the_paths_that_precedence_allows() {
 #[test]
 fn empty_productions_count_in_what_is_learnt() {
     let (plan, mut parser) = tools(r#"w = "a" t ; t = "" | "!" ;"#);
-    let mut tally = Tally::new(plan.clone());
+    let mut sample_counts = SampleCounts::new(plan.clone());
     for sample in ["a", "a", "a", "a!"] {
-        tally.add(&parser.parse(sample.as_bytes()).unwrap());
+        sample_counts.add(&parser.parse(sample.as_bytes()).unwrap());
     }
     let grammar = plan.grammar();
-    let shares = (grammar[grammar.find_rule("t").unwrap()].productions()).map(|it| tally.share(it));
+    let shares =
+        (grammar[grammar.find_rule("t").unwrap()].productions()).map(|it| sample_counts.share(it));
     assert_eq!(shares.collect::<Vec<_>>(), [Some(0.75), Some(0.25)]);
 }
 
@@ -214,9 +221,9 @@ fn the_odds_behind_samples_come_back_in_what_is_generated() {
         let samples: Vec<String> = (0..2000).map(|_| sample()).collect();
 
         let (plan, mut parser) = tools(grammar);
-        let mut tally = Tally::new(plan);
-        (samples.iter()).for_each(|it| tally.add(&parser.parse(it.as_bytes()).unwrap()));
-        let mut generator = Generator::new(tally.plan(Leaning::Like));
+        let mut sample_counts = SampleCounts::new(plan);
+        (samples.iter()).for_each(|it| sample_counts.add(&parser.parse(it.as_bytes()).unwrap()));
+        let mut generator = Generator::new(sample_counts.plan(Bias::Like));
         let lengths = Lengths { min: 0, max: 1000 };
         let made: Vec<u8> = (0..10_000)
             .flat_map(|_| generator.generate(random, lengths).unwrap().to_vec())
@@ -247,7 +254,7 @@ fn mutants_bring_the_paths_that_a_corpus_lacks_and_keep_the_rest_of_their_seed()
            token NAME = [a-z]+ ;
            skip SPACE = " " ;"#,
     );
-    let paths = Paths::new(plan.clone(), 3, MOST_PATHS).unwrap();
+    let paths = Paths::new(plan.clone(), 3, MAX_PATHS).unwrap();
     let (mut untried, mut mutator) = (Untried::new(&plan).unwrap(), Mutator::new(plan));
     let seed = Arc::new(mutator.index(parser.parse(b"begin kept print x;").unwrap()));
     untried.note(seed.tree());

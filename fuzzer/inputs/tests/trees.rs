@@ -76,7 +76,7 @@ fn each_mutation_does_its_job_and_stays_valid() {
 
 #[test]
 fn the_generator_gives_just_the_short_strings_of_random_grammars() {
-    const LONGEST: usize = 4;
+    const MAX_LEN: usize = 4;
     const SYMBOLS: [&str; 5] = ["\"a\"", "\"b\"", "p", "q", "r"];
     let random = &mut Random::new(2, 0);
     let (mut wanted, mut given) = (0, 0);
@@ -101,7 +101,7 @@ fn the_generator_gives_just_the_short_strings_of_random_grammars() {
         };
 
         let mut parser = Parser::new(grammar.clone());
-        let strings = (0..=LONGEST).flat_map(|len| {
+        let strings = (0..=MAX_LEN).flat_map(|len| {
             (0..1 << len).map(move |bits| {
                 (0..len)
                     .map(|at| b"ab"[bits >> at & 1])
@@ -116,7 +116,7 @@ fn the_generator_gives_just_the_short_strings_of_random_grammars() {
             Plan::new(grammar).unwrap(),
             Lengths {
                 min: 0,
-                max: LONGEST,
+                max: MAX_LEN,
             },
         );
         assert_eq!(

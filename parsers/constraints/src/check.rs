@@ -4,13 +4,13 @@ use pleach_grammar::constraint::{Constraints, Direction, SourceId, Test};
 use pleach_grammar::text::excerpt;
 use pleach_grammar::{Grammar, Tree};
 
+use crate::marked::mark_tree;
 use crate::names::Names;
-use crate::sheet::mark_tree;
 use crate::value::{Found, Instance, Mismatch};
-use crate::{Mark, Sheet};
+use crate::{Mark, MarkedText};
 
 /// How much of a name or text a message shows.
-const MOST_SHOWN_BYTES: usize = 40;
+const MAX_SHOWN_BYTES: usize = 40;
 
 /// A place where a constraint does not hold.
 #[derive(Clone, Copy, Debug)]
@@ -34,7 +34,7 @@ impl Violation {
     /// What is wrong, given the text that the marks were in.
     pub fn message(&self, constraints: &Constraints, text: &[u8]) -> String {
         let shown =
-            |mark: Mark| excerpt(text.get(mark.span()).unwrap_or_default(), MOST_SHOWN_BYTES);
+            |mark: Mark| excerpt(text.get(mark.span()).unwrap_or_default(), MAX_SHOWN_BYTES);
         let found = shown(self.mark);
         let detail = match self.detail {
             Detail::Numbers(Mismatch {
@@ -73,11 +73,11 @@ impl Checker {
         marks.clear();
         mark_tree(grammar, tree, &mut marks, drop);
 
-        let sheet = Sheet::new(constraints, &marks, tree.buffer());
+        let marked = MarkedText::new(constraints, &marks, tree.buffer());
         let mut first = None;
         let (mut anchor, mut end) = (0, marks.len() as u32);
         while anchor < end {
-            if let Some(violation) = self.relations(sheet, anchor) {
+            if let Some(violation) = self.relations(marked, anchor) {
                 (first, end) = (Some(violation), anchor + marks[anchor as usize].size);
             }
             anchor += 1;
@@ -89,20 +89,20 @@ impl Checker {
 
     /// The first violation of the relations of one mark, which is complete.
     #[inline]
-    pub fn relations(&mut self, sheet: Sheet, anchor: u32) -> Option<Violation> {
-        for relation in &sheet.part(anchor).relations {
-            if relation.is_implied || !sheet.constraints[relation.source].is_strict {
+    pub fn relations(&mut self, marked: MarkedText, anchor: u32) -> Option<Violation> {
+        for relation in &marked.part(anchor).relations {
+            if relation.is_implied || !marked.constraints[relation.source].is_strict {
                 continue;
             }
-            self.found.fill(sheet, anchor, relation, None);
+            self.found.fill(marked, anchor, relation, None);
             for nth in 0..self.found.instances(relation) {
-                let instance = Instance::new(sheet, anchor, relation, &self.found, nth);
+                let instance = Instance::new(marked, anchor, relation, &self.found, nth);
                 let Some(mismatch) = instance.mismatch() else {
                     continue;
                 };
                 let mark = |path| {
                     let found = (path < relation.paths.len()).then(|| instance.mark(path).ok());
-                    sheet.marks[found.flatten().unwrap_or(anchor) as usize]
+                    marked.marks[found.flatten().unwrap_or(anchor) as usize]
                 };
                 let detail = match (&relation.test, mismatch.left) {
                     (Test::Same(other), _) => Detail::Differs(mark(*other)),
@@ -131,11 +131,16 @@ impl Checker {
 
     /// The size or count that an equation gives to what is about to be parsed, if it gives one.
     #[inline]
-    pub fn amount(&mut self, sheet: Sheet, anchor: u32, direction: &Direction) -> Option<i128> {
-        let relation = &sheet.part(anchor).relations[direction.relation];
+    pub fn amount(
+        &mut self,
+        marked: MarkedText,
+        anchor: u32,
+        direction: &Direction,
+    ) -> Option<i128> {
+        let relation = &marked.part(anchor).relations[direction.relation];
         let skipped = (relation.is_on_each && direction.path == 0).then_some(0);
-        self.found.fill(sheet, anchor, relation, skipped);
-        let instance = Instance::new(sheet, anchor, relation, &self.found, 0);
+        self.found.fill(marked, anchor, relation, skipped);
+        let instance = Instance::new(marked, anchor, relation, &self.found, 0);
         instance.value(&direction.amount).ok()?
     }
 }

@@ -6,14 +6,14 @@
 
 mod check;
 mod codec;
+mod marked;
 mod names;
 mod outline;
 mod restore;
-mod sheet;
 mod value;
 
 pub use check::{Checker, Violation};
 pub use codec::{Decoder, Originals, Undecodable};
+pub use marked::{Mark, MarkedText};
 pub use outline::{Boundary, Outline};
 pub use restore::{Request, Restorer, Speller};
-pub use sheet::{Mark, Sheet};

@@ -9,9 +9,9 @@ use std::ops::Range;
 use pleach_grammar::constraint::{Comparison, Constraints, PartId, Term, Test};
 use pleach_grammar::{Grammar, Label, NodeId, Tree};
 
+use crate::marked::mark_tree;
 use crate::names::Names;
-use crate::sheet::mark_tree;
-use crate::{Mark, Sheet};
+use crate::{Mark, MarkedText};
 
 /// The beginning or the end of a part, in a text that is being written.
 #[derive(Clone, Copy, Debug)]
@@ -80,7 +80,7 @@ impl Outline {
             spans: vec![0..0; tree.nodes().len()],
             is_unread: Vec::new(),
             is_sound: tree.flaws().is_empty(),
-            computed: computed(Sheet::new(constraints, &marks, tree.bytes()), &nodes),
+            computed: computed(MarkedText::new(constraints, &marks, tree.bytes()), &nodes),
             meets_preferences: resolved.is_ok() && !names.is_wanting && tree.flaws().is_empty(),
         };
 
@@ -260,16 +260,16 @@ impl Outline {
 }
 
 /// `nodes` has the node of each mark.
-fn computed(sheet: Sheet, nodes: &[NodeId]) -> Vec<NodeId> {
+fn computed(marked: MarkedText, nodes: &[NodeId]) -> Vec<NodeId> {
     let mut found = Vec::new();
     for anchor in 0..nodes.len() as u32 {
-        for relation in &sheet.part(anchor).relations {
+        for relation in &marked.part(anchor).relations {
             let is_equation = matches!(
                 relation.test,
                 Test::Same(_) | Test::Compare(Comparison::Equal, _)
             );
             if is_equation && relation.mends && matches!(relation.subject, Term::Field(_, None)) {
-                sheet.find(anchor, &relation.paths[0], &mut found);
+                marked.find(anchor, &relation.paths[0], &mut found);
             }
         }
     }

@@ -2,7 +2,7 @@
 
 use pleach_grammar::constraint::{Measure, Relation, Stretch, Term, Test};
 
-use crate::Sheet;
+use crate::MarkedText;
 
 /// The marks that each path of a relation leads to.
 #[derive(Clone, Debug, Default)]
@@ -17,7 +17,7 @@ impl Found {
     #[inline]
     pub(crate) fn fill(
         &mut self,
-        sheet: Sheet,
+        marked: MarkedText,
         anchor: u32,
         relation: &Relation,
         skipped: Option<usize>,
@@ -27,7 +27,7 @@ impl Found {
         self.bounds.push(0);
         for (index, path) in relation.paths.iter().enumerate() {
             if Some(index) != skipped {
-                sheet.find(anchor, path, &mut self.marks);
+                marked.find(anchor, path, &mut self.marks);
             }
             self.bounds.push(self.marks.len());
         }
@@ -52,7 +52,7 @@ impl Found {
 
 /// One judging of a relation.
 pub(crate) struct Instance<'a> {
-    pub(crate) sheet: Sheet<'a>,
+    pub(crate) marked: MarkedText<'a>,
     pub(crate) anchor: u32,
     pub(crate) relation: &'a Relation,
     pub(crate) found: &'a Found,
@@ -73,14 +73,14 @@ pub(crate) struct Absent;
 impl<'a> Instance<'a> {
     #[inline]
     pub(crate) fn new(
-        sheet: Sheet<'a>,
+        marked: MarkedText<'a>,
         anchor: u32,
         relation: &'a Relation,
         found: &'a Found,
         nth: usize,
     ) -> Self {
         Self {
-            sheet,
+            marked,
             anchor,
             relation,
             found,
@@ -120,7 +120,7 @@ impl<'a> Instance<'a> {
         let sides = self.sides().ok()?;
         let holds = match (&self.relation.test, sides.left, sides.right) {
             (Test::Same(other), ..) => {
-                self.sheet.bytes(self.mark(0).ok()?) == self.sheet.bytes(self.mark(*other).ok()?)
+                self.marked.bytes(self.mark(0).ok()?) == self.marked.bytes(self.mark(*other).ok()?)
             }
             (Test::Within(ranges), Some(value), _) => ranges
                 .iter()
@@ -147,7 +147,7 @@ impl<'a> Instance<'a> {
 
     #[inline]
     pub(crate) fn number(&self, mark: u32) -> Option<i128> {
-        self.sheet.part(mark).format.read(self.sheet.bytes(mark))
+        self.marked.part(mark).format.read(self.marked.bytes(mark))
     }
 
     fn leaf(&self, leaf: &Term<usize>) -> Result<Option<i128>, Absent> {
@@ -170,7 +170,7 @@ impl<'a> Instance<'a> {
                 );
             }
             Measure::Offset => {
-                let start = |mark: u32| i128::from(self.sheet.marks[mark as usize].start);
+                let start = |mark: u32| i128::from(self.marked.marks[mark as usize].start);
                 start(self.mark(first)?) - start(self.anchor)
             }
             Measure::Size => self.fold(stretches, 0, |size, text| *size += text.len())? as i128,
@@ -210,10 +210,10 @@ impl<'a> Instance<'a> {
         for &Stretch { from, to } in stretches {
             if let Some(to) = to {
                 let last = *self.marks(to)?.last().ok_or(Absent)?;
-                feed(&mut state, self.sheet.stretch(self.mark(from)?, last));
+                feed(&mut state, self.marked.stretch(self.mark(from)?, last));
             } else {
                 for &mark in self.marks(from)? {
-                    feed(&mut state, self.sheet.bytes(mark));
+                    feed(&mut state, self.marked.bytes(mark));
                 }
             }
         }

@@ -19,8 +19,8 @@ use crate::tables::example::{Sentence, Speller};
 const ROUNDS: [(usize, usize); 3] = [(200, 2_000), (20, 20_000), (2, 200_000)];
 
 /// How many of a conflict's actions are paired with one another, and on how many of its columns.
-const MOST_ACTIONS: usize = 4;
-const MOST_COLUMNS: usize = 8;
+const MAX_ACTIONS: usize = 4;
+const MAX_COLUMNS: usize = 8;
 
 /// An input with two trees.
 #[derive(Clone, Debug)]
@@ -69,9 +69,9 @@ pub(crate) fn find(routes: &Routes, speller: &mut Speller) -> Option<Ambiguity> 
                 let actions: Vec<_> = shift
                     .into_iter()
                     .chain(reductions)
-                    .take(MOST_ACTIONS)
+                    .take(MAX_ACTIONS)
                     .collect();
-                let columns = &conflict.columns[..conflict.columns.len().min(MOST_COLUMNS)];
+                let columns = &conflict.columns[..conflict.columns.len().min(MAX_COLUMNS)];
 
                 let mut runs = Runs::new(routes, conflict.state);
                 for (index, &later) in actions.iter().enumerate() {
@@ -129,11 +129,12 @@ fn derivation(
 /// The items to finish, one after the other, that take a stack to acceptance in the fewest tokens.
 fn shortest_ending(table: &Table, stack: &[StateId]) -> Option<Vec<Item>> {
     /// How much of the stack is left, and the one state on top of that.
-    type Place = (usize, StateId);
+    type SearchState = (usize, StateId);
 
     let bnf = table.bnf();
-    let start: Place = (stack.len() - 1, stack[stack.len() - 1]);
-    let mut came_from: FxHashMap<Option<Place>, Option<(Place, Item)>> = FxHashMap::default();
+    let start: SearchState = (stack.len() - 1, stack[stack.len() - 1]);
+    let mut came_from: FxHashMap<Option<SearchState>, Option<(SearchState, Item)>> =
+        FxHashMap::default();
     // No place stands for acceptance.
     let mut queue = BinaryHeap::from([Reverse((0, Some(start), None))]);
 

@@ -8,7 +8,7 @@ use pleach_grammar::MAX_INPUT_BYTES;
 const STEPS_BETWEEN_CHECKS: u64 = 1 << 14;
 
 /// With more memory than this, an engine would run out of 32-bit indices.
-const MOST_GIBIBYTES: usize = 24;
+const MAX_GIBIBYTES: usize = 24;
 
 const fn gibibytes(count: usize) -> usize {
     count.saturating_mul(1 << 30)
@@ -129,7 +129,7 @@ impl Budget {
         if self.spent > most_steps {
             return Err(Limit::Steps(most_steps));
         }
-        let most_memory = self.limits.memory.min(gibibytes(MOST_GIBIBYTES));
+        let most_memory = self.limits.memory.min(gibibytes(MAX_GIBIBYTES));
         if memory > most_memory {
             return Err(Limit::Memory(most_memory));
         }
@@ -146,8 +146,8 @@ impl Budget {
 /// Empties a buffer for the next parse, and gives its memory back if that is much.
 #[inline]
 pub(crate) fn recycle<T>(buffer: &mut Vec<T>) {
-    const MOST_KEPT_BYTES: usize = 1 << 20;
-    if buffer.capacity() * size_of::<T>() > MOST_KEPT_BYTES {
+    const MAX_KEPT_BYTES: usize = 1 << 20;
+    if buffer.capacity() * size_of::<T>() > MAX_KEPT_BYTES {
         *buffer = Vec::new();
     }
     buffer.clear();

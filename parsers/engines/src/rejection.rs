@@ -9,10 +9,10 @@ use pleach_grammar::text::{excerpt, line_and_column};
 use pleach_grammar::{Alphabet, Grammar, Kind, Node, TerminalId, Tree};
 
 /// How much of the text that was found is shown.
-const MOST_FOUND_BYTES: usize = 40;
+const MAX_FOUND_BYTES: usize = 40;
 
 /// How many of the things that were expected are shown.
-const MOST_EXPECTED_SHOWN: usize = 12;
+const MAX_EXPECTED_SHOWN: usize = 12;
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
@@ -107,7 +107,7 @@ impl Rejection {
                 expected.last() == Some(&Expected::End),
             ),
             expected,
-            found: input[offset..found.end.min(offset + MOST_FOUND_BYTES + 1)].to_vec(),
+            found: input[offset..found.end.min(offset + MAX_FOUND_BYTES + 1)].to_vec(),
             violation: None,
             grammar: grammar.clone(),
         }
@@ -152,11 +152,11 @@ impl Rejection {
         }
         let found = match self.found.as_slice() {
             [] => END_OF_INPUT.to_owned(),
-            text => excerpt(text, MOST_FOUND_BYTES),
+            text => excerpt(text, MAX_FOUND_BYTES),
         };
         let mut names = self.expected_names();
-        if names.len() > MOST_EXPECTED_SHOWN {
-            let others = names.drain(MOST_EXPECTED_SHOWN - 1..).count();
+        if names.len() > MAX_EXPECTED_SHOWN {
+            let others = names.drain(MAX_EXPECTED_SHOWN - 1..).count();
             names.push(format!("one of {others} others"));
         }
 

@@ -4,14 +4,14 @@ use pleach_grammar::Diagnostic;
 use pleach_grammar::spec::Name;
 
 /// How many names a warning lists before it counts the rest.
-const MOST_LISTED: usize = 8;
+const MAX_LISTED: usize = 8;
 
 /// One warning about several names, shown at the first. There is none about no names.
 pub(crate) fn warn_of(message: &str, names: &[Name]) -> Option<Diagnostic> {
-    let listed = names.iter().take(MOST_LISTED);
+    let listed = names.iter().take(MAX_LISTED);
     let mut list: Vec<String> = listed.map(|name| format!("`{}`", name.text)).collect();
-    if names.len() > MOST_LISTED {
-        list.push(format!("and {} more", names.len() - MOST_LISTED));
+    if names.len() > MAX_LISTED {
+        list.push(format!("and {} more", names.len() - MAX_LISTED));
     }
     Some(Diagnostic::warning(format!("{message}: {}", list.join(", "))).at(names.first()?.span))
 }

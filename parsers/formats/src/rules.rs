@@ -1,5 +1,6 @@
 //! Questions about a reader's rules as a whole: what leads to what, and where to start.
 
+use pleach_grammar::analysis::graph::reachable;
 use pleach_grammar::spec::{Definition, Expr, Form, Role, Spec};
 use pleach_grammar::text::closest;
 use pleach_grammar::{Diagnostic, Set, Span};
@@ -9,13 +10,13 @@ use crate::build;
 use crate::pleach::names::legal;
 
 /// How many rules are tried as the start. Each try walks the grammar.
-const MOST_CANDIDATES: usize = 200;
+const MAX_CANDIDATES: usize = 200;
 
 /// How many expressions are looked at to find that something is one character.
-const MOST_LOOKED_AT: usize = 1000;
+const MAX_LOOKED_AT: usize = 1000;
 
 /// Looking for a near name reads every name, so only the first few warnings do it.
-const MOST_SUGGESTIONS: usize = 20;
+const MAX_SUGGESTIONS: usize = 20;
 
 /// Definitions by name.
 pub(crate) struct Rules<'a> {
@@ -71,14 +72,9 @@ impl<'a> Rules<'a> {
 
     /// For each definition, whether `root` leads to it.
     pub(crate) fn reached(&self, root: usize) -> Vec<bool> {
-        let mut seen = vec![false; self.uses.len()];
-        let mut pending = vec![root];
-        while let Some(index) = pending.pop() {
-            if !std::mem::replace(&mut seen[index], true) {
-                pending.extend(&self.uses[index]);
-            }
-        }
-        seen
+        reachable(self.uses.len(), [root as u32], |index| {
+            self.uses(index as usize).iter().map(|&used| used as u32)
+        })
     }
 
     /// The likeliest start among the `eligible` rules: the first, unless one that no other rule uses
@@ -91,14 +87,14 @@ impl<'a> Rules<'a> {
         });
         let first = eligible.next()?;
         let used = self.used();
-        let unused = eligible.filter(|&index| !used[index]).take(MOST_CANDIDATES);
+        let unused = eligible.filter(|&index| !used[index]).take(MAX_CANDIDATES);
         let widest = unused.min_by_key(|&index| std::cmp::Reverse(reach(index)));
         Some((widest.filter(|&widest| reach(widest) > 2 * reach(first))).unwrap_or(first))
     }
 
     /// The characters that an expression matches, if it only ever matches one.
     pub(crate) fn one_character(&self, expr: &Expr) -> Option<Set> {
-        self.characters(expr, &mut { MOST_LOOKED_AT })
+        self.characters(expr, &mut { MAX_LOOKED_AT })
     }
 
     fn characters(&self, expr: &Expr, fuel: &mut usize) -> Option<Set> {
@@ -172,7 +168,7 @@ pub(crate) fn define_missing(spec: &mut Spec) {
 
     for (count, name) in missing.iter().enumerate() {
         let defined = spec.definitions.iter().map(|each| each.name.text.as_str());
-        let hint = match (count < MOST_SUGGESTIONS)
+        let hint = match (count < MAX_SUGGESTIONS)
             .then(|| closest(&name.text, defined))
             .flatten()
         {

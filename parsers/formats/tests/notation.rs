@@ -214,3 +214,17 @@ fn messages_never_carry_control_characters() {
         "{message:?}"
     );
 }
+
+#[test]
+fn the_cheapest_use_of_a_production_counts_what_must_stand_around_it() {
+    let text =
+        r#"s = "a" | "(" t ")" | "[[" t ; t = "b" | "cde" | "<" never ; never = "-" never ;"#;
+    let grammar = pleach_formats::load_str(text).unwrap();
+    let characters =
+        |terminal: pleach_grammar::TerminalId| Some(grammar[terminal].steps.len() as u32);
+    let uses = pleach_grammar::analysis::cheapest_uses(&grammar, characters, |_| true);
+    assert_eq!(
+        uses,
+        [Some(1), Some(3), Some(3), Some(3), Some(5), None, None]
+    );
+}

@@ -11,7 +11,7 @@ use crate::{Sources, Span};
 const CONTEXT_BYTES: usize = 80;
 
 /// How many diagnostics are shown before the rest are only counted.
-const MOST_SHOWN: usize = 20;
+const MAX_SHOWN: usize = 20;
 
 /// Whether a grammar can be used in spite of a diagnostic.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -116,10 +116,10 @@ impl Diagnostic {
 
     /// Renders the first few of many, and counts the rest.
     pub fn render_all(all: &[Diagnostic], sources: &Sources, colour: bool) -> String {
-        let shown = all.iter().take(MOST_SHOWN);
+        let shown = all.iter().take(MAX_SHOWN);
         let mut parts: Vec<_> = shown.map(|each| each.render(sources, colour)).collect();
-        if all.len() > MOST_SHOWN {
-            parts.push(format!("… and {} more", all.len() - MOST_SHOWN));
+        if all.len() > MAX_SHOWN {
+            parts.push(format!("… and {} more", all.len() - MAX_SHOWN));
         }
         parts.join("\n\n")
     }

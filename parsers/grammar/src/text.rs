@@ -72,13 +72,13 @@ fn escape(bytes: &[u8], special: &str) -> String {
 
 /// The candidate that `name` is most likely a misspelling of.
 pub fn closest<'a>(name: &str, candidates: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {
-    const LONGEST_COMPARED: usize = 100;
+    const MAX_COMPARED_LEN: usize = 100;
     let name = name.to_lowercase();
     let slack = name.len().div_ceil(3);
     candidates
         .into_iter()
         .filter(|other| {
-            other.len() <= LONGEST_COMPARED && other.len().abs_diff(name.len()) <= slack
+            other.len() <= MAX_COMPARED_LEN && other.len().abs_diff(name.len()) <= slack
         })
         .map(|other| (strsim::osa_distance(&name, &other.to_lowercase()), other))
         .filter(|&(distance, _)| distance <= slack && distance < name.len())

@@ -9,9 +9,9 @@ use crate::picture::Look;
 use crate::{Parts, TooLarge};
 
 /// How many items a state shows, how many names a set does, and how long either may be.
-const MOST_ITEMS: usize = 20;
-const MOST_NAMES: usize = 8;
-const MOST_CHARACTERS: usize = 100;
+const MAX_ITEMS: usize = 20;
+const MAX_NAMES: usize = 8;
+const MAX_CHARACTERS: usize = 100;
 
 /// The automaton of a table. A state shows its kernel and reducing items with their lookaheads; one
 /// that accepts has a double border, and one with a conflict is red.
@@ -27,15 +27,15 @@ pub fn automaton(table: &LrTable) -> Result<String, TooLarge> {
     for state in table.states() {
         parts.add(1 + state.transitions.len())?;
         let mut label = format!("state {}\\n", state.number);
-        for (item, lookahead) in state.items.iter().take(MOST_ITEMS) {
+        for (item, lookahead) in state.items.iter().take(MAX_ITEMS) {
             let lookahead = lookahead
                 .iter()
                 .map(|names| format!("  {{{}}}", set(names)));
-            let item = for_dot(&clipped(item, MOST_CHARACTERS));
+            let item = for_dot(&clipped(item, MAX_CHARACTERS));
             _ = write!(label, "{item}{}\\l", String::from_iter(lookahead));
         }
-        if state.items.len() > MOST_ITEMS {
-            _ = write!(label, "… and {} more\\l", state.items.len() - MOST_ITEMS);
+        if state.items.len() > MAX_ITEMS {
+            _ = write!(label, "… and {} more\\l", state.items.len() - MAX_ITEMS);
         }
 
         let look = if state.conflict {
@@ -58,8 +58,8 @@ pub fn automaton(table: &LrTable) -> Result<String, TooLarge> {
 
 /// The first few of some names, escaped.
 fn set(names: &[String]) -> String {
-    let shown = names.iter().take(MOST_NAMES);
-    let mut shown: Vec<_> = shown.map(|name| clipped(name, MOST_CHARACTERS)).collect();
-    shown.extend((names.len() > MOST_NAMES).then(|| "…".to_owned()));
+    let shown = names.iter().take(MAX_NAMES);
+    let mut shown: Vec<_> = shown.map(|name| clipped(name, MAX_CHARACTERS)).collect();
+    shown.extend((names.len() > MAX_NAMES).then(|| "…".to_owned()));
     for_dot(&shown.join(" "))
 }

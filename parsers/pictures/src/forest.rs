@@ -9,7 +9,7 @@ use crate::picture::{Look, Picture, name_line};
 use crate::{MAX_PARTS, TooLarge};
 
 /// How many nodes without a box are walked through, for each part that a picture may have.
-const MOST_HIDDEN_PER_PART: usize = 100;
+const MAX_HIDDEN_PER_PART: usize = 100;
 
 struct Painter<'a> {
     grammar: &'a Grammar,
@@ -78,7 +78,7 @@ impl Painter<'_> {
                 let to = self.box_of(child)?;
                 self.picture.link(from, to)?;
             }
-            if self.hidden > MOST_HIDDEN_PER_PART * MAX_PARTS {
+            if self.hidden > MAX_HIDDEN_PER_PART * MAX_PARTS {
                 return Err(TooLarge);
             }
         }

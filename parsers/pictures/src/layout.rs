@@ -14,7 +14,7 @@ const ROW_GAP: f64 = 30.0;
 
 /// Where a box lies.
 #[derive(Clone, Copy, Debug, Default)]
-pub(crate) struct Place {
+pub(crate) struct Rectangle {
     pub(crate) centre: f64,
     pub(crate) top: f64,
     pub(crate) width: f64,
@@ -22,9 +22,9 @@ pub(crate) struct Place {
 }
 
 /// The place of each box. The leftmost and the topmost touch the axes.
-pub(crate) fn lay_out(picture: &Picture) -> Vec<Place> {
+pub(crate) fn lay_out(picture: &Picture) -> Vec<Rectangle> {
     let boxes = &picture.boxes;
-    let mut places: Vec<Place> = boxes.iter().map(size).collect();
+    let mut places: Vec<Rectangle> = boxes.iter().map(size).collect();
     let rows = if picture.is_forest {
         spread_forest(boxes, &mut places)
     } else {
@@ -47,22 +47,22 @@ pub(crate) fn lay_out(picture: &Picture) -> Vec<Place> {
     places
 }
 
-fn size(shape: &Shape) -> Place {
+fn size(shape: &Shape) -> Rectangle {
     let columns = shape.lines.iter().map(|line| line.width()).max();
     let (width, height) = columns.map_or((DOT_SIZE, DOT_SIZE), |columns| {
         let height = shape.lines.len() as f64 * LINE_HEIGHT + PADDING;
         (columns as f64 * COLUMN_WIDTH + 2.0 * PADDING, height)
     });
-    Place {
+    Rectangle {
         width,
         height,
-        ..Place::default()
+        ..Rectangle::default()
     }
 }
 
 /// Gives each subtree a strip of its own, with its root above the middle of its children. A box's row
 /// is its depth.
-fn spread_tree(boxes: &[Shape], places: &mut [Place]) -> Vec<usize> {
+fn spread_tree(boxes: &[Shape], places: &mut [Rectangle]) -> Vec<usize> {
     let mut strips = vec![0.0f64; boxes.len()];
     let sum =
         |shape: &Shape, strips: &[f64]| shape.children.iter().map(|&it| strips[it]).sum::<f64>();
@@ -90,7 +90,7 @@ fn spread_tree(boxes: &[Shape], places: &mut [Place]) -> Vec<usize> {
 
 /// Puts the leaves in the bottom row, and each other box above its children, as near to their middle
 /// as its neighbours allow.
-fn spread_forest(boxes: &[Shape], places: &mut [Place]) -> Vec<usize> {
+fn spread_forest(boxes: &[Shape], places: &mut [Rectangle]) -> Vec<usize> {
     let heights = heights(boxes);
     let highest = heights[0];
     let mut levels = vec![Vec::new(); highest + 1];
@@ -159,7 +159,7 @@ fn heights(boxes: &[Shape]) -> Vec<usize> {
 
 /// Moves the boxes of a row as little as it can, keeping their order, until none overlap. Boxes that
 /// push against one another move as a block, to the mean of where each wants it.
-fn separate(row: &[usize], places: &mut [Place]) {
+fn separate(row: &[usize], places: &mut [Rectangle]) {
     let mut offsets = Vec::with_capacity(row.len());
     // The sum of the shifts that a block's members want, and their number.
     let mut blocks: Vec<(f64, usize)> = Vec::new();

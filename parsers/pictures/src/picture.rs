@@ -10,7 +10,7 @@ use crate::outline::{Step, steps};
 use crate::{Parts, TooLarge};
 
 /// How much of a name, and of a leaf's text, a box shows.
-const MOST_SHOWN: usize = 40;
+const MAX_SHOWN: usize = 40;
 
 /// A picture of a tree or a forest.
 #[derive(Debug)]
@@ -114,7 +114,7 @@ impl Picture {
         start: usize,
         text: &[u8],
     ) -> Result<usize, TooLarge> {
-        let mut lines = vec![name_line(name), excerpt(text, MOST_SHOWN)];
+        let mut lines = vec![name_line(name), excerpt(text, MAX_SHOWN)];
         lines.dedup();
         self.add(Look::Terminal, lines, start..start + text.len())
     }
@@ -136,5 +136,5 @@ impl Picture {
 }
 
 pub(crate) fn name_line(name: &str) -> String {
-    clipped(name, MOST_SHOWN)
+    clipped(name, MAX_SHOWN)
 }

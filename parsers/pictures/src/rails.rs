@@ -15,7 +15,7 @@ use crate::label::clipped;
 use crate::{Parts, TooLarge};
 
 /// The longest label, in characters.
-const MOST_CHARACTERS: usize = 60;
+const MAX_CHARACTERS: usize = 60;
 
 /// A sequence that is wider than this many characters goes on in a new row.
 const ROW_WIDTH: usize = 100;
@@ -35,7 +35,7 @@ impl Track {
     }
 
     fn labelled<N: Node + 'static>(make: fn(String) -> N, text: &str) -> Self {
-        let label = clipped(text, MOST_CHARACTERS);
+        let label = clipped(text, MAX_CHARACTERS);
         let width = label.chars().count();
         Self::new(make(label), width)
     }
@@ -86,13 +86,13 @@ pub fn railroad(grammar: &Grammar) -> Result<String, TooLarge> {
 }
 
 fn heading(definition: &Definition) -> String {
-    let name = clipped(&definition.name.text, MOST_CHARACTERS);
+    let name = clipped(&definition.name.text, MAX_CHARACTERS);
     match &definition.role {
         Role::Rule => name,
         Role::Fragment => format!("fragment {name}"),
         Role::Token { mode, commands } => {
             let skipped = commands.iter().any(|it| matches!(it, Command::Skip));
-            let mode = mode.iter().map(|it| clipped(&it.text, MOST_CHARACTERS));
+            let mode = mode.iter().map(|it| clipped(&it.text, MAX_CHARACTERS));
             let mode: String = mode.map(|mode| format!(", in mode {mode}")).collect();
             format!("{} {name}{mode}", if skipped { "skip" } else { "token" })
         }

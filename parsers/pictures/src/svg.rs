@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use crate::label::for_svg;
-use crate::layout::{LINE_HEIGHT, Place, lay_out};
+use crate::layout::{LINE_HEIGHT, Rectangle, lay_out};
 use crate::picture::{Look, Picture};
 
 const MARGIN: f64 = 16.0;
@@ -21,7 +21,7 @@ impl Picture {
         });
 
         let has_cycle = lines.clone().any(|(_, from, to)| to.top <= from.top);
-        let furthest = |edge: fn(&Place) -> f64| places.iter().map(edge).fold(0.0, f64::max);
+        let furthest = |edge: fn(&Rectangle) -> f64| places.iter().map(edge).fold(0.0, f64::max);
         let right = furthest(|place| place.centre + place.width / 2.0);
         let width = (right + 2.0 * MARGIN + if has_cycle { SWING } else { 0.0 }).ceil();
         let height = (furthest(|place| place.top + place.height) + 2.0 * MARGIN).ceil();
@@ -43,7 +43,7 @@ impl Picture {
     }
 }
 
-fn write_line(out: &mut impl Write, look: Look, from: Place, to: Place) -> io::Result<()> {
+fn write_line(out: &mut impl Write, look: Look, from: Rectangle, to: Rectangle) -> io::Result<()> {
     let colour = match look {
         Look::Ambiguous => look.colours().1,
         _ => "#666666",
@@ -58,7 +58,7 @@ fn write_line(out: &mut impl Write, look: Look, from: Place, to: Place) -> io::R
         );
     }
 
-    let side = |place: Place| {
+    let side = |place: Rectangle| {
         (
             place.centre + place.width / 2.0,
             place.top + place.height / 2.0,
@@ -72,8 +72,13 @@ fn write_line(out: &mut impl Write, look: Look, from: Place, to: Place) -> io::R
     )
 }
 
-fn write_box(out: &mut impl Write, look: Look, lines: &[String], place: &Place) -> io::Result<()> {
-    let Place {
+fn write_box(
+    out: &mut impl Write,
+    look: Look,
+    lines: &[String],
+    place: &Rectangle,
+) -> io::Result<()> {
+    let Rectangle {
         centre,
         top,
         width,

@@ -50,9 +50,9 @@ impl Budget {
 
     /// Bounds each formula, and memory in proportion.
     pub fn with_clauses(self, clauses: usize) -> Self {
-        const MOST_FOR_32_BITS: usize = 1 << 28;
+        const MAX_FOR_32_BITS: usize = 1 << 28;
         Self {
-            clauses: clauses.min(MOST_FOR_32_BITS),
+            clauses: clauses.min(MAX_FOR_32_BITS),
             ..self
         }
     }

@@ -20,7 +20,7 @@ use crate::{Budget, Stopped};
 const FACTS_BETWEEN_CHECKS: usize = 1024;
 
 /// More white space than this in a row is padding.
-const MOST_BLANKS: usize = 1;
+const MAX_BLANKS: usize = 1;
 
 /// The first letter of a span, and the one after its last.
 pub(crate) type Span = (usize, usize);
@@ -261,7 +261,7 @@ impl<'a> Encoder<'a> {
 /// Whether a way gives a stretch of its span to white space. A grammar with no lexer allows that nearly
 /// anywhere, so a random string would hold little else.
 fn is_padding(bnf: &Bnf, (alternative, middle): Way, (start, end): Span) -> bool {
-    let pads = |node: Node, len| len > MOST_BLANKS && bnf.blank.get(node as usize) == Some(&true);
+    let pads = |node: Node, len| len > MAX_BLANKS && bnf.blank.get(node as usize) == Some(&true);
     match alternative.body {
         Body::Unit(only) => pads(only, end - start),
         Body::Pair(left, right) => pads(left, middle - start) || pads(right, end - middle),

@@ -28,7 +28,7 @@ pub(crate) struct Distances {
 
 impl Distances {
     /// The highest cap.
-    pub(crate) const MOST: usize = FAR as usize - 1;
+    pub(crate) const MAX_CAP: usize = FAR as usize - 1;
 
     pub(crate) fn new(
         bnf: &Bnf,
@@ -40,7 +40,7 @@ impl Distances {
         let bytes = nodes.saturating_mul(width.saturating_pow(2));
         budget.admit_table(bytes)?;
         let mut table = Self {
-            cap: cap.min(Self::MOST),
+            cap: cap.min(Self::MAX_CAP),
             nodes,
             width,
             rows: vec![FAR; bytes],

@@ -37,7 +37,7 @@ pub use arithmetic::solutions;
 pub use bnf::{Template, Wanted};
 pub use budget::{Budget, Stopped};
 pub use repair::{Repair, Repairer, Step};
-pub use sample::{Piece, Place, Query, Sample, Sampler, derives};
+pub use sample::{Anchor, Piece, Query, Sample, Sampler, derives};
 pub use solver::was_left_running;
 pub use synth::{Goal, Progress, Synthesis, SynthesisError, synthesise};
 pub use verify::{Conflict, Verifier};

@@ -85,7 +85,7 @@ impl Repairer {
         let bnf = Bnf::of_inputs(grammar, |_| true, budget)?.without_cycles();
         let most = most.unwrap_or(usize::MAX);
         let mut distances = Distances::new(&bnf, input, FIRST_CAP, budget)?;
-        while distances.whole(&bnf).is_none() && distances.cap < most.min(Distances::MOST) {
+        while distances.whole(&bnf).is_none() && distances.cap < most.min(Distances::MAX_CAP) {
             let cap = distances.cap * 4;
             drop(distances);
             distances = Distances::new(&bnf, input, cap, budget)?;
@@ -164,7 +164,7 @@ impl Repairer {
         self.solver.restart(0);
         let formula = &mut self.solver.formula;
         let mut reach = Reach::new(&self.bnf, &text, budget)?;
-        if bound <= Distances::MOST {
+        if bound <= Distances::MAX_CAP {
             if bound > self.distances.cap {
                 self.distances = Distances::new(&self.bnf, &self.input, 2 * bound, budget)?;
             }

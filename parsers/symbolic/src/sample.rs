@@ -28,7 +28,7 @@ const CONFLICTS_FOR_A_CHANGE: u32 = 100;
 
 /// Where a piece stands in a string.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Place {
+pub enum Anchor {
     /// At its start.
     Start,
     /// At its end.
@@ -41,7 +41,7 @@ pub enum Place {
 #[derive(Clone, Debug)]
 pub struct Piece {
     /// Where.
-    pub place: Place,
+    pub place: Anchor,
     /// Any one of these will do, as a text can lex differently in each mode. Each is a string of kinds,
     /// with the text of each.
     pub readings: Vec<Vec<(Kind, Vec<u8>)>>,
@@ -106,7 +106,7 @@ pub struct Sampler {
 pub fn derives(grammar: &Arc<Grammar>, kinds: &[Kind], budget: &Budget) -> Result<bool, Stopped> {
     let mut query = Query::new(kinds.len()..=kinds.len());
     query.pieces.push(Piece {
-        place: Place::Start,
+        place: Anchor::Start,
         readings: vec![kinds.iter().map(|&kind| (kind, Vec::new())).collect()],
     });
     let found = Sampler::new(grammar, query, 0, budget)?.next_sample()?;
@@ -317,9 +317,9 @@ fn layouts(query: &Query, budget: &Budget) -> Result<Vec<Layout>, Stopped> {
                     continue;
                 };
                 let starts = match piece.place {
-                    Place::Start => 0..=0,
-                    Place::End => room..=room,
-                    Place::Inside => 0..=room,
+                    Anchor::Start => 0..=0,
+                    Anchor::End => room..=room,
+                    Anchor::Inside => 0..=room,
                 };
                 layouts.extend(starts.map(|start| Layout {
                     pieces: [&layout.pieces[..], &[(reading, start)]].concat(),

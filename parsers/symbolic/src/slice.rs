@@ -9,7 +9,7 @@ use crate::chart::Way;
 const FIRST_SPARE: usize = 4;
 
 /// The greatest breadth at which dull ways are left out.
-const MOST_CHOOSY: usize = 8;
+const MAX_CHOOSY: usize = 8;
 
 #[derive(Debug)]
 pub(crate) struct Slice {
@@ -38,7 +38,7 @@ impl Slice {
     pub(crate) fn thin(&mut self, ways: &mut Vec<Way>, is_dull: impl Fn(&Way) -> bool) {
         let most = self.breadth.min(self.spare.saturating_add(1));
         if ways.len() > most {
-            if self.breadth <= MOST_CHOOSY && !ways.iter().all(&is_dull) {
+            if self.breadth <= MAX_CHOOSY && !ways.iter().all(&is_dull) {
                 ways.retain(|way| !is_dull(way));
             }
             let mut ranked = Vec::with_capacity(ways.len());

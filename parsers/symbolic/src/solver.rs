@@ -22,7 +22,7 @@ const CLAUSES_BETWEEN_CHECKS: usize = 4096;
 /// Z3 may take this much memory for each clause that the budget allows. It counts all the solvers of a
 /// process together, hence the floor.
 const BYTES_PER_CLAUSE: usize = 1400;
-const LEAST_MEBIBYTES: usize = 4096;
+const MIN_MEBIBYTES: usize = 4096;
 
 static LEFT_RUNNING: AtomicBool = AtomicBool::new(false);
 
@@ -213,7 +213,7 @@ impl<'a> Session<'a> {
             // The logic of finite domains goes straight to Z3's SAT core.
             self.solver = z3::Solver::new(self.context, Some(c"QF_FD"))?;
             let mebibytes = (self.budget.clauses() * BYTES_PER_CLAUSE) >> 20;
-            parameters.push((c"max_memory", mebibytes.max(LEAST_MEBIBYTES) as u32));
+            parameters.push((c"max_memory", mebibytes.max(MIN_MEBIBYTES) as u32));
             parameters.push((c"random_seed", random_seed));
         }
         let question = request.question;

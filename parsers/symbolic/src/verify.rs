@@ -20,7 +20,7 @@ use crate::text::{Letter, Text};
 use crate::{Budget, Stopped};
 
 /// A longer input is not written out.
-const LONGEST_EXAMPLE: u32 = 1000;
+const MAX_EXAMPLE_LEN: u32 = 1000;
 
 /// Why a grammar is not LL(k).
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -42,7 +42,7 @@ pub struct Verifier {
 }
 
 /// A node, in a context that goes on with two rests of the word.
-type Place = (Node, Rests);
+type SearchState = (Node, Rests);
 
 impl Verifier {
     /// It is `None` if the grammar is left-recursive, and so not LL(k) for any k.
@@ -84,7 +84,8 @@ impl Verifier {
         let (reach, shortest) = (Reach::new(bnf, &text, &self.budget)?, bnf.shortest());
 
         // For each place, the one before it and the node that is read between them.
-        let mut trail: FxHashMap<Place, Option<(Place, Option<Node>)>> = FxHashMap::default();
+        let mut trail: FxHashMap<SearchState, Option<(SearchState, Option<Node>)>> =
+            FxHashMap::default();
         let mut queue = BinaryHeap::from([Reverse((0u32, (bnf.root, (k, k)), None))]);
         while let Some(Reverse((len, place, from))) = queue.pop() {
             if trail.contains_key(&place) {
@@ -107,11 +108,11 @@ impl Verifier {
                 return Ok(Some(Conflict {
                     productions: [first, second],
                     lookahead,
-                    before: (len <= LONGEST_EXAMPLE).then(|| spell(bnf, &shortest, read)),
+                    before: (len <= MAX_EXAMPLE_LEN).then(|| spell(bnf, &shortest, read)),
                 }));
             }
 
-            let mut go = |to: Place, read: Option<Node>| {
+            let mut go = |to: SearchState, read: Option<Node>| {
                 let cost = read
                     .and_then(|it| shortest[it as usize])
                     .map_or(0, |it| it.0);

@@ -29,25 +29,25 @@ impl Machine {
         (rule, flat): (RuleId, FlatRule),
         slack: i64,
     ) -> Option<ProductionId> {
-        let obedient = plan.weighted[rule.index()] && !self.manner.desperate;
-        let allowance = if obedient {
-            self.manner.headroom
+        let obeys_weights = plan.weighted[rule.index()] && !self.style.must_grow;
+        let allowance = if obeys_weights {
+            self.style.headroom
         } else {
-            self.manner.grace
+            self.style.overrun
         };
         let most_extra = (slack + i64::from(allowance)).max(0);
-        if self.manner.desperate {
+        if self.style.must_grow {
             return self.weigh(plan, random, rule, slack, most_extra);
         }
 
         let most_room = match flat.productions {
-            _ if obedient => 0,
+            _ if obeys_weights => 0,
             ..=WIDE_RULE => u32::MAX,
             _ => ROOM_OF_WIDE,
         };
         let (band, room) = band(slack.clamp(0, most_room.into()) as u32);
-        let manner = usize::from(self.manner.eager) << 1 | usize::from(self.manner.wordy);
-        let key = Key::new(rule, band, if obedient { 0 } else { manner });
+        let style = usize::from(self.style.fills_room) << 1 | usize::from(self.style.long_words);
+        let key = Key::new(rule, band, if obeys_weights { 0 } else { style });
         let table = match self.odds.get(key) {
             Some(table) => table,
             None => self.tabulate(plan, key, rule, room),
@@ -96,13 +96,13 @@ impl Machine {
     /// falls as the production overruns those bytes or leaves some of them unused.
     pub(super) fn weight(&self, plan: &Plan, production: ProductionId, slack: i64) -> f32 {
         let weight = plan.weights[production.index()];
-        if plan.weighted[plan.grammar[production].rule.index()] && !self.manner.desperate {
+        if plan.weighted[plan.grammar[production].rule.index()] && !self.style.must_grow {
             return weight;
         }
         let over = i64::from(plan.flat.body(production).extra) - slack.max(0);
         let unused = (-over - self.capacity(plan.lengths.production(production))).max(0);
         let fit = HALF_AT / (HALF_AT + over.max(unused) as f32);
-        let keenness = match (self.manner.eager, self.manner.desperate) {
+        let keenness = match (self.style.fills_room, self.style.must_grow) {
             _ if unused == 0 => 1.0,
             (_, true) => fit * fit / 16.0,
             (true, _) => fit,

@@ -8,7 +8,7 @@ use pleach_grammar::constraint::{Act, Constraints, Deed, Format, Naming, SourceI
 use pleach_grammar::{ModeId, Pattern, Symbol};
 
 use super::expand::{TRIES_PER_RULE, Task};
-use super::{GRACE, Generator, Machine, Manner, Spacing};
+use super::{Generator, Machine, OVERRUN, Spacing, Style};
 use crate::{IndexedTree, Plan, Random};
 
 /// To measure how many bytes restoring adds to an input: the number of sample inputs, and each sample's
@@ -35,7 +35,7 @@ pub(crate) struct Restoring {
 
 impl Restoring {
     fn fail(&mut self, source: SourceId) {
-        if self.failures.len() < super::MOST_TRIES {
+        if self.failures.len() < super::MAX_TRIES {
             self.failures.push(source);
         }
     }
@@ -191,19 +191,19 @@ impl Machine {
         attempt: usize,
         out: &mut Vec<u8>,
     ) -> bool {
-        let manner = Manner {
-            grace: GRACE as u32,
-            headroom: GRACE as u32,
+        let style = Style {
+            overrun: OVERRUN as u32,
+            headroom: OVERRUN as u32,
             spacing: Spacing::Tight,
-            ..Manner::default()
+            ..Style::default()
         };
-        let manner = std::mem::replace(&mut self.manner, manner);
+        let style = std::mem::replace(&mut self.style, style);
         self.writer.clear();
         self.writer
             .set_mode(first_mode(plan, symbol).unwrap_or_default());
         let target = plan.lengths.of(symbol).least as usize + attempt + random.below(4);
         let is_made = self.derive(plan, random, symbol, target, false);
-        self.manner = manner;
+        self.style = style;
         out.clone_from(&self.writer.bytes);
 
         // Definitions and uses of names are already matched up, so a name used inside the new text

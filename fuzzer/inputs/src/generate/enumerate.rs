@@ -11,7 +11,7 @@ use super::{Lengths, accepts};
 use crate::Plan;
 
 /// The limit on work, in bytes of strings built. Each string costs `WORK_PER_STRING` beyond its length.
-const MOST_WORK: usize = 400_000_000;
+const MAX_WORK: usize = 400_000_000;
 const WORK_PER_STRING: usize = 32;
 
 /// The inputs that were found.
@@ -52,7 +52,7 @@ pub fn enumerate(plan: &Plan, lengths: Lengths) -> Language {
     let productions: Vec<_> = productions.map(|(_, production)| production).collect();
 
     let mut changed = true;
-    while std::mem::take(&mut changed) && search.work < MOST_WORK {
+    while std::mem::take(&mut changed) && search.work < MAX_WORK {
         for production in productions.iter().rev() {
             for string in search.sequence(&production.symbols) {
                 changed |= search.rules[production.rule.index()].insert(string);
@@ -69,7 +69,7 @@ pub fn enumerate(plan: &Plan, lengths: Lengths) -> Language {
         .filter(|input| input.len() >= lengths.min && (certain || accepts(&mut parser, input)));
     Language {
         inputs: inputs.collect(),
-        complete: search.work < MOST_WORK
+        complete: search.work < MAX_WORK
             && !grammar.constraints().is_some_and(|all| all.has_regions()),
     }
 }
@@ -124,7 +124,7 @@ impl Search<'_> {
                     .iter()
                     .take_while(|&member| grammar.alphabet().width(member) <= self.max);
                 let affordable =
-                    fitting.take(MOST_WORK.saturating_sub(self.work) / WORK_PER_STRING + 1);
+                    fitting.take(MAX_WORK.saturating_sub(self.work) / WORK_PER_STRING + 1);
                 let strings: Strings = affordable
                     .map(|member| {
                         let mut string = Vec::new();
@@ -168,7 +168,7 @@ fn join(left: &Strings, right: &Strings, max: usize, work: &mut usize) -> String
     for (_, first) in left {
         for (_, second) in right.iter().take_while(|(len, _)| first.len() + len <= max) {
             *work += first.len() + second.len() + WORK_PER_STRING;
-            if *work >= MOST_WORK {
+            if *work >= MAX_WORK {
                 return joined;
             }
             joined.insert((first.len() + second.len(), [&first[..], second].concat()));

@@ -5,7 +5,7 @@ use pleach_grammar::{RuleId, Shape, Symbol};
 
 use super::Machine;
 use crate::plan::{Extent, Short, Shortcut, Slot, Step, UNBOUNDED};
-use crate::steer::PartId;
+use crate::steer::PartialNodeId;
 use crate::{Plan, Random};
 
 /// How many times a rule is derived again after one of its tokens could not be written.
@@ -49,7 +49,7 @@ pub(super) enum Task {
     },
     /// Derive a node of the partial derivation.
     Follow {
-        part: PartId,
+        node: PartialNodeId,
         until: u32,
     },
 }
@@ -75,8 +75,8 @@ impl Machine {
         let least = plan.lengths.of(symbol).least as usize;
         let mut target = target;
         self.route.clear();
-        if self.manner.habitual {
-            self.route_by_habit(plan, random, target);
+        if self.style.follows_samples {
+            self.route_by_samples(plan, random, target);
         } else if let (Symbol::Rule(rule), true) = (symbol, aimed) {
             let extra = plan.routes.draw(
                 (&plan.grammar, &plan.lengths),
@@ -85,16 +85,16 @@ impl Machine {
                 &mut self.route,
             );
             let lacking = (least + extra as usize).saturating_sub(target);
-            if let Some(headroom) = (self.manner.headroom as usize).checked_sub(lacking) {
+            if let Some(headroom) = (self.style.headroom as usize).checked_sub(lacking) {
                 target += lacking;
-                self.manner.headroom = headroom as u32;
-                self.manner.grace = self.manner.grace.min(headroom as u32);
+                self.style.headroom = headroom as u32;
+                self.style.overrun = self.style.overrun.min(headroom as u32);
             } else {
                 self.route.clear();
             }
         }
 
-        let reach = target + self.manner.headroom as usize * usize::from(self.manner.habitual);
+        let reach = target + self.style.headroom as usize * usize::from(self.style.follows_samples);
         self.fuel = fuel(reach) + self.route.len();
         self.retries = 32 + (reach / 4) as u32;
         let until = (self.writer.bytes.len() + target) as u32;
@@ -129,8 +129,8 @@ impl Machine {
     pub(super) fn run_task(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
         let base = self.tasks.len();
         self.tasks.push(task);
-        if plan.is_watched {
-            return self.run_watched(plan, random);
+        if plan.tracks_obligations {
+            return self.run_tracked(plan, random);
         }
         while self.tasks.len() > base
             && let Some(task) = self.tasks.pop()
@@ -174,9 +174,9 @@ impl Machine {
                 count,
                 share,
             } => self.next_item(plan, random, list, until, count, share),
-            Task::Follow { part, until } => return self.follow(plan, random, part, until),
+            Task::Follow { node, until } => return self.follow(plan, random, node, until),
             Task::Guard { .. } => _ = self.marks.pop(),
-            Task::Push { .. } => unreachable!("a grammar with a stack is watched"),
+            Task::Push { .. } => unreachable!("a grammar with a stack is derived by `run_tracked`"),
         }
         true
     }
@@ -210,7 +210,7 @@ impl Machine {
     /// How many bytes a symbol of this extent can grow beyond its least length, in the present style.
     #[inline]
     pub(super) fn capacity(&self, extent: Extent) -> i64 {
-        i64::from(if self.manner.wordy {
+        i64::from(if self.style.long_words {
             extent.most
         } else {
             extent.usual
@@ -250,7 +250,7 @@ impl Machine {
             let production = match step {
                 _ if flat.productions <= 1 => (flat.productions == 1).then_some(flat.first),
                 _ if self.fuel == 0 => plan.lengths.shortest(rule),
-                Some(step) if !plan.weighted[rule.index()] || self.manner.habitual => {
+                Some(step) if !plan.weighted[rule.index()] || self.style.follows_samples => {
                     Some(step.production)
                 }
                 _ => self.choose(plan, random, (rule, flat), slack),
@@ -259,7 +259,7 @@ impl Machine {
             let Some(production) = production else {
                 return false;
             };
-            self.watch.chosen = Some(production);
+            self.tracker.chosen = Some(production);
 
             let (step, body) = (
                 step.filter(|it| it.production == production),
@@ -364,8 +364,8 @@ impl Machine {
         spare: i64,
         aim: Option<(u32, u32)>,
     ) -> u32 {
-        let (whole, wordy) = (spare.max(0), usize::from(self.manner.wordy));
-        let capacity = |slot: &Slot| i64::from(slot.capacities[wordy]);
+        let (whole, long_words) = (spare.max(0), usize::from(self.style.long_words));
+        let capacity = |slot: &Slot| i64::from(slot.capacities[long_words]);
 
         // `room` is how many bytes the symbols left of the current symbol can take, and `roomy` counts
         // those that could take all the spare bytes.

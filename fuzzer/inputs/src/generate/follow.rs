@@ -4,9 +4,9 @@
 use pleach_grammar::{Pattern, Symbol, Tree};
 
 use super::expand::{Task, fuel};
-use super::{GRACE, Generator, Lengths, Machine, Manner, Spacing, parse};
-use crate::steer::{Form, PartId, Sketch};
-use crate::writer::is_word;
+use super::{Generator, Lengths, Machine, OVERRUN, Spacing, Style, parse};
+use crate::steer::{Form, PartialDerivation, PartialNodeId};
+use crate::writer::words_touch;
 use crate::{Plan, Random};
 
 /// How many times a partial derivation is written before it is given up. Attempts that fail only by
@@ -16,36 +16,38 @@ const TRIES_TO_FILL: usize = 24;
 
 impl Generator {
     /// The partial derivation that [`Self::follow`] and [`Self::grow_partial`] complete.
-    pub(crate) fn sketch(&mut self) -> &mut Sketch {
-        &mut self.machine.sketch
+    pub(crate) fn partial(&mut self) -> &mut PartialDerivation {
+        &mut self.machine.partial
     }
 
     /// Completes the partial derivation into a valid input, and returns whether that succeeded. Each
     /// free node gets up to about `room` spare bytes.
     pub(crate) fn follow(&mut self, random: &mut Random, lengths: Lengths, room: usize) -> bool {
-        let mut target = self.machine.sketch.least().max(lengths.min);
+        let mut target = self.machine.partial.least().max(lengths.min);
         let (mut room, mut spacing) = (room, Spacing::Words);
         let (mut failures, mut too_short) = (0, 0);
         while failures < TRIES && too_short < TRIES_TO_FILL {
-            let grace = room.min(GRACE) as u32;
-            self.machine.manner = Manner {
-                grace,
-                headroom: grace,
-                eager: too_short > 0,
-                wordy: too_short > 2,
-                desperate: too_short > 0,
+            let overrun = room.min(OVERRUN) as u32;
+            self.machine.style = Style {
+                overrun,
+                headroom: overrun,
+                fills_room: too_short > 0,
+                long_words: too_short > 2,
+                must_grow: too_short > 0,
                 spacing,
-                ..Manner::default()
+                ..Style::default()
             };
             self.machine.writer.clear();
-            self.machine.watch.is_whole = true;
-            self.machine.watch.is_lax = failures + 1 == TRIES;
-            let finished = self.machine.derive_sketch(&self.plan, random, target, room)
+            self.machine.tracker.is_whole = true;
+            self.machine.tracker.is_lax = failures + 1 == TRIES;
+            let finished = self
+                .machine
+                .derive_partial(&self.plan, random, target, room)
                 && self.machine.finish(&self.plan, random);
 
             let len = self.machine.writer.bytes.len();
             if len > lengths.max {
-                failures += usize::from(target <= self.machine.sketch.least());
+                failures += usize::from(target <= self.machine.partial.least());
                 too_short += usize::from(lengths.min > 0);
                 target = target.saturating_sub(len - lengths.max);
                 spacing = if room == 0 { Spacing::Tight } else { spacing };
@@ -62,18 +64,19 @@ impl Generator {
                 return true;
             } else {
                 failures += 1;
-                room = random.skewed(GRACE << failures);
+                room = random.skewed(OVERRUN << failures);
             }
         }
         false
     }
 
     /// Appends a completion of the partial derivation, with a few spare bytes for its free nodes.
-    pub(crate) fn grow_sketch(&mut self, random: &mut Random) -> bool {
-        let room = random.skewed(2 * GRACE);
+    pub(crate) fn grow_partial(&mut self, random: &mut Random) -> bool {
+        let room = random.skewed(2 * OVERRUN);
         self.machine.refuel(room);
-        let target = self.machine.sketch.least() + room;
-        self.machine.derive_sketch(&self.plan, random, target, room)
+        let target = self.machine.partial.least() + room;
+        self.machine
+            .derive_partial(&self.plan, random, target, room)
     }
 
     /// Parses the input that was last written.
@@ -83,20 +86,23 @@ impl Generator {
 }
 
 impl Machine {
-    fn derive_sketch(
+    fn derive_partial(
         &mut self,
         plan: &Plan,
         random: &mut Random,
         target: usize,
         room: usize,
     ) -> bool {
-        self.sketch.measure(plan);
+        self.partial.measure(plan);
         self.route.clear();
         self.free_room = room as u32;
-        self.fuel = fuel(target + room + self.sketch.part_count());
+        self.fuel = fuel(target + room + self.partial.node_count());
         self.retries = 32 + (target / 4) as u32;
-        let (part, until) = (Sketch::ROOT, (self.writer.bytes.len() + target) as u32);
-        self.run_task(plan, random, Task::Follow { part, until })
+        let (node, until) = (
+            PartialDerivation::ROOT,
+            (self.writer.bytes.len() + target) as u32,
+        );
+        self.run_task(plan, random, Task::Follow { node, until })
     }
 
     /// Writes a node of the partial derivation, or queues the node's children.
@@ -105,18 +111,18 @@ impl Machine {
         &mut self,
         plan: &Plan,
         random: &mut Random,
-        part: PartId,
+        node: PartialNodeId,
         mut until: u32,
     ) -> bool {
-        let (symbol, least) = (self.sketch[part].symbol, self.sketch[part].least);
-        match (self.sketch[part].form.clone(), symbol) {
+        let (symbol, least) = (self.partial[node].symbol, self.partial[node].least);
+        match (self.partial[node].form.clone(), symbol) {
             (Form::Production(production), _) => {
                 self.begin_part(plan, symbol);
-                self.watch.chosen = Some(production);
+                self.tracker.chosen = Some(production);
             }
             (Form::List { count, closed }, Symbol::Rule(list)) => {
                 self.begin_part(plan, symbol);
-                let (item, min, _) = self.sketch.bounds(plan, part);
+                let (item, min, _) = self.partial.bounds(plan, node);
                 let share = until.saturating_sub(self.writer.bytes.len() as u32);
                 self.tasks.push(Task::Items {
                     list,
@@ -137,7 +143,7 @@ impl Machine {
             _ => {
                 let end = (self.writer.bytes.len() as u32).saturating_add(least);
                 let spare = until.saturating_sub(end) as usize;
-                let share = if self.manner.desperate {
+                let share = if self.style.must_grow {
                     spare
                 } else {
                     random.below(spare + 1)
@@ -150,9 +156,9 @@ impl Machine {
                 });
             }
         }
-        for part in self.sketch.children_backward(part) {
-            self.tasks.push(Task::Follow { part, until });
-            until = until.saturating_sub(self.sketch[part].least);
+        for node in self.partial.children_backward(node) {
+            self.tasks.push(Task::Follow { node, until });
+            until = until.saturating_sub(self.partial[node].least);
         }
         true
     }
@@ -163,7 +169,7 @@ impl Machine {
         let Symbol::Terminal(terminal) = symbol else {
             return false;
         };
-        let (text, writer) = (&self.sketch.texts[text], &mut self.writer);
+        let (text, writer) = (&self.partial.texts[text], &mut self.writer);
         if writer.has_ended() {
             return false;
         }
@@ -173,9 +179,7 @@ impl Machine {
         };
 
         let (start, mode) = (writer.bytes.len(), writer.mode());
-        let ends = writer.bytes.last().zip(text.first());
-        let wanted = self.manner.spacing != Spacing::Tight
-            && ends.is_some_and(|(&last, &first)| is_word(last) && is_word(first));
+        let wanted = self.style.spacing != Spacing::Tight && words_touch(&writer.bytes, text);
         (plan.spellings.rules_of(kinds))
             .filter(|&token| plan.grammar[token].mode == mode)
             .any(|token| {

@@ -3,7 +3,7 @@
 use pleach_grammar::{RuleId, Shape, Symbol};
 
 use super::expand::Task;
-use super::{FEWEST_GOALS_AIMED, Machine};
+use super::{MIN_GOALS_AIMED, Machine};
 use crate::plan::{Extent, Step};
 use crate::{Plan, Random};
 
@@ -30,9 +30,9 @@ impl Machine {
         if !item_extent.is_possible() || max == Some(0) {
             return;
         }
-        if self.manner.habitual
+        if self.style.follows_samples
             && step.is_none()
-            && self.item_by_habit(plan, random, list, until, 0)
+            && self.item_by_samples(plan, random, list, until, 0)
         {
             return;
         }
@@ -56,7 +56,7 @@ impl Machine {
         // To vary between wide and deep trees, each item's share is anything from a few bytes to all of
         // the list's room.
         let room = self.slack(until, extent).max(0) as usize;
-        let sliver = if self.manner.eager {
+        let sliver = if self.style.fills_room {
             0
         } else {
             room.min(SLIVER)
@@ -105,9 +105,9 @@ impl Machine {
     fn wants_item(&self, random: &mut Random, slack: i64, item: Extent) -> bool {
         let spare = slack - i64::from(item.least);
         match () {
-            _ if self.fuel == 0 || spare + i64::from(self.manner.grace) < 0 => false,
+            _ if self.fuel == 0 || spare + i64::from(self.style.overrun) < 0 => false,
             _ if spare < 0 => random.one_in(8),
-            _ if self.manner.desperate || spare > 24 && self.capacity(item) >= spare => {
+            _ if self.style.must_grow || spare > 24 && self.capacity(item) >= spare => {
                 !random.one_in(16)
             }
             _ => random.one_in(2),
@@ -127,7 +127,7 @@ impl Machine {
         let Shape::List { item, min, max, .. } = plan.grammar[list].shape else {
             return;
         };
-        if self.manner.habitual && self.item_by_habit(plan, random, list, until, count) {
+        if self.style.follows_samples && self.item_by_samples(plan, random, list, until, count) {
             return;
         }
         let extent = plan.lengths.of(item);
@@ -175,7 +175,7 @@ impl Machine {
         let Symbol::Rule(rule) = item else {
             return None;
         };
-        if plan.routes.goals_beneath(rule) < FEWEST_GOALS_AIMED
+        if plan.routes.goals_beneath(rule) < MIN_GOALS_AIMED
             || !self.route.is_empty()
             || self.fuel == 0
             || random.one_in(4)

@@ -10,15 +10,15 @@ mod constrain;
 mod enumerate;
 mod expand;
 mod follow;
-mod habit;
+mod learnt;
 mod list;
+mod obligation;
 mod odds;
 mod plain;
-mod promise;
 mod spell;
 mod terminal;
 mod token;
-mod watch;
+mod tracker;
 mod word;
 
 use std::sync::Arc;
@@ -28,7 +28,7 @@ use pleach_engines::{Limits, ParseError, Parser};
 use pleach_grammar::{MAX_INPUT_BYTES, ModeId, Symbol, Tree};
 
 use crate::plan::{Step, UNBOUNDED};
-use crate::steer::Sketch;
+use crate::steer::PartialDerivation;
 use crate::writer::{Mark, Writer};
 use crate::{Plan, Random};
 use constrain::Restoring;
@@ -38,22 +38,22 @@ use expand::Task;
 use odds::Odds;
 use plain::Plain;
 pub use spell::Word;
-use watch::Watch;
-pub(crate) use watch::is_watched;
+use tracker::Tracker;
+pub(crate) use tracker::tracks_obligations;
 
 /// How many bytes a symbol may run past its target. Without this allowance, the last symbols of an
 /// input would all take their shortest form.
-const GRACE: usize = 12;
+const OVERRUN: usize = 12;
 
 /// Routes are drawn only beneath rules with at least this many productions. Chance alone reaches every
 /// production of a smaller rule.
-const FEWEST_GOALS_AIMED: usize = 200;
+const MIN_GOALS_AIMED: usize = 200;
 
 /// The attempts at one input may write about `BYTES_TRIED` bytes in all, in `MIN_TRIES` to `MAX_TRIES`
 /// attempts.
 const BYTES_TRIED: usize = 20_000_000;
-const FEWEST_TRIES: usize = 50;
-const MOST_TRIES: usize = 5_000;
+const MIN_TRIES: usize = 50;
+const MAX_TRIES: usize = 5_000;
 
 /// The parser's steps allowed for checking a candidate: a fixed number, and a number for each byte.
 const PARSE_STEPS: (u64, u64) = (5_000_000, 5_000);
@@ -134,21 +134,21 @@ enum Spacing {
 /// Settings that hold for one whole derivation. Drawing them anew for each input varies the inputs'
 /// shapes.
 #[derive(Clone, Copy, Debug, Default)]
-struct Manner {
+struct Style {
     /// How many bytes past its target a symbol may run.
-    grace: u32,
+    overrun: u32,
     /// How many bytes past its target a symbol may run when stated or learnt weights ask for a longer
     /// production.
     headroom: u32,
     /// Whether to favour strongly the productions that can use all their room.
-    eager: bool,
+    fills_room: bool,
     /// Whether words may grow to fill the room, as structure does.
-    wordy: bool,
+    long_words: bool,
     /// Whether reaching the input's minimum length overrides weights. It is set after several attempts
     /// were too short.
-    desperate: bool,
+    must_grow: bool,
     /// Whether weights learnt from samples decide the lengths of lists and the characters of classes.
-    habitual: bool,
+    follows_samples: bool,
     spacing: Spacing,
 }
 
@@ -167,7 +167,7 @@ struct Machine {
     tasks: Vec<Task>,
     marks: Vec<Mark>,
     route: Vec<Step>,
-    manner: Manner,
+    style: Style,
     odds: Odds,
     plain: Plain,
     /// How many random choices are left. At 0 each rule takes its shortest derivation, so generation
@@ -178,8 +178,8 @@ struct Machine {
     one_line: bool,
     restorer: Option<Box<Restorer>>,
     restoring: Restoring,
-    watch: Watch,
-    sketch: Sketch,
+    tracker: Tracker,
+    partial: PartialDerivation,
     /// About how many spare bytes each free node of the partial derivation gets.
     free_room: u32,
 }
@@ -208,7 +208,7 @@ impl Generator {
     ) -> Result<&[u8], GenerateError> {
         let (least, most) = self.feasible(lengths)?;
         let start = Symbol::Rule(self.plan.grammar.start());
-        let tries = (BYTES_TRIED / (least + 1)).clamp(FEWEST_TRIES, MOST_TRIES);
+        let tries = (BYTES_TRIED / (least + 1)).clamp(MIN_TRIES, MAX_TRIES);
 
         // Half of the targets are spread evenly, and half favour the small.
         let draw = |random: &mut Random| {
@@ -233,21 +233,21 @@ impl Generator {
                 _ => Spacing::Words,
             };
             let headroom = ceiling.saturating_sub(target);
-            self.machine.manner = Manner {
-                grace: headroom.min(GRACE) as u32,
+            self.machine.style = Style {
+                overrun: headroom.min(OVERRUN) as u32,
                 headroom: headroom as u32,
-                eager: too_short > 0 || random.one_in(4),
-                wordy: too_short > 5 || random.one_in(if target > usual { 2 } else { 12 }),
-                desperate: too_short > 2,
-                habitual: false,
+                fills_room: too_short > 0 || random.one_in(4),
+                long_words: too_short > 5 || random.one_in(if target > usual { 2 } else { 12 }),
+                must_grow: too_short > 2,
+                follows_samples: false,
                 spacing,
             };
-            let reach = self.machine.take_up_habits(&self.plan, target);
+            let reach = self.machine.adopt_learnt_weights(&self.plan, target);
             self.machine.writer.clear();
-            self.machine.watch.is_whole = true;
+            self.machine.tracker.is_whole = true;
             // Outside a PEG the tracker can wrongly refuse a look-ahead, so every eighth attempt leaves
             // obligations to the parser.
-            self.machine.watch.is_lax = attempt % 8 == 7;
+            self.machine.tracker.is_lax = attempt % 8 == 7;
             let aimed = self.aims(random, start);
             let finished = self.machine.derive(&self.plan, random, start, reach, aimed)
                 && self.machine.finish(&self.plan, random);
@@ -332,14 +332,14 @@ impl Generator {
         } else {
             Spacing::Words
         };
-        let (grace, eager) = (headroom.min(GRACE) as u32, random.one_in(8));
-        self.machine.manner = Manner {
-            grace,
+        let (overrun, fills_room) = (headroom.min(OVERRUN) as u32, random.one_in(8));
+        self.machine.style = Style {
+            overrun,
             headroom: headroom as u32,
-            eager,
-            wordy: eager && random.one_in(2),
-            desperate: false,
-            habitual: false,
+            fills_room,
+            long_words: fills_room && random.one_in(2),
+            must_grow: false,
+            follows_samples: false,
             spacing,
         };
         let aimed = self.aims(random, symbol);
@@ -353,19 +353,19 @@ impl Generator {
     fn aims(&self, random: &mut Random, symbol: Symbol) -> bool {
         let (plan, routes) = (&self.plan, &self.plan.routes);
         let is_small = matches!(symbol, Symbol::Rule(rule)
-            if plan.plain[rule.index()] && routes.goals_beneath(rule) < FEWEST_GOALS_AIMED);
+            if plan.plain[rule.index()] && routes.goals_beneath(rule) < MIN_GOALS_AIMED);
         random.one_in(if is_small { 8 } else { 2 })
     }
 
     /// Appends a shortest derivation of a symbol. A symbol always gets the same derivation.
     pub(crate) fn grow_shortest(&mut self, symbol: Symbol) -> bool {
-        self.machine.manner = Manner::default();
+        self.machine.style = Style::default();
         self.machine.derive_shortest(&self.plan, symbol)
     }
 
     /// Appends a token that mixes the spelling `old` with a fresh spelling.
     pub(crate) fn blend(&mut self, random: &mut Random, symbol: Symbol, old: &[u8]) -> bool {
-        self.machine.refuel(GRACE);
+        self.machine.refuel(OVERRUN);
         let Symbol::Terminal(terminal) = symbol else {
             return false;
         };
@@ -376,7 +376,7 @@ impl Generator {
 
     /// Appends a skipped token, if the lexer's present mode has any.
     pub(crate) fn grow_trivia(&mut self, random: &mut Random) -> bool {
-        self.machine.refuel(GRACE);
+        self.machine.refuel(OVERRUN);
         self.plan.grammar.has_lexer() && self.machine.trivia(&self.plan, random, 0)
     }
 
@@ -413,7 +413,7 @@ impl Machine {
             tasks: Vec::new(),
             marks: Vec::new(),
             route: Vec::new(),
-            manner: Manner::default(),
+            style: Style::default(),
             odds: Odds::new(plan.grammar.rules().len()),
             plain: Plain::default(),
             fuel: 0,
@@ -421,18 +421,18 @@ impl Machine {
             one_line: false,
             restorer: restorer.map(Box::new),
             restoring: Restoring::default(),
-            watch: Watch::default(),
-            sketch: Sketch::default(),
+            tracker: Tracker::default(),
+            partial: PartialDerivation::default(),
             free_room: 0,
         }
     }
 
     /// Resets the style and the fuel for spelling one token of about `target` bytes.
     fn refuel(&mut self, target: usize) {
-        self.manner = Manner {
-            grace: GRACE as u32,
-            headroom: 4 * GRACE as u32,
-            ..Manner::default()
+        self.style = Style {
+            overrun: OVERRUN as u32,
+            headroom: 4 * OVERRUN as u32,
+            ..Style::default()
         };
         self.fuel = expand::fuel(target);
     }

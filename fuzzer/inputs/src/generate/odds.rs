@@ -12,14 +12,14 @@ const FINE_BELOW: u32 = 64;
 const BANDS: usize = 38;
 
 /// The number of styles with their own tables: each combination of `fills_room` and `long_words`.
-const MANNERS: usize = 4;
+const STYLES: usize = 4;
 
 #[derive(Debug)]
 pub(super) struct Odds {
     /// For each rule, its index in `rows`. Rules that have no table yet share row 0.
     row_of: Vec<u32>,
     /// For each style and band, 1 plus the table's index in `tables`, or 0 if the table is not built.
-    rows: Vec<[u32; MANNERS * BANDS]>,
+    rows: Vec<[u32; STYLES * BANDS]>,
     tables: Vec<Aliases>,
 }
 
@@ -41,8 +41,8 @@ pub(super) fn band(room: u32) -> (usize, u32) {
 
 impl Key {
     #[inline]
-    pub(super) fn new(rule: RuleId, band: usize, manner: usize) -> Self {
-        Self(rule, manner * BANDS + band)
+    pub(super) fn new(rule: RuleId, band: usize, style: usize) -> Self {
+        Self(rule, style * BANDS + band)
     }
 }
 
@@ -50,7 +50,7 @@ impl Odds {
     pub(super) fn new(rules: usize) -> Self {
         Self {
             row_of: vec![0; rules],
-            rows: vec![[0; MANNERS * BANDS]],
+            rows: vec![[0; STYLES * BANDS]],
             tables: Vec::new(),
         }
     }
@@ -65,7 +65,7 @@ impl Odds {
         let row = &mut self.row_of[rule.index()];
         if *row == 0 {
             *row = self.rows.len() as u32;
-            self.rows.push([0; MANNERS * BANDS]);
+            self.rows.push([0; STYLES * BANDS]);
         }
         self.tables.push(Aliases::new(weights));
         self.rows[*row as usize][column] = self.tables.len() as u32;

@@ -2,9 +2,9 @@
 
 use pleach_grammar::Kind;
 
-use super::{GRACE, Generator, Machine, Manner};
+use super::{Generator, Machine, OVERRUN, Style};
 use crate::plan::Sampler;
-use crate::writer::is_word;
+use crate::writer::words_touch;
 use crate::{Plan, Random};
 
 /// How many attempts are made to spell a sequence. One attempt uses the plainest spellings, and the
@@ -49,9 +49,9 @@ impl Generator {
 impl Machine {
     fn word(&mut self, plan: &Plan, random: &mut Random, word: Word, plainly: bool) -> bool {
         if plainly {
-            (self.manner, self.fuel) = (Manner::default(), 0);
+            (self.style, self.fuel) = (Style::default(), 0);
         } else {
-            self.refuel(GRACE);
+            self.refuel(OVERRUN);
         }
         match word.text {
             Some(text) => self.given(plan, word.kind, text),
@@ -82,8 +82,7 @@ impl Machine {
     /// `more` built it, the text is appended with no check of the seam.
     fn given(&mut self, plan: &Plan, kind: Kind, text: &[u8]) {
         let start = self.writer.bytes.len();
-        let ends = self.writer.bytes.last().zip(text.first());
-        let touching = ends.is_some_and(|(&last, &first)| is_word(last) && is_word(first));
+        let touching = words_touch(&self.writer.bytes, text);
         if plan.grammar.has_lexer() {
             for &token in plan.spellings.of_kind(kind) {
                 self.writer.bytes.extend_from_slice(text);

@@ -18,7 +18,7 @@ impl Machine {
         slack: i64,
     ) -> bool {
         if self.fuel == 0
-            || self.manner.desperate
+            || self.style.must_grow
             || !random.one_in(EXTREME_ONCE_IN)
             || self.writer.has_ended()
         {
@@ -29,7 +29,7 @@ impl Machine {
         let number = EXTREME_NUMBERS[mask.trailing_zeros() as usize];
 
         let fits = number.len() as i64 - i64::from(plan.rule(rule).least)
-            <= slack + i64::from(self.manner.headroom);
+            <= slack + i64::from(self.style.headroom);
         if fits {
             self.writer.bytes.extend_from_slice(number.as_bytes());
         }
@@ -55,16 +55,16 @@ impl Machine {
             (Pattern::Literal { bytes, any_case }, _) => self.literal(random, bytes, *any_case),
             (_, Some(sampler)) => {
                 let alphabet = plan.grammar.alphabet();
-                let allowance = if self.manner.habitual {
-                    self.manner.headroom
+                let allowance = if self.style.follows_samples {
+                    self.style.headroom
                 } else {
-                    self.manner.grace
+                    self.style.overrun
                 };
                 let room = i64::from(until) + i64::from(allowance) - self.writer.bytes.len() as i64;
                 let drawn = if self.fuel == 0 {
                     sampler.plainest()
-                } else if self.manner.habitual {
-                    plan.habits.letter(terminal, sampler, random)
+                } else if self.style.follows_samples {
+                    plan.learnt.letter(terminal, sampler, random)
                 } else {
                     sampler.draw(random)
                 };

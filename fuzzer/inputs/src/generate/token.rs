@@ -3,7 +3,7 @@
 use pleach_grammar::{Kind, Pattern, Set, Symbol, TerminalId, TokenId};
 
 use super::{Machine, Spacing};
-use crate::writer::is_word;
+use crate::writer::words_touch;
 use crate::{Plan, Random};
 
 /// How many random spellings of a token are tried before its shortest spelling is used.
@@ -13,7 +13,7 @@ const SPELLINGS: usize = 3;
 const KINDS_TRIED: usize = 6;
 
 /// How many `more` tokens and skipped changes of mode may lead up to one token.
-const MOST_BRIDGES: usize = 24;
+const MAX_BRIDGES: usize = 24;
 
 /// How many bytes a skipped token usually has at most.
 const USUAL_TRIVIA: usize = 12;
@@ -31,8 +31,8 @@ impl Machine {
     ) -> bool {
         let spare = self.slack(until, plan.lengths.of(Symbol::Terminal(terminal)));
         let mark = self.writer.mark();
-        if self.manner.spacing == Spacing::Wild
-            && spare + i64::from(self.manner.grace) > 0
+        if self.style.spacing == Spacing::Wild
+            && spare + i64::from(self.style.overrun) > 0
             && random.one_in(3)
         {
             self.trivia(plan, random, spare);
@@ -63,7 +63,7 @@ impl Machine {
         until: u32,
     ) -> bool {
         let rules = plan.spellings.of_kind(kind);
-        for _ in 0..=MOST_BRIDGES {
+        for _ in 0..=MAX_BRIDGES {
             let mode = self.writer.mode();
             let first = if rules.len() > 1 {
                 random.below(rules.len())
@@ -115,16 +115,13 @@ impl Machine {
                 // A token is spelt with a little room even where the input has none to spare.
                 let own = start as u32
                     + plan.lengths.of(body).least
-                    + random.below(self.manner.grace as usize / 2 + 1) as u32;
+                    + random.below(self.style.overrun as usize / 2 + 1) as u32;
                 self.run(plan, random, body, until.max(own), false);
             }
 
             let bytes = &self.writer.bytes;
-            let touching = start > 0
-                && bytes
-                    .get(start)
-                    .is_some_and(|&first| is_word(first) && is_word(bytes[start - 1]));
-            let wanted = match self.manner.spacing {
+            let touching = words_touch(&bytes[..start], &bytes[start..]);
+            let wanted = match self.style.spacing {
                 Spacing::Tight => false,
                 Spacing::Airy => touching || random.one_in(2),
                 Spacing::Words | Spacing::Wild => touching,
@@ -195,7 +192,7 @@ impl Machine {
             return false;
         }
         let (mark, start) = (self.writer.mark(), self.writer.bytes.len());
-        let room = if self.manner.desperate {
+        let room = if self.style.must_grow {
             spare.max(0) as usize
         } else {
             random.below(USUAL_TRIVIA)
@@ -220,7 +217,7 @@ impl Machine {
         if !plan.grammar.has_lexer() {
             return self.restore(plan, random, None);
         }
-        if self.manner.spacing == Spacing::Wild && !self.writer.has_ended() && random.one_in(3) {
+        if self.style.spacing == Spacing::Wild && !self.writer.has_ended() && random.one_in(3) {
             self.trivia(plan, random, 0);
         }
         self.writer.can_finish() && self.restore(plan, random, None)

@@ -16,7 +16,7 @@ impl Machine {
     /// Whether a symbol of this extent is a word that the present style keeps short.
     #[inline]
     pub(super) fn has_short_words(&self, extent: Extent) -> bool {
-        extent.usual < extent.most && !self.manner.wordy && self.fuel > 0
+        extent.usual < extent.most && !self.style.long_words && self.fuel > 0
     }
 
     /// Draws the offset at which a short word should end.
@@ -25,7 +25,7 @@ impl Machine {
         let most = if random.one_in(16) {
             slack.min(LONG_WORD)
         } else {
-            (self.capacity(extent)).min(slack + i64::from(self.manner.grace))
+            (self.capacity(extent)).min(slack + i64::from(self.style.overrun))
         };
         let spare = random.below(most.max(0) as usize + 1);
         (self.writer.bytes.len() + extent.least as usize + spare) as u32
@@ -35,7 +35,7 @@ impl Machine {
     #[inline]
     pub(super) fn letters_of<'a>(&self, plan: &'a Plan, rule: RuleId) -> Option<&'a Letters> {
         let letters = plan.letters[rule.index()].as_ref()?;
-        let is_usual = !self.manner.desperate && !self.manner.habitual && self.fuel > 0;
+        let is_usual = !self.style.must_grow && !self.style.follows_samples && self.fuel > 0;
         (is_usual && !self.writer.has_ended()).then_some(letters)
     }
 
@@ -76,7 +76,7 @@ impl Machine {
                 return;
             }
 
-            let most = least.max(room + self.manner.grace as usize);
+            let most = least.max(room + self.style.overrun as usize);
             let fits = |letter: &Letter| !matches!(letter, Letter::Text(text) if text.len() > most);
             let drawn = letters.texts[letters.aliases.draw(random)];
             match Some(drawn).filter(fits).unwrap_or(letters.shortest) {

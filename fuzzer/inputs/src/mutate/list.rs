@@ -9,7 +9,7 @@ use crate::edit::Piece;
 
 /// The fewest items that a flood adds, and how many bytes each item may have beyond its least length,
 /// so that the items differ.
-const LEAST_FLOOD: usize = 8;
+const MIN_FLOOD: usize = 8;
 const FLOOD_SPARE: usize = 8;
 
 /// A list node, with the item symbol and the bounds on the count that the grammar gives the list.
@@ -79,10 +79,10 @@ pub(super) fn insert(site: &mut Site) -> Option<Range<usize>> {
 pub(super) fn flood(site: &mut Site) -> Option<Range<usize>> {
     let lengths = &site.plan.lengths;
     let list = List::pick(site, &site.seed.lists, |list| {
-        list.max - list.count >= LEAST_FLOOD && !lengths.of(list.item).is_letter()
+        list.max - list.count >= MIN_FLOOD && !lengths.of(list.item).is_letter()
     })?;
     let target = lengths.of(list.item).least as usize + 1 + site.random.below(FLOOD_SPARE);
-    let halvings = (site.room / (LEAST_FLOOD * target)).checked_ilog2()? as usize;
+    let halvings = (site.room / (MIN_FLOOD * target)).checked_ilog2()? as usize;
     // An eighth of the room is held back for separators and for what restoring constraints adds.
     let room = (site.room - site.room / 8) >> site.random.skewed(halvings);
 

@@ -17,7 +17,7 @@ use crate::{Generator, IndexedTree, Lengths, Plan, Pool, Random, Recipe};
 use site::Site;
 
 /// How many mutants are tried in search of a mutant that is valid, new and short enough.
-const MOST_TRIES: usize = 500;
+const MAX_TRIES: usize = 500;
 
 /// Once in this many mutants, a campaign's mutant breaks a constraint on purpose.
 const BREAK_ONCE_IN: usize = 32;
@@ -220,7 +220,7 @@ impl Mutator {
         let longest = pool.longest().max(parent.map_or(0, |it| it.bytes().len()));
         let max_len = max_len.unwrap_or(Lengths::DEFAULT_MAX.max(2 * longest));
         self.generator.writer().checking = true;
-        let found = (0..MOST_TRIES).any(|_| {
+        let found = (0..MAX_TRIES).any(|_| {
             // Splicing seeds together is the main purpose here, so a splice is five times as likely as
             // any other mutation.
             let mut draw = || {
@@ -230,7 +230,7 @@ impl Mutator {
             };
             let mutations = [draw(), draw(), draw()];
             let count = 1 + random.skewed(2);
-            (parent.or_else(|| pool.flawless_seed(random)))
+            (parent.or_else(|| pool.error_free_seed(random)))
                 .is_some_and(|seed| self.write(random, seed, pool, &mutations[..count], max_len))
                 && self.generator.passes_parser()
         });

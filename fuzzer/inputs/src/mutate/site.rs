@@ -63,8 +63,8 @@ impl Site<'_> {
         let first = draw(self.random)?;
         let second = draw(self.random).unwrap_or(first);
         let label = |node: NodeId| self.seed.tree()[node].label();
-        let is_duller = self.pool.dullness(label(second)) >= self.pool.dullness(label(first));
-        let node = if is_duller { first } else { second };
+        let is_no_better = self.pool.penalty(label(second)) >= self.pool.penalty(label(first));
+        let node = if is_no_better { first } else { second };
         self.recipe.site = Some(label(node));
         Some(node)
     }

@@ -10,17 +10,17 @@ use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Shape, Symbol, Term
 use super::{Extent, Plan};
 
 /// The most unit rules (`a = b`) that one shortcut passes over.
-const LONGEST_CHAIN: usize = 16;
+const MAX_CHAIN_LEN: usize = 16;
 
 /// A text that fits in a register.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Short {
-    bytes: [u8; Self::LONGEST as usize],
+    bytes: [u8; Self::MAX_LEN as usize],
     len: u8,
 }
 
 impl Short {
-    pub(super) const LONGEST: u32 = 8;
+    pub(super) const MAX_LEN: u32 = 8;
 
     /// The text of a terminal, if the terminal has exactly one text and that text fits.
     pub(super) fn of_terminal(grammar: &Grammar, terminal: TerminalId) -> Option<Self> {
@@ -171,7 +171,7 @@ impl Flat {
                 return text.map_or(Shortcut::None, Shortcut::Text);
             }
         };
-        for _ in 0..LONGEST_CHAIN {
+        for _ in 0..MAX_CHAIN_LEN {
             let flat = self.rule(rule);
             let is_renaming = flat.is_simple && flat.productions == 1;
             match is_renaming.then(|| &grammar[flat.first].symbols[..]) {

@@ -13,7 +13,7 @@ pub(crate) const UNBOUNDED: u32 = u32::MAX;
 const USUAL_WORD: u32 = 8;
 
 /// A list or recursion whose items have at most this many bytes is a word, such as a name or a string.
-const LONGEST_LETTER: u32 = 12;
+const MAX_LETTER_LEN: u32 = 12;
 
 /// A range of lengths, in bytes. Skipped tokens are not counted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -43,7 +43,7 @@ impl Extent {
 
     /// Whether a symbol of this extent is short enough to be one letter of a word.
     pub(crate) fn is_letter(self) -> bool {
-        self.most <= LONGEST_LETTER
+        self.most <= MAX_LETTER_LEN
     }
 
     fn then(self, next: Self) -> Self {

@@ -7,11 +7,11 @@ use super::{Plan, Short};
 use crate::random::Aliases;
 
 /// The most texts of one letter, and of all letters together.
-const MOST_TEXTS: usize = 512;
-const MOST_IN_ALL: usize = 1 << 18;
+const MAX_TEXTS: usize = 512;
+const MAX_IN_ALL: usize = 1 << 18;
 
 /// How deep the rules beneath a letter may go.
-const DEEPEST: usize = 6;
+const MAX_DEPTH: usize = 6;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) enum Letter {
@@ -31,12 +31,12 @@ pub(crate) struct Letters {
 /// For each rule that is a list of letters, or a letter followed by the rule itself, the table of those
 /// letters.
 pub(super) fn of_words(plan: &Plan) -> Vec<Option<Letters>> {
-    let mut allowance = MOST_IN_ALL;
+    let mut allowance = MAX_IN_ALL;
     let mut of_word = |rule: RuleId, is_list: bool| {
         let is_free = is_list || !plan.is_noticed(Symbol::Rule(rule));
         let letter = repeated(&plan.grammar, rule).filter(|_| is_free && allowance > 0)?;
-        let spelt = is_short(plan, letter).then(|| spell(plan, letter, DEEPEST))?;
-        allowance = allowance.saturating_sub(spelt.as_ref().map_or(MOST_TEXTS, Vec::len));
+        let spelt = is_short(plan, letter).then(|| spell(plan, letter, MAX_DEPTH))?;
+        allowance = allowance.saturating_sub(spelt.as_ref().map_or(MAX_TEXTS, Vec::len));
         let (texts, weights): (Vec<_>, _) = spelt?.into_iter().unzip();
         let len = |letter: &&Letter| match **letter {
             Letter::Text(text) => text.len() as u32,
@@ -81,7 +81,7 @@ pub(super) fn repeated(grammar: &Grammar, rule: RuleId) -> Option<Symbol> {
 /// which bounds the number of parts in a letter.
 fn is_short(plan: &Plan, symbol: Symbol) -> bool {
     let extent = plan.lengths.of(symbol);
-    extent.least > 0 && extent.most <= Short::LONGEST && !plan.is_noticed(symbol)
+    extent.least > 0 && extent.most <= Short::MAX_LEN && !plan.is_noticed(symbol)
 }
 
 /// All the texts of a symbol with their probabilities, or `None` if the texts are too many or too long.
@@ -106,7 +106,7 @@ fn spell(plan: &Plan, symbol: Symbol, depth: usize) -> Option<Vec<(Letter, f64)>
         let mut texts = vec![(Letter::Text(Short::default()), weight / total)];
         for &part in &plan.grammar[id].symbols {
             let ends = spell(plan, part, depth.checked_sub(1)?)?;
-            (all.len() + texts.len() * ends.len() <= MOST_TEXTS).then_some(())?;
+            (all.len() + texts.len() * ends.len() <= MAX_TEXTS).then_some(())?;
             let pairs = texts
                 .iter()
                 .flat_map(|start| ends.iter().map(move |end| (start, end)));

@@ -17,7 +17,7 @@ use pleach_grammar::constraint::PartId;
 use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
 use crate::GenerateError;
-use crate::steer::Habits;
+use crate::steer::LearntWeights;
 pub(crate) use classes::Sampler;
 pub(crate) use flat::{Flat, FlatRule, Short, Shortcut, Slot};
 pub(crate) use lengths::{Extent, Lengths, UNBOUNDED};
@@ -29,7 +29,7 @@ pub(crate) use spellings::Spellings;
 
 /// The largest default weight. A production's default weight grows with the number of productions that
 /// are reached only through it.
-const MOST_PREFERENCE: f32 = 6.0;
+const MAX_PREFERENCE: f32 = 6.0;
 
 /// What generators and mutators need to know about a grammar. A plan is built once and shared by all
 /// threads.
@@ -60,9 +60,9 @@ pub struct Plan {
     /// Whether only a parser can tell that a derivation's text is in the language.
     pub(crate) needs_parser: bool,
     /// Whether the generator tracks the obligations of ordered choice, look-ahead and the stack.
-    pub(crate) is_watched: bool,
+    pub(crate) tracks_obligations: bool,
     /// What sample inputs say of lists and classes. Their weights for productions are in `weights`.
-    pub(crate) habits: Habits,
+    pub(crate) learnt: LearntWeights,
 }
 
 impl Plan {
@@ -87,9 +87,9 @@ impl Plan {
                 weights[id.index()] = match grammar[id].weight {
                     _ if !lengths.production(id).is_possible() => 0.0,
                     written if weighted[rule.index()] => written.unwrap_or(1.0) as f32,
-                    _ => (routes.richness(id) as f32)
+                    _ => (routes.subtree_size(id) as f32)
                         .sqrt()
-                        .clamp(1.0, MOST_PREFERENCE),
+                        .clamp(1.0, MAX_PREFERENCE),
                 };
             }
         }
@@ -117,9 +117,9 @@ impl Plan {
             numbers: parts::without_parts(&grammar, numbers::derived(&grammar, &weighted)),
             specials: parts::specials(&grammar),
             growth: OnceLock::new(),
-            is_watched: crate::generate::is_watched(&grammar),
+            tracks_obligations: crate::generate::tracks_obligations(&grammar),
             needs_parser: needs_parser(&grammar) || settles_conflicts,
-            habits: Habits::default(),
+            learnt: LearntWeights::default(),
             grammar,
             lengths,
             routes,
@@ -174,7 +174,8 @@ impl Plan {
     /// may skip the symbol.
     fn is_noticed(&self, symbol: Symbol) -> bool {
         let special = self.specials.get(self.grammar.symbol_index(symbol));
-        self.is_watched || special.is_some_and(|it| it.part.is_some() || it.number.is_some())
+        self.tracks_obligations
+            || special.is_some_and(|it| it.part.is_some() || it.number.is_some())
     }
 
     /// The constrained part that a symbol is, if any.
@@ -235,7 +236,7 @@ fn needs_parser(grammar: &Grammar) -> bool {
 }
 
 fn why_nothing(grammar: &Grammar, spellings: &Spellings) -> String {
-    const MOST_NAMED: usize = 10;
+    const MAX_NAMED: usize = 10;
     let unspelt = grammar
         .terminals()
         .filter(|(_, terminal)| match &terminal.pattern {
@@ -244,7 +245,7 @@ fn why_nothing(grammar: &Grammar, spellings: &Spellings) -> String {
         });
     let names: Vec<&str> = unspelt
         .map(|(_, terminal)| terminal.name.as_str())
-        .take(MOST_NAMED)
+        .take(MAX_NAMED)
         .collect();
     if names.is_empty() {
         return "every way to finish the start rule has an alternative of weight 0".to_owned();

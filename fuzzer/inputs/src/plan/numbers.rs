@@ -1,5 +1,6 @@
 //! Finds the rules that derive extreme numbers, which drawing digit by digit would never hit.
 
+use pleach_grammar::analysis::graph::reachable;
 use pleach_grammar::{Grammar, Pattern, RuleId, Set, Shape, Symbol};
 
 /// The edges of integer and floating-point types, and their neighbours.
@@ -56,7 +57,7 @@ pub(crate) const EXTREME_NUMBERS: [&str; 46] = [
 const NUMERALS: &[u8] = b"0123456789abcdefABCDEF+-._xXoO";
 
 /// The most symbols, over all numeric rules, that are matched against the extreme numbers.
-const MOST_SYMBOLS: usize = 1_000;
+const MAX_SYMBOLS: usize = 1_000;
 
 /// For each rule, a bit for each extreme number that the rule derives.
 pub(super) fn derived(grammar: &Grammar, weighted: &[bool]) -> Vec<u64> {
@@ -95,27 +96,26 @@ fn numeric_rules(grammar: &Grammar, weighted: &[bool]) -> Vec<RuleId> {
         })
         .collect();
 
+    // A rule that is not purely numeric makes all the rules that use it mixed too.
     let mut users = vec![Vec::new(); weighted.len()];
-    let mut spoilt: Vec<RuleId> = Vec::new();
+    let mut mixed = Vec::new();
     for (_, production) in grammar.productions() {
         let rule = production.rule;
-        spoilt
-            .extend((weighted[rule.index()] || grammar[rule].shape.is_condition()).then_some(rule));
+        mixed.extend(
+            (weighted[rule.index()] || grammar[rule].shape.is_condition()).then_some(rule.0),
+        );
         for &symbol in &production.symbols {
             match symbol {
-                Symbol::Rule(used) => users[used.index()].push(rule),
+                Symbol::Rule(used) => users[used.index()].push(rule.0),
                 Symbol::Terminal(terminal) => {
-                    spoilt.extend((!is_numeral[terminal.index()]).then_some(rule))
+                    mixed.extend((!is_numeral[terminal.index()]).then_some(rule.0))
                 }
             }
         }
     }
-    let mut numeric = vec![true; weighted.len()];
-    while let Some(rule) = spoilt.pop() {
-        if std::mem::replace(&mut numeric[rule.index()], false) {
-            spoilt.append(&mut users[rule.index()]);
-        }
-    }
+    let is_mixed = reachable(users.len(), mixed, |rule| {
+        users[rule as usize].iter().copied()
+    });
 
     // Keywords made of the letters a to f are not numbers, and would use up [`MAX_SYMBOLS`].
     let has_digit = |symbol: &Symbol| match *symbol {
@@ -127,7 +127,7 @@ fn numeric_rules(grammar: &Grammar, weighted: &[bool]) -> Vec<RuleId> {
     let mut symbols = 0;
     let rules = grammar
         .rules()
-        .filter(|(id, rule)| numeric[id.index()] && rule.shape != Shape::Tail);
+        .filter(|(id, rule)| !is_mixed[id.index()] && rule.shape != Shape::Tail);
     rules
         .filter(|(_, rule)| {
             rule.productions()
@@ -138,7 +138,7 @@ fn numeric_rules(grammar: &Grammar, weighted: &[bool]) -> Vec<RuleId> {
                 .productions()
                 .map(|id| grammar[id].symbols.len() + 1)
                 .sum::<usize>();
-            symbols <= MOST_SYMBOLS
+            symbols <= MAX_SYMBOLS
         })
         .map(|(id, _)| id)
         .collect()

@@ -28,7 +28,7 @@ pub(crate) struct Routes {
     /// The productions, ordered so that all productions beneath a rule are adjacent.
     goals: Vec<ProductionId>,
     beneath: Vec<Range<u32>>,
-    richness: Vec<u32>,
+    subtree_size: Vec<u32>,
 }
 
 impl Routes {
@@ -71,12 +71,12 @@ impl Routes {
             }
         }
 
-        let mut richness = vec![1; grammar.productions().len()];
+        let mut subtree_size = vec![1; grammar.productions().len()];
         let mut sizes = vec![0; parents.len()];
         for &rule in order.iter().rev() {
-            sizes[rule.index()] = usable(rule).map(|id| richness[id.index()]).sum();
+            sizes[rule.index()] = usable(rule).map(|id| subtree_size[id.index()]).sum();
             if let Some((parent, _)) = parents[rule.index()] {
-                richness[parent.index()] += sizes[rule.index()];
+                subtree_size[parent.index()] += sizes[rule.index()];
             }
         }
 
@@ -99,13 +99,13 @@ impl Routes {
             parents,
             goals,
             beneath,
-            richness,
+            subtree_size,
         }
     }
 
     /// The number of productions whose route passes through `production`, counting `production` too.
-    pub(super) fn richness(&self, production: ProductionId) -> u32 {
-        self.richness[production.index()]
+    pub(super) fn subtree_size(&self, production: ProductionId) -> u32 {
+        self.subtree_size[production.index()]
     }
 
     /// The number of productions that can be aimed at from a rule.

@@ -10,13 +10,13 @@ use crate::writer::is_word;
 const SEPARATORS: [u8; 4] = *b";\n, ";
 
 /// Fewer space-separated items than this are more likely a phrase than a list.
-const LEAST_SPACED: usize = 8;
+const MIN_SPACED: usize = 8;
 
 /// How many unclosed brackets may be skipped to find the partner of a closing bracket.
-const MOST_UNCLOSED: usize = 4;
+const MAX_UNCLOSED: usize = 4;
 
 /// How many bytes are searched for the end of a quotation or of a tag.
-const LONGEST_QUOTE: usize = 1024;
+const MAX_QUOTE_LEN: usize = 1024;
 
 /// Text between two delimiters.
 struct Group {
@@ -42,7 +42,7 @@ fn groups(text: &[u8]) -> Vec<Group> {
             [b'['] => open.push((b']', span)),
             [b'{'] => open.push((b'}', span)),
             [first @ (b')' | b']' | b'}')] | [first @ b'<', b'/', ..] => {
-                let mut nearest = open.iter().rev().take(MOST_UNCLOSED + 1);
+                let mut nearest = open.iter().rev().take(MAX_UNCLOSED + 1);
                 if let Some(depth) = nearest.position(|(closer, _)| *closer == first) {
                     let (_, opener) = open[open.len() - 1 - depth].clone();
                     open.truncate(open.len() - 1 - depth);
@@ -74,7 +74,7 @@ fn groups(text: &[u8]) -> Vec<Group> {
 }
 
 fn tag_end(text: &[u8], start: usize) -> Option<usize> {
-    let rest = &text[start + 1..text.len().min(start + LONGEST_QUOTE)];
+    let rest = &text[start + 1..text.len().min(start + MAX_QUOTE_LEN)];
     let end = memchr::memchr2(b'<', b'>', rest).filter(|&end| rest[end] == b'>')?;
     Some(start + end + 2)
 }
@@ -87,7 +87,7 @@ fn quote_end(text: &[u8], start: usize) -> Option<usize> {
         return None;
     }
     let mut at = start + 1;
-    while at < text.len().min(start + LONGEST_QUOTE) && text[at] != b'\n' {
+    while at < text.len().min(start + MAX_QUOTE_LEN) && text[at] != b'\n' {
         if text[at] == quote {
             return Some(at + 1);
         }
@@ -142,7 +142,7 @@ pub(super) fn items(text: &[u8]) -> Cuts {
         let starts = split(separator);
         // Between brackets, commas are a better guide to the items than line breaks are.
         let has_commas = || range.len() < text.len() && split(b',').len() > 1;
-        let least = if separator == b' ' { LEAST_SPACED } else { 2 };
+        let least = if separator == b' ' { MIN_SPACED } else { 2 };
         if level > 0 && (starts.len() < least || (separator == b'\n' && has_commas())) {
             pending.push((range, level + 1, parent));
             continue;
@@ -157,7 +157,7 @@ pub(super) fn items(text: &[u8]) -> Cuts {
         let each = smallest.into_iter().enumerate();
         pending.extend(each.map(|(index, cut)| (start(index)..start(index + 1), level + 1, cut)));
     }
-    cuts.hastily()
+    cuts.skipping_likely_losses()
 }
 
 /// Cuts that replace a group by a group inside it, or that remove a pair of delimiters.

@@ -55,7 +55,7 @@ pub(super) struct Cuts {
     cuts: Vec<Cut>,
     /// For each list, the number of items that the list can still lose.
     spare: Vec<u32>,
-    hasty: bool,
+    skips_likely_losses: bool,
 }
 
 impl Cuts {
@@ -72,15 +72,15 @@ impl Cuts {
     /// Skips each cut that covers most of what remains of a rejected cut, since the predicate would
     /// likely reject the smaller cut too. Finding the bytes that matter then takes a logarithmic number
     /// of runs, whatever the tree's depth.
-    pub(super) fn hastily(self) -> Self {
+    pub(super) fn skipping_likely_losses(self) -> Self {
         Self {
-            hasty: true,
+            skips_likely_losses: true,
             ..self
         }
     }
 
     /// Drops each cut that replaces a range for which `is_spared` holds.
-    pub(super) fn sparing(mut self, is_spared: impl Fn(&Range<usize>) -> bool) -> Self {
+    pub(super) fn excluding(mut self, is_spared: impl Fn(&Range<usize>) -> bool) -> Self {
         for cut in &mut self.cuts {
             let edits = &self.edits[cut.edits.start as usize..cut.edits.end as usize];
             if edits
@@ -236,8 +236,8 @@ impl Cuts {
         let (mut next, mut merged) = (0, Vec::new());
         loop {
             let before = search.best().len();
-            let found = search.first_kept(next..order.len(), |search, place| {
-                let Some(edits) = self.take_up(order[place], kept) else {
+            let found = search.first_kept(next..order.len(), |search, position| {
+                let Some(edits) = self.edits_to_try(order[position], kept) else {
                     return;
                 };
                 search.offer(change(text, edits, &locate), |best| {
@@ -245,9 +245,9 @@ impl Cuts {
                     write(&merged).filter(|candidate| candidate.len() < best.len())
                 });
             });
-            let Some(place) = found else { return };
+            let Some(position) = found else { return };
 
-            let cut = &self.cuts[order[place]];
+            let cut = &self.cuts[order[position]];
             merge(kept, self.edits_of(cut), &mut merged);
             std::mem::swap(kept, &mut merged);
             if let Needs::Items(list, count) = cut.needs {
@@ -258,7 +258,7 @@ impl Cuts {
                 self.cuts[lost].size = self.cuts[lost].size.saturating_sub(saved as u32);
                 around = self.tried_around(&self.cuts[lost]);
             }
-            next = place + 1;
+            next = position + 1;
         }
     }
 
@@ -271,14 +271,15 @@ impl Cuts {
     }
 
     /// The edits of cut number `index`, or `None` if that cut should be skipped.
-    fn take_up(&mut self, index: usize, kept: &[Edit]) -> Option<&[Edit]> {
+    fn edits_to_try(&mut self, index: usize, kept: &[Edit]) -> Option<&[Edit]> {
         let cut = &self.cuts[index];
         let around = self.tried_around(cut);
         let is_most = |lost: u32| {
             let left = self.cuts[lost as usize].size;
             cut.size > left - left / 4 || cut.size == left
         };
-        let is_passed_over = (self.hasty || cut.depth > DEEP) && around.is_some_and(is_most);
+        let is_passed_over =
+            (self.skips_likely_losses || cut.depth > DEEP) && around.is_some_and(is_most);
         let is_possible = || match cut.needs {
             Needs::Nothing => true,
             Needs::Byte(offset) => !is_replaced(kept, offset as usize),

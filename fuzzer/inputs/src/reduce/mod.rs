@@ -36,14 +36,18 @@ pub enum Verdict {
 }
 
 /// Says which candidate of a batch is the first to keep the property.
-pub type Judge<'a> = dyn FnMut(&[Vec<u8>]) -> Verdict + 'a;
+pub type Predicate<'a> = dyn FnMut(&[Vec<u8>]) -> Verdict + 'a;
 
 /// One quick pass over a seed's tree, which stays within the grammar and parses nothing. Returns a
 /// smaller input, or `None` if no candidate was kept.
-pub fn by_tree(mutator: &mut Mutator, seed: &IndexedTree, judge: &mut Judge) -> Option<Vec<u8>> {
-    let mut search = Search::new(seed.bytes().to_vec(), 1, judge);
+pub fn by_tree(
+    mutator: &mut Mutator,
+    seed: &IndexedTree,
+    predicate: &mut Predicate,
+) -> Option<Vec<u8>> {
+    let mut search = Search::new(seed.bytes().to_vec(), 1, predicate);
     let mut kept = Vec::new();
-    let prunings = tree::prunings(&mutator.plan, seed).hastily();
+    let prunings = tree::prunings(&mutator.plan, seed).skipping_likely_losses();
     cut_tree(&mut search, mutator, seed, prunings, &mut kept);
     if !search.has_stopped() {
         let hoists = tree::hoists(&mutator.plan, seed, &kept);
@@ -53,11 +57,11 @@ pub fn by_tree(mutator: &mut Mutator, seed: &IndexedTree, judge: &mut Judge) -> 
 }
 
 /// One quick pass that deletes runs of bytes, for an input that has no tree.
-pub fn by_bytes(input: Vec<u8>, judge: &mut Judge) -> Vec<u8> {
-    const MOST_PIECES: usize = 32;
-    let step = input.len().div_ceil(MOST_PIECES).max(1);
+pub fn by_bytes(input: Vec<u8>, predicate: &mut Predicate) -> Vec<u8> {
+    const MAX_PIECES: usize = 32;
+    let step = input.len().div_ceil(MAX_PIECES).max(1);
     let starts = (0..input.len()).step_by(step).collect();
-    let mut search = Search::new(input, 1, judge);
+    let mut search = Search::new(input, 1, predicate);
     pieces::remove(&mut search, starts, 1, &mut |_, _, _| true);
     search.finish()
 }
@@ -68,7 +72,7 @@ pub fn fully(
     input: Vec<u8>,
     grammar: Option<(&mut Parser, &mut Mutator)>,
     workers: usize,
-    judge: &mut Judge,
+    predicate: &mut Predicate,
 ) -> Vec<u8> {
     // Constraints that hold in the input hold in every candidate, whichever pass has made it.
     let parser = grammar
@@ -76,20 +80,20 @@ pub fn fully(
         .filter(|(parser, _)| parser.grammar().constraints().is_some());
     let mut parser = parser.map(|(parser, _)| Parser::clone(parser));
     parser.take_if(|parser| parser.parse(&input).is_err());
-    let judge = &mut |batch: &[Vec<u8>]| match &mut parser {
-        Some(parser) => judge_valid(parser, batch, judge),
-        None => judge(batch),
+    let predicate = &mut |batch: &[Vec<u8>]| match &mut parser {
+        Some(parser) => ask_about_valid(parser, batch, predicate),
+        None => predicate(batch),
     };
 
     let mut reducer = Reducer {
-        search: Search::new(input, workers, judge),
+        search: Search::new(input, workers, predicate),
         grammar,
         parsed: None,
     };
     // A change that has lost is not proposed again until every other change has been tried.
     loop {
         while reducer.sweep() {}
-        reducer.search.doubt_losses(true);
+        reducer.search.retry_losses(true);
         if !reducer.sweep() {
             return reducer.search.finish();
         }
@@ -97,30 +101,31 @@ pub fn fully(
 }
 
 /// Asks a predicate about only the candidates that a parser accepts.
-fn judge_valid(parser: &mut Parser, batch: &[Vec<u8>], judge: &mut Judge) -> Verdict {
+fn ask_about_valid(parser: &mut Parser, batch: &[Vec<u8>], predicate: &mut Predicate) -> Verdict {
     let valid = batch
         .iter()
         .enumerate()
         .filter(|(_, candidate)| parser.parse(candidate).is_ok());
-    let (places, valid): (Vec<usize>, Vec<Vec<u8>>) =
-        valid.map(|(place, each)| (place, each.clone())).unzip();
+    let (positions, valid): (Vec<usize>, Vec<Vec<u8>>) = valid
+        .map(|(position, each)| (position, each.clone()))
+        .unzip();
     match if valid.is_empty() {
         Verdict::Loses
     } else {
-        judge(&valid)
+        predicate(&valid)
     } {
-        Verdict::Keeps(index) => Verdict::Keeps(places[index]),
+        Verdict::Keeps(index) => Verdict::Keeps(positions[index]),
         other => other,
     }
 }
 
 /// The most bytes of an input whose candidates are all filtered. Parsing a longer input may well cost
 /// more than running the target.
-const MOST_SIFTED: usize = 4096;
+const MAX_FILTERED_LEN: usize = 4096;
 
 /// Tells whether a candidate is as well-formed as the input: valid if the input is valid, and otherwise
 /// with brackets as balanced.
-type Sieve<'a> = dyn FnMut(&[u8]) -> bool + 'a;
+type Filter<'a> = dyn FnMut(&[u8]) -> bool + 'a;
 
 #[derive(Clone, Copy)]
 enum Pass {
@@ -133,7 +138,7 @@ enum Pass {
     /// As [`Pass::Text`], but also tries cuts that leave the text ill-formed.
     Blind(fn(&[u8]) -> Cuts),
     /// Runs a function, which is given a filter for well-formed candidates.
-    Sifted(fn(&mut Search, &mut Sieve)),
+    Filtered(fn(&mut Search, &mut Filter)),
 }
 
 /// The passes, in tiers. A pass of a later tier takes more runs for each byte that it saves.
@@ -145,7 +150,9 @@ const TIERS: [&[Pass]; 4] = [
                 let range = seed.locate(range.clone());
                 names::splits_name(text, &range) || names::is_name(&text[range])
             };
-            tree::prunings(plan, seed).hastily().sparing(is_in_name)
+            tree::prunings(plan, seed)
+                .skipping_likely_losses()
+                .excluding(is_in_name)
         }),
         Pass::Tree(tree::gaps),
         Pass::Tree(|plan, seed| tree::hoists(plan, seed, &[])),
@@ -154,11 +161,11 @@ const TIERS: [&[Pass]; 4] = [
         Pass::Text(brackets::items),
         Pass::Text(brackets::hoists),
         Pass::Text(brackets::spaces),
-        Pass::Sifted(names::change_if_few),
+        Pass::Filtered(names::change_if_few),
     ],
     &[
         Pass::Tree(|plan, seed| {
-            tree::prunings(plan, seed).sparing(|range| {
+            tree::prunings(plan, seed).excluding(|range| {
                 names::splits_name(seed.tree().bytes(), &seed.locate(range.clone()))
             })
         }),
@@ -170,10 +177,10 @@ const TIERS: [&[Pass]; 4] = [
         Pass::Phrases,
         Pass::Blind(brackets::items),
         Pass::Blind(brackets::hoists),
-        Pass::Sifted(pieces::remove_words),
-        Pass::Sifted(names::change),
-        Pass::Sifted(pieces::remove_characters),
-        Pass::Sifted(pieces::remove_bytes),
+        Pass::Filtered(pieces::remove_words),
+        Pass::Filtered(names::change),
+        Pass::Filtered(pieces::remove_characters),
+        Pass::Filtered(pieces::remove_bytes),
     ],
 ];
 
@@ -194,7 +201,7 @@ impl Reducer<'_, '_> {
                     self.run(pass);
                 }
                 if self.search.changes() > before {
-                    self.search.doubt_losses(false);
+                    self.search.retry_losses(false);
                 }
             }
             self.search.changes() > before
@@ -225,7 +232,7 @@ impl Reducer<'_, '_> {
             .is_some_and(|(_, seed)| seed.tree().flaws().is_empty());
         let mut parser = parser.filter(|_| is_valid);
         let balance = brackets::Balance::of(search.best());
-        let sieve = &mut |text: &[u8]| match &mut parser {
+        let is_well_formed = &mut |text: &[u8]| match &mut parser {
             Some(parser) => parser.parse(text).is_ok(),
             None => balance.holds_in(text),
         };
@@ -236,12 +243,16 @@ impl Reducer<'_, '_> {
                 cut_tree(search, mutator, seed, cuts, &mut Vec::new());
             }
             (Pass::Phrases, Some((mutator, seed))) if is_valid => {
-                pieces::remove_phrases(search, tree::token_starts(&mutator.plan, seed), sieve);
+                pieces::remove_phrases(
+                    search,
+                    tree::token_starts(&mutator.plan, seed),
+                    is_well_formed,
+                );
             }
             (Pass::Tree(_) | Pass::Phrases, _) => {}
-            (Pass::Text(find), _) => cut_text(search, find(search.best()), sieve),
+            (Pass::Text(find), _) => cut_text(search, find(search.best()), is_well_formed),
             (Pass::Blind(find), _) => cut_text(search, find(search.best()), &mut |_| true),
-            (Pass::Sifted(run), _) => run(search, sieve),
+            (Pass::Filtered(run), _) => run(search, is_well_formed),
         }
     }
 }
@@ -266,13 +277,14 @@ fn cut_tree(
 }
 
 /// Tries cuts that only delete, on the best input so far.
-fn cut_text(search: &mut Search, cuts: Cuts, sieve: &mut Sieve) {
+fn cut_text(search: &mut Search, cuts: Cuts, is_well_formed: &mut Filter) {
     let text = search.best().to_vec();
     cuts.try_all(search, (&text, |range| range), &mut Vec::new(), |edits| {
         let ranges = edits
             .iter()
             .map(|edit| edit.start as usize..edit.end as usize);
-        Some(replace(&text, ranges, b"")).filter(|it| text.len() > MOST_SIFTED || sieve(it))
+        Some(replace(&text, ranges, b""))
+            .filter(|it| text.len() > MAX_FILTERED_LEN || is_well_formed(it))
     });
 }
 

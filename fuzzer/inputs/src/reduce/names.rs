@@ -6,41 +6,41 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use super::search::{Change, Search};
-use super::{Sieve, replace};
+use super::{Filter, replace};
 use crate::tokens::split_words;
 use crate::writer::is_word;
 
 /// The most changes that a pass proposes. Each change costs a scan of the whole input.
-const MOST_CHANGES: usize = 256;
+const MAX_CHANGES: usize = 256;
 
 /// With more distinct names than this, words are deleted before any name is changed.
 const FEW_NAMES: usize = 64;
 
 /// A name is tried as a copy of each of this many earlier names.
-const MOST_MERGES: usize = 3;
+const MAX_MERGES: usize = 3;
 
 /// A word of up to this many letters is more likely a keyword or a name than data.
-const LONGEST_NAME: usize = 20;
+const MAX_NAME_LEN: usize = 20;
 
 /// A run of whole words, and the text that replaces each occurrence of the run.
 type Rewrite = (Vec<u8>, Vec<u8>);
 
-pub(super) fn change(search: &mut Search, sieve: &mut Sieve) {
-    shorten(search, sieve);
-    delete_repeats(search, sieve);
-    merge(search, sieve);
+pub(super) fn change(search: &mut Search, is_well_formed: &mut Filter) {
+    shorten(search, is_well_formed);
+    delete_repeats(search, is_well_formed);
+    merge(search, is_well_formed);
 }
 
 /// Changes names only if they are few. Each name costs a run, which is wasted if a later cut deletes
 /// the name anyway.
-pub(super) fn change_if_few(search: &mut Search, sieve: &mut Sieve) {
+pub(super) fn change_if_few(search: &mut Search, is_well_formed: &mut Filter) {
     if names(search.best()).len() <= FEW_NAMES {
-        change(search, sieve);
+        change(search, is_well_formed);
     }
 }
 
 /// Gives each name a letter that is not in use, and makes each number a digit.
-fn shorten(search: &mut Search, sieve: &mut Sieve) {
+fn shorten(search: &mut Search, is_well_formed: &mut Filter) {
     let text = search.best();
     let mut all = names(text);
     let mut letters: Vec<u8> = (b'a'..=b'z').chain(b'A'..=b'Z').collect();
@@ -59,16 +59,16 @@ fn shorten(search: &mut Search, sieve: &mut Sieve) {
         };
         Some((name.to_vec(), vec![short]))
     });
-    let rewrites = rewrites.take(MOST_CHANGES).collect();
-    rewrite(search, rewrites, sieve);
+    let rewrites = rewrites.take(MAX_CHANGES).collect();
+    rewrite(search, rewrites, is_well_formed);
 }
 
 /// Renames one single-letter name to another. This saves no bytes, but may leave a declaration unused
 /// and deletable.
-fn merge(search: &mut Search, sieve: &mut Sieve) {
+fn merge(search: &mut Search, is_well_formed: &mut Filter) {
     let mut before = None;
     while before.replace(search.changes()) != Some(search.changes()) {
-        rewrite(search, merges(search.best()), sieve);
+        rewrite(search, merges(search.best()), is_well_formed);
     }
 }
 
@@ -80,7 +80,7 @@ fn merges(text: &[u8]) -> Vec<Rewrite> {
         let earlier = all[..index].iter().rev().filter(|_| count > 1);
         rewrites.extend(
             earlier
-                .take(MOST_MERGES)
+                .take(MAX_MERGES)
                 .map(|(to, _)| (name.to_vec(), to.to_vec())),
         );
     }
@@ -88,7 +88,7 @@ fn merges(text: &[u8]) -> Vec<Rewrite> {
 }
 
 /// Deletes what occurs more than once: two words in a row, one word, or either end of a name.
-fn delete_repeats(search: &mut Search, sieve: &mut Sieve) {
+fn delete_repeats(search: &mut Search, is_well_formed: &mut Filter) {
     let text = search.best();
     let words = words(text);
     let mut rewrites: Vec<Rewrite> = Vec::new();
@@ -99,7 +99,7 @@ fn delete_repeats(search: &mut Search, sieve: &mut Sieve) {
         let repeated = counted(runs).into_iter().filter(|&(_, count)| count > 1);
         rewrites.extend(
             repeated
-                .take(MOST_CHANGES)
+                .take(MAX_CHANGES)
                 .map(|(run, _)| (run.to_vec(), Vec::new())),
         );
     }
@@ -107,28 +107,28 @@ fn delete_repeats(search: &mut Search, sieve: &mut Sieve) {
     let repeated = names(text)
         .into_iter()
         .filter(|&(name, count)| count > 1 && is_name(name));
-    for (name, _) in repeated.take(MOST_CHANGES) {
+    for (name, _) in repeated.take(MAX_CHANGES) {
         let parts = [&name[1..], &name[..name.len() - 1]];
         rewrites.extend(parts.map(|part| (name.to_vec(), part.to_vec())));
     }
-    rewrite(search, rewrites, sieve);
+    rewrite(search, rewrites, is_well_formed);
 }
 
-fn rewrite(search: &mut Search, rewrites: Vec<Rewrite>, sieve: &mut Sieve) {
+fn rewrite(search: &mut Search, rewrites: Vec<Rewrite>, is_well_formed: &mut Filter) {
     let mut next = 0;
-    while let Some(place) = search.first_kept(next..rewrites.len(), |search, place| {
-        let (from, to) = &rewrites[place];
+    while let Some(position) = search.first_kept(next..rewrites.len(), |search, position| {
+        let (from, to) = &rewrites[position];
         let found = occurrences(search.best(), from);
         // A name that an earlier merge removed must not come back.
         let is_current = to.len() < from.len() || !occurrences(search.best(), to).is_empty();
         if !found.is_empty() && is_current {
             let change = Change::new(search.best(), found.clone(), to);
             search.offer(change, |best| {
-                Some(replace(best, found, to)).filter(|text| sieve(text))
+                Some(replace(best, found, to)).filter(|text| is_well_formed(text))
             });
         }
     }) {
-        next = place + 1;
+        next = position + 1;
     }
 }
 
@@ -139,12 +139,12 @@ pub(super) fn splits_name(text: &[u8], range: &Range<usize>) -> bool {
         let before = text[..at]
             .iter()
             .rev()
-            .take(LONGEST_NAME)
+            .take(MAX_NAME_LEN)
             .take_while(in_word)
             .count();
         let after = text[at..]
             .iter()
-            .take(LONGEST_NAME)
+            .take(MAX_NAME_LEN)
             .take_while(in_word)
             .count();
         let word = &text[at - before..at + after];
@@ -154,7 +154,7 @@ pub(super) fn splits_name(text: &[u8], range: &Range<usize>) -> bool {
 
 /// Whether a text is one ASCII word of 2 to [`MAX_NAME_LEN`] bytes.
 pub(super) fn is_name(text: &[u8]) -> bool {
-    (2..=LONGEST_NAME).contains(&text.len())
+    (2..=MAX_NAME_LEN).contains(&text.len())
         && text.is_ascii()
         && text.iter().all(|&byte| is_word(byte))
 }
@@ -186,13 +186,13 @@ fn names(text: &[u8]) -> Vec<(&[u8], usize)> {
 
 /// The distinct texts in the order that they first come, with their counts.
 fn counted<'a>(texts: impl Iterator<Item = &'a [u8]>) -> Vec<(&'a [u8], usize)> {
-    let (mut all, mut places) = (Vec::new(), FxHashMap::default());
+    let (mut all, mut positions) = (Vec::new(), FxHashMap::default());
     for text in texts {
-        let place = *places.entry(text).or_insert_with(|| {
+        let position = *positions.entry(text).or_insert_with(|| {
             all.push((text, 0));
             all.len() - 1
         });
-        all[place].1 += 1;
+        all[position].1 += 1;
     }
     all
 }

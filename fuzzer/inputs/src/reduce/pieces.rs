@@ -9,7 +9,7 @@ use std::ops::Range;
 
 use super::names::splits_name;
 use super::search::{Change, Search};
-use super::{MOST_SIFTED, Sieve, replace};
+use super::{Filter, MAX_FILTERED_LEN, replace};
 use crate::tokens::split_words;
 
 /// With more pieces than this, only runs of one piece are tried at every position.
@@ -25,22 +25,22 @@ type Choice<'a> = dyn FnMut(&[u8], Range<usize>, usize) -> bool + 'a;
 
 /// Deletes runs of tokens that pass the filter. The filter refuses most runs at no cost in executions,
 /// so long runs are tried too.
-pub(super) fn remove_phrases(search: &mut Search, starts: Vec<usize>, sieve: &mut Sieve) {
+pub(super) fn remove_phrases(search: &mut Search, starts: Vec<usize>, is_well_formed: &mut Filter) {
     if is_small(search.best(), &starts) {
         remove(search, starts, SLIDING_TOKENS, &mut |text, range, _| {
-            sieve(&replace(text, once(range), b""))
+            is_well_formed(&replace(text, once(range), b""))
         });
     }
 }
 
-pub(super) fn remove_words(search: &mut Search, sieve: &mut Sieve) {
+pub(super) fn remove_words(search: &mut Search, is_well_formed: &mut Filter) {
     let words = split_words(search.best());
     let starts = words.iter().map(|word| word.start as usize).collect();
-    remove_sifted(search, starts, SLIDING_WORDS, sieve);
+    remove_filtered(search, starts, SLIDING_WORDS, is_well_formed);
 }
 
 /// Deletes multi-byte characters, since deleting single bytes of such a character leaves invalid UTF-8.
-pub(super) fn remove_characters(search: &mut Search, _: &mut Sieve) {
+pub(super) fn remove_characters(search: &mut Search, _: &mut Filter) {
     if let Some(text) = str::from_utf8(search.best())
         .ok()
         .filter(|text| !text.is_ascii())
@@ -52,23 +52,28 @@ pub(super) fn remove_characters(search: &mut Search, _: &mut Sieve) {
     }
 }
 
-pub(super) fn remove_bytes(search: &mut Search, sieve: &mut Sieve) {
+pub(super) fn remove_bytes(search: &mut Search, is_well_formed: &mut Filter) {
     let starts = (0..search.best().len()).collect();
-    remove_sifted(search, starts, SLIDING_BYTES, sieve);
+    remove_filtered(search, starts, SLIDING_BYTES, is_well_formed);
 }
 
 fn is_small(input: &[u8], starts: &[usize]) -> bool {
-    starts.len() <= FEW_PIECES && input.len() <= MOST_SIFTED
+    starts.len() <= FEW_PIECES && input.len() <= MAX_FILTERED_LEN
 }
 
-fn remove_sifted(search: &mut Search, starts: Vec<usize>, sliding: usize, sieve: &mut Sieve) {
+fn remove_filtered(
+    search: &mut Search,
+    starts: Vec<usize>,
+    sliding: usize,
+    is_well_formed: &mut Filter,
+) {
     let is_text = |text: &str| !text.contains(|it: char| it.is_control() && !it.is_whitespace());
-    let is_sifted =
+    let is_filtered =
         is_small(search.best(), &starts) && str::from_utf8(search.best()).is_ok_and(is_text);
     remove(search, starts, sliding, &mut |text, range, pieces| {
         pieces == 1
-            || !is_sifted
-            || (!splits_name(text, &range) && sieve(&replace(text, once(range), b"")))
+            || !is_filtered
+            || (!splits_name(text, &range) && is_well_formed(&replace(text, once(range), b"")))
     });
 }
 
@@ -92,10 +97,10 @@ pub(super) fn remove(
             let end = search.best().len();
             let span =
                 |first: usize| starts[first]..starts.get(first + len).copied().unwrap_or(end);
-            let places = next..(starts.len() + stride)
+            let positions = next..(starts.len() + stride)
                 .saturating_sub(len)
                 .min(starts.len());
-            let found = search.first_kept(places.step_by(stride), |search, first| {
+            let found = search.first_kept(positions.step_by(stride), |search, first| {
                 let change = Change::new(search.best(), once(span(first)), b"");
                 search.offer(change, |best| {
                     is_worth_trying(best, span(first), len)

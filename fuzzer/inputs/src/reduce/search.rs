@@ -6,7 +6,7 @@ use std::ops::Range;
 
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet, FxHasher};
 
-use super::{Judge, Verdict};
+use super::{Predicate, Verdict};
 
 /// The candidates in a batch: just after a candidate was kept, and at most. With many workers both
 /// numbers are raised.
@@ -46,13 +46,13 @@ impl Change {
 
 /// A candidate in the batch. Until the predicate answers, the candidate is recorded as lost.
 struct Offer {
-    place: usize,
+    position: usize,
     change: Change,
     digest: u64,
 }
 
 pub(super) struct Search<'a, 'b> {
-    judge: &'a mut Judge<'b>,
+    predicate: &'a mut Predicate<'b>,
     workers: usize,
     best: Vec<u8>,
     changes: usize,
@@ -61,25 +61,25 @@ pub(super) struct Search<'a, 'b> {
     seen: FxHashSet<u64>,
     losses: FxHashMap<Change, usize>,
     /// How many times a change may lose before it is no longer proposed.
-    patience: usize,
+    max_losses: usize,
     /// The position, in the pass's own numbering, for which candidates are being proposed.
-    place: usize,
+    position: usize,
     offers: Vec<Offer>,
     batch: Vec<Vec<u8>>,
 }
 
 impl<'a, 'b> Search<'a, 'b> {
-    pub(super) fn new(input: Vec<u8>, workers: usize, judge: &'a mut Judge<'b>) -> Self {
+    pub(super) fn new(input: Vec<u8>, workers: usize, predicate: &'a mut Predicate<'b>) -> Self {
         Self {
-            judge,
+            predicate,
             workers,
             best: input,
             changes: 0,
             stopped: false,
             seen: FxHashSet::default(),
             losses: FxHashMap::default(),
-            patience: 1,
-            place: 0,
+            max_losses: 1,
+            position: 0,
             offers: Vec::new(),
             batch: Vec::new(),
         }
@@ -104,11 +104,11 @@ impl<'a, 'b> Search<'a, 'b> {
 
     /// Sets whether changes that have lost are proposed again, now that the text elsewhere is
     /// different.
-    pub(super) fn doubt_losses(&mut self, doubt: bool) {
-        self.patience = 1;
-        if doubt {
+    pub(super) fn retry_losses(&mut self, should_retry: bool) {
+        self.max_losses = 1;
+        if should_retry {
             self.losses.clear();
-            self.patience = (BYTES_FOR_A_CHANGE / self.best.len().max(1)).max(2);
+            self.max_losses = (BYTES_FOR_A_CHANGE / self.best.len().max(1)).max(2);
         }
     }
 
@@ -117,7 +117,7 @@ impl<'a, 'b> Search<'a, 'b> {
     /// returned. Because of batching, `propose` may be called for later positions too.
     pub(super) fn first_kept(
         &mut self,
-        mut places: impl Iterator<Item = usize>,
+        mut positions: impl Iterator<Item = usize>,
         mut propose: impl FnMut(&mut Self, usize),
     ) -> Option<usize> {
         let mut size = BATCH.0.max(self.workers);
@@ -126,15 +126,17 @@ impl<'a, 'b> Search<'a, 'b> {
             self.batch.clear();
             let by_bytes = BATCH_BYTES / self.best.len().max(1);
             while self.batch.len() < size.min(by_bytes.max(self.workers)) {
-                let Some(place) = places.next() else { break };
-                self.place = place;
-                propose(self, place);
+                let Some(position) = positions.next() else {
+                    break;
+                };
+                self.position = position;
+                propose(self, position);
             }
             if self.batch.is_empty() {
                 break;
             }
 
-            match (self.judge)(&self.batch) {
+            match (self.predicate)(&self.batch) {
                 Verdict::Keeps(index) => return Some(self.keep(index)),
                 Verdict::Loses => size = (2 * size).min(BATCH.1.max(4 * self.workers)),
                 Verdict::Stop => self.stopped = true,
@@ -149,7 +151,7 @@ impl<'a, 'b> Search<'a, 'b> {
         if self
             .losses
             .get(&change)
-            .is_some_and(|&n| n >= self.patience)
+            .is_some_and(|&n| n >= self.max_losses)
         {
             return;
         }
@@ -161,7 +163,7 @@ impl<'a, 'b> Search<'a, 'b> {
             *self.losses.entry(change).or_default() += 1;
             self.batch.push(candidate);
             self.offers.push(Offer {
-                place: self.place,
+                position: self.position,
                 change,
                 digest,
             });
@@ -177,6 +179,6 @@ impl<'a, 'b> Search<'a, 'b> {
         }
         self.best = self.batch.swap_remove(index);
         self.changes += 1;
-        self.offers[index].place
+        self.offers[index].position
     }
 }

@@ -14,16 +14,16 @@ use crate::{IndexedTree, Plan};
 
 /// A node of up to `MAX_REPLACED_LEN` bytes may be replaced by other productions, of which
 /// `MAX_ALTERNATIVES` are tried.
-const LONGEST_REPLACED: usize = 24;
-const MOST_ALTERNATIVES: usize = 3;
+const MAX_REPLACED_LEN: usize = 24;
+const MAX_ALTERNATIVES: usize = 3;
 
 /// The fewest leading symbols that two productions must share for a node of one to take the other's
 /// ending.
-const LEAST_SHARED: usize = 2;
+const MIN_SHARED: usize = 2;
 
 /// The most nodes in a tree in which a word is moved, and the most moves that are tried.
-const MOST_NODES: usize = 2048;
-const MOST_MOVES: usize = 8;
+const MAX_NODES: usize = 2048;
+const MAX_MOVES: usize = 8;
 
 /// Edits that replace a range by the shortest string of each of `symbols`.
 fn shortest(range: Range<usize>, symbols: &[Symbol]) -> impl Iterator<Item = Edit> {
@@ -42,7 +42,7 @@ pub(super) fn alternatives(plan: &Plan, seed: &IndexedTree) -> Cuts {
         let Label::Production(used) = tree[node].label() else {
             continue;
         };
-        if span.len() > LONGEST_REPLACED || split_words(tree.text(node)).len() > 3 {
+        if span.len() > MAX_REPLACED_LEN || split_words(tree.text(node)).len() > 3 {
             continue;
         }
 
@@ -51,7 +51,7 @@ pub(super) fn alternatives(plan: &Plan, seed: &IndexedTree) -> Cuts {
             .filter(|other| (1..span.len()).contains(&least(other)))
             .collect();
         shorter.sort_by_key(least);
-        for production in shorter.into_iter().take(MOST_ALTERNATIVES) {
+        for production in shorter.into_iter().take(MAX_ALTERNATIVES) {
             cuts.add(
                 None,
                 shortest(seed.interior(plan, node), &grammar[production].symbols),
@@ -71,7 +71,7 @@ pub(super) fn endings(plan: &Plan, seed: &IndexedTree) -> Cuts {
             continue;
         };
         let own = &grammar[used].symbols;
-        if own.len() <= LEAST_SHARED {
+        if own.len() <= MIN_SHARED {
             continue;
         }
         for other in grammar[grammar[used].rule].productions() {
@@ -83,7 +83,7 @@ pub(super) fn endings(plan: &Plan, seed: &IndexedTree) -> Cuts {
             let Some(next) = tree
                 .children(node)
                 .nth(shared)
-                .filter(|_| shared >= LEAST_SHARED)
+                .filter(|_| shared >= MIN_SHARED)
             else {
                 continue;
             };
@@ -114,7 +114,7 @@ fn are_alike(grammar: &Grammar, one: Symbol, other: Symbol) -> bool {
 pub(super) fn moves(plan: &Plan, seed: &IndexedTree) -> Cuts {
     let (grammar, tree) = (&plan.grammar, seed.tree());
     let mut cuts = Cuts::default();
-    if tree.nodes().len() > MOST_NODES {
+    if tree.nodes().len() > MAX_NODES {
         return cuts;
     }
 
@@ -144,7 +144,7 @@ pub(super) fn moves(plan: &Plan, seed: &IndexedTree) -> Cuts {
             let found = [holder.clone(), word.clone(), place.clone()];
             if is_apart
                 && (1..=least).contains(&seed.locate(place.clone()).len())
-                && moves.len() < MOST_MOVES
+                && moves.len() < MAX_MOVES
                 && !moves.contains(&found)
             {
                 moves.push(found);

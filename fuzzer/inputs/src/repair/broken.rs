@@ -11,8 +11,8 @@ use pleach_engines::Text;
 use pleach_grammar::{Cursor, Kind, Lexer, LexerState, Modes, Token};
 use rustc_hash::{FxHashMap, FxHashSet};
 
+use super::edit_writer::span;
 use super::patch::{Draft, Fix};
-use super::scribe::span;
 use super::{Clock, Repairer, push_token};
 use crate::Plan;
 use crate::writer::is_word;
@@ -26,20 +26,20 @@ const CONTEXT: usize = 8;
 
 /// How many bytes after a fault are checked for further faults, and how many more bytes are lexed so
 /// that the last token can end.
-const JUDGED: usize = 200;
+const CHECKED_LEN: usize = 200;
 const MARGIN: usize = 2048;
 
 /// Faults are counted only up to this number.
-const MOST_FAULTS: usize = 4;
+const MAX_FAULTS: usize = 4;
 
 /// The most offsets at which a delimiter is tried, at each end of the suspect tokens, and the most
 /// delimiters.
-const MOST_PLACES: usize = 40;
+const MAX_PLACES: usize = 40;
 
-const MOST_DELIMITERS: usize = 12;
+const MAX_DELIMITERS: usize = 12;
 
 /// The most states of the lexer that are visited to finish a token.
-const MOST_STATES: usize = 200;
+const MAX_STATES: usize = 200;
 
 /// The corrector's steps allowed for counting the faults in one stretch of text.
 const STEPS: u64 = 2_000_000;
@@ -63,7 +63,7 @@ pub(super) fn delimiters(plan: &Plan) -> Vec<Box<[u8]>> {
             }
         }
     }
-    found.truncate(MOST_DELIMITERS);
+    found.truncate(MAX_DELIMITERS);
     found
 }
 
@@ -150,9 +150,9 @@ impl Repairer {
         let (start, modes) = befores[fault.saturating_sub(CONTEXT)].clone();
         let first = span(chunk.tokens[fault.saturating_sub(SUSPECTS)]).start;
         Site {
-            context: start..chunk.bytes.len().min(end + JUDGED + MARGIN),
+            context: start..chunk.bytes.len().min(end + CHECKED_LEN + MARGIN),
             modes,
-            horizon: end + JUDGED,
+            horizon: end + CHECKED_LEN,
             suspects: first.max(settled).min(end)..end,
             unfinished: is_begun.then_some(token.start..end),
             modes_at_fault,
@@ -216,8 +216,8 @@ impl Repairer {
                     .is_some_and(|pair| pair.iter().all(|&byte| is_word(byte)))
         };
         let mut places: Vec<usize> = (start..=end).filter(|&at| !is_inside_word(at)).collect();
-        if places.len() > 2 * MOST_PLACES {
-            places.drain(MOST_PLACES..places.len() - MOST_PLACES);
+        if places.len() > 2 * MAX_PLACES {
+            places.drain(MAX_PLACES..places.len() - MAX_PLACES);
         }
         for &at in places.iter().rev() {
             for delimiter in &self.delimiters {
@@ -271,7 +271,7 @@ impl Repairer {
             };
             let edges = [start == 0, is_last];
             self.corrector
-                .faults(text, edges, MOST_FAULTS, clock.limits(STEPS))
+                .faults(text, edges, MAX_FAULTS, clock.limits(STEPS))
                 .len()
         })
     }
@@ -300,7 +300,7 @@ impl Repairer {
         characters.sort_unstable();
 
         let (mut queue, mut seen) = (VecDeque::from([(state, Vec::new())]), FxHashSet::default());
-        while let Some((state, ending)) = queue.pop_front().filter(|_| seen.len() < MOST_STATES) {
+        while let Some((state, ending)) = queue.pop_front().filter(|_| seen.len() < MAX_STATES) {
             for &(_, character) in &characters {
                 let mut longer = ending.clone();
                 alphabet.encode(character, &mut longer);

@@ -8,7 +8,7 @@ use super::{Clock, Effort, RepairError, Repairer, bytes_of_trials};
 use crate::{Generator, Lengths, Random};
 
 /// How often an input is corrected again, when an edit has changed how the text after it lexes.
-const MOST_ROUNDS: usize = 200;
+const MAX_ROUNDS: usize = 200;
 
 /// This many fixes within this many bytes more likely have a single cause than a cause each.
 const CROWD: (usize, usize) = (8, 1000);
@@ -58,7 +58,7 @@ impl Repairer {
         clock: &Clock,
     ) -> Result<(Draft, bool), RepairError> {
         let (input, mut draft) = (text.bytes, mended.clone());
-        for _ in 0..MOST_ROUNDS {
+        for _ in 0..MAX_ROUNDS {
             let relexed = (!draft.fixes.is_empty()).then(|| self.tokens(&draft.bytes));
             let text = Text {
                 bytes: &draft.bytes,

@@ -7,9 +7,9 @@
 
 mod broken;
 mod constraints;
+mod edit_writer;
 mod first;
 mod patch;
-mod scribe;
 mod trials;
 
 use std::sync::Arc;
@@ -20,9 +20,9 @@ use pleach_grammar::constraint::Constraints;
 use pleach_grammar::{Grammar, Kind, Lexer, Shape, Token};
 
 use crate::{Generator, Mutator, Plan};
+use edit_writer::Texts;
 use patch::Draft;
 pub use patch::{Action, Fix};
-use scribe::Texts;
 use trials::Exhausted;
 
 /// An input with at most this many tokens gets [`SMALL_PROOF_STEPS`] to prove its repair minimal.
@@ -223,7 +223,7 @@ impl Repairer {
     }
 
     fn write(&mut self, text: Text, edits: &[Edit]) -> Draft {
-        scribe::write((&self.plan, &self.texts), &mut self.lexer, text, edits)
+        edit_writer::write((&self.plan, &self.texts), &mut self.lexer, text, edits)
     }
 
     /// Looks for a cheaper repair, and for a proof that there is none.

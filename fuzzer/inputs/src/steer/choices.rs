@@ -5,7 +5,7 @@
 
 use pleach_grammar::{Pattern, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
-use super::sketch::{PartId, Sketch};
+use super::partial::{PartialDerivation, PartialNodeId};
 use crate::{GenerateError, Generator, Lengths, Plan, Random};
 
 /// A byte of at least `OPTION_FROM` includes an option, and a byte of at least `ITEM_FROM` adds an item
@@ -27,12 +27,12 @@ impl Generator {
         lengths: Lengths,
     ) -> Result<(&[u8], usize), GenerateError> {
         let plan = self.plan().clone();
-        let used = Reader::new(&plan, bytes, lengths).sketch(self.sketch());
+        let used = Reader::new(&plan, bytes, lengths).partial(self.partial());
         let mut obeyed = used;
         loop {
             let random = &mut Random::new(0, 0);
             let is_written = self.follow(random, lengths, 0) || {
-                self.sketch().forget_texts();
+                self.partial().forget_texts();
                 self.follow(random, lengths, 0)
             };
             if is_written {
@@ -42,7 +42,7 @@ impl Generator {
                 break;
             }
             obeyed = obeyed * 2 / 3;
-            Reader::new(&plan, &bytes[..obeyed], lengths).sketch(self.sketch());
+            Reader::new(&plan, &bytes[..obeyed], lengths).partial(self.partial());
         }
 
         let seed = (bytes[..used].iter()).fold(0, |seed, &it| Random::new(seed, it.into()).bits());
@@ -69,21 +69,21 @@ impl<'a> Reader<'a> {
     }
 
     /// Reads the bytes into a partial derivation, and returns how many bytes were read.
-    fn sketch(mut self, sketch: &mut Sketch) -> usize {
+    fn partial(mut self, partial: &mut PartialDerivation) -> usize {
         let plan = self.plan;
-        sketch.reset(plan, Symbol::Rule(plan.grammar.start()));
-        let mut pending = vec![Sketch::ROOT];
-        while let Some(part) = pending.pop().filter(|_| self.used < self.bytes.len()) {
-            match sketch[part].symbol {
-                Symbol::Terminal(terminal) => self.leaf(sketch, part, terminal),
+        partial.reset(plan, Symbol::Rule(plan.grammar.start()));
+        let mut pending = vec![PartialDerivation::ROOT];
+        while let Some(node) = pending.pop().filter(|_| self.used < self.bytes.len()) {
+            match partial[node].symbol {
+                Symbol::Terminal(terminal) => self.leaf(partial, node, terminal),
                 Symbol::Rule(rule) => match plan.grammar[rule].shape {
-                    Shape::List { .. } if self.has_more(rule, sketch.item_count(part)) => {
-                        pending.extend([part, sketch.add_item(plan, part)]);
+                    Shape::List { .. } if self.has_more(rule, partial.item_count(node)) => {
+                        pending.extend([node, partial.add_item(plan, node)]);
                     }
-                    Shape::List { .. } => sketch.close(part),
+                    Shape::List { .. } => partial.close(node),
                     Shape::Choice { .. } | Shape::Except { .. } | Shape::Push => {
                         if let Some(production) = self.production(rule) {
-                            pending.extend(sketch.take(plan, part, production).rev());
+                            pending.extend(partial.take(plan, node, production).rev());
                         }
                     }
                     _ => {}
@@ -93,8 +93,8 @@ impl<'a> Reader<'a> {
         self.used
     }
 
-    fn leaf(&mut self, sketch: &mut Sketch, part: PartId, terminal: TerminalId) {
-        let (plan, from) = (self.plan, sketch.texts.len());
+    fn leaf(&mut self, partial: &mut PartialDerivation, node: PartialNodeId, terminal: TerminalId) {
+        let (plan, from) = (self.plan, partial.texts.len());
         let mut body = Symbol::Terminal(terminal);
         if let Pattern::Token(kinds) = &plan.grammar[terminal].pattern {
             // A token may need a byte for a separator.
@@ -102,8 +102,8 @@ impl<'a> Reader<'a> {
             let rules: Vec<_> = plan.spellings.rules_of(kinds).collect();
             body = plan.grammar[rules[self.below(rules.len())]].body;
         }
-        if plan.varies(terminal) && self.spell(body, &mut sketch.texts).is_some() {
-            sketch.spell(part, from);
+        if plan.varies(terminal) && self.spell(body, &mut partial.texts).is_some() {
+            partial.spell(node, from);
         }
     }
 

@@ -16,23 +16,23 @@ use super::ways::{Spanning, Ways};
 use crate::{GenerateError, Generator, Lengths, Random};
 
 /// The most rounds, and how many rounds in a row may cover no new path.
-const MOST_ROUNDS: usize = 64;
-const MOST_BARREN_ROUNDS: usize = 8;
+const MAX_ROUNDS: usize = 64;
+const MAX_BARREN_ROUNDS: usize = 8;
 
 /// Once `MAX_BARREN_TRIES` paths have been tried with no new path covered, `MIN_BARREN_ROUNDS` such
 /// rounds end the search.
-const MOST_BARREN_TRIES: usize = 20_000;
-const FEWEST_BARREN_ROUNDS: usize = 2;
+const MAX_BARREN_TRIES: usize = 20_000;
+const MIN_BARREN_ROUNDS: usize = 2;
 
 /// The search goes on until at least this many paths were tried in vain, since so few tries cost next
 /// to nothing.
-const FEWEST_BARREN_TRIES: usize = 400;
+const MIN_BARREN_TRIES: usize = 400;
 
 /// A partial derivation is full when this many groups of paths in a row do not fit in it.
-const MOST_REFUSALS: usize = 32;
+const MAX_REFUSALS: usize = 32;
 
 /// The most spare bytes for each free node, in later rounds.
-const MOST_ROOM: usize = 16;
+const MAX_ROOM: usize = 16;
 
 /// Why no input has a path.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -162,7 +162,7 @@ struct Search<'a> {
 impl Search<'_> {
     fn run(&mut self, mut wanted: Vec<PathId>) {
         let (mut barren_rounds, mut barren_tries) = (0, 0);
-        for round in 0..MOST_ROUNDS {
+        for round in 0..MAX_ROUNDS {
             let before = wanted.len();
             wanted.retain(|&path| !self.shown[path as usize]);
             (barren_rounds, barren_tries) = match wanted.len() {
@@ -170,9 +170,9 @@ impl Search<'_> {
                 left => (barren_rounds + 1, barren_tries + left),
             };
             let is_hopeless = match barren_tries {
-                ..FEWEST_BARREN_TRIES => false,
-                FEWEST_BARREN_TRIES..MOST_BARREN_TRIES => barren_rounds >= MOST_BARREN_ROUNDS,
-                _ => barren_rounds >= FEWEST_BARREN_ROUNDS,
+                ..MIN_BARREN_TRIES => false,
+                MIN_BARREN_TRIES..MAX_BARREN_TRIES => barren_rounds >= MAX_BARREN_ROUNDS,
+                _ => barren_rounds >= MIN_BARREN_ROUNDS,
             };
             if wanted.is_empty() || is_hopeless {
                 return;
@@ -180,7 +180,7 @@ impl Search<'_> {
             if round > 0 {
                 self.varied = Some(self.ways.spanning(self.paths, Some(self.random)));
             }
-            self.round(&wanted, (2 * round).min(MOST_ROOM));
+            self.round(&wanted, (2 * round).min(MAX_ROOM));
         }
     }
 
@@ -195,7 +195,7 @@ impl Search<'_> {
         // paths are packed.
         let mut most = usize::MAX;
         while !groups.is_empty() {
-            let goals = self.draw_sketch(&mut groups, most, room);
+            let goals = self.fill_partial(&mut groups, most, room);
             if goals.is_empty() {
                 continue;
             }
@@ -210,13 +210,13 @@ impl Search<'_> {
 
     /// Moves up to `most` paths out of the groups and into a new partial derivation, and returns those
     /// paths.
-    fn draw_sketch(
+    fn fill_partial(
         &mut self,
         groups: &mut VecDeque<Vec<PathId>>,
         most: usize,
         room: usize,
     ) -> Vec<PathId> {
-        (self.pack).reset(self.paths, self.generator.sketch(), Paths::ROOT);
+        (self.pack).reset(self.paths, self.generator.partial(), Paths::ROOT);
         // Part of the length is held back for separators and free nodes.
         let needs_gaps = self.paths.plan.grammar.has_lexer();
         let budget = self.lengths.max / 8 * if needs_gaps { 6 } else { 7 } / (1 + room / 4);
@@ -229,7 +229,7 @@ impl Search<'_> {
             refusals += 1;
             while let Some(&path) = group.last().filter(|_| goals.len() < most) {
                 if !self.shown[path as usize] {
-                    if !self.place(path, goals.is_empty(), budget) {
+                    if !self.add_path(path, goals.is_empty(), budget) {
                         break;
                     }
                     goals.push(path);
@@ -242,7 +242,7 @@ impl Search<'_> {
                 _ if goals.len() == most => groups.push_front(group),
                 _ => groups.push_back(group),
             }
-            if goals.len() == most || refusals == MOST_REFUSALS {
+            if goals.len() == most || refusals == MAX_REFUSALS {
                 break;
             }
         }
@@ -251,14 +251,14 @@ impl Search<'_> {
 
     /// Adds a way to `path` to the partial derivation, if some way fits in `budget` bytes. The first
     /// path is always added.
-    fn place(&mut self, path: PathId, is_first: bool, budget: usize) -> bool {
+    fn add_path(&mut self, path: PathId, is_first: bool, budget: usize) -> bool {
         if self.pack.paths.contains(&path) {
             return true;
         }
-        let (paths, pack, sketch) = (self.paths, &self.pack, self.generator.sketch());
+        let (paths, pack, partial) = (self.paths, &self.pack, self.generator.partial());
         let can_begin = |edge| pack.can_begin(paths, edge);
         let from_root = |ways: &Spanning| ways.way(paths, ways.edge(path)?, can_begin);
-        let fits = |way: &Vec<EdgeId>| sketch.least() + self.ways.extra(way) <= budget;
+        let fits = |way: &Vec<EdgeId>| partial.least() + self.ways.extra(way) <= budget;
 
         let way = if is_first {
             let varied = self.varied.as_ref().and_then(from_root);
@@ -269,7 +269,7 @@ impl Search<'_> {
             let near = (ways.edge(path)).and_then(|it| self.ways.near(paths, it, vary, can_begin));
             near.or_else(|| from_root(ways)).filter(fits)
         };
-        way.map(|way| self.pack.add(paths, sketch, &way)).is_some()
+        way.map(|way| self.pack.add(paths, partial, &way)).is_some()
     }
 
     /// Completes the partial derivation, and keeps the input if it adds a path. Returns false if no

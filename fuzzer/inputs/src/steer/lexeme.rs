@@ -5,13 +5,13 @@
 
 use pleach_grammar::{Grammar, Pattern, RuleId, Shape, Symbol, TerminalId};
 
-use super::tally::Decision;
+use super::sample_counts::Decision;
 
 /// The steps allowed for a token: a fixed number, and some for each byte.
 const STEPS: (usize, usize) = (2_000, 200);
 
 /// A token of more bytes than this is not matched.
-const LONGEST: usize = 1 << 16;
+const MAX_LEN: usize = 1 << 16;
 
 #[derive(Clone, Copy)]
 enum Goal {
@@ -54,7 +54,7 @@ impl Matcher {
         self.links.clear();
         self.attempts.clear();
         self.decisions.clear();
-        if text.len() > LONGEST {
+        if text.len() > MAX_LEN {
             return false;
         }
         let link = self.link(Goal::Symbol(body), None);

@@ -3,20 +3,20 @@
 
 mod choices;
 mod cover;
-mod habits;
+mod learnt;
 mod lexeme;
+mod occurrences;
 mod pack;
+mod partial;
 mod paths;
-mod places;
-mod sketch;
-mod tally;
+mod sample_counts;
 mod untried;
 mod ways;
 
 pub use cover::{Cover, Covering, Missed, cover};
-pub(crate) use habits::Habits;
-pub use habits::Leaning;
-pub use paths::{MOST_PATHS, MOST_SYMBOLS, PathId, Paths, TooManyPaths};
-pub(crate) use sketch::{Form, PartId, Sketch};
-pub use tally::Tally;
+pub use learnt::Bias;
+pub(crate) use learnt::LearntWeights;
+pub(crate) use partial::{Form, PartialDerivation, PartialNodeId};
+pub use paths::{MAX_PATHS, MAX_SYMBOLS, PathId, Paths, TooManyPaths};
+pub use sample_counts::SampleCounts;
 pub use untried::Untried;

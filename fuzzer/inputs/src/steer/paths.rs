@@ -16,21 +16,21 @@ use pleach_grammar::text::printable;
 use pleach_grammar::{Label, NodeId, RuleId, Span, Symbol, Tree};
 use rustc_hash::FxHashMap;
 
-use super::places::{Move, Places};
+use super::occurrences::{Move, Occurrences};
 use crate::Plan;
 
 /// The most symbols in a path.
-pub const MOST_SYMBOLS: usize = 16;
+pub const MAX_SYMBOLS: usize = 16;
 
 /// The most paths that are worth covering.
-pub const MOST_PATHS: usize = 2_000_000;
+pub const MAX_PATHS: usize = 2_000_000;
 
 /// Moves into groups and between precedence levels are edges but not paths. The limit on edges is this
 /// many times the limit on paths.
 const EDGES_PER_PATH: usize = 8;
 
 /// How many bytes of a list's source text are quoted to name the list.
-const LONGEST_EXCERPT: usize = 40;
+const MAX_EXCERPT_LEN: usize = 40;
 
 /// The grammar has more paths than were allowed.
 #[derive(Clone, Copy, Debug, thiserror::Error)]
@@ -65,7 +65,7 @@ struct State {
 #[derive(Debug)]
 pub struct Paths {
     pub(super) plan: Arc<Plan>,
-    pub(super) places: Places,
+    pub(super) occurrences: Occurrences,
     states: Vec<State>,
     pub(super) edges: Vec<Edge>,
     /// Each run of up to K - 1 occurrences that begins a path.
@@ -80,12 +80,12 @@ impl Paths {
     /// The paths of `symbols` symbols, from 1 to [`MAX_SYMBOLS`]. Fails if there are more than `most`
     /// paths.
     pub fn new(plan: Arc<Plan>, symbols: usize, most: usize) -> Result<Self, TooManyPaths> {
-        let kept = symbols.clamp(1, MOST_SYMBOLS) - 1;
-        let places = Places::new(&plan.grammar);
+        let kept = symbols.clamp(1, MAX_SYMBOLS) - 1;
+        let occurrences = Occurrences::new(&plan.grammar);
         let mut contexts = Numbering::<Box<[u32]>>::default();
         let mut states = Numbering::<(RuleId, u32)>::default();
         let mut paths = Numbering::<(u32, u32)>::default();
-        let root = contexts.number([Places::START][..kept.min(1)].into());
+        let root = contexts.number([Occurrences::START][..kept.min(1)].into());
         states.number((plan.grammar.start(), root));
 
         let (mut edges, mut done) = (Vec::new(), Vec::new());
@@ -95,10 +95,13 @@ impl Paths {
                 rule,
                 first_edge: edges.len() as EdgeId,
             });
-            for &Move { symbol, place, .. } in places.moves(rule) {
-                let to = match (symbol, place) {
-                    (Some(Symbol::Rule(rule)), Some(place)) => {
-                        let longer = [&contexts.all[context as usize][..], &[place]].concat();
+            for &Move {
+                symbol, occurrence, ..
+            } in occurrences.moves(rule)
+            {
+                let to = match (symbol, occurrence) {
+                    (Some(Symbol::Rule(rule)), Some(occurrence)) => {
+                        let longer = [&contexts.all[context as usize][..], &[occurrence]].concat();
                         let latest = &longer[longer.len().saturating_sub(kept)..];
                         Some((rule, contexts.number(latest.into())))
                     }
@@ -108,7 +111,7 @@ impl Paths {
                 edges.push(Edge {
                     from,
                     to: to.map(|state| states.number(state)),
-                    path: place.map(|place| paths.number((context, place))),
+                    path: occurrence.map(|occurrence| paths.number((context, occurrence))),
                 });
             }
             if paths.all.len() > most || edges.len() > most.saturating_mul(EDGES_PER_PATH) {
@@ -117,7 +120,7 @@ impl Paths {
         }
         Ok(Self {
             plan,
-            places,
+            occurrences,
             states: done,
             edges,
             contexts: contexts.all,
@@ -144,24 +147,24 @@ impl Paths {
     pub fn describe(&self, path: PathId) -> (String, Vec<Span>) {
         let grammar = &self.plan.grammar;
         let (context, last) = self.paths[path as usize];
-        let name = |&place: &u32| {
-            let place = &self.places.all[place as usize];
-            match place.symbol {
+        let name = |&occurrence: &u32| {
+            let occurrence = &self.occurrences.all[occurrence as usize];
+            match occurrence.symbol {
                 Some(symbol) => grammar.name(symbol).to_owned(),
-                None if place.is_absence => {
-                    let text = grammar.sources().text(place.span.file);
-                    let text = text.get(place.span.range()).unwrap_or_default();
+                None if occurrence.is_absence => {
+                    let text = grammar.sources().text(occurrence.span.file);
+                    let text = text.get(occurrence.span.range()).unwrap_or_default();
                     let text = text.split_whitespace().collect::<Vec<_>>().join(" ");
-                    let start = &text[..text.floor_char_boundary(LONGEST_EXCERPT)];
+                    let start = &text[..text.floor_char_boundary(MAX_EXCERPT_LEN)];
                     let dots = if start.len() < text.len() { "…" } else { "" };
                     format!("no {}{dots}", printable(start.as_bytes()))
                 }
                 None => "\"\"".to_owned(),
             }
         };
-        let places = self.contexts[context as usize].iter().chain([&last]);
-        let names: Vec<String> = places.clone().map(name).collect();
-        let spans = places.map(|&place| self.places.all[place as usize].span);
+        let occurrences = self.contexts[context as usize].iter().chain([&last]);
+        let names: Vec<String> = occurrences.clone().map(name).collect();
+        let spans = occurrences.map(|&occurrence| self.occurrences.all[occurrence as usize].span);
         (names.join(" > "), spans.collect())
     }
 
@@ -195,7 +198,7 @@ impl Paths {
             let is_leaf = tree[node].size == 1;
             let (first, stride) = match label {
                 _ if start == end => continue,
-                Label::Production(production) => (start + self.places.offset(production), 1),
+                Label::Production(production) => (start + self.occurrences.offset(production), 1),
                 Label::List(_) => (if is_leaf { end - 1 } else { start }, 0),
                 Label::Terminal(_) | Label::Opaque(_) => continue,
             };
@@ -223,12 +226,12 @@ impl Paths {
 
     pub(super) fn edges_from(&self, state: StateId) -> Range<EdgeId> {
         let first = self.states[state as usize].first_edge;
-        first..first + self.places.moves(self.rule(state)).len() as u32
+        first..first + self.occurrences.moves(self.rule(state)).len() as u32
     }
 
     pub(super) fn move_of(&self, edge: EdgeId) -> Move {
         let state = &self.states[self.edges[edge as usize].from as usize];
-        self.places.moves(state.rule)[(edge - state.first_edge) as usize]
+        self.occurrences.moves(state.rule)[(edge - state.first_edge) as usize]
     }
 }
 

@@ -16,8 +16,8 @@ use crate::{IndexedTree, Mutator, Plan, Random};
 
 /// Paths have as many symbols as possible, up to `MAX_SYMBOLS`, while the grammar has at most
 /// `MAX_PATHS` paths.
-const MOST_SYMBOLS: usize = 3;
-const MOST_PATHS: usize = 50_000;
+const MAX_SYMBOLS: usize = 3;
+const MAX_PATHS: usize = 50_000;
 
 /// One thread's record of the paths that a corpus lacks.
 #[derive(Debug)]
@@ -39,9 +39,9 @@ impl Untried {
     /// Starts with every path untried. Returns `None` if the grammar has too many paths even of one
     /// symbol.
     pub fn new(plan: &Arc<Plan>) -> Option<Self> {
-        let mut lengths = (1..=MOST_SYMBOLS).rev();
+        let mut lengths = (1..=MAX_SYMBOLS).rev();
         let paths =
-            lengths.find_map(|symbols| Paths::new(plan.clone(), symbols, MOST_PATHS).ok())?;
+            lengths.find_map(|symbols| Paths::new(plan.clone(), symbols, MAX_PATHS).ok())?;
         let ways = Ways::new(&paths);
         let shortest = ways.spanning(&paths, None);
         let all = 0..paths.count() as PathId;
@@ -92,10 +92,10 @@ impl Untried {
         };
 
         let generator = mutator.generator();
-        self.pack.reset(paths, generator.sketch(), state(way[0]));
-        self.pack.add(paths, generator.sketch(), way);
+        self.pack.reset(paths, generator.partial(), state(way[0]));
+        self.pack.add(paths, generator.partial(), way);
         generator.writer().checking = false;
-        let edits = std::iter::once(Edit::new(place, Piece::Sketched));
+        let edits = std::iter::once(Edit::new(place, Piece::Partial));
         let is_made = edit::apply(generator, random, (seed, None), edits);
         Some(&generator.writer().bytes[..]).filter(|mutant| is_made && mutant.len() <= max_len)
     }

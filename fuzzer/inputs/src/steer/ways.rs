@@ -15,10 +15,10 @@ use crate::Random;
 const BYTE_COST: u64 = 1 << 16;
 
 /// How many edges a backward search from a goal examines before the way from the root is used instead.
-const MOST_LOOKED_AT: usize = 512;
+const MAX_LOOKED_AT: usize = 512;
 
 /// The most bytes of random cost added to an edge, when ways should vary.
-const MOST_DETOUR: usize = 24;
+const MAX_DETOUR: usize = 24;
 
 /// The cost of each edge, and the edges into each state.
 #[derive(Debug)]
@@ -135,7 +135,7 @@ impl Ways {
     ) -> Option<Vec<EdgeId>> {
         let mut onward = FxHashMap::<StateId, EdgeId>::default();
         let mut queue = BinaryHeap::from([Reverse((0, goal))]);
-        let mut left = MOST_LOOKED_AT;
+        let mut left = MAX_LOOKED_AT;
 
         while let Some(Reverse((so_far, edge))) = queue.pop() {
             if can_begin(edge) {
@@ -164,7 +164,7 @@ impl Ways {
 
     fn cost(&self, edge: EdgeId, vary: &mut Option<&mut Random>) -> Option<u64> {
         let extra = self.extras[edge as usize]?;
-        let detour = vary.as_mut().map_or(0, |random| random.skewed(MOST_DETOUR));
+        let detour = vary.as_mut().map_or(0, |random| random.skewed(MAX_DETOUR));
         Some((u64::from(extra) + detour as u64) * BYTE_COST + 1)
     }
 }

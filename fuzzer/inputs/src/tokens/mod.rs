@@ -13,7 +13,7 @@ use std::ops::Range;
 use rustc_hash::FxHashMap;
 
 use crate::Random;
-use crate::writer::is_word;
+use crate::writer::{is_word, words_touch};
 pub use constant::place_constant;
 pub use operand::Comparison;
 pub use rewrites::Rewrites;
@@ -81,8 +81,7 @@ pub fn join_words(bytes: &[u8], mut tokens: Vec<Range<u32>>) -> Vec<Range<u32>> 
 pub fn write_spaced<const N: usize>(out: &mut Vec<u8>, parts: [&[u8]; N], spaced: bool) {
     out.clear();
     for part in parts {
-        let touching = out.last().zip(part.first());
-        if spaced && touching.is_some_and(|(&last, &first)| is_word(last) && is_word(first)) {
+        if spaced && words_touch(out, part) {
             out.push(b' ');
         }
         out.extend_from_slice(part);

@@ -6,7 +6,7 @@ use super::{Text, Vocabulary, write_spaced};
 use crate::Random;
 
 /// The most words in a run that is deleted, copied or spliced in.
-const LONGEST_RUN: usize = 8;
+const MAX_RUN_LEN: usize = 8;
 
 /// A way to change an input's words.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -94,6 +94,6 @@ fn gap(random: &mut Random, text: Text) -> Range<usize> {
 
 fn run(random: &mut Random, text: Text) -> Option<Range<usize>> {
     let first = random.below(text.words.len());
-    let more = random.skewed((text.words.len().checked_sub(first + 1)?).min(LONGEST_RUN - 1));
+    let more = random.skewed((text.words.len().checked_sub(first + 1)?).min(MAX_RUN_LEN - 1));
     Some(text.word(first).start..text.word(first + more).end)
 }

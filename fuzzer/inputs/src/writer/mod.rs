@@ -15,7 +15,7 @@ use pleach_grammar::{Kind, Lexer, LexerState, ModeChange, ModeId, TokenId};
 use crate::{IndexedTree, Plan};
 
 /// How many earlier tokens can be open to a longer match at once. With more, a separator is needed.
-const MOST_OPEN: usize = 3;
+const MAX_OPEN: usize = 3;
 
 /// How many levels of a seed's modes are carried over when text is copied from it.
 const MODES_COPIED: usize = 8;
@@ -61,7 +61,7 @@ impl ModeStacks {
     }
 }
 
-type Open = [Option<LexerState>; MOST_OPEN];
+type Open = [Option<LexerState>; MAX_OPEN];
 
 /// What the lexer knows at the end of the text so far.
 #[derive(Clone, Copy, Debug, Default)]
@@ -341,6 +341,12 @@ impl Writer {
 #[inline]
 pub(crate) fn is_word(byte: u8) -> bool {
     byte.is_ascii_alphanumeric() || byte == b'_' || byte >= 0x80
+}
+
+/// Whether `left` ends and `right` begins with a byte of a word, so that the two words would run together.
+#[inline]
+pub(crate) fn words_touch(left: &[u8], right: &[u8]) -> bool {
+    (left.last().zip(right.first())).is_some_and(|(&last, &first)| is_word(last) && is_word(first))
 }
 
 /// The states that are still open after `text`, or `None` if `text` gives any open state a longer

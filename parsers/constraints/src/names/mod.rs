@@ -8,13 +8,13 @@ use pleach_grammar::constraint::{Act, Constraints, Deed, Naming, PartId};
 use rustc_hash::FxBuildHasher;
 
 use crate::check::Detail;
+use crate::marked::can_lose_item;
 use crate::restore::{Changes, Speller};
-use crate::sheet::can_lose_item;
-use crate::{Mark, Sheet, Violation};
+use crate::{Mark, MarkedText, Violation};
 use table::{Scope, Table};
 
 /// How many fresh spellings are tried for one that is not taken.
-const MOST_SPELLINGS: usize = 12;
+const MAX_SPELLINGS: usize = 12;
 
 /// What it takes to mend names, and what comes of it.
 pub(crate) struct Mending<'a, 'b> {
@@ -123,7 +123,7 @@ impl Names {
             let part = &constraints[marks[at as usize].part];
             next += 1;
             if !part.namings.is_empty() || part.items.is_some() {
-                next = self.enter(Sheet::new(constraints, marks, text), at);
+                next = self.enter(MarkedText::new(constraints, marks, text), at);
             }
             if self.visits[at as usize].role.is_some() {
                 self.play_roles(constraints, (marks, text), at, &mut mending)?;
@@ -154,8 +154,8 @@ impl Names {
 
     /// Opens a mark's scopes and hands out its roles. It gives the mark to visit next.
     #[inline]
-    fn enter(&mut self, sheet: Sheet, anchor: u32) -> u32 {
-        let (part, mark) = (sheet.part(anchor), sheet.marks[anchor as usize]);
+    fn enter(&mut self, marked: MarkedText, anchor: u32) -> u32 {
+        let (part, mark) = (marked.part(anchor), marked.marks[anchor as usize]);
         let (mut next, end) = (anchor + 1, anchor + mark.size);
         for naming in &part.namings {
             if let Deed::Scope(hides) = naming.deed {
@@ -183,10 +183,10 @@ impl Names {
             let (Deed::First(path) | Deed::Name(_, path, _)) = &naming.deed else {
                 continue;
             };
-            sheet.find(anchor, path, &mut self.found);
+            marked.find(anchor, path, &mut self.found);
             while let Some(found) = self.found.pop() {
                 if matches!(naming.deed, Deed::First(_)) {
-                    let end = found + sheet.marks[found as usize].size;
+                    let end = found + marked.marks[found as usize].size;
                     self.tasks.push((end, Task::Jump(next)));
                     next = found;
                 } else {
@@ -297,7 +297,7 @@ impl Names {
         mending: &mut Mending,
     ) -> bool {
         let symbol = constraints[mark.part].symbol;
-        (0..MOST_SPELLINGS).any(|attempt| {
+        (0..MAX_SPELLINGS).any(|attempt| {
             (mending.speller)(symbol, attempt, &mut self.spelling)
                 && !self.table.is_taken(kind, &self.spelling)
         })

@@ -6,7 +6,7 @@ use std::ops::Range;
 use rustc_hash::FxBuildHasher;
 
 /// The buckets that an index starts with.
-const FEWEST_BUCKETS: usize = 64;
+const MIN_BUCKETS: usize = 64;
 
 /// A text in [`Table::spellings`].
 pub(super) type Word = Range<u32>;
@@ -184,7 +184,7 @@ impl Kind {
 
     #[cold]
     fn grow(&mut self) {
-        self.latest = vec![None; FEWEST_BUCKETS.max(2 * self.latest.len())];
+        self.latest = vec![None; MIN_BUCKETS.max(2 * self.latest.len())];
         for at in 0..self.stack.len() {
             self.stack[at].previous = self.link(self.stack[at].hash, at);
         }

@@ -9,17 +9,17 @@ use rustc_hash::FxBuildHasher;
 
 use super::{Changes, Restorer};
 use crate::Mark;
-use crate::sheet::children;
+use crate::marked::children;
 use crate::value::{Instance, Mismatch};
 
 /// How often a relation that moves its own inputs is computed before it is given up.
-const MOST_ROUNDS: usize = 16;
+const MAX_ROUNDS: usize = 16;
 
 /// A text may grow to this many times the greatest length, and this much more, since it may yet be compressed.
-const MOST_GROWTH: (usize, usize) = (8, 64 << 10);
+const MAX_GROWTH: (usize, usize) = (8, 64 << 10);
 
 impl Restorer {
-    /// Restores one relation of the mark with which the page ends. It is false if that cannot be done.
+    /// Restores one relation of the mark with which the buffer ends. It is false if that cannot be done.
     #[inline]
     pub(super) fn mend(
         &mut self,
@@ -42,18 +42,18 @@ impl Restorer {
         if self.spares_ranges && matches!(sides, (Term::Field(..), Test::Within(_))) {
             return true;
         }
-        let most_len = self.max_len.saturating_mul(MOST_GROWTH.0) + MOST_GROWTH.1;
+        let most_len = self.max_len.saturating_mul(MAX_GROWTH.0) + MAX_GROWTH.1;
         let room = most_len
             .min(pleach_grammar::MAX_INPUT_BYTES)
-            .saturating_sub(self.page.text.len());
-        for _ in 0..MOST_ROUNDS {
-            let sheet = self.page.sheet(constraints);
-            self.found.fill(sheet, anchor, relation, None);
+            .saturating_sub(self.edit_buffer.text.len());
+        for _ in 0..MAX_ROUNDS {
+            let marked = self.edit_buffer.marked(constraints);
+            self.found.fill(marked, anchor, relation, None);
             self.changes.clear();
             let (mut holds, mut is_broken) = (true, false);
 
             for nth in 0..self.found.instances(relation) {
-                let instance = Instance::new(sheet, anchor, relation, &self.found, nth);
+                let instance = Instance::new(marked, anchor, relation, &self.found, nth);
                 self.judged.0 += 1;
                 if self.victim == Some(self.judged.0 - 1) {
                     is_broken = true;
@@ -66,7 +66,7 @@ impl Restorer {
                 let subject = instance
                     .mark(0)
                     .ok()
-                    .filter(|&mark| !sheet.marks[mark as usize].is(Mark::DECODED));
+                    .filter(|&mark| !marked.marks[mark as usize].is(Mark::DECODED));
                 let Some(subject) = subject.filter(|_| relation.mends) else {
                     holds = false;
                     continue;
@@ -77,7 +77,7 @@ impl Restorer {
                     (Test::Same(other), ..) => {
                         let text = instance
                             .mark(*other)
-                            .map_or(&[][..], |other| sheet.bytes(other));
+                            .map_or(&[][..], |other| marked.bytes(other));
                         self.changes
                             .push(subject, |out| out.extend_from_slice(text));
                         self.changes.size() <= room
@@ -100,11 +100,12 @@ impl Restorer {
                 };
             }
 
-            if self.changes.is_empty() || is_last_pass && self.page.overwrite(&self.changes) {
+            if self.changes.is_empty() || is_last_pass && self.edit_buffer.overwrite(&self.changes)
+            {
                 return holds;
             }
-            self.page
-                .replace(self.page.subtree(anchor), &mut self.changes);
+            self.edit_buffer
+                .replace(self.edit_buffer.subtree(anchor), &mut self.changes);
             if !relation.repeats || is_broken {
                 return holds;
             }
@@ -122,17 +123,17 @@ impl Restorer {
         system: &System,
         column: usize,
     ) {
-        let sheet = self.page.sheet(constraints);
+        let marked = self.edit_buffer.marked(constraints);
         let is_broken = system.relations.iter().any(|(relation, _)| {
-            self.found.fill(sheet, anchor, relation, None);
-            Instance::new(sheet, anchor, relation, &self.found, 0)
+            self.found.fill(marked, anchor, relation, None);
+            Instance::new(marked, anchor, relation, &self.found, 0)
                 .mismatch()
                 .is_some()
         });
         let row = (FxBuildHasher.hash_one((self.chance, anchor)) as usize)
             .checked_rem(system.solutions.len());
-        self.found.fill(sheet, anchor, own, None);
-        let instance = Instance::new(sheet, anchor, own, &self.found, 0);
+        self.found.fill(marked, anchor, own, None);
+        let instance = Instance::new(marked, anchor, own, &self.found, 0);
         if let (true, Some(row), Ok(field)) = (is_broken, row, instance.mark(0)) {
             self.changes.clear();
             write(
@@ -142,8 +143,8 @@ impl Restorer {
                 system.solutions[row][column],
                 &mut self.changes,
             );
-            self.page
-                .replace(self.page.subtree(anchor), &mut self.changes);
+            self.edit_buffer
+                .replace(self.edit_buffer.subtree(anchor), &mut self.changes);
         }
     }
 
@@ -157,13 +158,13 @@ impl Restorer {
     ) -> Option<()> {
         let (matches, count) = (self.found.of(0), usize::try_from(count).ok()?);
         let way = self
-            .page
+            .edit_buffer
             .way_to_item(constraints, anchor, *matches.last()?)?;
         let &[.., list, item] = &way[..] else {
             return None;
         };
-        let (min, max) = constraints[self.page.marks[list as usize].part].items?;
-        let items: Vec<u32> = children(&self.page.marks, list).collect();
+        let (min, max) = constraints[self.edit_buffer.marks[list as usize].part].items?;
+        let items: Vec<u32> = children(&self.edit_buffer.marks, list).collect();
         let each = matches
             .iter()
             .rev()
@@ -173,20 +174,21 @@ impl Restorer {
         let steps = steps.is_multiple_of(each).then_some(steps / each)?;
 
         if count > matches.len() {
-            let size = self.page.marks[item as usize].span().len() + self.page.subtree(item).len();
+            let size = self.edit_buffer.marks[item as usize].span().len()
+                + self.edit_buffer.subtree(item).len();
             let fits = steps.checked_mul(size)? <= room && items.len() + steps <= max as usize;
-            return fits.then(|| self.page.repeat(&way, steps));
+            return fits.then(|| self.edit_buffer.repeat(&way, steps));
         }
         let kept = items
             .len()
             .checked_sub(steps)
             .filter(|&kept| kept >= min as usize)?;
         for &item in &items[kept..] {
-            self.page.marks[item as usize].flags |= Mark::GONE;
+            self.edit_buffer.marks[item as usize].flags |= Mark::GONE;
             self.changes.push(item, |_| {});
         }
-        self.page
-            .replace(self.page.subtree(anchor), &mut self.changes);
+        self.edit_buffer
+            .replace(self.edit_buffer.subtree(anchor), &mut self.changes);
         Some(())
     }
 }
@@ -246,7 +248,7 @@ fn write(
     value: i128,
     changes: &mut Changes,
 ) -> bool {
-    let format = instance.sheet.part(field).format;
+    let format = instance.marked.part(field).format;
     let (least, greatest) = format.capacity();
     let value = match bits {
         Some(bits) if !(0..=bits.greatest()).contains(&value) => return false,
@@ -276,13 +278,13 @@ fn resize(
     is_text: bool,
     changes: &mut Changes,
 ) -> bool {
-    let filling = instance.sheet.part(list).filling;
+    let filling = instance.marked.part(list).filling;
     let Some(filling) =
         filling.filter(|filling| (filling.min as usize..=filling.max as usize).contains(&size))
     else {
         return false;
     };
-    let old = instance.sheet.bytes(list);
+    let old = instance.marked.bytes(list);
     changes.push(list, |out| {
         let (start, end) = (out.len(), out.len() + size);
         let mut len = old.len().min(size);
@@ -309,18 +311,18 @@ fn spoil(instance: &Instance, chance: u64, changes: &mut Changes) {
     let (Ok(field), Ok(sides)) = (instance.mark(0), instance.sides()) else {
         return;
     };
-    if instance.sheet.marks[field as usize].is(Mark::DECODED) {
+    if instance.marked.marks[field as usize].is(Mark::DECODED) {
         return;
     }
     let (low, high) = match (&relation.test, sides.right) {
         (Test::Within(ranges), _) => ranges[chance as usize % ranges.len()],
         (_, Some(right)) => (right, right),
         _ => {
-            let text = instance.sheet.bytes(field);
+            let text = instance.marked.bytes(field);
             return changes.push(field, |out| out.extend(text.iter().chain(text.last())));
         }
     };
-    let capacity = bits.map_or(instance.sheet.part(field).format.capacity(), |bits| {
+    let capacity = bits.map_or(instance.marked.part(field).format.capacity(), |bits| {
         (0, bits.greatest())
     });
     let values = [

@@ -4,19 +4,19 @@
 //! when the copy has reached its end. The rule is then the tail of the copy, so a change of size moves
 //! nothing outside it.
 
+mod edit_buffer;
 mod mend;
-mod page;
 
 use pleach_grammar::constraint::{Constraints, SourceId};
 use pleach_grammar::{Alphabet, Grammar, Symbol};
 
 use crate::codec::Encoder;
+use crate::marked::can_lose_item;
 use crate::names::{Mending, Names};
-use crate::sheet::can_lose_item;
 use crate::value::Found;
 use crate::{Boundary, Mark, Originals};
-pub(crate) use page::Changes;
-use page::Page;
+pub(crate) use edit_buffer::Changes;
+use edit_buffer::EditBuffer;
 
 /// Puts a fresh text of a symbol in a buffer, and is false if it cannot. The number counts the texts that
 /// have been refused for the same place.
@@ -42,7 +42,7 @@ pub struct Request<'a> {
 /// One thread's restorer for a grammar.
 #[derive(Debug)]
 pub struct Restorer {
-    page: Page,
+    edit_buffer: EditBuffer,
     changes: Changes,
     names: Names,
     found: Found,
@@ -65,7 +65,7 @@ impl Restorer {
     /// `separator` keeps two words apart, if the grammar has a lexer.
     pub fn new(grammar: &Grammar, separator: &[u8]) -> Self {
         Self {
-            page: Page::new(separator),
+            edit_buffer: EditBuffer::new(separator),
             changes: Changes::default(),
             names: Names::default(),
             found: Found::default(),
@@ -107,15 +107,18 @@ impl Restorer {
                 chance: request.chance,
                 spares_old: request.spares_old,
             };
-            let resolved =
-                self.names
-                    .resolve(constraints, &mut self.page.marks, text, Some(mending));
+            let resolved = self.names.resolve(
+                constraints,
+                &mut self.edit_buffer.marks,
+                text,
+                Some(mending),
+            );
             resolved.map_err(|violation| violation.source)?;
 
-            std::mem::swap(text, &mut self.page.text);
-            self.page
-                .replace(0..self.page.marks.len(), &mut self.changes);
-            std::mem::swap(text, &mut self.page.text);
+            std::mem::swap(text, &mut self.edit_buffer.text);
+            self.edit_buffer
+                .replace(0..self.edit_buffer.marks.len(), &mut self.changes);
+            std::mem::swap(text, &mut self.edit_buffer.text);
         }
         (0..constraints.passes)
             .try_for_each(|pass| self.pass(constraints, text, pass, request.originals))
@@ -123,9 +126,9 @@ impl Restorer {
 
     /// Pairs boundaries into marks.
     fn mark(&mut self, constraints: &Constraints, boundaries: &[Boundary], len: u32) {
-        let marks = &mut self.page.marks;
+        let marks = &mut self.edit_buffer.marks;
         marks.clear();
-        self.page.decoded.clear();
+        self.edit_buffer.decoded.clear();
         self.open.clear();
         self.copies.clear();
 
@@ -164,12 +167,12 @@ impl Restorer {
         pass: u32,
         originals: Option<&Originals>,
     ) -> Result<(), SourceId> {
-        self.page.text.clear();
+        self.edit_buffer.text.clear();
         self.open.clear();
         let (mut next, mut copied) = (0, 0);
         loop {
-            let shift = (self.page.text.len() as u32).wrapping_sub(copied as u32);
-            let marks = &mut self.page.marks;
+            let shift = (self.edit_buffer.text.len() as u32).wrapping_sub(copied as u32);
+            let marks = &mut self.edit_buffer.marks;
             if let Some(&top) = self
                 .open
                 .last()
@@ -179,10 +182,10 @@ impl Restorer {
                 let (part, end) = (&constraints[mark.part], mark.end as usize);
                 mark.end = mark.end.wrapping_add(shift);
                 if !part.relations.is_empty() || part.region.is_some() || mark.is(Mark::GONE) {
-                    self.page.text.extend_from_slice(&text[copied..end]);
+                    self.edit_buffer.text.extend_from_slice(&text[copied..end]);
                     copied = end;
                     self.complete(constraints, top, pass, text.get(end).copied(), originals)?;
-                    next = top + self.page.marks[top as usize].size;
+                    next = top + self.edit_buffer.marks[top as usize].size;
                 }
                 self.open.pop();
                 continue;
@@ -194,19 +197,19 @@ impl Restorer {
             if mark.is(Mark::SOUND | Mark::REPLACED | Mark::GONE | Mark::DECODED) {
                 let within = next as usize..(next + mark.size) as usize;
                 next += mark.size;
-                page::shift(&mut marks[within], shift);
+                edit_buffer::shift(&mut marks[within], shift);
             } else {
                 mark.start = mark.start.wrapping_add(shift);
                 self.open.push(next);
                 next += 1;
             }
         }
-        self.page.text.extend_from_slice(&text[copied..]);
-        std::mem::swap(text, &mut self.page.text);
+        self.edit_buffer.text.extend_from_slice(&text[copied..]);
+        std::mem::swap(text, &mut self.edit_buffer.text);
         Ok(())
     }
 
-    /// Does a pass's work on the innermost open mark, whose text is the tail of the page.
+    /// Does a pass's work on the innermost open mark, whose text is the tail of the buffer.
     fn complete(
         &mut self,
         constraints: &Constraints,
@@ -215,21 +218,21 @@ impl Restorer {
         following: Option<u8>,
         originals: Option<&Originals>,
     ) -> Result<(), SourceId> {
-        let part = &constraints[self.page.marks[anchor as usize].part];
+        let part = &constraints[self.edit_buffer.marks[anchor as usize].part];
         for relation in part
             .relations
             .iter()
             .filter(|relation| relation.pass == pass)
         {
-            if self.page.marks[anchor as usize].is(Mark::GONE) {
+            if self.edit_buffer.marks[anchor as usize].is(Mark::GONE) {
                 break;
             }
-            let before = self.page.marks.len();
+            let before = self.edit_buffer.marks.len();
             let is_last = pass + 1 == constraints.passes;
             let holds = self.mend(constraints, anchor, relation, is_last);
-            let added = (self.page.marks.len() - before) as u32;
+            let added = (self.edit_buffer.marks.len() - before) as u32;
             for &outer in self.open.iter().rev().skip(1).take_while(|_| added > 0) {
-                self.page.marks[outer as usize].size += added;
+                self.edit_buffer.marks[outer as usize].size += added;
             }
             let matters = constraints[relation.source].is_strict && self.victim.is_none();
             if !holds && matters && !self.leave_out(constraints) {
@@ -237,23 +240,26 @@ impl Restorer {
             }
         }
 
-        if self.page.marks[anchor as usize].is(Mark::GONE) {
-            self.page.remove_tail(anchor, following);
+        if self.edit_buffer.marks[anchor as usize].is(Mark::GONE) {
+            self.edit_buffer.remove_tail(anchor, following);
         } else if let Some((encoding, _)) = part.region.filter(|region| region.1 == pass) {
-            let content = self.page.set_aside(anchor);
-            let (content, out) = (&self.page.decoded[content], &mut self.page.text);
+            let content = self.edit_buffer.set_aside(anchor);
+            let (content, out) = (
+                &self.edit_buffer.decoded[content],
+                &mut self.edit_buffer.text,
+            );
             match originals.and_then(|originals| originals.get(encoding, content)) {
                 Some(original) => out.extend_from_slice(original),
                 None => self.encoder.encode(encoding, content, out),
             }
-            self.page.marks[anchor as usize].end = self.page.text.len() as u32;
+            self.edit_buffer.marks[anchor as usize].end = self.edit_buffer.text.len() as u32;
         }
         Ok(())
     }
 
     /// Dooms the innermost open item that its list can spare.
     fn leave_out(&mut self, constraints: &Constraints) -> bool {
-        let marks = &mut self.page.marks;
+        let marks = &mut self.edit_buffer.marks;
         let spared = self.open.windows(2).rev().find(|pair| {
             marks[pair[1] as usize].is(Mark::GONE) || can_lose_item(constraints, marks, pair[0])
         });

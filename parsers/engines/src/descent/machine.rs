@@ -14,7 +14,7 @@ use crate::limits::Budget;
 use crate::{Expected, Limit};
 
 /// How deeply conditions may lie within one another. Each takes a call.
-const MOST_CONDITIONS: usize = 200;
+const MAX_CONDITIONS: usize = 200;
 
 /// The count in [`Work::seen`] of a rule that has ended.
 const ENDED: u32 = u32::MAX;
@@ -81,8 +81,8 @@ impl Machine<'_> {
         range: Range<u32>,
         end: Option<u32>,
     ) -> Result<Option<u32>, Limit> {
-        if self.depth == MOST_CONDITIONS {
-            return Err(Limit::Nesting(MOST_CONDITIONS));
+        if self.depth == MAX_CONDITIONS {
+            return Err(Limit::Nesting(MAX_CONDITIONS));
         }
         self.depth += 1;
         let (bottom, choices) = (self.work.frames.len() as u32, self.work.choices.len());

@@ -188,7 +188,7 @@ impl Descent {
 
 impl Work {
     fn reset(&mut self, input: &[u8]) {
-        const MOST_KEPT_SEEN: usize = 1 << 12;
+        const MAX_KEPT_SEEN: usize = 1 << 12;
         recycle(&mut self.text);
         recycle(&mut self.nodes);
         recycle(&mut self.marks);
@@ -196,7 +196,7 @@ impl Work {
         recycle(&mut self.frames);
         recycle(&mut self.choices);
         self.seen.clear();
-        self.seen.shrink_to(MOST_KEPT_SEEN);
+        self.seen.shrink_to(MAX_KEPT_SEEN);
         self.furthest = Furthest::default();
         self.text.extend_from_slice(input);
     }

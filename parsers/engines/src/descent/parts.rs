@@ -1,6 +1,6 @@
 //! What the parser does where a part begins and ends: learn its size, decode it, check its relations.
 
-use pleach_constraints::{Mark, Sheet, Undecodable};
+use pleach_constraints::{Mark, MarkedText, Undecodable};
 use pleach_grammar::MAX_INPUT_BYTES;
 use pleach_grammar::constraint::{Direction, Encoding, PartId};
 
@@ -93,13 +93,13 @@ impl Machine<'_> {
             anchor = parents[anchor as usize]?;
         }
 
-        let sheet = Sheet::new(constraints, marks, text);
+        let marked = MarkedText::new(constraints, marks, text);
         if !direction.is_count && path.steps.iter().any(|step| step.1.is_some()) {
             let mut found = Vec::new();
-            sheet.find(anchor, path, &mut found);
+            marked.find(anchor, path, &mut found);
             found.contains(&own).then_some(())?;
         }
-        checker.amount(sheet, anchor, direction)
+        checker.amount(marked, anchor, direction)
     }
 
     fn decode(
@@ -157,7 +157,7 @@ impl Machine<'_> {
         }
 
         let steps = (offset - mark.start) as usize / BYTES_PER_STEP;
-        let violation = checker.relations(Sheet::new(self.constraints, marks, text), own);
+        let violation = checker.relations(MarkedText::new(self.constraints, marks, text), own);
         self.budget.spend(steps, || self.work.memory())?;
         if let Some(violation) = violation {
             self.blame(offset, |machine| {

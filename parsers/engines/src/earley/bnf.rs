@@ -14,7 +14,7 @@ use rustc_hash::FxHashMap;
 
 /// Past this many productions in a rule's variants, further contexts get the rule with all its
 /// operators, and precedence only breaks ties there.
-const MOST_VARIANT_PRODUCTIONS: usize = 200_000;
+const MAX_VARIANT_PRODUCTIONS: usize = 200_000;
 
 /// Rules are numbered as in the grammar, and those that are added come after.
 pub(super) struct Bnf<'a> {
@@ -116,7 +116,7 @@ impl<'a> Bnf<'a> {
                 }
                 let operands = [LEFT, RIGHT].map(|side| {
                     let inner = operator.operand(side, context, &operators)?;
-                    let room = variants.len() * bodies.len() < MOST_VARIANT_PRODUCTIONS;
+                    let room = variants.len() * bodies.len() < MAX_VARIANT_PRODUCTIONS;
                     Some(
                         *variants
                             .entry(if room { inner } else { FREE })

@@ -11,7 +11,7 @@ use super::trail::{Link, Links, Trail};
 use crate::limits::recycle;
 
 /// A set with more waiting items than this keeps them in order of the rule awaited.
-const MOST_UNSORTED: usize = 12;
+const MAX_UNSORTED: usize = 12;
 
 /// A body that has matched the tokens from `origin` to some set, as far as `slot`.
 #[derive(Clone, Copy, Debug)]
@@ -50,12 +50,12 @@ pub(super) struct Arrival {
 
 /// A waiting item, by its index, and the position of its set.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Place {
+pub(super) struct WaitingAt {
     index: u32,
     pub(super) position: u32,
 }
 
-const UNKNOWN: Place = Place {
+const UNKNOWN: WaitingAt = WaitingAt {
     index: u32::MAX,
     position: 0,
 };
@@ -82,7 +82,7 @@ pub(super) struct Chart {
     /// The derivation of the goal, if it ended in the last set.
     pub(super) accepted: Option<Trail>,
     /// For each waiting item in a chain, the top of that chain.
-    tops: Vec<Place>,
+    tops: Vec<WaitingAt>,
     /// Every arrival in order, if a forest is wanted.
     pub(super) arrivals: Option<Vec<Arrival>>,
 }
@@ -140,7 +140,7 @@ impl Chart {
         let set = self.sets.last_mut().expect("a set is open");
         set.prediction = prediction;
         let waiting = &mut self.waiting[set.first_waiting as usize..];
-        if waiting.len() > MOST_UNSORTED {
+        if waiting.len() > MAX_UNSORTED {
             waiting.sort_by_key(|item| tables.awaited(item.slot));
         }
     }
@@ -206,7 +206,7 @@ impl Chart {
             .get(index + 1)
             .map_or(self.waiting.len(), |next| next.first_waiting as usize);
         let mut started = set.first_waiting as usize..end;
-        if started.len() > MOST_UNSORTED {
+        if started.len() > MAX_UNSORTED {
             let all = &self.waiting[started.clone()];
             started.end =
                 started.start + all.partition_point(|item| tables.awaited(item.slot) <= Some(rule));
@@ -223,14 +223,14 @@ impl Chart {
         predictions: &Predictions,
         position: u32,
         rule: RuleId,
-    ) -> Option<(Item, Option<Place>)> {
+    ) -> Option<(Item, Option<WaitingAt>)> {
         let (started, predicted) = self.waiting_for(tables, predictions, position, rule);
         let started = started
             .filter(|&index| tables.awaited(self.waiting[index].slot) == Some(rule))
             .map(|index| {
                 (
                     self.waiting[index],
-                    Some(Place {
+                    Some(WaitingAt {
                         index: index as u32,
                         position,
                     }),
@@ -251,7 +251,7 @@ impl Chart {
         predictions: &Predictions,
         mut rule: RuleId,
         mut origin: u32,
-    ) -> Option<(Item, Place, usize)> {
+    ) -> Option<(Item, WaitingAt, usize)> {
         let (mut path, mut top, mut followed) = (Vec::new(), None, 0);
         while let Some((item, place)) = self.chained_to(tables, predictions, origin, rule) {
             // Nothing is kept for a predicted link, so no leap begins with one.

@@ -35,7 +35,7 @@ use tables::Tables;
 use trail::Trail;
 
 /// Between two parses, predictions that take more memory than this are forgotten.
-const MOST_PREDICTION_BYTES: usize = 256 << 20;
+const MAX_PREDICTION_BYTES: usize = 256 << 20;
 
 /// One thread's Earley parser. It builds nothing until it is used, and its clones share its tables.
 #[derive(Debug)]
@@ -199,7 +199,7 @@ impl Earley {
         space.answers.recycle();
         space.chart.recycle();
         space.outline.recycle();
-        if space.predictions.memory() > MOST_PREDICTION_BYTES {
+        if space.predictions.memory() > MAX_PREDICTION_BYTES {
             self.space = None;
         }
         answer

@@ -27,13 +27,13 @@ const PLENTY_READ: u32 = 6;
 const EXTRA_SKIPS: u32 = 2;
 
 /// The most tokens that may stand for one that was expected.
-const MOST_REPLACED: u32 = 3;
+const MAX_REPLACED: u32 = 3;
 
 /// For each token, how many different counts of holes are tried.
-const MOST_TRIES: usize = 4;
+const MAX_TRIES: usize = 4;
 
 /// How many items are unwound at an error inside the input, so that no error costs the whole depth.
-const MOST_UNWOUND: usize = 400;
+const MAX_UNWOUND: usize = 400;
 
 /// Items after unwinding, each with its count of holes, the fewest first.
 type Unwound = Vec<(u32, Item)>;
@@ -81,7 +81,7 @@ impl Run<'_> {
         if error as usize == self.kinds.len() {
             return Ok(None);
         }
-        let unwound = self.unwind(stuck, error, stuck.len() + MOST_UNWOUND)?;
+        let unwound = self.unwind(stuck, error, stuck.len() + MAX_UNWOUND)?;
         let (mut best, mut replacing, mut ready) = (None::<Way>, Vec::new(), Vec::new());
         let mut last = self.kinds.len() as u32 - 1;
 
@@ -97,10 +97,10 @@ impl Run<'_> {
 
             let mut tries: Vec<_> = (ready
                 .chunk_by(|one, other| one.0 == other.0)
-                .take(MOST_TRIES))
+                .take(MAX_TRIES))
             .map(|items| (items.iter().map(|&(_, item)| item).collect(), false))
             .collect();
-            if (1..=MOST_REPLACED).contains(&(position - error)) {
+            if (1..=MAX_REPLACED).contains(&(position - error)) {
                 let needs_no_hole = ready.first().is_some_and(|&(holes, _)| holes == 0);
                 tries.insert(usize::from(needs_no_hole), (Vec::clone(&replacing), true));
             }

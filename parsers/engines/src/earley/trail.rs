@@ -9,7 +9,7 @@ use super::tables::{Next, SlotId, Tables};
 use crate::limits::recycle;
 
 /// How many items two readings of a list are followed back, in search of where they part.
-const MOST_ITEMS_COMPARED: usize = 64;
+const MAX_ITEMS_COMPARED: usize = 64;
 
 /// The derivation of the symbols before an item's slot: its last [`Link`] or, with none, a slot.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -161,7 +161,7 @@ impl Links {
             None => (0, Trail::EMPTY),
         };
         let (mut splits, mut ends) = (trails.map(split), [end; 2]);
-        for _ in 0..MOST_ITEMS_COMPARED {
+        for _ in 0..MAX_ITEMS_COMPARED {
             if splits[0].0 == splits[1].0 {
                 break;
             }

@@ -17,10 +17,10 @@ use crate::tables::example::{Sentence, Speller, plainest};
 use crate::tables::names::some_of;
 
 /// How many rules and contexts the search for an example visits.
-const MOST_VISITS: usize = 1_000_000;
+const MAX_VISITS: usize = 1_000_000;
 
 /// How many rules of a cycle are named.
-const MOST_NAMED: usize = 8;
+const MAX_NAMED: usize = 8;
 
 /// For a word of lookahead, bit `i` says whether its part from `i` on can come next.
 type Endings = u64;
@@ -65,9 +65,9 @@ impl Table {
         if owners.len() > 1 && owners.first() == owners.last() {
             owners.pop();
         }
-        let named = owners.iter().take(MOST_NAMED);
+        let named = owners.iter().take(MAX_NAMED);
         let mut path: Vec<&str> = named.clone().map(|&it| grammar[it].name.as_str()).collect();
-        path.extend((owners.len() > MOST_NAMED).then_some("…"));
+        path.extend((owners.len() > MAX_NAMED).then_some("…"));
         path.push(path[0]);
         let message = format!("not LL(k) for any k: left recursion {}", path.join(" → "));
         let underline = |diagnostic: Diagnostic, &rule: &RuleId| diagnostic.at(grammar[rule].span);
@@ -119,7 +119,7 @@ impl Table {
     /// A shortest input after which `word` calls for both productions. All that matters of a context is
     /// which endings of the word it can begin with, so there are few to search.
     fn reaching(&self, conflict: &Conflict, sets: &Sets, word: &[Column]) -> Option<Vec<Column>> {
-        type Place = (RuleId, Endings);
+        type SearchState = (RuleId, Endings);
 
         let bnf = &self.bnf;
         let before = |item: Item| {
@@ -128,11 +128,12 @@ impl Table {
         };
         let target = bnf.production(conflict.productions[0]).rule;
         let end = sets.follow[bnf.root().index()];
-        let start: Place = (bnf.root(), self.endings(end, word, 0));
-        let mut came_from: FxHashMap<Place, Option<(Place, Item)>> = FxHashMap::default();
+        let start: SearchState = (bnf.root(), self.endings(end, word, 0));
+        let mut came_from: FxHashMap<SearchState, Option<(SearchState, Item)>> =
+            FxHashMap::default();
         let mut queue = BinaryHeap::from([Reverse((0, start, None))]);
 
-        for _ in 0..MOST_VISITS {
+        for _ in 0..MAX_VISITS {
             let Reverse((length, place @ (rule, context), by)) = queue.pop()?;
             if came_from.contains_key(&place) {
                 continue;

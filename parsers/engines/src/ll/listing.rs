@@ -18,7 +18,7 @@ use crate::tables::trace::{TRACED_STACK, TraceError, TraceStep, Tracer};
 use crate::tables::{Allowance, TableLimits, TooLarge};
 
 /// How many words of a set are shown, before an ellipsis.
-const MOST_WORDS: usize = 2_000;
+const MAX_WORDS: usize = 2_000;
 
 /// The sets of one rule, in words. The empty word is `""`, and the end of the input is `$`.
 #[derive(Clone, Debug)]
@@ -71,7 +71,7 @@ pub fn lookahead_sets(
 
 fn word_names(bnf: &Bnf, store: &Store, words: Words) -> Vec<String> {
     let mut all = store.list(words);
-    let shown = all.by_ref().take(MOST_WORDS);
+    let shown = all.by_ref().take(MAX_WORDS);
     let mut names: Vec<_> = shown.map(|word| bnf.word_name(&word)).collect();
     names.extend(all.next().map(|_| "…".to_owned()));
     names
@@ -135,7 +135,7 @@ struct Trace<'a> {
 impl Watcher for Trace<'_> {
     fn step(&mut self, stack: &[Address], address: Address, token: Token, choice: Option<Choice>) {
         /// How many open rules are looked at. Most may have nothing left to come.
-        const MOST_OPEN: usize = 1_000;
+        const MAX_OPEN: usize = 1_000;
 
         self.conflict = choice == Some(Choice::Conflict);
         if !self.tracer.wanted {
@@ -143,13 +143,13 @@ impl Watcher for Trace<'_> {
         }
         let (program, bnf) = (self.program, &self.program.bnf);
         let item = |address: Address| program.items[address as usize];
-        let open = stack.iter().rev().take(MOST_OPEN).copied();
+        let open = stack.iter().rev().take(MAX_OPEN).copied();
         let mut coming = std::iter::once(address)
             .chain(open)
             .flat_map(|address| item(address)..bnf.owner(item(address)).items.end);
         let shown = coming.by_ref().take(TRACED_STACK);
         let mut words: Vec<_> = shown.map(|item| bnf.slot_name(item)).collect();
-        let whole = coming.next().is_none() && stack.len() <= MOST_OPEN;
+        let whole = coming.next().is_none() && stack.len() <= MAX_OPEN;
         words.push(if whole { "$" } else { "…" }.to_owned());
 
         let action = match (choice, program.instructions[address as usize]) {

@@ -12,10 +12,10 @@ use crate::tables::example::{Speller, plainest};
 use crate::tables::names::some_of;
 
 /// How many productions are underlined for the shift, and how many for the reductions.
-const MOST_UNDERLINED: usize = 4;
+const MAX_UNDERLINED: usize = 4;
 
 /// How far the search goes for an input after which a reduction is really wanted.
-const MOST_POINTS: usize = 50_000;
+const MAX_POINTS: usize = 50_000;
 
 impl Routes<'_> {
     /// The conflicts, those that short inputs reach first.
@@ -37,11 +37,11 @@ impl Routes<'_> {
             some_of(columns.clone().map(|column| bnf.column_name(column))),
         ));
 
-        let reducing = conflict.reductions.iter().take(MOST_UNDERLINED);
+        let reducing = conflict.reductions.iter().take(MAX_UNDERLINED);
         let mut items: Vec<_> = reducing
             .map(|&number| ("reduce", bnf.production(number).items.end))
             .collect();
-        let most = items.len() + MOST_UNDERLINED;
+        let most = items.len() + MAX_UNDERLINED;
         if conflict.shifts {
             for column in std::iter::once(column).chain(columns) {
                 for item in table.shifting(conflict.state, column) {
@@ -73,7 +73,7 @@ impl Routes<'_> {
         for &number in conflict.reductions.iter().filter(|_| !conflict.shifts) {
             runs.begin(&[Some(number)], &[column]);
         }
-        let stack = match runs.search(MOST_POINTS) {
+        let stack = match runs.search(MAX_POINTS) {
             Some(found) => found.before,
             None => self.path(conflict.state),
         };

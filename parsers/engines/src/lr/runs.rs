@@ -24,7 +24,7 @@ const TOKEN_COST: u64 = 8;
 const DETOUR_COST: u64 = TOKEN_COST;
 
 /// How much of a stack can be known.
-const MOST_KNOWN: usize = 64;
+const MAX_KNOWN: usize = 64;
 
 /// What happened between two points of the search.
 #[derive(Clone, Copy, Debug)]
@@ -149,13 +149,13 @@ impl<'a> Runs<'a> {
 
     fn offer(&mut self, point: Point, cost: u64, came_from: Option<(usize, Option<Move>)>) {
         let (table, bnf) = (self.routes.table, self.routes.table.bnf());
-        if point.runs.iter().any(|run| run.0.len() > MOST_KNOWN) {
+        if point.runs.iter().any(|run| run.0.len() > MAX_KNOWN) {
             return;
         }
         let unfinished = point.runs.iter().filter(|_| point.runs.len() > 1);
         let unfinished = unfinished.filter_map(|(stack, _)| {
             let kernel = table.core(top(stack)).kernel.iter();
-            let near = |&item| &bnf.rest(item)[..bnf.rest(item).len().min(MOST_KNOWN)];
+            let near = |&item| &bnf.rest(item)[..bnf.rest(item).len().min(MAX_KNOWN)];
             kernel.map(|item| bnf.length(near(item))).min()
         });
         let tokens = self.routes.distance(point.runs[0].0[0]) + unfinished.max().unwrap_or(0);

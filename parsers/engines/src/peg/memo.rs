@@ -203,8 +203,8 @@ impl Memo {
 
     /// A few nodes are copied, so that their buffer serves again. Many take it with them.
     fn take_written(&mut self) -> Vec<Node> {
-        const MOST_COPIED: usize = 1 << 14;
-        if self.nodes.len() <= MOST_COPIED {
+        const MAX_COPIED: usize = 1 << 14;
+        if self.nodes.len() <= MAX_COPIED {
             return self.nodes.clone();
         }
         std::mem::take(&mut self.nodes)

@@ -10,10 +10,10 @@ use rustc_hash::FxHashMap;
 use super::bnf::{Bnf, Column, Number, Slot};
 
 /// The most tokens and productions in an example. A shortest derivation can be exponentially long.
-const MOST_MOVES: usize = 100_000;
+const MAX_MOVES: usize = 100_000;
 
 /// How many tokens before its point a message shows of an example.
-const MOST_SHOWN: usize = 200;
+const MAX_SHOWN: usize = 200;
 
 /// Tokens, and the productions that a bottom-up parser reduces as it reads them.
 #[derive(Clone, Debug, Default)]
@@ -27,7 +27,7 @@ impl Sentence {
     pub(crate) fn derive(&mut self, bnf: &Bnf, slots: &[Slot]) -> Option<()> {
         let mut open = vec![(slots, None)];
         while let Some((rest, number)) = open.last_mut() {
-            if self.columns.len() + self.reductions.len() > MOST_MOVES {
+            if self.columns.len() + self.reductions.len() > MAX_MOVES {
                 return None;
             }
             match rest.split_off_first() {
@@ -135,7 +135,7 @@ impl Speller {
         let Spelt { text, tokens, .. } = self.spell(&[read, ahead].concat());
         let start_of = |index: usize| tokens.get(index).map_or(text.len(), |at| at.start as usize);
         let dot = start_of(read.len());
-        let from = start_of(read.len().saturating_sub(MOST_SHOWN));
+        let from = start_of(read.len().saturating_sub(MAX_SHOWN));
 
         let (before, after) = (printable(&text[from..dot]), printable(&text[dot..]));
         let cut = if from > 0 { "…" } else { "" };

@@ -8,10 +8,10 @@ use super::bnf::{Bnf, Column, Item, Number, Production, Slot};
 
 /// The first few names as a phrase, and a count of the rest.
 pub(crate) fn some_of(names: impl ExactSizeIterator<Item = String>) -> String {
-    const MOST_NAMED: usize = 6;
+    const MAX_NAMED: usize = 6;
 
-    let others = names.len().saturating_sub(MOST_NAMED);
-    let mut names: Vec<_> = names.take(MOST_NAMED).collect();
+    let others = names.len().saturating_sub(MAX_NAMED);
+    let mut names: Vec<_> = names.take(MAX_NAMED).collect();
     names.extend((others > 0).then(|| format!("{others} more")));
     match names.split_last() {
         Some((last, most)) if !most.is_empty() => format!("{} and {last}", most.join(", ")),

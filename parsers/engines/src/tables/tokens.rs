@@ -9,10 +9,10 @@ use pleach_grammar::{
 };
 
 /// How many symbols are expanded to make a sample of a token.
-const MOST_SYMBOLS: usize = 100_000;
+const MAX_SYMBOLS: usize = 100_000;
 
 /// How much of a sample is quoted.
-const MOST_QUOTED_BYTES: usize = 40;
+const MAX_QUOTED_BYTES: usize = 40;
 
 /// A warning for each token that other tokens always beat and each mode that is never entered.
 pub fn token_warnings(grammar: &Arc<Grammar>) -> Vec<Diagnostic> {
@@ -55,7 +55,7 @@ pub fn token_warnings(grammar: &Arc<Grammar>) -> Vec<Diagnostic> {
 }
 
 fn beaten(warning: Diagnostic, grammar: &Grammar, winner: TokenId, text: &[u8]) -> Diagnostic {
-    let (name, text) = (&grammar[winner].name, excerpt(text, MOST_QUOTED_BYTES));
+    let (name, text) = (&grammar[winner].name, excerpt(text, MAX_QUOTED_BYTES));
     warning
         .label(grammar[winner].span, format!("`{name}` takes {text} first"))
         .hint("of two tokens that match the same text the earlier wins, so move it up")
@@ -93,7 +93,7 @@ fn modes_never_entered(grammar: &Grammar) -> Vec<Diagnostic> {
 /// The shortest text that a token's body derives, whatever other tokens match.
 fn sample(grammar: &Grammar, shortest: &[Option<Cheapest>], body: Symbol) -> Option<Vec<u8>> {
     let (mut text, mut pending) = (Vec::new(), vec![body]);
-    for _ in 0..MOST_SYMBOLS {
+    for _ in 0..MAX_SYMBOLS {
         match pending.pop() {
             None => return Some(text),
             Some(Symbol::Rule(rule)) => {

@@ -12,7 +12,7 @@ use crate::trees::{assert_derives, sketch};
 use crate::{load, parsers};
 
 /// Longer lists of trees are not gone through.
-const MOST_LISTED: u128 = 40;
+const MAX_LISTED: u128 = 40;
 
 /// Sets every engine against the judge, and gives whether the input is accepted.
 fn judge_engines(
@@ -127,7 +127,7 @@ fn forests_hold_the_trees_that_brute_force_finds() {
 
             let Some(listed) = judge
                 .count_without_cycles()
-                .filter(|&count| count <= MOST_LISTED)
+                .filter(|&count| count <= MAX_LISTED)
             else {
                 continue;
             };

@@ -10,7 +10,7 @@ use super::Result;
 use super::syntax::{Reader, is_token_name};
 
 /// Single characters are joined into classes of at most this many ranges, which still fit on a line.
-const MOST_JOINED_RANGES: usize = 5;
+const MAX_JOINED_RANGES: usize = 5;
 
 impl Reader<'_> {
     pub(super) fn alternatives(&mut self, depth: usize) -> Result<Expr> {
@@ -279,7 +279,7 @@ fn join_characters(kept: &mut Expr, next: &Expr) -> bool {
         return false;
     };
     let both = first.union(&second);
-    let fits = both.ranges().len() <= MOST_JOINED_RANGES;
+    let fits = both.ranges().len() <= MAX_JOINED_RANGES;
     if fits {
         *kept = Form::Class(both).at(kept.span.to(next.span));
     }

@@ -10,7 +10,7 @@ use super::tokens::{Vocabulary, spelling};
 use super::{Result, start};
 
 /// The most alternatives that all the different uses of `.` and `~x` may come to.
-const MOST_WILDCARD_ALTERNATIVES: usize = 2_000_000;
+const MAX_WILDCARD_ALTERNATIVES: usize = 2_000_000;
 
 /// Adds the parser rules to a spec. `makes_tokens` is whether a literal may be a new token.
 pub(super) fn define(
@@ -201,8 +201,8 @@ impl Wildcards {
         if let Some(known) = self.known.get(&labels) {
             return Ok(Some(Form::Name(known.clone())));
         }
-        if self.rules.len() * self.tokens.len() > MOST_WILDCARD_ALTERNATIVES {
-            let limit = MOST_WILDCARD_ALTERNATIVES;
+        if self.rules.len() * self.tokens.len() > MAX_WILDCARD_ALTERNATIVES {
+            let limit = MAX_WILDCARD_ALTERNATIVES;
             let message = format!("written out, the uses of `~` pass the limit of {limit} tokens");
             return Err(Diagnostic::error(message).at(expr.span));
         }

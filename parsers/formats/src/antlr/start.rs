@@ -8,7 +8,7 @@ use pleach_grammar::spec::{Expr, Form, Name};
 use super::syntax::Rule;
 
 /// Each candidate costs a walk of the grammar, so only the first so many are weighed.
-const MOST_CANDIDATES: usize = 256;
+const MAX_CANDIDATES: usize = 256;
 
 /// For each rule, the rules that it uses.
 fn uses(rules: &[Rule]) -> Vec<Vec<usize>> {
@@ -40,7 +40,7 @@ pub(super) fn guess(rules: &[Rule]) -> Option<Name> {
         .filter(|&index| index == 0 || !is_used[index] || closes(index))
         .collect();
     candidates.sort_by_key(|&index| index != 0 && !closes(index));
-    candidates.truncate(MOST_CANDIDATES);
+    candidates.truncate(MAX_CANDIDATES);
 
     let reaches: Vec<usize> = candidates
         .iter()

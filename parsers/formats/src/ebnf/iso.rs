@@ -15,7 +15,7 @@ use crate::syntax::{Result, Syntax, block_comment, is_word, number, skip_c_space
 use crate::{build, rules};
 
 /// The most words in a name.
-const MOST_WORDS: usize = 16;
+const MAX_WORDS: usize = 16;
 
 /// The brackets of groups, options and repetitions, with the count that each stands for.
 const BRACKETS: [(&str, &str, u32, Option<u32>); 5] = [
@@ -74,7 +74,7 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
 /// Each beginning of the run of words that comes next, the longest last.
 fn beginnings(mut scanner: Scanner) -> Vec<Name> {
     let (start, mut text, mut names) = (scanner.offset, String::new(), Vec::new());
-    while scanner.peek().is_some_and(is_word) && names.len() < MOST_WORDS {
+    while scanner.peek().is_some_and(is_word) && names.len() < MAX_WORDS {
         text += scanner.eat_while(is_word);
         names.push(build::name(&text, scanner.span(start)));
         text.push(if scanner.eat("-") { '-' } else { ' ' });

@@ -12,7 +12,7 @@ use crate::regular::{self, Automaton};
 use crate::syntax::is_word;
 
 /// How many states of all the terminals together are visited before a collision is assumed.
-const MOST_STATES: usize = 200_000;
+const MAX_STATES: usize = 200_000;
 
 pub(super) struct Collisions {
     /// Whether the longest match will do.
@@ -71,12 +71,12 @@ pub(super) fn find(
                 found.are_harmless &=
                     is_apart || is_own || next.iter().all(|other| other.0 == index);
             }
-            if !next.is_empty() && seen.len() < MOST_STATES && seen.insert(next.clone()) {
+            if !next.is_empty() && seen.len() < MAX_STATES && seen.insert(next.clone()) {
                 pending.push(next);
             }
         }
     }
-    found.are_harmless &= seen.len() < MOST_STATES;
+    found.are_harmless &= seen.len() < MAX_STATES;
     for (runs_on, takes_space) in found.runs_on.iter_mut().zip(takes_space) {
         *runs_on &= !takes_space;
     }

@@ -9,7 +9,7 @@ use pleach_grammar::spec::{Alternative, Command, Definition, Expr, Form, Name, R
 use super::Result;
 
 /// How far the letters of a keyword are followed through fragments, as in `IF = I F`.
-const MOST_FRAGMENT_DEPTH: usize = 1;
+const MAX_FRAGMENT_DEPTH: usize = 1;
 
 pub(super) struct Edit {
     pub(super) rule: Name,
@@ -161,7 +161,7 @@ fn spelling(expr: &Expr, bodies: &HashMap<&str, &Expr>, depth: usize) -> Option<
     };
     match &expr.form {
         Form::Literal { text, any_case } if !text.is_empty() => Some((text.clone(), *any_case)),
-        Form::Name(name) if depth < MOST_FRAGMENT_DEPTH => {
+        Form::Name(name) if depth < MAX_FRAGMENT_DEPTH => {
             spelling(bodies.get(&**name)?, bodies, depth + 1)
         }
         Form::Class(class) if class.len() <= 2 => {

@@ -57,7 +57,7 @@ struct Look {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
-enum Place {
+enum Progress {
     Step(usize),
     JustDone,
     DoneAtMark,
@@ -66,7 +66,7 @@ enum Place {
 
 #[derive(Clone, PartialEq, Eq, Hash)]
 struct Thread {
-    place: Place,
+    place: Progress,
     /// The look-aheads that are not yet settled, each with its state.
     owed: Vec<(usize, usize)>,
 }
@@ -151,7 +151,7 @@ impl Program {
             looks_past_end: false,
             looks_before_start: false,
         };
-        let (place, owed) = (Place::Step(program.compile(regex, 0)?), Vec::new());
+        let (place, owed) = (Progress::Step(program.compile(regex, 0)?), Vec::new());
         let threads = program.settle(vec![Thread { place, owed }], None);
         let history = program.looks.iter().map(|look| look.behind.then_some(0));
         let start = program.state(threads, history.collect(), false);
@@ -271,11 +271,11 @@ impl Program {
         if symbol == MARK {
             threads
                 .iter()
-                .find(|thread| thread.place == Place::JustDone)?;
+                .find(|thread| thread.place == Progress::JustDone)?;
             for thread in &mut threads {
                 self.looks_past_end |= thread.is_done() && !thread.is_sure();
-                if thread.place == Place::JustDone {
-                    thread.place = Place::DoneAtMark;
+                if thread.place == Progress::JustDone {
+                    thread.place = Progress::DoneAtMark;
                 }
             }
         } else {
@@ -287,7 +287,7 @@ impl Program {
         }
 
         let is_marked = *is_marked || symbol == MARK;
-        let is_wanted = |thread: &Thread| !is_marked || thread.place == Place::DoneAtMark;
+        let is_wanted = |thread: &Thread| !is_marked || thread.place == Progress::DoneAtMark;
         (threads.iter().any(is_wanted)).then(|| self.state(threads, history, is_marked))
     }
 
@@ -296,7 +296,7 @@ impl Program {
             Goal::Language => false,
             Goal::Prefix => threads.iter().any(Thread::is_sure),
             Goal::First => (threads.first())
-                .is_some_and(|best| best.is_sure() && best.place == Place::DoneAtMark),
+                .is_some_and(|best| best.is_sure() && best.place == Progress::DoneAtMark),
         };
         if is_accepted {
             return State::Accepted;
@@ -311,14 +311,14 @@ impl Program {
     /// Moves a thread over a symbol. It is false if the thread dies.
     fn advance(&self, thread: &mut Thread, symbol: u32) -> bool {
         thread.place = match thread.place {
-            Place::Step(index) => match &self.steps[index] {
+            Progress::Step(index) => match &self.steps[index] {
                 Step::Read(set, next) if symbol != END && set.contains(symbol) => {
-                    Place::Step(*next)
+                    Progress::Step(*next)
                 }
                 _ => return false,
             },
             _ if self.goal == Goal::Language => return false,
-            Place::JustDone => Place::DoneElsewhere,
+            Progress::JustDone => Progress::DoneElsewhere,
             done => done,
         };
         std::mem::take(&mut thread.owed)
@@ -361,7 +361,7 @@ impl Program {
                 continue;
             }
             let step = match thread.place {
-                Place::Step(index) => Some(&self.steps[index]),
+                Progress::Step(index) => Some(&self.steps[index]),
                 _ => None,
             };
             match step {
@@ -383,7 +383,7 @@ impl Program {
                     pending.extend(holds.then(|| thread.at(next)));
                 }
                 Some(Step::Done) => pending.push(Thread {
-                    place: Place::JustDone,
+                    place: Progress::JustDone,
                     ..thread
                 }),
                 Some(Step::Read(..)) | None => {
@@ -401,12 +401,12 @@ impl Program {
 
 impl Thread {
     fn at(self, step: usize) -> Self {
-        let place = Place::Step(step);
+        let place = Progress::Step(step);
         Self { place, ..self }
     }
 
     fn is_done(&self) -> bool {
-        !matches!(self.place, Place::Step(_))
+        !matches!(self.place, Progress::Step(_))
     }
 
     fn is_sure(&self) -> bool {

@@ -14,7 +14,7 @@ use crate::scanner::Scanner;
 use crate::syntax::{Count, block_comment, line_comment, number, operator};
 
 /// How many times an expression is written out, once for each text that a back-reference can repeat.
-const MOST_COPIES: usize = 64;
+const MAX_COPIES: usize = 64;
 
 pub(crate) const NO_SUCH_GROUP: &str = "a back-reference names no group before it";
 
@@ -54,7 +54,7 @@ type Result<T> = std::result::Result<T, &'static str>;
 
 /// An expression, and what in it could not be honoured; or what is wrong with it.
 pub(crate) fn parse(source: &str) -> Result<(Regex, Option<&'static str>)> {
-    parse_bound(source, &[], MOST_COPIES)
+    parse_bound(source, &[], MAX_COPIES)
 }
 
 fn parse_bound(

@@ -9,7 +9,7 @@ use pleach_grammar::{Alphabet, Set};
 use crate::properties::{ANTLR_UNICODE, PYTHON_UNICODE, property_at};
 
 /// A class of fewer ranges is clear as it is.
-const FEWEST_RANGES: usize = 8;
+const MIN_RANGES: usize = 8;
 
 /// The properties worth trying: the general categories, and what grammars of languages tend to use.
 const PROPERTIES: &str = "L LC Lu Ll Lt Lm Lo M Mn Mc Me N Nd Nl No P Pc Pd Ps Pe Pi Pf Po S Sm Sc Sk So \
@@ -43,7 +43,7 @@ impl Classes {
         let all = self.alphabet.all();
         let plain = spell_class(class, self.alphabet);
         let inside = class.intersection(&all);
-        if self.alphabet == Alphabet::Bytes || inside.ranges().len() < FEWEST_RANGES {
+        if self.alphabet == Alphabet::Bytes || inside.ranges().len() < MIN_RANGES {
             return plain;
         }
 

@@ -6,10 +6,10 @@ const WIDTH: usize = 100;
 const INDENT: usize = 2;
 
 /// Deeper groups are indented no further, so that there is always room for text.
-const MOST_INDENT: usize = 40;
+const MAX_INDENT: usize = 40;
 
 /// A choice of this many single words, such as a list of keywords, fills its lines.
-const FEWEST_FILLED: usize = 8;
+const MIN_FILLED: usize = 8;
 
 /// Part of a rule, with its width on one line.
 pub(super) struct Piece {
@@ -88,44 +88,44 @@ fn joined_width(pieces: &[Piece], separator: &str) -> usize {
 
 /// `head = body end`
 pub(super) fn rule(head: &str, body: &Piece, end: &str) -> String {
-    let mut page = Page::default();
-    page.put(head);
-    if page.fits(" = ".len() + body.width + 1 + end.chars().count()) {
-        page.put(" = ");
-        page.flat(body);
-        page.put(" ");
+    let mut output = Output::default();
+    output.put(head);
+    if output.fits(" = ".len() + body.width + 1 + end.chars().count()) {
+        output.put(" = ");
+        output.flat(body);
+        output.put(" ");
     } else {
-        page.new_line(INDENT);
-        page.put("= ");
-        page.block(body, INDENT);
-        page.new_line(INDENT);
+        output.new_line(INDENT);
+        output.put("= ");
+        output.block(body, INDENT);
+        output.new_line(INDENT);
     }
-    page.put(end);
-    page.text
+    output.put(end);
+    output.text
 }
 
 /// `word item item … ;`
 pub(super) fn list(word: &str, items: Vec<Piece>) -> String {
-    let mut page = Page::default();
+    let mut output = Output::default();
     let words = [Piece::text(word)].into_iter().chain(items);
-    page.wrapped(&Piece::row(words.chain([Piece::text(";")])), INDENT);
-    page.text
+    output.wrapped(&Piece::row(words.chain([Piece::text(";")])), INDENT);
+    output.text
 }
 
 #[derive(Default)]
-struct Page {
+struct Output {
     text: String,
     column: usize,
 }
 
-impl Page {
+impl Output {
     fn put(&mut self, text: &str) {
         self.text += text;
         self.column += text.chars().count();
     }
 
     fn new_line(&mut self, indent: usize) {
-        self.column = indent.min(MOST_INDENT);
+        self.column = indent.min(MAX_INDENT);
         self.text.push('\n');
         self.text.extend(std::iter::repeat_n(' ', self.column));
     }
@@ -162,7 +162,7 @@ impl Page {
         let Shape::Choice(sign, alternatives) = &piece.shape else {
             return self.wrapped(piece, margin + INDENT);
         };
-        let fills = alternatives.len() >= FEWEST_FILLED
+        let fills = alternatives.len() >= MIN_FILLED
             && alternatives
                 .iter()
                 .all(|each| matches!(each.shape, Shape::Text(_)));

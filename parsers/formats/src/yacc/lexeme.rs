@@ -165,12 +165,12 @@ fn skip_code(scanner: &mut Scanner, open: &str, close: &str) -> Result<()> {
 /// Passes over the rest of a string or character. A quote that closes nothing is left alone: it may
 /// be a digit separator of C++, a lifetime of Rust, or an apostrophe under `#if 0`.
 fn skip_quoted(scanner: &mut Scanner, quote: char) {
-    const LONGEST_CHARACTER: usize = 4;
-    const LONGEST_STRING: usize = 1 << 16;
+    const MAX_CHARACTER_LEN: usize = 4;
+    const MAX_STRING_LEN: usize = 1 << 16;
     let longest = if quote == '\'' {
-        LONGEST_CHARACTER
+        MAX_CHARACTER_LEN
     } else {
-        LONGEST_STRING
+        MAX_STRING_LEN
     };
 
     let mut ahead = scanner.clone();

@@ -6,7 +6,7 @@ use crate::spec::{Expr, Form};
 use crate::{Set, Span};
 
 /// The most digits of a field of fixed width. No radix then passes the 127 bits of a value.
-const MOST_DIGITS: u32 = 30;
+const MAX_DIGITS: u32 = 30;
 
 /// The most bytes in a varint of 64 bits.
 const VARINT_BYTES: u32 = 10;
@@ -52,7 +52,7 @@ impl Format {
             };
             let most = match width {
                 "" => None,
-                _ => Some((width.parse().ok()).filter(|width| (1..=MOST_DIGITS).contains(width))?),
+                _ => Some((width.parse().ok()).filter(|width| (1..=MAX_DIGITS).contains(width))?),
             };
             return Some(Self::Digits {
                 radix,
@@ -124,7 +124,7 @@ impl Format {
                 signed,
                 ..
             } => {
-                let digits = most.unwrap_or(MOST_DIGITS).min(MOST_DIGITS);
+                let digits = most.unwrap_or(MAX_DIGITS).min(MAX_DIGITS);
                 let greatest = i128::from(radix).pow(digits) - 1;
                 (if signed { -(greatest / 10) } else { 0 }, greatest)
             }

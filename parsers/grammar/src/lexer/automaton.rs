@@ -8,7 +8,7 @@ use super::threads::{Thread, Threads};
 use crate::{Grammar, Kind, ModeId, Set, TokenId};
 
 /// Past this many table cells and threads, the automaton is forgotten and built afresh.
-const MOST_CELLS: usize = 16 << 20;
+const MAX_CELLS: usize = 16 << 20;
 
 const UNKNOWN: u32 = u32::MAX;
 
@@ -102,7 +102,7 @@ impl Automaton {
     /// Forgets all but one state if memory is short, and gives that state's new number.
     #[inline]
     pub(super) fn trim(&mut self, grammar: &Grammar, keep: LexerState) -> LexerState {
-        if self.cells < MOST_CELLS {
+        if self.cells < MAX_CELLS {
             keep
         } else {
             self.forget(grammar, keep)

@@ -22,11 +22,11 @@ pub use modes::{ModeChange, Modes};
 const DEAD_END_STRIDE: usize = 256;
 
 /// How many empty tokens may follow one another, each changing the mode.
-const MOST_EMPTY_TOKENS: u32 = 64;
+const MAX_EMPTY_TOKENS: u32 = 64;
 
 /// How many threads the search for a token's shortest spelling may step in order of length, and then
 /// again in any order. A recursive token that another always beats has no end of states.
-const MOST_SPELLING_STEPS: usize = 200_000;
+const MAX_SPELLING_STEPS: usize = 200_000;
 
 /// One token of an input, or one character if the grammar is scannerless.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -134,7 +134,7 @@ impl Lexer {
         let changes = &self.grammar[id].changes;
         if end > cursor.offset {
             cursor.empty_tokens = 0;
-        } else if changes.is_empty() || cursor.empty_tokens == MOST_EMPTY_TOKENS {
+        } else if changes.is_empty() || cursor.empty_tokens == MAX_EMPTY_TOKENS {
             return None;
         } else {
             cursor.empty_tokens += 1;
@@ -278,7 +278,7 @@ impl Lexer {
                 return Some(text);
             }
 
-            if steps > 2 * MOST_SPELLING_STEPS + automaton.thread_count(start) {
+            if steps > 2 * MAX_SPELLING_STEPS + automaton.thread_count(start) {
                 continue;
             }
 
@@ -290,7 +290,7 @@ impl Lexer {
             moves.sort_unstable();
             // The steps from the start are shared by all the token rules.
             if index > 0 {
-                steps += (moves.len() * automaton.thread_count(state)).min(MOST_SPELLING_STEPS / 2);
+                steps += (moves.len() * automaton.thread_count(state)).min(MAX_SPELLING_STEPS / 2);
             }
             for ((_, character), kind) in moves {
                 let next = automaton.step(grammar, state, kind);
@@ -299,7 +299,7 @@ impl Lexer {
                     trail.push((next, index, character));
                 }
             }
-            if steps > MOST_SPELLING_STEPS {
+            if steps > MAX_SPELLING_STEPS {
                 // States with few threads have few rivals, and are cheap to go on from.
                 let promise = |&at: &usize| {
                     let state = trail[queue[at]].0;

@@ -11,7 +11,7 @@ use crate::{Grammar, Kind, ModeId, ProductionId, RuleId, Set, Shape, Symbol, Ter
 /// A nested comment has a reading for each opening that might be plain text, and if an opening can begin
 /// two rules, each doubles the readings. So of a token's threads with stacks deeper than each of these
 /// depths, only so many of the most preferred are followed, which keeps the cost linear.
-const MOST_THREADS: [(u32, usize); 2] = [(12, 256), (128, 32)];
+const MAX_THREADS: [(u32, usize); 2] = [(12, 256), (128, 32)];
 
 /// A stack of frames, shared between threads; 0 is the empty one.
 type Stack = u32;
@@ -55,7 +55,7 @@ struct Gathered {
     /// The last token to have a thread reach its end.
     done: Option<TokenId>,
     /// The last token to have a thread gathered, and how many of its threads pass each depth.
-    deep: (Option<TokenId>, [usize; MOST_THREADS.len()]),
+    deep: (Option<TokenId>, [usize; MAX_THREADS.len()]),
 }
 
 impl Gathered {
@@ -63,7 +63,7 @@ impl Gathered {
         if self.deep.0 != Some(thread.token) {
             self.deep = (Some(thread.token), Default::default());
         }
-        for (count, (deeper, most)) in self.deep.1.iter_mut().zip(MOST_THREADS).rev() {
+        for (count, (deeper, most)) in self.deep.1.iter_mut().zip(MAX_THREADS).rev() {
             *count += usize::from(depth > deeper);
             if depth > deeper && *count > most {
                 return;

@@ -131,12 +131,12 @@ fn explain_endless(
 }
 
 fn left_recursive(what: &str, grammar: &Grammar, cycle: &[RuleId]) -> Diagnostic {
-    const MOST_NAMED: usize = 8;
+    const MAX_NAMED: usize = 8;
     let first = &grammar[grammar[cycle[0]].owner];
     let named = cycle
         .iter()
         .filter(|&&rule| grammar.is_named(rule))
-        .take(MOST_NAMED);
+        .take(MAX_NAMED);
     let path: Vec<&str> = named.map(|&rule| grammar[rule].name.as_str()).collect();
     Diagnostic::error(format!(
         "{what} cannot be left-recursive: {} → {}",

@@ -7,7 +7,7 @@ use crate::text::closest;
 use crate::{Diagnostic, Span};
 
 /// Looking for a near name reads every name, so only the first few errors do it.
-const MOST_SUGGESTIONS: usize = 20;
+const MAX_SUGGESTIONS: usize = 20;
 
 /// Definitions, by their index in the spec.
 pub(super) struct Names {
@@ -105,7 +105,7 @@ impl Names {
     }
 
     pub(super) fn undefined(&self, name: &str, span: Span, errors_so_far: usize) -> Diagnostic {
-        let near = (errors_so_far < MOST_SUGGESTIONS)
+        let near = (errors_so_far < MAX_SUGGESTIONS)
             .then(|| self.near(name))
             .flatten();
         Diagnostic::error(format!("`{name}` is not defined"))

@@ -11,7 +11,7 @@ use super::rules::Lowering;
 use crate::{Production, RuleId, Shape, Symbol};
 
 /// With more productions than this in its ladder, a rule is left as it was written.
-const MOST_PRODUCTIONS: usize = 100_000;
+const MAX_PRODUCTIONS: usize = 100_000;
 
 /// An alternative. Its rank is its position, so a lower rank binds tighter.
 struct Operator {
@@ -112,7 +112,7 @@ impl Ladder {
         };
         let size = (runs(&self.suffix) * runs(&self.prefix))
             .saturating_mul(2 * binary + suffix + prefix + 1);
-        (binary > 0 || suffix.min(prefix) > 0) && size <= MOST_PRODUCTIONS
+        (binary > 0 || suffix.min(prefix) > 0) && size <= MAX_PRODUCTIONS
     }
 
     fn productions(

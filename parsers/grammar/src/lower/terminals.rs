@@ -132,15 +132,15 @@ pub(super) fn spell(pattern: &Pattern, alphabet: Alphabet) -> String {
 
 /// How messages show a set of characters: as a literal if there is one, and cut short if long.
 pub(crate) fn spell_characters(class: &Set, alphabet: Alphabet) -> String {
-    const MOST_RANGES: usize = 12;
+    const MAX_RANGES: usize = 12;
     if let (1, Some(only)) = (class.len(), class.first().and_then(char::from_u32)) {
         return spell_literal(only.encode_utf8(&mut [0; 4]), false, alphabet);
     }
-    if class.ranges().len() <= MOST_RANGES {
+    if class.ranges().len() <= MAX_RANGES {
         return spell_class(class, alphabet);
     }
     let mut name = spell_class(
-        &Set::new(class.ranges()[..MOST_RANGES / 2].iter().copied()),
+        &Set::new(class.ranges()[..MAX_RANGES / 2].iter().copied()),
         alphabet,
     );
     name.insert(name.len() - 1, '…');

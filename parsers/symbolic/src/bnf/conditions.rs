@@ -9,7 +9,7 @@ use pleach_grammar::{Grammar, RuleId, Set, SetId, Shape, Symbol};
 use super::{Bnf, Body, Letters};
 
 /// The most symbols that are looked at, and the most letters that are kept, for one condition.
-const MOST_SYMBOLS: usize = 200;
+const MAX_SYMBOLS: usize = 200;
 
 /// A condition on the letters from some place on.
 #[derive(Clone, Debug)]
@@ -47,7 +47,7 @@ impl Bnf {
             _ => return None,
         };
 
-        let words = openings(grammar, item, true, &mut { MOST_SYMBOLS })?;
+        let words = openings(grammar, item, true, &mut { MAX_SYMBOLS })?;
         // A list ends at an item that matches nothing, so its failure is not needed.
         if words.iter().any(Vec::is_empty) {
             return None;

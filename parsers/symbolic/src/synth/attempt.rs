@@ -15,7 +15,7 @@ use crate::text::{Letter, Text};
 use crate::{Budget, Stopped, Verifier};
 
 /// How many words of lookahead are taken from the examples before the first model.
-const MOST_FIRST_WORDS: usize = 64;
+const MAX_FIRST_WORDS: usize = 64;
 
 /// An example, and whether it is to be accepted.
 pub(super) type Lesson<'a> = (&'a Sentence, bool);
@@ -84,7 +84,7 @@ impl<'a> Attempt<'a> {
         // The other columns of the table are encoded once a model has a conflict in them.
         let words = (examples.accepted.iter())
             .flat_map(|it| (0..=it.len()).map(|at| &it[at..it.len().min(at + k)]));
-        let most = MOST_FIRST_WORDS.max(tokens + 1);
+        let most = MAX_FIRST_WORDS.max(tokens + 1);
         for word in BTreeSet::from_iter(words).into_iter().take(most) {
             attempt.forbid_conflict(word)?;
         }

@@ -9,10 +9,10 @@ use super::examples::{Examples, Sentence};
 use crate::bnf::Part;
 
 /// Counts stop here, so that a product of two stays finite.
-const MOST: f64 = 1e150;
+const MAX_COUNT: f64 = 1e150;
 
 /// A longer example is measured as if it had this length, since a census takes quadratic time.
-const LONGEST: usize = 200;
+const MAX_LEN: usize = 200;
 
 /// For each length, how many strings.
 type Counts = Vec<f64>;
@@ -26,7 +26,7 @@ pub(super) struct Census {
 
 impl Census {
     pub(super) fn new(draft: &Draft, longest: usize) -> Self {
-        let longest = longest.min(LONGEST);
+        let longest = longest.min(MAX_LEN);
         let none = vec![0.0; longest + 1];
         let rests = |body: &Vec<Part>| {
             let mut rests = vec![none.clone(); body.len() + 1];
@@ -55,7 +55,7 @@ impl Census {
                     let rest = &self.rests[rule][index][place + 1];
                     self.rests[rule][index][place][len] = match part {
                         Part::Token(_) => len.checked_sub(1).map_or(0.0, |len| rest[len]),
-                        Part::Rule(_) => self.splits(part, rest, len).sum::<f64>().min(MOST),
+                        Part::Rule(_) => self.splits(part, rest, len).sum::<f64>().min(MAX_COUNT),
                     };
                 }
             }

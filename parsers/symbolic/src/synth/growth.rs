@@ -13,7 +13,7 @@ use super::{Goal, Progress};
 use crate::{Budget, Stopped, Template};
 
 /// Growth ends after this many templates in a row have given nothing better.
-const MOST_IDLE_STEPS: usize = 2;
+const MAX_IDLE_STEPS: usize = 2;
 
 /// From this many productions on, growth ends unless Z3 is doing better than merging did.
 const MANY_PRODUCTIONS: usize = 10;
@@ -102,10 +102,10 @@ impl<'a> Growth<'a> {
     fn climb(&mut self, progress: Progress) -> Result<(), Stopped> {
         let mut idle = 0;
         for template in steps(self.goal, self.examples, self.largest) {
-            if idle >= MOST_IDLE_STEPS && self.best.weighs_size {
+            if idle >= MAX_IDLE_STEPS && self.best.weighs_size {
                 break;
             }
-            if idle >= MOST_IDLE_STEPS && template != self.largest {
+            if idle >= MAX_IDLE_STEPS && template != self.largest {
                 continue;
             }
             progress(template);
@@ -114,7 +114,7 @@ impl<'a> Growth<'a> {
 
             let is_beaten = (self.fallback.grammar.iter()).any(|it| self.best.would_take(it));
             if is_beaten && template.productions >= MANY_PRODUCTIONS * self.goal.effort as usize {
-                idle = MOST_IDLE_STEPS;
+                idle = MAX_IDLE_STEPS;
             } else if let Some(best) = self.best() {
                 if self.goal.first || self.listing.iter().any(|it| best.is_as_tight_as(it)) {
                     break;

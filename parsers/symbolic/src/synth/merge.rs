@@ -17,10 +17,10 @@ use crate::Budget;
 use crate::bnf::Part;
 
 /// It learns from the shortest examples, up to this many tokens in all and in each.
-const MOST_TOKENS: (usize, usize) = (800, 60);
+const MAX_TOKENS: (usize, usize) = (800, 60);
 
 /// No other context is tried once the grammars that were weighed have had this many symbols together.
-const MOST_WORK: usize = 1_500_000;
+const MAX_WORK: usize = 1_500_000;
 
 /// An early merge shrinks a trie so much that it can pay however loose it is. So merging is also tried
 /// with looseness weighing this many times more.
@@ -45,7 +45,7 @@ pub(super) fn generalise(examples: &Examples, k: usize, budget: &Budget) -> Opti
     let (mut short, mut tokens) = (examples.clone(), 0);
     short.accepted.retain(|example| {
         tokens += example.len();
-        tokens <= MOST_TOKENS.0 && example.len() <= MOST_TOKENS.1
+        tokens <= MAX_TOKENS.0 && example.len() <= MAX_TOKENS.1
     });
     let mut merger = Merger {
         all: examples,
@@ -64,7 +64,7 @@ pub(super) fn generalise(examples: &Examples, k: usize, budget: &Budget) -> Opti
     let mut best = merger.merge(&nested, 1.0);
     let mut banned = BTreeSet::new();
     for context in contexts {
-        if merger.work > MOST_WORK {
+        if merger.work > MAX_WORK {
             break;
         }
         let strings = merger.nest(&mut |it| it != context && !banned.contains(&it));

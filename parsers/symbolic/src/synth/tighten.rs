@@ -19,7 +19,7 @@ use crate::Stopped;
 use crate::formula::Counter;
 
 /// The most strange pairs that Z3 counts.
-const MOST_PAIRS: usize = 16;
+const MAX_PAIRS: usize = 16;
 
 /// How many more strange pairs a tighter grammar may have, as few examples may well lack some.
 const SPARE_PAIRS: usize = 4;
@@ -34,13 +34,13 @@ const SLIPS: usize = 4;
 const DRAWS: usize = 8;
 
 /// After this many grammars that are no better, tightening ends; and shrinking.
-const MOST_MISSES: (usize, usize) = (20, 6);
+const MAX_MISSES: (usize, usize) = (20, 6);
 
 /// The conflicts that Z3 may spend on one question, at an effort of 1.
 const CONFLICTS: u32 = 5000;
 
 /// The formula for a doubt grows with the cube of its length.
-const LONGEST_DOUBT: usize = 32;
+const MAX_DOUBT_LEN: usize = 32;
 
 pub(super) struct Tightener<'a, 'b> {
     attempt: &'b mut Attempt<'a>,
@@ -103,7 +103,7 @@ impl<'a, 'b> Tightener<'a, 'b> {
             familiar: pairs::of_examples(examples),
             doubts: Vec::new(),
             known: examples.accepted.iter().cloned().collect(),
-            strange: Counter::new(MOST_PAIRS),
+            strange: Counter::new(MAX_PAIRS),
             held: Counter::new(HELD * 2),
         }
     }
@@ -125,9 +125,9 @@ impl<'a, 'b> Tightener<'a, 'b> {
             }
         }
 
-        let (mut least, mut most) = (0, self.strange(self.tightest).min(2 * MOST_PAIRS));
+        let (mut least, mut most) = (0, self.strange(self.tightest).min(2 * MAX_PAIRS));
         let mut strange = 0;
-        while least < most && strange <= MOST_PAIRS {
+        while least < most && strange <= MAX_PAIRS {
             match self.ask(Bounds {
                 strange,
                 ..UNBOUNDED
@@ -145,7 +145,7 @@ impl<'a, 'b> Tightener<'a, 'b> {
     /// Asks for half of the doubts while that works, and then for one less.
     fn shed_doubts(&mut self, spare_pairs: usize) -> Result<(), Stopped> {
         let (mut misses, mut is_bold) = (0, spare_pairs == 0);
-        while misses < MOST_MISSES.0 {
+        while misses < MAX_MISSES.0 {
             let held = self.doubt_the_tightest()?;
             let Some(fewer) = held.checked_sub(1) else {
                 break;
@@ -174,7 +174,7 @@ impl<'a, 'b> Tightener<'a, 'b> {
             self.size.add(&mut self.attempt.solver.formula, part);
         }
         let mut misses = 0;
-        while misses < MOST_MISSES.1 {
+        while misses < MAX_MISSES.1 {
             let bounds = Bounds {
                 strange: self.strange(self.tightest),
                 held: self.held(),
@@ -247,7 +247,7 @@ impl<'a, 'b> Tightener<'a, 'b> {
 
     /// Some sentences of a grammar that are neither examples nor doubts, the shortest first.
     fn draw(&mut self, from: &Measured) -> Vec<Sentence> {
-        let lengths = (0..=self.examples.longest().min(LONGEST_DOUBT))
+        let lengths = (0..=self.examples.longest().min(MAX_DOUBT_LEN))
             .flat_map(|len| std::iter::repeat_n(len, DRAWS));
         let drawn = lengths.filter_map(|len| from.draw(len, self.random));
         let mut met = FxHashSet::default();

@@ -6,7 +6,7 @@ use std::sync::atomic::AtomicBool;
 
 use pleach_engines::Parser;
 use pleach_grammar::{Grammar, ProductionId};
-use pleach_symbolic::{Piece, Place, Query, Sampler, Stopped, Wanted};
+use pleach_symbolic::{Anchor, Piece, Query, Sampler, Stopped, Wanted};
 
 use crate::random::{Style, inputs};
 use crate::{ample, grammars, kinds_of, load, text_of};
@@ -70,9 +70,9 @@ fn pieces_filter_the_language() {
     for (text, grammar) in grammars(3, Style::Lists).take(60) {
         let mut query = Query::new(5..=5);
         let pieces = [
-            (Place::Start, "a"),
-            (Place::End, "b"),
-            (Place::Inside, "ba"),
+            (Anchor::Start, "a"),
+            (Anchor::End, "b"),
+            (Anchor::Inside, "ba"),
         ];
         query.pieces.extend(pieces.map(|(place, text)| {
             let kinds = kinds_of(&grammar, text.as_bytes());

@@ -11,7 +11,7 @@ use pleach_symbolic::{Conflict, Verifier, derives};
 use crate::random::{Style, inputs};
 use crate::{ample, grammars, kinds_of, load, text_of};
 
-const MOST_K: usize = 3;
+const MAX_K: usize = 3;
 
 /// The least k by Z3, whose every witness is checked.
 fn least_k(text: &str, grammar: &Arc<Grammar>) -> Lookahead {
@@ -24,8 +24,8 @@ fn least_k(text: &str, grammar: &Arc<Grammar>) -> Lookahead {
             .inspect(|it| assert_witness(text, grammar, k, it))
             .is_none()
     };
-    let least = (1..=MOST_K).find(is_enough);
-    least.map_or(Lookahead::Above(MOST_K, None), Lookahead::Least)
+    let least = (1..=MAX_K).find(is_enough);
+    least.map_or(Lookahead::Above(MAX_K, None), Lookahead::Least)
 }
 
 /// Two productions of one rule, and a text with which an input begins, or that is one if the end is ahead.
@@ -46,7 +46,7 @@ fn assert_witness(text: &str, grammar: &Arc<Grammar>, k: usize, conflict: &Confl
 #[test]
 fn the_least_k_is_that_of_the_tables() {
     let limits = TableLimits {
-        lookahead: MOST_K,
+        lookahead: MAX_K,
         ..TableLimits::default()
     };
     let mut verdicts = BTreeSet::new();
@@ -57,7 +57,7 @@ fn the_least_k_is_that_of_the_tables() {
         assert_eq!(&verdict, table.lookahead(), "{text}");
         verdicts.insert(format!("{verdict:?}"));
     }
-    assert_eq!(verdicts.len(), MOST_K + 2, "{verdicts:?}");
+    assert_eq!(verdicts.len(), MAX_K + 2, "{verdicts:?}");
 }
 
 #[test]

@@ -14,7 +14,7 @@ use crate::cli::sink::{Sink, SinkOptions, series};
 use crate::cli::{Common, inputs, terminal};
 
 /// How many seeds that do not parse are named one by one.
-const MOST_NAMED: usize = 10;
+const MAX_NAMED: usize = 10;
 
 #[derive(Args)]
 pub(in crate::cli) struct Mutate {
@@ -95,7 +95,7 @@ impl Mutate {
                 } else {
                     Status::No
                 });
-                if faulty <= MOST_NAMED {
+                if faulty <= MAX_NAMED {
                     terminal::warning(&format!(
                         "{} is not mutated, though its good parts are used: {fault}",
                         terminal::path(path)
@@ -108,8 +108,8 @@ impl Mutate {
             }
         }
 
-        if faulty > MOST_NAMED {
-            terminal::warning(&format!("{} more seeds do not parse", faulty - MOST_NAMED));
+        if faulty > MAX_NAMED {
+            terminal::warning(&format!("{} more seeds do not parse", faulty - MAX_NAMED));
         }
         match paths.len() {
             0 => Err(Failure::unusable(

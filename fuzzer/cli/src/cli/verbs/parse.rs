@@ -20,10 +20,10 @@ use crate::cli::{Common, inputs, ordered, terminal, trees};
 
 /// A tree with more nodes than this is written straight to the output in its turn, rather than to a
 /// buffer by its worker.
-const MOST_BUFFERED_NODES: usize = 100_000;
+const MAX_BUFFERED_NODES: usize = 100_000;
 
 /// How many bytes of a prefix are quoted.
-const MOST_PREFIX_BYTES: usize = 60;
+const MAX_PREFIX_BYTES: usize = 60;
 
 #[derive(Args)]
 pub(in crate::cli) struct Parse {
@@ -105,7 +105,7 @@ struct Line<'a> {
     path: Cow<'a, str>,
     ok: bool,
     #[serde(flatten)]
-    place: Option<Place<'a>>,
+    place: Option<Location<'a>>,
     #[serde(skip_serializing_if = "Option::is_none")]
     error: Option<&'a str>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -115,7 +115,7 @@ struct Line<'a> {
 }
 
 #[derive(Serialize)]
-struct Place<'a> {
+struct Location<'a> {
     offset: usize,
     line: usize,
     column: usize,
@@ -185,7 +185,7 @@ impl Parse {
         );
         let worker = || {
             let mut parser = parser.clone();
-            move |path: &PathBuf| job.judge(&mut parser, path)
+            move |path: &PathBuf| job.parse_file(&mut parser, path)
         };
         ordered::map(&files, worker, |path, verdict| {
             status = status.max(job.deliver(&mut out, path, verdict)?);
@@ -215,7 +215,7 @@ impl Parse {
 
 impl Job<'_> {
     /// The verdict on a file, and roughly how many bytes of memory the verdict holds.
-    fn judge(&self, parser: &mut Parser, path: &Path) -> (Verdict, usize) {
+    fn parse_file(&self, parser: &mut Parser, path: &Path) -> (Verdict, usize) {
         const SMALL: usize = 256;
         const LARGE: usize = 1 << 30;
         let input = match inputs::read(path) {
@@ -232,7 +232,7 @@ impl Job<'_> {
             }
         };
         let nodes = accepted.tree.as_ref().map_or(0, |tree| tree.nodes().len());
-        if accepted.forest.is_some() || nodes > MOST_BUFFERED_NODES {
+        if accepted.forest.is_some() || nodes > MAX_BUFFERED_NODES {
             return (Verdict::Accepted(Box::new(accepted)), LARGE);
         }
         let mut text = Vec::new();
@@ -260,7 +260,7 @@ impl Job<'_> {
             let words = format!(
                 "{len} of {} bytes, {}",
                 input.len(),
-                excerpt(&input[..len], MOST_PREFIX_BYTES)
+                excerpt(&input[..len], MAX_PREFIX_BYTES)
             );
             (accepted.prefix, input) = (Some((len, words)), &input[..len]);
         }
@@ -310,7 +310,7 @@ impl Job<'_> {
                     rejection.expected_names(),
                     String::from_utf8_lossy(&rejection.found),
                 );
-                let place = Some(Place {
+                let place = Some(Location {
                     offset,
                     line: row,
                     column,

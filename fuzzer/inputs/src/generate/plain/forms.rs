@@ -13,12 +13,12 @@ use crate::generate::terminal::EXTREME_ONCE_IN;
 use crate::plan::EXTREME_NUMBERS;
 
 /// Rough limits on the forms of one symbol, and on the forms of all symbols together.
-const MOST_FORMS: usize = 1024;
-const MOST_IN_ALL: usize = 1 << 14;
+const MAX_FORMS: usize = 1024;
+const MAX_IN_ALL: usize = 1 << 14;
 
 /// How many symbols may be expanded within one form, and how many unexpanded symbols the form may have.
-const MOST_EXPANDED: usize = 24;
-const MOST_SYMBOLS: usize = 16;
+const MAX_EXPANDED: usize = 24;
+const MAX_SYMBOLS: usize = 16;
 
 /// The spare bytes for which the probabilities of forms are computed.
 #[derive(Clone, Copy)]
@@ -26,7 +26,7 @@ pub(super) struct Room {
     /// `slack` is the bytes wanted beyond the least length, and `overrun` is how many more bytes are
     /// allowed.
     pub(super) slack: i64,
-    pub(super) grace: i64,
+    pub(super) overrun: i64,
 }
 
 #[derive(Clone, Copy, Debug)]
@@ -54,7 +54,7 @@ pub(super) struct Draft {
     pub(super) text: Vec<u8>,
     /// The symbols after the text, in reverse order.
     pub(super) symbols: Vec<Symbol>,
-    place: usize,
+    node: usize,
     /// How many forms this draft may still branch into.
     allowance: usize,
     expanded: usize,
@@ -66,7 +66,7 @@ impl Choices {
     /// Computes a symbol's forms, and passes each form to `take`.
     pub(super) fn new(plan: &Plan, symbol: Symbol, mut take: impl FnMut(&Draft)) -> Self {
         let root = Draft {
-            allowance: MOST_FORMS.min(MOST_IN_ALL / plan.grammar.rules().len()),
+            allowance: MAX_FORMS.min(MAX_IN_ALL / plan.grammar.rules().len()),
             ..Draft::default()
         };
         let mut choices = Self::default();
@@ -78,7 +78,7 @@ impl Choices {
                     drafts.extend(choices.expand(plan, draft, first));
                 }
                 _ => {
-                    choices.leaves.push(draft.place);
+                    choices.leaves.push(draft.node);
                     take(&draft);
                 }
             }
@@ -90,9 +90,9 @@ impl Choices {
     fn expand(&mut self, plan: &Plan, draft: Draft, symbol: Symbol) -> Vec<Draft> {
         let (grammar, mut drafts) = (&plan.grammar, Vec::new());
         let mut add = |choice, change: &dyn Fn(&mut Draft)| {
-            self.all.push((draft.place, choice));
+            self.all.push((draft.node, choice));
             let mut next = draft.clone();
-            (next.place, next.expanded) = (self.all.len(), draft.expanded + 1);
+            (next.node, next.expanded) = (self.all.len(), draft.expanded + 1);
             change(&mut next);
             drafts.push(next);
         };
@@ -132,10 +132,10 @@ impl Choices {
     /// The probability of each form, in the machine's present style.
     pub(super) fn odds(&self, machine: &Machine, plan: &Plan, room: Room) -> Vec<f64> {
         // For each choice, the probability of reaching the choice and the room that is left after it.
-        let mut places = vec![(1.0, room)];
+        let mut nodes = vec![(1.0, room)];
         for siblings in self.all.chunk_by(|a, b| a.0 == b.0) {
-            let (first, (odds, room)) = (places.len(), places[siblings[0].0]);
-            places.extend(siblings.iter().map(|&(_, choice)| match choice {
+            let (first, (odds, room)) = (nodes.len(), nodes[siblings[0].0]);
+            nodes.extend(siblings.iter().map(|&(_, choice)| match choice {
                 Choice::Production(id) => {
                     let slack = room.slack - i64::from(plan.flat.body(id).extra);
                     (weight(machine, plan, id, room), Room { slack, ..room })
@@ -144,26 +144,26 @@ impl Choices {
                 Choice::Extreme(_) => (0.0, room),
             }));
 
-            let total: f64 = places[first..].iter().map(|place| place.0).sum();
+            let total: f64 = nodes[first..].iter().map(|node| node.0).sum();
             let extreme = match siblings[0].1 {
                 Choice::Extreme(_) => 1.0 / EXTREME_ONCE_IN as f64,
                 _ => 0.0,
             };
-            for (place, (_, choice)) in places[first..].iter_mut().zip(siblings) {
-                place.0 = match *choice {
+            for (node, (_, choice)) in nodes[first..].iter_mut().zip(siblings) {
+                node.0 = match *choice {
                     Choice::Extreme(among) => odds * extreme / f64::from(among),
-                    _ => odds * (1.0 - extreme) * place.0 / total,
+                    _ => odds * (1.0 - extreme) * node.0 / total,
                 };
             }
         }
-        self.leaves.iter().map(|&leaf| places[leaf].0).collect()
+        self.leaves.iter().map(|&leaf| nodes[leaf].0).collect()
     }
 }
 
 /// A production's weight within some room. Every rule has a production whose weight is above 0.
 fn weight(machine: &Machine, plan: &Plan, id: ProductionId, room: Room) -> f64 {
-    let (production, Room { slack, grace }) = (&plan.grammar[id], room);
-    if i64::from(plan.flat.body(id).extra) > (slack + grace).max(0) {
+    let (production, Room { slack, overrun }) = (&plan.grammar[id], room);
+    if i64::from(plan.flat.body(id).extra) > (slack + overrun).max(0) {
         return 0.0;
     }
     let Some(letters) = &plan.letters[production.rule.index()] else {
@@ -173,9 +173,9 @@ fn weight(machine: &Machine, plan: &Plan, id: ProductionId, room: Room) -> f64 {
     // Every length of a word that fits is equally likely, unless the style asks words to fill their
     // room.
     if production.symbols.last() == Some(&Symbol::Rule(production.rule)) {
-        ((slack + grace.min(1)).max(0) / i64::from(letters.least)) as f64
+        ((slack + overrun.min(1)).max(0) / i64::from(letters.least)) as f64
     } else {
-        f64::from(!machine.manner.eager || slack < letters.least.into())
+        f64::from(!machine.style.fills_room || slack < letters.least.into())
     }
 }
 
@@ -208,7 +208,7 @@ impl Draft {
             }
         };
         breadth <= self.allowance.max(1)
-            && self.symbols.len() < MOST_SYMBOLS
-            && self.expanded < MOST_EXPANDED
+            && self.symbols.len() < MAX_SYMBOLS
+            && self.expanded < MAX_EXPANDED
     }
 }

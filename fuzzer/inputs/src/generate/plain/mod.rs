@@ -11,14 +11,14 @@ use std::hint::select_unpredictable;
 
 use pleach_grammar::{RuleId, Symbol};
 
-use super::{GRACE, Machine};
-use crate::random::Quick;
+use super::{Machine, OVERRUN};
+use crate::random::WyRand;
 use crate::{Plan, Random};
 use tables::{CHUNK, COLUMNS, Goal, Later, Tables};
 
 /// When the tables take more than this many machine words of memory, they are all dropped and rebuilt
 /// on demand.
-const MOST_WORDS: usize = 1 << 24;
+const MAX_WORDS: usize = 1 << 24;
 
 /// A symbol that is yet to be derived.
 #[derive(Clone, Copy, Debug)]
@@ -31,10 +31,10 @@ struct Pending {
 
 impl Pending {
     #[inline]
-    fn new(goal: Goal, wordy: usize, latest: i64) -> Self {
+    fn new(goal: Goal, long_words: usize, latest: i64) -> Self {
         Self {
             row: goal.row,
-            capacity: goal.capacities[wordy],
+            capacity: goal.capacities[long_words],
             latest,
         }
     }
@@ -53,7 +53,7 @@ struct Cursor {
     next: Pending,
     /// The bytes written so far. The writer's buffer is longer, as scratch space for fixed-size copies.
     len: usize,
-    random: Quick,
+    random: WyRand,
 }
 
 /// Why the inner loop stopped, and so what its caller must do.
@@ -72,7 +72,7 @@ impl Machine {
     #[inline]
     pub(super) fn is_plain(&self, plan: &Plan, rule: RuleId) -> bool {
         plan.plain[rule.index()]
-            && !(self.manner.desperate || self.manner.habitual)
+            && !(self.style.must_grow || self.style.follows_samples)
             && self.fuel > 0
             && !self.writer.has_ended()
     }
@@ -85,15 +85,15 @@ impl Machine {
         rule: RuleId,
         until: u32,
     ) {
-        if self.plain.tables.size > MOST_WORDS {
+        if self.plain.tables.size > MAX_WORDS {
             self.plain.tables = Tables::default();
         }
         let goal = self.plain.tables.goal(plan, Symbol::Rule(rule));
         let latest = i64::from(until) - i64::from(plan.rule(rule).least);
         let mut cursor = Cursor {
-            next: Pending::new(goal, self.manner.wordy.into(), latest),
+            next: Pending::new(goal, self.style.long_words.into(), latest),
             len: self.writer.bytes.len(),
-            random: random.quick(),
+            random: random.wyrand(),
         };
         self.plain.pending.clear();
         self.plain.pending.push(Pending::new(Goal::NONE, 0, 0));
@@ -133,13 +133,13 @@ impl Machine {
     /// The allowed overrun in bytes, rounded down to all of [`OVERRUN`] or none so that tables stay
     /// few.
     #[inline]
-    fn plain_grace(&self) -> i64 {
-        GRACE as i64 * i64::from(self.manner.grace >= GRACE as u32)
+    fn plain_overrun(&self) -> i64 {
+        OVERRUN as i64 * i64::from(self.style.overrun >= OVERRUN as u32)
     }
 
     #[cold]
     fn tabulate_plain(&mut self, plan: &Plan, index: usize) {
-        let room = tables::room(index % COLUMNS, self.plain_grace());
+        let room = tables::room(index % COLUMNS, self.plain_overrun());
         let mut tables = std::mem::take(&mut self.plain.tables);
         tables.add(plan, index, |choices| choices.odds(self, plan, room));
         self.plain.tables = tables;
@@ -147,8 +147,9 @@ impl Machine {
 
     #[inline(always)]
     fn run_plain(&mut self, cursor: &mut Cursor) -> Need {
-        let (grace, wordy) = (self.plain_grace(), usize::from(self.manner.wordy));
-        let manner = usize::from(grace > 0) << 2 | usize::from(self.manner.eager) << 1 | wordy;
+        let (overrun, long_words) = (self.plain_overrun(), usize::from(self.style.long_words));
+        let style =
+            usize::from(overrun > 0) << 2 | usize::from(self.style.fills_room) << 1 | long_words;
         let Plain { tables, pending } = &mut self.plain;
         let (all, forms) = (&tables.tables[..], &tables.forms[..]);
         let (mut at, mut fuel, out) = (*cursor, self.fuel, &mut self.writer.bytes[..]);
@@ -158,8 +159,8 @@ impl Machine {
                 break Need::Nothing;
             }
             let slack = (at.next.latest - at.len as i64).min(at.next.capacity.into());
-            let room = (slack + grace).max(0) as u32;
-            let index = at.next.row as usize + manner * COLUMNS + tables::column(room);
+            let room = (slack + overrun).max(0) as u32;
+            let index = at.next.row as usize + style * COLUMNS + tables::column(room);
             let Some((odds, first)) = &all[index] else {
                 break Need::Table(index);
             };
@@ -173,7 +174,7 @@ impl Machine {
             let mut spare = slack - i64::from(form.extra);
             // Every table has the extreme numbers, which may use the headroom. Draw again if this
             // number does not fit.
-            if form.extra > room && spare + i64::from(self.manner.headroom) < 0 {
+            if form.extra > room && spare + i64::from(self.style.headroom) < 0 {
                 continue;
             }
             *place = form.chunk;
@@ -182,12 +183,12 @@ impl Machine {
             if form.later.0 < form.later.1 {
                 for later in &tables.later[form.later.0 as usize..form.later.1 as usize] {
                     let latest = at.len as i64 + i64::from(later.offset) + spare;
-                    pending.push(Pending::new(later.goal, wordy, latest));
-                    spare -= share(later, wordy, spare.max(0), at.random.bits());
+                    pending.push(Pending::new(later.goal, long_words, latest));
+                    spare -= share(later, long_words, spare.max(0), at.random.bits());
                 }
             }
             let (is_done, top) = (form.next.row == Goal::NONE.row, pending.len() - 1);
-            let first = Pending::new(form.next, wordy, at.len as i64 + spare);
+            let first = Pending::new(form.next, long_words, at.len as i64 + spare);
             at.next = select_unpredictable(is_done, pending[top], first);
             pending.truncate(top + usize::from(!is_done));
             if form.len as usize > CHUNK {
@@ -202,9 +203,9 @@ impl Machine {
 /// The spare bytes reserved for a later symbol: at least the bytes that earlier symbols cannot use. As
 /// in the general loop, squaring the random fraction leaves most symbols small.
 #[inline(always)]
-fn share(later: &Later, wordy: usize, spare: i64, bits: u64) -> i64 {
-    let most = spare.min(later.goal.capacities[wordy].into());
+fn share(later: &Later, long_words: usize, spare: i64, bits: u64) -> i64 {
+    let most = spare.min(later.goal.capacities[long_words].into());
     let (fair, fraction) = (most.min((spare * i64::from(later.fair)) >> 8), bits as u16);
     let drawn = ((fair + 1) * i64::from(fraction).pow(2)) >> 32;
-    (drawn.max(spare - i64::from(later.capacities_before[wordy]))).min(most)
+    (drawn.max(spare - i64::from(later.capacities_before[long_words]))).min(most)
 }

@@ -20,7 +20,7 @@ pub(super) const COLUMNS: usize = 64;
 
 /// The number of styles with their own tables: each combination of `overrun`, `fills_room` and
 /// `long_words`.
-const MANNERS: usize = 8;
+const STYLES: usize = 8;
 
 /// A text of up to this many bytes is written by one fixed-size copy.
 pub(super) const CHUNK: usize = 16;
@@ -102,22 +102,22 @@ impl Tables {
     #[cold]
     fn add_row(&mut self, plan: &Plan, symbol: Symbol) -> u32 {
         self.symbols.push((symbol, None));
-        let row = self.symbols.len() * MANNERS * COLUMNS;
-        self.tables.resize_with(row + MANNERS * COLUMNS, || None);
-        self.size += MANNERS * COLUMNS * size_of::<Table>() / size_of::<usize>();
+        let row = self.symbols.len() * STYLES * COLUMNS;
+        self.tables.resize_with(row + STYLES * COLUMNS, || None);
+        self.size += STYLES * COLUMNS * size_of::<Table>() / size_of::<usize>();
         self.rows.resize(plan.grammar.symbol_count(), 0);
         self.rows[plan.grammar.symbol_index(symbol)] = row as u32;
         row as u32
     }
 
     pub(super) fn symbol(&self, row: u32) -> Symbol {
-        self.symbols[place(row as usize)].0
+        self.symbols[row_index(row as usize)].0
     }
 
     /// Builds the table at `index`, from the probabilities that `odds` gives the symbol's forms.
     pub(super) fn add(&mut self, plan: &Plan, index: usize, odds: impl Fn(&Choices) -> Vec<f64>) {
-        let place = place(index);
-        let (symbol, known) = (self.symbols[place].0, self.symbols[place].1.take());
+        let row_index = row_index(index);
+        let (symbol, known) = (self.symbols[row_index].0, self.symbols[row_index].1.take());
         let (choices, first) = known.unwrap_or_else(|| {
             let (first, least) = (self.forms.len() as u32, plan.lengths.of(symbol).least);
             let take = |draft: &Draft| self.add_form(plan, draft, least);
@@ -126,7 +126,7 @@ impl Tables {
         let odds = odds(&choices);
         self.size += odds.len();
         self.tables[index] = Some((Aliases::new(odds), first));
-        self.symbols[place].1 = Some((choices, first));
+        self.symbols[row_index].1 = Some((choices, first));
     }
 
     fn add_form(&mut self, plan: &Plan, draft: &Draft, least: u32) {
@@ -142,7 +142,8 @@ impl Tables {
             }));
             next.get_or_insert(goal);
             offset = offset.saturating_add(plan.lengths.of(symbol).least);
-            before = [0, 1].map(|wordy| before[wordy].saturating_add(goal.capacities[wordy]));
+            before = [0, 1]
+                .map(|long_words| before[long_words].saturating_add(goal.capacities[long_words]));
             rivals += u32::from(goal.capacities[0] > 0);
         }
         self.later[first..].reverse();
@@ -161,8 +162,8 @@ impl Tables {
 }
 
 /// The index in [`Tables::symbols`] of the symbol to which table `index` belongs.
-fn place(index: usize) -> usize {
-    index / (MANNERS * COLUMNS) - 1
+fn row_index(index: usize) -> usize {
+    index / (STYLES * COLUMNS) - 1
 }
 
 /// The column for the bytes that a symbol may take beyond its least length.
@@ -173,13 +174,13 @@ pub(super) fn column(room: u32) -> usize {
 }
 
 /// The least room that falls in a column. `overrun` bytes of that room are allowed rather than wanted.
-pub(super) fn room(column: usize, grace: i64) -> Room {
+pub(super) fn room(column: usize, overrun: i64) -> Room {
     let least = match (column as u32).checked_sub(EXACT_BELOW) {
         None => column as i64,
         Some(octaves) => i64::from(EXACT_BELOW) << octaves,
     };
-    let slack = least - grace;
-    Room { slack, grace }
+    let slack = least - overrun;
+    Room { slack, overrun }
 }
 
 #[cfg(test)]

@@ -7,7 +7,7 @@ use super::cost::{Cost, is_punctuation};
 use crate::earley::tables::{BodyId, Condition, Next, SlotId, Tables};
 
 /// A rule whose shortest string has more tokens than this is never put in.
-const LONGEST_FILLER: u32 = 1 << 22;
+const MAX_FILLER_LEN: u32 = 1 << 22;
 
 /// Whether a filler may count on look-ahead, or on the end of the input.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -106,7 +106,7 @@ impl Fillers {
             })
         });
         let best = cheapest_steps(tables.rules.len(), steps, |one, other| one + other).into_iter();
-        best.map(|best| best.filter(|best| best.cost.edits() <= LONGEST_FILLER))
+        best.map(|best| best.filter(|best| best.cost.edits() <= MAX_FILLER_LEN))
             .collect()
     }
 }

@@ -179,7 +179,7 @@ impl Corrector {
         self.space.tokens.recycle();
         self.space.answers.recycle();
         self.sets.recycle();
-        if self.space.predictions.memory() > super::MOST_PREDICTION_BYTES {
+        if self.space.predictions.memory() > super::MAX_PREDICTION_BYTES {
             self.space = Space::new(self.earley.tables());
         }
         answer

@@ -10,7 +10,7 @@ use crate::earley::tables::{SlotId, Tables};
 use crate::limits::recycle;
 
 /// A set with more waiting items than this keeps them in order of the rule awaited.
-const MOST_UNSORTED: usize = 12;
+const MAX_UNSORTED: usize = 12;
 
 /// The set in which every use of every rule waits. It stands for all that could come before a
 /// stretch from the middle of an input.
@@ -102,10 +102,10 @@ impl Sets {
 
     /// Gives back the memory of a large input.
     pub(super) fn recycle(&mut self) {
-        const MOST_KEPT: usize = 1 << 16;
+        const MAX_KEPT: usize = 1 << 16;
         self.begin(0);
-        self.waiting.shrink_to(MOST_KEPT);
-        self.starts.shrink_to(MOST_KEPT);
+        self.waiting.shrink_to(MAX_KEPT);
+        self.starts.shrink_to(MAX_KEPT);
         recycle(&mut self.levels);
     }
 
@@ -152,7 +152,7 @@ impl Sets {
     #[inline]
     pub(super) fn shift(&mut self, tables: &Tables, width: usize, spare: &mut Vec<Item>) {
         let first = self.first_waiting();
-        if self.waiting.len() - first > MOST_UNSORTED.min(width) {
+        if self.waiting.len() - first > MAX_UNSORTED.min(width) {
             thin(tables, &mut self.waiting, first, width);
         }
         if self.next.len() > width {
@@ -173,7 +173,7 @@ impl Sets {
     pub(super) fn waiting_for(&self, tables: &Tables, set: u32, rule: RuleId) -> [Range<usize>; 2] {
         let (start, end) = (self.starts[set as usize], self.starts[set as usize + 1]);
         let mut started = start.waiting as usize..end.waiting as usize;
-        if started.len() > MOST_UNSORTED {
+        if started.len() > MAX_UNSORTED {
             let all = &self.waiting[started.clone()];
             let skipped = all.partition_point(|item| tables.awaited(item.slot) < Some(rule));
             let rest = all[skipped..].iter();

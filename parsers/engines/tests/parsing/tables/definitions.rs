@@ -9,7 +9,7 @@ use super::classes;
 use super::plain::{Beginnings, Plain, grammars, is_rule};
 use crate::load;
 
-const LONGEST_FORM: usize = 7;
+const MAX_FORM_LEN: usize = 7;
 const LARGEST_K: usize = 3;
 
 /// Whether in every leftmost derivation of `w A rest`, the next `k` terminals tell the productions of
@@ -28,7 +28,7 @@ fn is_ll(plain: &Plain, k: usize, strong: bool) -> bool {
         // Nothing that lies behind `k` terminals can be seen.
         let mut terminals = form.match_indices(|it| !is_rule(it));
         let seen_part = terminals.nth(k - 1).map_or(form, |(at, _)| &form[..=at]);
-        if seen_part.len() > LONGEST_FORM || !seen.insert(seen_part.to_owned()) {
+        if seen_part.len() > MAX_FORM_LEN || !seen.insert(seen_part.to_owned()) {
             continue;
         }
         let rest = &seen_part[1..];
@@ -67,7 +67,7 @@ fn viable_prefixes(plain: &Plain) -> BTreeMap<String, BTreeSet<Item>> {
             continue;
         }
         for (index, body) in plain.of(rule) {
-            for dot in (0..=body.len()).take_while(|dot| before.len() + dot <= LONGEST_FORM) {
+            for dot in (0..=body.len()).take_while(|dot| before.len() + dot <= MAX_FORM_LEN) {
                 let prefix = format!("{before}{}", &body[..dot]);
                 if let Some(next) = body[dot..].chars().next().filter(|&it| is_rule(it)) {
                     let words = beginnings.of(&format!("{}{after}", &body[dot + 1..]));

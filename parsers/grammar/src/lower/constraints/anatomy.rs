@@ -13,7 +13,7 @@ pub(super) type Bounds = (i128, i128);
 pub(super) const ENDLESS: i128 = 1 << 122;
 
 /// Deeper than this, an amount is taken to be anything.
-const MOST_DEPTH: usize = 300;
+const MAX_DEPTH: usize = 300;
 
 /// What stands in the text of one rule or label.
 #[derive(Default)]
@@ -137,7 +137,7 @@ impl<'a> Anatomy<'a> {
                 _ => None,
             }
         };
-        std::iter::successors(Some(symbol), inner).take(MOST_DEPTH)
+        std::iter::successors(Some(symbol), inner).take(MAX_DEPTH)
     }
 
     /// The format of a field.
@@ -157,7 +157,7 @@ impl<'a> Anatomy<'a> {
         let (least, most) = self.size(symbol);
         let digits = |signed| Format::Digits {
             radix: 10,
-            least: least.clamp(1, MOST_DEPTH as i128) as u32,
+            least: least.clamp(1, MAX_DEPTH as i128) as u32,
             most: most.try_into().ok(),
             signed,
         };
@@ -254,7 +254,7 @@ impl<'a> Anatomy<'a> {
         if let Some(bounds) = settled(symbol, depth).or(known.get(&symbol).copied()) {
             return bounds;
         }
-        let Some(rule) = as_rule(symbol).filter(|_| depth < MOST_DEPTH) else {
+        let Some(rule) = as_rule(symbol).filter(|_| depth < MAX_DEPTH) else {
             return (0, ENDLESS);
         };
         // On a cycle, a rule meets this in place of its own amount.

@@ -24,7 +24,7 @@ use parts::Parts;
 use trail::Trail;
 
 /// Each constraint is compared with every other.
-const MOST_CONSTRAINTS: usize = 2_000;
+const MAX_CONSTRAINTS: usize = 2_000;
 
 struct Lowering<'a> {
     anatomy: &'a Anatomy<'a>,
@@ -119,8 +119,8 @@ impl<'a> Lowering<'a> {
         };
 
         for (claim, span) in &statement.claims {
-            if self.sources.len() == MOST_CONSTRAINTS {
-                let message = format!("the constraints pass the limit of {MOST_CONSTRAINTS}");
+            if self.sources.len() == MAX_CONSTRAINTS {
+                let message = format!("the constraints pass the limit of {MAX_CONSTRAINTS}");
                 return Err(Diagnostic::error(message).at(*span));
             }
             let source = SourceId(self.sources.len() as u32);

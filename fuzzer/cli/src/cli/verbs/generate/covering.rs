@@ -10,7 +10,7 @@ use crate::cli::sink::Sink;
 use crate::cli::terminal;
 
 /// How many paths or rules are named for each reason, unless all are asked for.
-const MOST_NAMED: usize = 10;
+const MAX_NAMED: usize = 10;
 
 #[derive(Serialize)]
 struct Details {
@@ -119,7 +119,7 @@ impl Report<'_> {
 
     fn list(&self, heading: &str, items: impl ExactSizeIterator<Item = String>) {
         let (all, mut message) = (items.len(), format!("{heading}:"));
-        let named = if self.names_all { all } else { MOST_NAMED };
+        let named = if self.names_all { all } else { MAX_NAMED };
         items
             .take(named)
             .for_each(|item| message += &format!("\n  {item}"));

@@ -9,8 +9,8 @@ use std::path::PathBuf;
 
 use clap::Args;
 use clap::builder::ArgPredicate;
-use pleach_inputs::miss::Spoiler;
-use pleach_inputs::steer::{Leaning, MOST_PATHS, MOST_SYMBOLS, Paths, cover};
+use pleach_inputs::miss::NearMissGenerator;
+use pleach_inputs::steer::{Bias, MAX_PATHS, MAX_SYMBOLS, Paths, cover};
 use pleach_inputs::{GenerateError, Generator, Lengths, Plan, Random, enumerate};
 
 use crate::cli::grammar::GrammarOptions;
@@ -21,7 +21,7 @@ use covering::Report;
 use samples::Samples;
 
 /// After this many repeats in a row, the rest of the language is listed rather than drawn.
-const MOST_REPEATS: usize = 2_000;
+const MAX_REPEATS: usize = 2_000;
 
 /// The default of `-n` with `--cover`: no limit.
 const NO_BOUND: &str = "18446744073709551615";
@@ -49,7 +49,7 @@ pub(in crate::cli) struct Generate {
     #[arg(long, requires = "like")]
     invert: bool,
     /// Make a small set with every path of K symbols, however many inputs that takes
-    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u8).range(1..=MOST_SYMBOLS as i64))]
+    #[arg(long, value_name = "K", value_parser = clap::value_parser!(u8).range(1..=MAX_SYMBOLS as i64))]
     cover: Option<u8>,
     /// Make inputs that the grammar rejects, each one labelled edit from a valid input
     #[arg(long, alias = "near-misses", conflicts_with = "cover")]
@@ -69,8 +69,7 @@ impl Generate {
                 lengths.min, lengths.max
             )));
         }
-        let paths =
-            (self.cover).map(|symbols| Paths::new(plan.clone(), symbols.into(), MOST_PATHS));
+        let paths = (self.cover).map(|symbols| Paths::new(plan.clone(), symbols.into(), MAX_PATHS));
         let paths = paths.transpose().map_err(|error| {
             let grammar = terminal::path(&self.grammar);
             Failure::limit(format!(
@@ -84,9 +83,9 @@ impl Generate {
             let samples = Samples::read(&self.like, &plan, asked, common)?;
             known = samples.paths;
             if self.invert {
-                plan = samples.tally.plan(Leaning::Unlike);
+                plan = samples.sample_counts.plan(Bias::Unlike);
             } else {
-                plan = samples.tally.plan(Leaning::Like);
+                plan = samples.sample_counts.plan(Bias::Like);
                 let needed = samples.longest.max(lengths.min);
                 lengths.max = Lengths::or_default(&plan, Some(needed), self.max_len).max;
             }
@@ -117,9 +116,9 @@ impl Generate {
         }
 
         if self.near_miss {
-            let spoiler = Spoiler::new(plan.clone());
+            let near_misses = NearMissGenerator::new(plan.clone());
             let misses = series(seed, sizes, new_generator, |generator, random| {
-                spoiler.near_miss(generator, random, lengths)
+                near_misses.near_miss(generator, random, lengths)
             });
             self.fill(&mut sink, misses, |miss| &miss.input, misses::put)?;
             if sink.written < self.sink.count {
@@ -148,7 +147,7 @@ impl Generate {
         put: impl Fn(&mut Sink, &T) -> Outcome<()>,
     ) -> Outcome<HashSet<Vec<u8>>> {
         let (mut seen, mut repeats) = (HashSet::new(), 0);
-        while sink.written < self.sink.count && repeats < MOST_REPEATS {
+        while sink.written < self.sink.count && repeats < MAX_REPEATS {
             let Some(item) = items.next() else { break };
             let item = item.map_err(|error| self.failure(error))?;
             repeats += 1;

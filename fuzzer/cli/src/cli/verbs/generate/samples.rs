@@ -7,17 +7,17 @@ use std::sync::{Arc, Mutex, PoisonError};
 use pleach_engines::{Limits, ParseError, Parser};
 use pleach_grammar::{Sources, Tree};
 use pleach_inputs::Plan;
-use pleach_inputs::steer::{PathId, Paths, Tally};
+use pleach_inputs::steer::{PathId, Paths, SampleCounts};
 use rayon::prelude::*;
 
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::{Common, inputs, terminal};
 
 /// How many samples that do not parse are named one by one.
-const MOST_NAMED: usize = 10;
+const MAX_NAMED: usize = 10;
 
 pub(super) struct Samples {
-    pub(super) tally: Tally,
+    pub(super) sample_counts: SampleCounts,
     pub(super) longest: usize,
     /// The paths that the samples have, in order; empty without `--cover`.
     pub(super) paths: Vec<PathId>,
@@ -42,16 +42,16 @@ impl Samples {
             ..Limits::default()
         });
 
-        let shared = Mutex::new((Tally::new(plan.clone()), 0, BTreeSet::new()));
+        let shared = Mutex::new((SampleCounts::new(plan.clone()), 0, BTreeSet::new()));
         let learn = |parser: &mut Parser, file: &PathBuf| {
             let (tree, fault) = parse(parser, &inputs::read(file)?);
             if let Some(tree) = tree {
                 let has = paths
                     .filter(|_| fault.is_none())
                     .map(|it| it.of_tree(&tree));
-                let (tally, longest, all) =
+                let (sample_counts, longest, all) =
                     &mut *shared.lock().unwrap_or_else(PoisonError::into_inner);
-                tally.add(&tree);
+                sample_counts.add(&tree);
                 *longest = tree.bytes().len().max(*longest);
                 all.extend(has.into_iter().flatten());
             }
@@ -63,9 +63,10 @@ impl Samples {
             (files.iter().zip(&faults)).filter_map(|(file, it)| Some((&**file, it.as_ref()?)));
         report(&faulty.collect::<Vec<_>>(), files.len())?;
 
-        let (tally, longest, paths) = shared.into_inner().unwrap_or_else(PoisonError::into_inner);
+        let (sample_counts, longest, paths) =
+            shared.into_inner().unwrap_or_else(PoisonError::into_inner);
         Ok(Self {
-            tally,
+            sample_counts,
             longest,
             paths: paths.into_iter().collect(),
         })
@@ -101,7 +102,7 @@ fn parse(parser: &mut Parser, sample: &[u8]) -> (Option<Tree>, Option<ParseError
 
 fn report(faulty: &[(&Path, &ParseError)], all: usize) -> Outcome<()> {
     let is_limit = |fault: &ParseError| matches!(fault, ParseError::Limit(_));
-    for &(file, fault) in faulty.iter().take(MOST_NAMED) {
+    for &(file, fault) in faulty.iter().take(MAX_NAMED) {
         let used = if is_limit(fault) {
             "is left out"
         } else {
@@ -109,7 +110,7 @@ fn report(faulty: &[(&Path, &ParseError)], all: usize) -> Outcome<()> {
         };
         terminal::warning(&format!("{} {used}: {fault}", terminal::path(file)));
     }
-    if let Some(more @ 1..) = faulty.len().checked_sub(MOST_NAMED) {
+    if let Some(more @ 1..) = faulty.len().checked_sub(MAX_NAMED) {
         terminal::warning(&format!("{more} more samples do not parse"));
     }
     if faulty.len() < all {

@@ -8,14 +8,14 @@ use std::path::Path;
 use pleach_grammar::text::printable;
 use pleach_inputs::repair::{Fix, Repair};
 
-use super::report::Places;
+use super::report::LineCounter;
 use crate::cli::terminal;
 
 /// How many lines are shown on each side of a change.
 const CONTEXT_LINES: usize = 2;
 
 /// A line of more bytes than this is not shown whole.
-const LONGEST_LINE: usize = 500;
+const MAX_LINE_LEN: usize = 500;
 
 /// How many bytes of a very long line are shown on each side of an edit.
 const CONTEXT_BYTES: usize = 36;
@@ -41,7 +41,8 @@ pub(super) fn write(
     let proof = if repair.minimal { ", minimal" } else { "" };
     writeln!(out, "# {name}: {edits}{proof}\n--- {name}\n+++ {name}")?;
 
-    let (mut old_places, mut new_places) = (Places::new(input), Places::new(&repair.bytes));
+    let (mut old_places, mut new_places) =
+        (LineCounter::new(input), LineCounter::new(&repair.bytes));
     let changes = changes(input, repair);
     let are_near = |one: &Change, next: &Change| {
         let mut between = lines(&input[one.old.end..next.old.start]);
@@ -61,7 +62,7 @@ pub(super) fn write(
         let old = first.old.start - before..last.old.end + after;
         let new = first.new.start - before..last.new.end + after;
 
-        if lines(&input[old.clone()]).any(|line| line.len() > LONGEST_LINE) {
+        if lines(&input[old.clone()]).any(|line| line.len() > MAX_LINE_LEN) {
             for fix in hunk.iter().flat_map(|change| change.fixes) {
                 write_excerpt(out, input, fix, old_places.of(fix.range.start))?;
             }

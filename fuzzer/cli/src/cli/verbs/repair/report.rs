@@ -50,7 +50,7 @@ pub(super) fn write_json(
     repair: &Repair,
     with_text: bool,
 ) -> io::Result<()> {
-    let mut places = Places::new(input);
+    let mut places = LineCounter::new(input);
     let edits = repair.fixes.iter().map(|fix| {
         let (line, column) = places.of(fix.range.start);
         Edit {
@@ -84,13 +84,13 @@ pub(super) fn write_json_error(out: &mut impl Write, path: &Path, error: &str) -
 }
 
 /// Turns ascending byte offsets into lines and columns, in linear time over all the offsets.
-pub(super) struct Places<'a> {
+pub(super) struct LineCounter<'a> {
     text: &'a [u8],
     offset: usize,
     place: (usize, usize),
 }
 
-impl<'a> Places<'a> {
+impl<'a> LineCounter<'a> {
     pub(super) fn new(text: &'a [u8]) -> Self {
         Self {
             text,

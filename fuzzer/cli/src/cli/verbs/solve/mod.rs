@@ -11,7 +11,7 @@ use clap::Args;
 use pleach_grammar::Grammar;
 use pleach_grammar::text::{closest, printable};
 use pleach_inputs::Plan;
-use pleach_symbolic::{Place, Query, Sampler, Wanted};
+use pleach_symbolic::{Anchor, Query, Sampler, Wanted};
 
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::outcome::{Failure, Outcome, Status};
@@ -58,9 +58,9 @@ impl Solve {
         let plan = plan.map_err(|error| Failure::unusable(format!("{name}: {error}")))?;
 
         let wanted = (self.uses.as_deref().map(|it| wanted(&grammar, it))).transpose()?;
-        let places = (self.prefix.iter().map(|text| (Place::Start, text)))
-            .chain(self.suffix.iter().map(|text| (Place::End, text)))
-            .chain(self.contains.iter().map(|text| (Place::Inside, text)));
+        let places = (self.prefix.iter().map(|text| (Anchor::Start, text)))
+            .chain(self.suffix.iter().map(|text| (Anchor::End, text)))
+            .chain(self.contains.iter().map(|text| (Anchor::Inside, text)));
         let required = places.map(|(place, text)| Required::new(&grammar, place, text));
         let mut required: Vec<Required> = required.collect::<Outcome<_>>()?;
 

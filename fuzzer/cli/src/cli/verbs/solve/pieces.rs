@@ -7,22 +7,22 @@ use std::sync::Arc;
 
 use pleach_grammar::text::quoted;
 use pleach_grammar::{Cursor, Grammar, Kind, Lexer, ModeChange, ModeId, Token};
-use pleach_symbolic::{Piece, Place};
+use pleach_symbolic::{Anchor, Piece};
 
 use crate::cli::outcome::{Failure, Outcome, Status};
 
 /// How many lexer modes a text may pop.
-const MOST_POPS: usize = 4;
+const MAX_POPS: usize = 4;
 
 /// How many ways to make whole tokens of a text are tried.
-const MOST_READINGS: usize = 16;
+const MAX_READINGS: usize = 16;
 
 /// How many bytes into a token's spelling a text may begin.
-const LONGEST_SPELLING: usize = 64;
+const MAX_SPELLING_LEN: usize = 64;
 
 /// A text that each input must hold.
 pub(super) struct Required {
-    place: Place,
+    place: Anchor,
     text: Vec<u8>,
     pub(super) readings: Vec<Reading>,
 }
@@ -36,7 +36,7 @@ pub(super) struct Reading {
 
 impl Required {
     /// Reads a required text as whole tokens, if the text lexes that way.
-    pub(super) fn new(grammar: &Arc<Grammar>, place: Place, text: &OsStr) -> Outcome<Self> {
+    pub(super) fn new(grammar: &Arc<Grammar>, place: Anchor, text: &OsStr) -> Outcome<Self> {
         let text = text.as_encoded_bytes();
         let mut required = Self {
             place,
@@ -58,7 +58,7 @@ impl Required {
                 .readings
                 .iter()
                 .all(|it| it.kinds().ne(reading.kinds()));
-            if is_new && self.readings.len() < MOST_READINGS {
+            if is_new && self.readings.len() < MAX_READINGS {
                 self.readings.push(reading);
             }
         }
@@ -80,9 +80,9 @@ impl Required {
     pub(super) fn is_in(&self, input: &[u8]) -> bool {
         let text = &self.text[..];
         match self.place {
-            Place::Start => input.starts_with(text),
-            Place::End => input.ends_with(text),
-            Place::Inside => text.is_empty() || input.windows(text.len()).any(|it| it == text),
+            Anchor::Start => input.starts_with(text),
+            Anchor::End => input.ends_with(text),
+            Anchor::Inside => text.is_empty() || input.windows(text.len()).any(|it| it == text),
         }
     }
 }
@@ -116,9 +116,9 @@ pub(super) fn gaps(tokens: &[Token], len: usize) -> impl Iterator<Item = Range<u
 
 /// How a text lexes, for each mode in which the text could begin and each stack of modes that the text
 /// could pop.
-fn read(grammar: &Grammar, lexer: &mut Lexer, place: Place, text: &[u8]) -> Vec<Reading> {
+fn read(grammar: &Grammar, lexer: &mut Lexer, place: Anchor, text: &[u8]) -> Vec<Reading> {
     let count = match place {
-        Place::Start => 1,
+        Anchor::Start => 1,
         _ => grammar.modes().len().max(1),
     };
     let modes = (0..count).map(ModeId::new);
@@ -128,7 +128,7 @@ fn read(grammar: &Grammar, lexer: &mut Lexer, place: Place, text: &[u8]) -> Vec<
         .flat_map(|outer| modes.clone().map(move |it| (outer, it)))
     {
         let mut cursor = Cursor::default();
-        cursor.modes.apply(&[ModeChange::Push(outer); MOST_POPS]);
+        cursor.modes.apply(&[ModeChange::Push(outer); MAX_POPS]);
         cursor.modes.apply(&[ModeChange::Push(inner)]);
         let reading = Reading {
             tokens: std::iter::from_fn(|| lexer.next(text, &mut cursor)).collect(),
@@ -143,16 +143,16 @@ fn read(grammar: &Grammar, lexer: &mut Lexer, place: Place, text: &[u8]) -> Vec<
 
 /// Completes a text to whole tokens with parts of some token's shortest spelling, as `name` goes inside
 /// `""` and `sel` before `ect`. The shortest readings come first.
-fn complete(grammar: &Arc<Grammar>, place: Place, text: &[u8]) -> Vec<Reading> {
+fn complete(grammar: &Arc<Grammar>, place: Anchor, text: &[u8]) -> Vec<Reading> {
     let mut lexer = Lexer::new(grammar.clone());
     let mut surroundings = BTreeSet::new();
     for (token, _) in grammar.tokens().filter(|it| !it.1.skip) {
         let spelling = lexer.shortest_spelling(token).unwrap_or_default();
-        for at in 0..=spelling.len().min(LONGEST_SPELLING) {
+        for at in 0..=spelling.len().min(MAX_SPELLING_LEN) {
             let (head, rest) = spelling.split_at(at);
             for tail in [rest, rest.get(text.len()..).unwrap_or_default(), &[]] {
-                let head = if place == Place::Start { &[] } else { head };
-                let tail = if place == Place::End { &[] } else { tail };
+                let head = if place == Anchor::Start { &[] } else { head };
+                let tail = if place == Anchor::End { &[] } else { tail };
                 surroundings.extend([(head.to_vec(), tail.to_vec()), (Vec::new(), tail.to_vec())]);
             }
         }

@@ -6,10 +6,10 @@ use std::sync::Arc;
 use pleach_grammar::{Grammar, Kind, Lexer, LexerState, ModeId};
 
 /// How many states of a lexer's automaton are explored. A recursive token has endlessly many states.
-const MOST_STATES: usize = 20_000;
+const MAX_STATES: usize = 20_000;
 
 /// The bytes that the texts of one kind may take.
-const MOST_BYTES: usize = 64 << 20;
+const MAX_BYTES: usize = 64 << 20;
 
 /// Some texts of one kind.
 pub(super) struct Spellings {
@@ -43,7 +43,7 @@ impl Speller {
         let mut indices = HashMap::new();
 
         let mut done = 0;
-        while done < found.len().min(MOST_STATES) {
+        while done < found.len().min(MAX_STATES) {
             for kind in (0..grammar.partition().kind_count()).map(Kind::new) {
                 let mut character = Vec::new();
                 let member = grammar.partition().members(kind).first();
@@ -112,7 +112,7 @@ impl Speller {
             let room = most.saturating_sub(queue.len() + texts.len());
             for (next, character) in moves
                 .by_ref()
-                .take(if bytes < MOST_BYTES { room } else { 0 })
+                .take(if bytes < MAX_BYTES { room } else { 0 })
             {
                 bytes += text.len() + size_of::<Vec<u8>>();
                 queue.push_back((next, longer(&text, character)));

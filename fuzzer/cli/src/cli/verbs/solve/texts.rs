@@ -17,7 +17,7 @@ use crate::cli::outcome::{Failure, Outcome};
 use crate::cli::solver::advice;
 
 /// After this many random spellings in a row that give nothing new, the rest are listed.
-const MOST_REPEATS: usize = 200;
+const MAX_REPEATS: usize = 200;
 
 /// How many texts of a kind are listed beyond those that are asked for, as some may not fit.
 const SPARE_SPELLINGS: usize = 1000;
@@ -114,7 +114,7 @@ impl<'a> Texts<'a> {
 
         let mut repeats = 0;
         for sample in samples.iter().cycle() {
-            if self.seen.len() == count || repeats == MOST_REPEATS || self.budget.check().is_err() {
+            if self.seen.len() == count || repeats == MAX_REPEATS || self.budget.check().is_err() {
                 break;
             }
             repeats += 1;

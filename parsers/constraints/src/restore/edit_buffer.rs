@@ -4,8 +4,8 @@ use std::ops::Range;
 
 use pleach_grammar::constraint::Constraints;
 
-use crate::sheet::children;
-use crate::{Mark, Sheet};
+use crate::marked::children;
+use crate::{Mark, MarkedText};
 
 /// New texts for some marks.
 #[derive(Debug, Default)]
@@ -41,7 +41,7 @@ impl Changes {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Page {
+pub(super) struct EditBuffer {
     pub(super) text: Vec<u8>,
     pub(super) decoded: Vec<u8>,
     pub(super) marks: Vec<Mark>,
@@ -50,7 +50,7 @@ pub(super) struct Page {
     open: Vec<usize>,
 }
 
-impl Page {
+impl EditBuffer {
     pub(super) fn new(separator: &[u8]) -> Self {
         Self {
             separator: separator.to_vec(),
@@ -59,10 +59,10 @@ impl Page {
     }
 
     #[inline]
-    pub(super) fn sheet<'a>(&'a self, constraints: &'a Constraints) -> Sheet<'a> {
-        Sheet {
+    pub(super) fn marked<'a>(&'a self, constraints: &'a Constraints) -> MarkedText<'a> {
+        MarkedText {
             decoded: &self.decoded,
-            ..Sheet::new(constraints, &self.marks, &self.text)
+            ..MarkedText::new(constraints, &self.marks, &self.text)
         }
     }
 

@@ -16,11 +16,11 @@ pub(super) struct Move {
     pub(super) production: Option<ProductionId>,
     /// The symbol that the move leads to; `None` if the production or list is empty.
     pub(super) symbol: Option<Symbol>,
-    pub(super) place: Option<u32>,
+    pub(super) occurrence: Option<u32>,
 }
 
 #[derive(Debug)]
-pub(super) struct Place {
+pub(super) struct Occurrence {
     /// The named rule or terminal; `None` for an empty alternative or an absent list.
     pub(super) symbol: Option<Symbol>,
     /// The alternative or list that holds the occurrence.
@@ -30,47 +30,50 @@ pub(super) struct Place {
 }
 
 #[derive(Debug)]
-pub(super) struct Places {
+pub(super) struct Occurrences {
     /// Every occurrence. The first is the start rule, at the root.
-    pub(super) all: Vec<Place>,
+    pub(super) all: Vec<Occurrence>,
     moves: Vec<Move>,
     of_rule: Vec<Range<u32>>,
     /// For each production, how many of its rule's moves come before the production's first move.
     offsets: Vec<u32>,
 }
 
-impl Places {
+impl Occurrences {
     pub(super) const START: u32 = 0;
 
     pub(super) fn new(grammar: &Grammar) -> Self {
-        let mut places = Self {
+        let mut occurrences = Self {
             all: Vec::new(),
             moves: Vec::new(),
             of_rule: Vec::new(),
             offsets: vec![0; grammar.productions().len()],
         };
         let start = grammar.start();
-        places.add(Some(Symbol::Rule(start)), grammar[start].span, false);
+        occurrences.add(Some(Symbol::Rule(start)), grammar[start].span, false);
 
         let mut copies = FxHashMap::default();
         for (_, rule) in grammar.rules() {
-            let first = places.moves.len() as u32;
+            let first = occurrences.moves.len() as u32;
             match rule.shape {
                 _ if rule.lexical => {}
                 Shape::List { item, min, max, .. } => {
-                    places.add_list(grammar, (max != Some(0)).then_some(item), min, rule.span);
+                    occurrences.add_list(grammar, (max != Some(0)).then_some(item), min, rule.span);
                 }
                 Shape::Choice { .. } | Shape::Except { .. } | Shape::Push => {
                     for production in rule.productions() {
-                        places.offsets[production.index()] = places.moves.len() as u32 - first;
-                        places.add_production(grammar, production, &mut copies);
+                        occurrences.offsets[production.index()] =
+                            occurrences.moves.len() as u32 - first;
+                        occurrences.add_production(grammar, production, &mut copies);
                     }
                 }
                 _ => {}
             }
-            places.of_rule.push(first..places.moves.len() as u32);
+            occurrences
+                .of_rule
+                .push(first..occurrences.moves.len() as u32);
         }
-        places
+        occurrences
     }
 
     /// A rule's moves. A production has a move for each symbol, or a single move if the production is
@@ -86,7 +89,7 @@ impl Places {
     }
 
     fn add(&mut self, symbol: Option<Symbol>, span: Span, is_absence: bool) -> u32 {
-        self.all.push(Place {
+        self.all.push(Occurrence {
             symbol,
             span,
             is_absence,
@@ -96,12 +99,12 @@ impl Places {
 
     fn add_list(&mut self, grammar: &Grammar, item: Option<Symbol>, min: u32, span: Span) {
         for symbol in item.map(Some).into_iter().chain((min == 0).then_some(None)) {
-            let has_place = symbol.is_none_or(|symbol| is_written(grammar, symbol));
-            let place = has_place.then(|| self.add(symbol, span, symbol.is_none()));
+            let is_occurrence = symbol.is_none_or(|symbol| is_written(grammar, symbol));
+            let occurrence = is_occurrence.then(|| self.add(symbol, span, symbol.is_none()));
             self.moves.push(Move {
                 production: None,
                 symbol,
-                place,
+                occurrence,
             });
         }
     }
@@ -130,8 +133,8 @@ impl Places {
 
         for position in 0..written.len().max(1) {
             let symbol = written.get(position).copied();
-            let place = if original < first {
-                self.moves[original + position].place
+            let occurrence = if original < first {
+                self.moves[original + position].occurrence
             } else {
                 (symbol.is_none_or(|symbol| is_written(grammar, symbol)))
                     .then(|| self.add(symbol, production.span, false))
@@ -139,7 +142,7 @@ impl Places {
             self.moves.push(Move {
                 production: Some(id),
                 symbol: production.symbols.get(position).copied(),
-                place,
+                occurrence,
             });
         }
     }

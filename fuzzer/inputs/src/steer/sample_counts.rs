@@ -23,30 +23,30 @@ pub(super) enum Decision {
 
 /// Among lists that reached some count of items: how many had a further item, and how many ended there.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Turns {
+pub(super) struct ListCounts {
     pub(super) went_on: u64,
     pub(super) ended: u64,
 }
 
 /// How often the samples make each choice. The order in which samples are added makes no difference.
 #[derive(Debug)]
-pub struct Tally {
+pub struct SampleCounts {
     pub(super) plan: Arc<Plan>,
     pub(super) productions: Vec<u64>,
     /// How often each production of the start rule is at the root. `productions` does not count these
     /// uses.
-    pub(super) openings: BTreeMap<ProductionId, u64>,
-    pub(super) lists: BTreeMap<RuleId, [Turns; ITEMS_APART + 1]>,
+    pub(super) root_choices: BTreeMap<ProductionId, u64>,
+    pub(super) lists: BTreeMap<RuleId, [ListCounts; ITEMS_APART + 1]>,
     pub(super) letters: BTreeMap<TerminalId, BTreeMap<u32, u64>>,
 }
 
-impl Tally {
+impl SampleCounts {
     /// Counts for no samples.
     pub fn new(plan: Arc<Plan>) -> Self {
         let productions = vec![0; plan.grammar.productions().len()];
         Self {
             productions,
-            openings: BTreeMap::new(),
+            root_choices: BTreeMap::new(),
             lists: BTreeMap::new(),
             letters: BTreeMap::new(),
             plan,
@@ -59,7 +59,7 @@ impl Tally {
         for node in (0..tree.nodes().len()).map(NodeId::new) {
             match tree[node].label() {
                 Label::Production(production) if node == Tree::ROOT => {
-                    *self.openings.entry(production).or_default() += 1;
+                    *self.root_choices.entry(production).or_default() += 1;
                 }
                 Label::Production(production) => self.count(Decision::Took(production)),
                 Label::List(list) => {
@@ -101,11 +101,13 @@ impl Tally {
         match decision {
             Decision::Took(production) => self.productions[production.index()] += 1,
             Decision::Items(list, count) => {
-                let (turns, count) = (self.lists.entry(list).or_default(), count as usize);
+                let (list_counts, count) = (self.lists.entry(list).or_default(), count as usize);
                 let last = count.min(ITEMS_APART);
-                turns[..last].iter_mut().for_each(|turn| turn.went_on += 1);
-                turns[last].went_on += (count - last) as u64;
-                turns[last].ended += 1;
+                list_counts[..last]
+                    .iter_mut()
+                    .for_each(|turn| turn.went_on += 1);
+                list_counts[last].went_on += (count - last) as u64;
+                list_counts[last].ended += 1;
             }
             Decision::Letter(terminal, letter) => {
                 *(self.letters.entry(terminal).or_default().entry(letter)).or_default() += 1;

@@ -8,25 +8,25 @@ use std::sync::Arc;
 
 use pleach_grammar::{Production, ProductionId, RuleId, TerminalId};
 
-use super::tally::{ITEMS_APART, Tally, Turns};
+use super::sample_counts::{ITEMS_APART, ListCounts, SampleCounts};
 use crate::plan::Sampler;
 use crate::{Plan, Random};
 
 /// The largest share of a choice's probability that comes from the grammar rather than from the
 /// samples.
-const MOST_SMOOTHING: f64 = 0.05;
+const MAX_SMOOTHING: f64 = 0.05;
 
 /// Under inverted weights, the highest probability that a non-empty list gets another item. The cap
 /// makes lists end.
-const MOST_ODDS_AGAINST: f64 = 0.8;
+const MAX_INVERTED_ODDS: f64 = 0.8;
 
 /// Under inverted weights, this many characters are drawn from a class, and the rarest in the samples
 /// is kept.
-const DRAWS_AGAINST: usize = 4;
+const INVERTED_DRAWS: usize = 4;
 
 /// Whether generated inputs should resemble the samples or differ from them.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Leaning {
+pub enum Bias {
     /// Make each choice as often as the samples do.
     Like,
     /// Favour the choices that the samples seldom or never make.
@@ -36,11 +36,11 @@ pub enum Leaning {
 /// What was learnt from samples about the root, lists and classes. Learnt weights of productions are in
 /// the plan's `weights`.
 #[derive(Debug, Default)]
-pub(crate) struct Habits {
-    leaning: Option<Leaning>,
+pub(crate) struct LearntWeights {
+    bias: Option<Bias>,
     /// The weights of the start rule's productions at the root. These are learnt separately: a JSON
     /// file is mostly an object, though most values inside the file are not.
-    openings: Vec<(ProductionId, f32)>,
+    root_choices: Vec<(ProductionId, f32)>,
     /// For each production, whether no sample uses it. A list's production stands for having an item.
     lacking: Vec<bool>,
     /// For each list that the samples use, the probability of another item after each count of items.
@@ -50,41 +50,41 @@ pub(crate) struct Habits {
     letters: Vec<Vec<(u32, u64)>>,
 }
 
-impl Tally {
+impl SampleCounts {
     /// A plan with weights learnt from the samples. A rule that no sample uses keeps its weights, and a
     /// weight of 0 stays 0.
-    pub fn plan(&self, leaning: Leaning) -> Arc<Plan> {
+    pub fn plan(&self, bias: Bias) -> Arc<Plan> {
         let grammar = &self.plan.grammar;
         let mut shared = Plan::new(grammar.clone()).expect("the grammar has had a plan before");
         let plan = Arc::get_mut(&mut shared).expect("a new plan is not yet shared");
         for (rule, _) in grammar.rules() {
             let count = |id: ProductionId| self.productions[id.index()];
-            for (id, weight) in self.weights(rule, count, leaning).into_iter().flatten() {
+            for (id, weight) in self.weights(rule, count, bias).into_iter().flatten() {
                 plan.weights[id.index()] = weight;
                 plan.weighted[rule.index()] = true;
             }
         }
-        if leaning == Leaning::Like {
+        if bias == Bias::Like {
             plan.numbers.fill(0);
         }
 
-        let odds = |turns: &[Turns; ITEMS_APART + 1]| {
+        let odds = |list_counts: &[ListCounts; ITEMS_APART + 1]| {
             Box::new(std::array::from_fn(|count| {
-                odds(turns[count], count, leaning)
+                odds(list_counts[count], count, bias)
             }))
         };
-        let at_root = |id| self.openings.get(&id).copied().unwrap_or(0);
+        let at_root = |id| self.root_choices.get(&id).copied().unwrap_or(0);
         let lacks = |(id, production): (ProductionId, &Production)| match self
             .lists
             .get(&production.rule)
         {
-            Some(turns) => turns[0].went_on == 0,
+            Some(list_counts) => list_counts[0].went_on == 0,
             None => self.productions[id.index()] + at_root(id) == 0,
         };
-        plan.habits = Habits {
+        plan.learnt = LearntWeights {
             lacking: grammar.productions().map(lacks).collect(),
-            leaning: Some(leaning),
-            openings: (self.weights(grammar.start(), at_root, leaning)).unwrap_or_default(),
+            bias: Some(bias),
+            root_choices: (self.weights(grammar.start(), at_root, bias)).unwrap_or_default(),
             lists: (grammar.rules())
                 .map(|(rule, _)| self.lists.get(&rule).map(odds))
                 .collect(),
@@ -101,25 +101,25 @@ impl Tally {
         &self,
         rule: RuleId,
         count: impl Fn(ProductionId) -> u64,
-        leaning: Leaning,
+        bias: Bias,
     ) -> Option<Vec<(ProductionId, f32)>> {
         let productions = self.plan.grammar[rule].productions();
         let before = |id: ProductionId| f64::from(self.plan.weights[id.index()]);
         let total: f64 = productions.clone().map(before).sum();
         let uses: u64 = productions.clone().map(&count).sum();
 
-        let (smoothing, choices) = (smoothing(uses, leaning), productions.len() as f64);
+        let (smoothing, choices) = (smoothing(uses, bias), productions.len() as f64);
         let weight = |id: ProductionId| {
             let seen = (1.0 - smoothing) * count(id) as f64 / uses as f64;
-            match leaning {
+            match bias {
                 _ if before(id) == 0.0 => 0.0,
-                Leaning::Like => seen + smoothing * before(id) / total,
+                Bias::Like => seen + smoothing * before(id) / total,
                 // A production that the grammar's author made rare, and that no sample uses, is not
                 // raised to the top.
-                Leaning::Unlike if seen == 0.0 && self.plan.weighted[rule.index()] => {
+                Bias::Unlike if seen == 0.0 && self.plan.weighted[rule.index()] => {
                     (before(id) / total * choices).min(1.0) * choices / smoothing
                 }
-                Leaning::Unlike => (seen + smoothing / choices).recip(),
+                Bias::Unlike => (seen + smoothing / choices).recip(),
             }
         };
         (uses > 0).then(|| productions.map(|id| (id, weight(id) as f32)).collect())
@@ -130,25 +130,26 @@ impl Tally {
 /// stronger evidence that an unseen production is rare, so the share shrinks. Inverted weights keep a
 /// fixed share: a tiny share would all but rule out the seen productions, and every unseen production
 /// beneath them.
-fn smoothing(uses: u64, leaning: Leaning) -> f64 {
-    match leaning {
-        Leaning::Like => MOST_SMOOTHING.min(1.0 / (uses + 1) as f64),
-        Leaning::Unlike => MOST_SMOOTHING,
+fn smoothing(uses: u64, bias: Bias) -> f64 {
+    match bias {
+        Bias::Like => MAX_SMOOTHING.min(1.0 / (uses + 1) as f64),
+        Bias::Unlike => MAX_SMOOTHING,
     }
 }
 
-fn odds(turns: Turns, count: usize, leaning: Leaning) -> f32 {
-    let uses = turns.went_on + turns.ended;
+fn odds(list_counts: ListCounts, count: usize, bias: Bias) -> f32 {
+    let uses = list_counts.went_on + list_counts.ended;
     let smoothing = if uses == 0 {
         1.0
     } else {
-        smoothing(uses, leaning)
+        smoothing(uses, bias)
     };
-    let seen = (1.0 - smoothing) * turns.went_on as f64 / uses.max(1) as f64 + smoothing / 2.0;
-    (match leaning {
-        Leaning::Like => seen,
-        Leaning::Unlike if count == 0 => 1.0 - seen,
-        Leaning::Unlike => MOST_ODDS_AGAINST.min(1.0 - seen),
+    let seen =
+        (1.0 - smoothing) * list_counts.went_on as f64 / uses.max(1) as f64 + smoothing / 2.0;
+    (match bias {
+        Bias::Like => seen,
+        Bias::Unlike if count == 0 => 1.0 - seen,
+        Bias::Unlike => MAX_INVERTED_ODDS.min(1.0 - seen),
     }) as f32
 }
 
@@ -160,11 +161,11 @@ fn running(counts: &BTreeMap<u32, u64>) -> Vec<(u32, u64)> {
     sums.collect()
 }
 
-impl Habits {
+impl LearntWeights {
     /// The bias toward or away from samples, or `None` for a plan with no samples.
     #[inline]
-    pub(crate) fn leaning(&self) -> Option<Leaning> {
-        self.leaning
+    pub(crate) fn bias(&self) -> Option<Bias> {
+        self.bias
     }
 
     pub(crate) fn lacks(&self, production: ProductionId) -> bool {
@@ -172,13 +173,13 @@ impl Habits {
     }
 
     /// Draws a production for the root, among the productions for which `fits` holds.
-    pub(crate) fn opening(
+    pub(crate) fn root_choice(
         &self,
         random: &mut Random,
         fits: impl Fn(ProductionId) -> bool,
     ) -> Option<ProductionId> {
         let (mut total, mut chosen) = (0.0, None);
-        for &(production, weight) in self.openings.iter().filter(|each| fits(each.0)) {
+        for &(production, weight) in self.root_choices.iter().filter(|each| fits(each.0)) {
             total += weight;
             chosen = (random.fraction() * total < weight)
                 .then_some(production)
@@ -197,18 +198,18 @@ impl Habits {
     /// Draws a character of a class, by how often the samples have each character.
     pub(crate) fn letter(&self, terminal: TerminalId, class: &Sampler, random: &mut Random) -> u32 {
         let seen = &self.letters[terminal.index()];
-        let (Some(&(_, uses)), Some(leaning)) = (seen.last(), self.leaning) else {
+        let (Some(&(_, uses)), Some(bias)) = (seen.last(), self.bias) else {
             return class.draw(random);
         };
-        if leaning == Leaning::Unlike {
+        if bias == Bias::Unlike {
             let count = |letter: &u32| match seen.binary_search_by_key(letter, |each| each.0) {
                 Ok(index) => seen[index].1 - index.checked_sub(1).map_or(0, |last| seen[last].1),
                 Err(_) => 0,
             };
-            let drawn = (0..DRAWS_AGAINST).map(|_| class.draw(random));
+            let drawn = (0..INVERTED_DRAWS).map(|_| class.draw(random));
             return drawn.min_by_key(count).unwrap_or(seen[0].0);
         }
-        if f64::from(random.fraction()) < smoothing(uses, leaning) {
+        if f64::from(random.fraction()) < smoothing(uses, bias) {
             return class.draw(random);
         }
         let point = random.below(uses as usize) as u64;

@@ -10,8 +10,8 @@ use pleach_grammar::{
 };
 
 /// The calls that one check may make, and how deeply those calls may nest.
-const MOST_CALLS: u32 = 4096;
-const MOST_DEPTH: u32 = 128;
+const MAX_CALLS: u32 = 4096;
+const MAX_DEPTH: u32 = 128;
 
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Claim {
@@ -23,7 +23,7 @@ pub(super) enum Claim {
 
 /// An offset in the text, and the grammar's stack at that offset.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Place {
+pub(super) struct Position {
     pub(super) offset: usize,
     pub(super) stack: StackId,
 }
@@ -43,7 +43,7 @@ enum Stop {
     TooCostly,
 }
 
-type Matched = Result<Place, Stop>;
+type Matched = Result<Position, Stop>;
 
 /// One check of one claim against the text so far.
 pub(super) struct Trial<'a> {
@@ -73,7 +73,7 @@ impl<'a> Trial<'a> {
         }
     }
 
-    pub(super) fn judge(mut self, claim: Claim, at: Place) -> Verdict {
+    pub(super) fn check(mut self, claim: Claim, at: Position) -> Verdict {
         let matched = match claim {
             Claim::Matches(symbol) | Claim::Fails(symbol) => self.symbol(symbol, at),
             Claim::IsFirst(chosen) => {
@@ -89,7 +89,11 @@ impl<'a> Trial<'a> {
         }
     }
 
-    fn first_of(&mut self, productions: impl Iterator<Item = ProductionId>, at: Place) -> Matched {
+    fn first_of(
+        &mut self,
+        productions: impl Iterator<Item = ProductionId>,
+        at: Position,
+    ) -> Matched {
         for production in productions {
             let mut symbols = self.grammar[production].symbols.iter();
             match symbols.try_fold(at, |at, &symbol| self.symbol(symbol, at)) {
@@ -100,10 +104,10 @@ impl<'a> Trial<'a> {
         Err(Stop::Failed)
     }
 
-    fn symbol(&mut self, symbol: Symbol, at: Place) -> Matched {
+    fn symbol(&mut self, symbol: Symbol, at: Position) -> Matched {
         self.calls += 1;
         match symbol {
-            _ if self.calls > MOST_CALLS || self.depth > MOST_DEPTH => Err(Stop::TooCostly),
+            _ if self.calls > MAX_CALLS || self.depth > MAX_DEPTH => Err(Stop::TooCostly),
             Symbol::Terminal(terminal) => self.terminal(terminal, at),
             Symbol::Rule(rule) => {
                 self.depth += 1;
@@ -115,16 +119,22 @@ impl<'a> Trial<'a> {
     }
 
     /// The end of the symbol's match, or `None` if the symbol cannot match whatever text follows.
-    fn attempt(&mut self, symbol: Symbol, at: Place) -> Result<Option<Place>, Stop> {
+    fn attempt(&mut self, symbol: Symbol, at: Position) -> Result<Option<Position>, Stop> {
         match self.symbol(symbol, at) {
             Err(Stop::Failed) => Ok(None),
             other => other.map(Some),
         }
     }
 
-    fn rule(&mut self, rule: RuleId, at: Place) -> Matched {
+    fn rule(&mut self, rule: RuleId, at: Position) -> Matched {
         let productions = self.grammar[rule].productions();
-        let only_if = |holds: bool, place| if holds { Ok(place) } else { Err(Stop::Failed) };
+        let only_if = |holds: bool, position| {
+            if holds {
+                Ok(position)
+            } else {
+                Err(Stop::Failed)
+            }
+        };
         match self.grammar[rule].shape {
             Shape::Choice { .. } | Shape::Tail => self.first_of(productions, at),
             Shape::List { item, min, max, .. } => {
@@ -155,24 +165,24 @@ impl<'a> Trial<'a> {
                 let stack = self
                     .stacks
                     .push(end.stack, &self.text[at.offset..end.offset]);
-                Ok(Place { stack, ..end })
+                Ok(Position { stack, ..end })
             }
             Shape::PushText(text) => {
                 let stack = self
                     .stacks
                     .push(at.stack, self.grammar[text].literal_bytes());
-                Ok(Place { stack, ..at })
+                Ok(Position { stack, ..at })
             }
             Shape::Stack(op) => {
                 let (texts, stack) = self.stacks.apply(op, at.stack).ok_or(Stop::Failed)?;
-                (texts.iter()).try_fold(Place { stack, ..at }, |at, text| {
+                (texts.iter()).try_fold(Position { stack, ..at }, |at, text| {
                     self.literal(text, false, at)
                 })
             }
         }
     }
 
-    fn terminal(&self, terminal: TerminalId, at: Place) -> Matched {
+    fn terminal(&self, terminal: TerminalId, at: Position) -> Matched {
         match &self.grammar[terminal].pattern {
             Pattern::Literal { bytes, any_case } => self.literal(bytes, *any_case, at),
             Pattern::Class(class) => {
@@ -186,7 +196,7 @@ impl<'a> Trial<'a> {
         }
     }
 
-    fn literal(&self, wanted: &[u8], any_case: bool, at: Place) -> Matched {
+    fn literal(&self, wanted: &[u8], any_case: bool, at: Position) -> Matched {
         let rest = &self.text[at.offset..];
         let agrees = |(a, b): (&u8, &u8)| a == b || any_case && a.eq_ignore_ascii_case(b);
         match rest.iter().zip(wanted).all(agrees) {
@@ -197,7 +207,7 @@ impl<'a> Trial<'a> {
     }
 }
 
-impl Place {
+impl Position {
     fn after(self, len: usize) -> Self {
         let offset = self.offset + len;
         Self { offset, ..self }

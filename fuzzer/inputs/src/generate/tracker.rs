@@ -9,21 +9,21 @@ use pleach_grammar::{Grammar, ProductionId, RuleId, Shape, StackId, Stacks, Symb
 
 use super::Machine;
 use super::expand::Task;
-use super::promise::{Claim, Place, Trial, Verdict};
+use super::obligation::{Claim, Position, Trial, Verdict};
 use crate::writer::Mark;
 use crate::{Plan, Random};
 
 /// When the log has this many steps it is emptied, and those steps can no longer be undone.
-const MOST_LOGGED: usize = 1 << 16;
+const MAX_LOGGED: usize = 1 << 16;
 
 /// While this many obligations are open, new obligations are left to the parser.
-const MOST_OPEN: usize = 256;
+const MAX_OPEN: usize = 256;
 
 /// How many failures at one offset double the number of steps that are undone.
 const FAILURES_PER_DOUBLING: u32 = 3;
 
 /// How many failures at one offset end the derivation.
-const MOST_FAILURES: u32 = 64;
+const MAX_FAILURES: u32 = 64;
 
 /// Undoing a few steps is about this many times cheaper than deriving a rule again, so the limit on
 /// retries is multiplied by this factor.
@@ -40,9 +40,9 @@ struct Step {
 }
 
 #[derive(Clone, Copy, Debug)]
-struct Promise {
+struct Obligation {
     claim: Claim,
-    at: Place,
+    at: Position,
     /// The length of the log just after the step that made the obligation.
     step: usize,
     /// The length of text, in bytes, at which the obligation is next checked.
@@ -50,7 +50,7 @@ struct Promise {
 }
 
 #[derive(Debug, Default)]
-pub(super) struct Watch {
+pub(super) struct Tracker {
     /// The production that the last step chose, if that step chose any.
     pub(super) chosen: Option<ProductionId>,
     /// Whether the next derivation is a whole input. After a subtree, the text that follows is unknown.
@@ -58,9 +58,9 @@ pub(super) struct Watch {
     /// Whether the next derivation leaves all its obligations to the parser.
     pub(super) is_lax: bool,
     log: Vec<Step>,
-    open: Vec<Promise>,
+    open: Vec<Obligation>,
     /// Each obligation that was met, with the length of the text that decided it.
-    kept: Vec<(Promise, usize)>,
+    kept: Vec<(Obligation, usize)>,
     stacks: Stacks,
     stack: StackId,
     /// The furthest offset at which a step failed, and the number of failures near that offset.
@@ -68,7 +68,7 @@ pub(super) struct Watch {
 }
 
 /// Whether deriving from a grammar needs obligations to be tracked.
-pub(crate) fn is_watched(grammar: &Grammar) -> bool {
+pub(crate) fn tracks_obligations(grammar: &Grammar) -> bool {
     let looks_ahead = |shape| matches!(shape, Shape::Lookahead { .. });
     !grammar.has_lexer()
         && (grammar.is_peg() || grammar.rules().any(|(_, rule)| looks_ahead(rule.shape)))
@@ -76,22 +76,26 @@ pub(crate) fn is_watched(grammar: &Grammar) -> bool {
 
 impl Machine {
     /// Does all queued tasks, and backtracks whenever an obligation is broken.
-    pub(super) fn run_watched(&mut self, plan: &Plan, random: &mut Random) -> bool {
-        self.watch.forget();
-        self.watch.open.clear();
-        (self.watch.stacks, self.watch.stack, self.watch.frontier) = Default::default();
+    pub(super) fn run_tracked(&mut self, plan: &Plan, random: &mut Random) -> bool {
+        self.tracker.forget();
+        self.tracker.open.clear();
+        (
+            self.tracker.stacks,
+            self.tracker.stack,
+            self.tracker.frontier,
+        ) = Default::default();
         self.retries = self.retries.saturating_mul(RETRIES_PER_RETRY);
-        let is_lax = std::mem::take(&mut self.watch.is_lax);
-        let ends_input = std::mem::take(&mut self.watch.is_whole);
+        let is_lax = std::mem::take(&mut self.tracker.is_lax);
+        let ends_input = std::mem::take(&mut self.tracker.is_whole);
 
         loop {
             let task = self.tasks.pop();
             let holds = task.is_none_or(|task| self.step(plan, random, task));
             let is_whole = task.is_none() && ends_input;
             if is_lax {
-                self.watch.open.clear();
+                self.tracker.open.clear();
             }
-            if holds && (self.watch).holds(&plan.grammar, &self.writer.bytes, is_whole) {
+            if holds && (self.tracker).holds(&plan.grammar, &self.writer.bytes, is_whole) {
                 if task.is_none() {
                     return true;
                 }
@@ -104,18 +108,22 @@ impl Machine {
 
     /// Logs and does one task, and records the obligation that the task makes.
     fn step(&mut self, plan: &Plan, random: &mut Random, task: Task) -> bool {
-        let (height, offset, stack) = (self.tasks.len(), self.writer.bytes.len(), self.watch.stack);
-        if self.watch.log.len() == MOST_LOGGED {
-            self.watch.forget();
+        let (height, offset, stack) = (
+            self.tasks.len(),
+            self.writer.bytes.len(),
+            self.tracker.stack,
+        );
+        if self.tracker.log.len() == MAX_LOGGED {
+            self.tracker.forget();
         }
         let mark = self.writer.mark();
-        self.watch.log.push(Step {
+        self.tracker.log.push(Step {
             task,
             height,
             mark,
             stack,
         });
-        self.watch.chosen = None;
+        self.tracker.chosen = None;
 
         let (rule, count) = match task {
             Task::Expand {
@@ -123,12 +131,12 @@ impl Machine {
                 ..
             } => (rule, 0),
             Task::Items { list, count, .. } => (list, count),
-            Task::Follow { part, .. } if let Some(rule) = self.sketch.settled_rule(part) => {
+            Task::Follow { node, .. } if let Some(rule) = self.partial.settled_rule(node) => {
                 (rule, 0)
             }
             Task::Push { from } => {
-                self.watch.stack =
-                    (self.watch.stacks).push(stack, &self.writer.bytes[from as usize..]);
+                self.tracker.stack =
+                    (self.tracker.stacks).push(stack, &self.writer.bytes[from as usize..]);
                 return true;
             }
             _ => return self.perform(plan, random, task),
@@ -158,13 +166,13 @@ impl Machine {
             }
             Shape::Choice { .. } if is_peg => {
                 let first = plan.grammar[rule].productions().next();
-                (self.watch.chosen.filter(|&chosen| Some(chosen) != first)).map(Claim::IsFirst)
+                (self.tracker.chosen.filter(|&chosen| Some(chosen) != first)).map(Claim::IsFirst)
             }
             _ => None,
         };
-        if let Some(claim) = claim.filter(|_| self.watch.open.len() < MOST_OPEN) {
-            let (at, step) = (Place { offset, stack }, self.watch.log.len());
-            self.watch.open.push(Promise {
+        if let Some(claim) = claim.filter(|_| self.tracker.open.len() < MAX_OPEN) {
+            let (at, step) = (Position { offset, stack }, self.tracker.log.len());
+            self.tracker.open.push(Obligation {
                 claim,
                 at,
                 step,
@@ -177,7 +185,7 @@ impl Machine {
     /// Derives a rule that depends on the stack or on the start of the input, and returns whether the
     /// rule holds. Returns `None` if the rule must still be expanded.
     fn use_context(&mut self, grammar: &Grammar, rule: RuleId) -> Option<bool> {
-        let Watch { stacks, stack, .. } = &mut self.watch;
+        let Tracker { stacks, stack, .. } = &mut self.tracker;
         match grammar[rule].shape {
             Shape::Start => return Some(self.writer.bytes.is_empty()),
             Shape::PushText(text) => *stack = stacks.push(*stack, grammar[text].literal_bytes()),
@@ -202,24 +210,24 @@ impl Machine {
     #[cold]
     fn undo(&mut self, random: &mut Random) -> bool {
         const NEARBY: usize = 4;
-        let (furthest, failures) = &mut self.watch.frontier;
+        let (furthest, failures) = &mut self.tracker.frontier;
         if self.writer.bytes.len() > *furthest + NEARBY {
             (*furthest, *failures) = (self.writer.bytes.len(), 0);
         }
         *failures += 1;
-        if *failures > MOST_FAILURES || self.retries == 0 || self.fuel == 0 {
+        if *failures > MAX_FAILURES || self.retries == 0 || self.fuel == 0 {
             return false;
         }
         self.retries -= 1;
 
         let steps = 1 + random.below(4 << (*failures / FAILURES_PER_DOUBLING));
-        let kept = self.watch.log.len().saturating_sub(steps);
+        let kept = self.tracker.log.len().saturating_sub(steps);
         for Step {
             task,
             height,
             mark,
             stack,
-        } in self.watch.log.drain(kept..).rev()
+        } in self.tracker.log.drain(kept..).rev()
         {
             // The route's steps from here on are already consumed, so the rest of the route no longer
             // applies.
@@ -229,35 +237,35 @@ impl Machine {
             self.tasks.truncate(height);
             self.tasks.push(task);
             self.writer.rewind(mark);
-            self.watch.stack = stack;
+            self.tracker.stack = stack;
         }
-        self.watch.reopen(self.writer.bytes.len());
+        self.tracker.reopen(self.writer.bytes.len());
         true
     }
 }
 
-impl Watch {
+impl Tracker {
     /// Checks each obligation that is due. Returns false if any obligation is broken.
     fn holds(&mut self, grammar: &Grammar, text: &[u8], is_whole: bool) -> bool {
         let mut holds = true;
-        self.open.retain_mut(|promise| {
-            if !holds || text.len() < promise.due && !is_whole {
+        self.open.retain_mut(|obligation| {
+            if !holds || text.len() < obligation.due && !is_whole {
                 return true;
             }
             let trial = Trial::new(grammar, &mut self.stacks, text, is_whole);
-            match trial.judge(promise.claim, promise.at) {
+            match trial.check(obligation.claim, obligation.at) {
                 Verdict::Kept => {
                     // An obligation that only the end of the input decides must reopen after any undo,
                     // so it is recorded one byte past the end.
                     self.kept
-                        .push((*promise, text.len() + usize::from(is_whole)));
+                        .push((*obligation, text.len() + usize::from(is_whole)));
                     return false;
                 }
                 Verdict::Broken => holds = false,
                 // Each check reads from the obligation's start, so checks are spaced ever further apart
                 // to keep the total work linear.
                 Verdict::Open => {
-                    promise.due = text.len() + 1 + (text.len() - promise.at.offset) / 8
+                    obligation.due = text.len() + 1 + (text.len() - obligation.at.offset) / 8
                 }
             }
             true
@@ -268,18 +276,21 @@ impl Watch {
     /// After an undo has cut the text to `len` bytes, reopens the obligations that the lost text
     /// decided and drops the obligations of undone steps.
     fn reopen(&mut self, len: usize) {
-        while let Some((promise, _)) = self.kept.pop_if(|kept| kept.1 > len) {
-            self.open.push(promise);
+        while let Some((obligation, _)) = self.kept.pop_if(|kept| kept.1 > len) {
+            self.open.push(obligation);
         }
-        self.open.retain(|promise| promise.step <= self.log.len());
+        self.open
+            .retain(|obligation| obligation.step <= self.log.len());
         self.open
             .iter_mut()
-            .for_each(|promise| promise.due = len + 1);
+            .for_each(|obligation| obligation.due = len + 1);
     }
 
     fn forget(&mut self) {
         self.log.clear();
         self.kept.clear();
-        self.open.iter_mut().for_each(|promise| promise.step = 0);
+        self.open
+            .iter_mut()
+            .for_each(|obligation| obligation.step = 0);
     }
 }

@@ -10,7 +10,7 @@ use pleach_grammar::{Cursor, Kind, Lexer, ModeId, Token};
 
 use super::patch::{Action, Draft, Fix};
 use crate::Plan;
-use crate::writer::is_word;
+use crate::writer::words_touch;
 
 /// How many tokens on each side of a seam are lexed again.
 const CONTEXT: usize = 2;
@@ -19,7 +19,7 @@ const CONTEXT: usize = 2;
 /// inserted.
 pub(super) type Texts = Vec<Vec<Box<[u8]>>>;
 
-struct Scribe<'a> {
+struct EditWriter<'a> {
     plan: &'a Plan,
     lexer: &'a mut Lexer,
     draft: Draft,
@@ -36,7 +36,7 @@ pub(super) fn write(
     Text { bytes, tokens }: Text,
     edits: &[Edit],
 ) -> Draft {
-    let mut scribe = Scribe {
+    let mut edit_writer = EditWriter {
         plan,
         lexer,
         draft: Draft {
@@ -63,16 +63,16 @@ pub(super) fn write(
             _ => span(tokens[at]),
         };
         for &kept in &tokens[passed.max(at.saturating_sub(CONTEXT))..at] {
-            scribe.note(
+            edit_writer.note(
                 kept.kind,
-                scribe.draft.bytes.len() + span(kept).start - done,
+                edit_writer.draft.bytes.len() + span(kept).start - done,
             );
         }
-        scribe
+        edit_writer
             .draft
             .bytes
             .extend_from_slice(&bytes[done..range.start]);
-        let start = scribe.draft.bytes.len();
+        let start = edit_writer.draft.bytes.len();
 
         let action = match change {
             Change::Insert(_) => Action::Insert,
@@ -80,31 +80,31 @@ pub(super) fn write(
             Change::Replace(_) => Action::Replace,
         };
         if let Change::Insert(kind) | Change::Replace(kind) = change {
-            scribe.put(kind, &texts[kind.index()]);
+            edit_writer.put(kind, &texts[kind.index()]);
         }
         (done, passed) = (range.end, at + usize::from(action != Action::Insert));
 
         let next_edit = edits.get(index + 1).map_or(tokens.len(), |edit| edit.at);
         if let following @ [.., last] = &tokens[passed..next_edit.min(passed + CONTEXT)] {
             let kinds: Vec<Kind> = following.iter().map(|token| token.kind).collect();
-            scribe.separate(&bytes[done..span(*last).end], &kinds);
+            edit_writer.separate(&bytes[done..span(*last).end], &kinds);
         }
-        let text = scribe.draft.bytes[start..].to_vec();
-        scribe.draft.fixes.push(Fix {
+        let text = edit_writer.draft.bytes[start..].to_vec();
+        edit_writer.draft.fixes.push(Fix {
             action,
             range,
             text,
         });
     }
-    scribe.draft.bytes.extend_from_slice(&bytes[done..]);
-    scribe.draft
+    edit_writer.draft.bytes.extend_from_slice(&bytes[done..]);
+    edit_writer.draft
 }
 
 pub(super) fn span(token: Token) -> std::ops::Range<usize> {
     token.start as usize..token.end as usize
 }
 
-impl Scribe<'_> {
+impl EditWriter<'_> {
     fn note(&mut self, kind: Kind, start: usize) {
         if self.recent.len() == CONTEXT {
             self.recent.pop_front();
@@ -137,8 +137,7 @@ impl Scribe<'_> {
         }
 
         let len = bytes.len();
-        let ends = bytes.last().zip(text.first());
-        let touching = ends.is_some_and(|(&last, &first)| is_word(last) && is_word(first));
+        let touching = words_touch(bytes, text);
         let modes = (0..grammar.modes().len()).map(ModeId::new);
         let separators = modes.flat_map(|mode| &self.plan.spellings.mode(mode).separators);
         let mut separators = (!touching)

@@ -30,7 +30,7 @@ impl Mark {
     pub(crate) const REPLACED: u8 = 1 << 3;
     /// It has been left out.
     pub(crate) const GONE: u8 = 1 << 4;
-    /// It lies in a region that has been encoded, so its span is in [`Sheet::decoded`].
+    /// It lies in a region that has been encoded, so its span is in [`MarkedText::decoded`].
     pub(crate) const DECODED: u8 = 1 << 5;
 
     /// An empty mark.
@@ -58,7 +58,7 @@ impl Mark {
 
 /// A text with its marks.
 #[derive(Clone, Copy)]
-pub struct Sheet<'a> {
+pub struct MarkedText<'a> {
     pub(crate) constraints: &'a Constraints,
     pub(crate) marks: &'a [Mark],
     pub(crate) text: &'a [u8],
@@ -66,7 +66,7 @@ pub struct Sheet<'a> {
     pub(crate) decoded: &'a [u8],
 }
 
-impl<'a> Sheet<'a> {
+impl<'a> MarkedText<'a> {
     /// Marks whose spans are all in one text.
     #[inline]
     pub fn new(constraints: &'a Constraints, marks: &'a [Mark], text: &'a [u8]) -> Self {

@@ -14,13 +14,13 @@ use rustc_hash::{FxBuildHasher, FxHashMap};
 use crate::{Lengths, Mutation, Mutator, Plan, Pool, Random};
 
 /// When the cached trees have more nodes than this, which take about 200 MB, the cache is emptied.
-const MOST_NODES: usize = 4 << 20;
+const MAX_NODES: usize = 4 << 20;
 
 /// The parser's steps allowed for an input: a fixed number, and a number for each byte.
 const PARSE_STEPS: (u64, u64) = (200_000, 500);
 
 /// An input of more bytes than this is not parsed.
-const LONGEST_PARSED: usize = 1 << 20;
+const MAX_PARSED_LEN: usize = 1 << 20;
 
 /// Once in `GENERATE_ONCE_IN` calls a new input is generated, of up to `USUAL_GENERATED` bytes more
 /// than the shortest input.
@@ -28,7 +28,7 @@ const GENERATE_ONCE_IN: usize = 24;
 const USUAL_GENERATED: usize = 160;
 
 /// How many times mutations are drawn, in search of a mutation that applies to the tree.
-const MOST_TRIES: usize = 16;
+const MAX_TRIES: usize = 16;
 
 /// The mutations for crossover, which all take a fragment from the pool.
 const CROSSINGS: [Mutation; 4] = [
@@ -40,7 +40,7 @@ const CROSSINGS: [Mutation; 4] = [
 
 /// A mutator from bytes to bytes.
 #[derive(Debug)]
-pub struct Guest {
+pub struct CustomMutator {
     parser: Parser,
     mutator: Mutator,
     pool: Pool,
@@ -55,7 +55,7 @@ pub struct Guest {
     can_generate: bool,
 }
 
-impl Guest {
+impl CustomMutator {
     /// A mutator that has seen no input yet.
     pub fn new(plan: Arc<Plan>) -> Self {
         Self {
@@ -72,7 +72,7 @@ impl Guest {
 
     /// A mutant of at most `max_len` bytes or, now and then, a new input.
     pub fn mutate(&mut self, random: &mut Random, input: &[u8], max_len: usize) -> Option<&[u8]> {
-        self.take_up(input);
+        self.select_parent(input);
         let is_made = !random.one_in(GENERATE_ONCE_IN) && self.change(random, None, max_len)
             || self.generate(random, max_len);
         is_made.then_some(&self.output)
@@ -85,8 +85,8 @@ impl Guest {
         [input, other]: [&[u8]; 2],
         max_len: usize,
     ) -> Option<&[u8]> {
-        self.take_up(input);
-        let donor = self.place(other)?;
+        self.select_parent(input);
+        let donor = self.pool_index(other)?;
         self.change(random, Some(donor), max_len)
             .then_some(&self.output)
     }
@@ -99,46 +99,46 @@ impl Guest {
         len: usize,
         host: impl FnOnce(&mut [u8]) -> usize,
     ) -> usize {
-        self.take_up(&input[..len]);
+        self.select_parent(&input[..len]);
         let len = host(input).min(input.len());
         input[..len].clone_into(&mut self.output);
         len
     }
 
-    fn take_up(&mut self, input: &[u8]) {
-        if self.nodes > MOST_NODES {
+    fn select_parent(&mut self, input: &[u8]) {
+        if self.nodes > MAX_NODES {
             *self = Self::new(self.mutator.plan.clone());
         }
         if input != self.output || input.is_empty() {
-            self.source = self.place(input);
+            self.source = self.pool_index(input);
         }
     }
 
-    fn place(&mut self, input: &[u8]) -> Option<u32> {
+    fn pool_index(&mut self, input: &[u8]) -> Option<u32> {
         let hash = FxBuildHasher.hash_one(input);
         if let Some(&known) = self.known.get(&hash) {
             return known;
         }
         self.parser
             .set_limits(Limits::counted(PARSE_STEPS, input.len()));
-        let tree = (input.len() <= LONGEST_PARSED).then(|| self.parser.salvage(input).ok());
-        let place = tree.flatten().map(|tree| {
+        let tree = (input.len() <= MAX_PARSED_LEN).then(|| self.parser.salvage(input).ok());
+        let pool_index = tree.flatten().map(|tree| {
             self.nodes += tree.nodes().len() + input.len() / 8;
             self.pool.add_with_flaws(Arc::new(self.mutator.index(tree)))
         });
         self.nodes += 1;
-        self.known.insert(hash, place);
-        place
+        self.known.insert(hash, pool_index);
+        pool_index
     }
 
     fn change(&mut self, random: &mut Random, donor: Option<u32>, max_len: usize) -> bool {
-        let Some(seed) = self.source.map(|place| self.pool.seed_at(place)) else {
+        let Some(seed) = self.source.map(|pool_index| self.pool.seed_at(pool_index)) else {
             return false;
         };
         let max_len = crate::mutate::room(random, seed.bytes().len(), max_len);
         let choices: &[Mutation] = donor.map_or(&Mutation::ALL, |_| &CROSSINGS);
         self.mutator.donor = donor;
-        let is_made = (0..MOST_TRIES).any(|_| {
+        let is_made = (0..MAX_TRIES).any(|_| {
             let mutations = [(); 3].map(|()| choices[random.below(choices.len())]);
             let mutations = &mutations[..1 + random.skewed(2)];
             let mutant = self

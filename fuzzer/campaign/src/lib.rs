@@ -1,37 +1,44 @@
-//! Coverage-guided campaigns: projects, targets, workers, the corpus and other machines.
+//! Coverage-guided campaigns, and the tools that work on their corpora and crashes.
 //!
-//! This is the only crate that names LibAFL or starts a process. It prints nothing: a campaign tells
-//! of its progress through [`Event`]s.
+//! ```text
+//! Queue ─ pick ─▶ Stage ─ fills ─▶ Batch ─ Codec ─▶ Executor ─┬─▶ Feedback ─ keep? ─▶ Queue ─▶ sync
+//!                   ▲                                         └─▶ Oracle ─ Failure ─▶ Buckets ─▶ sync
+//!                   └─────────── hears what its batch earned ──────┘
+//! ```
+//!
+//! Nothing here prints: a campaign tells of its progress through [`Event`]s. Each module imports only from those
+//! that `tests/layers.rs` lists before it.
 
 mod campaign;
-pub mod cmin;
-mod corpus_folder;
-pub mod coverage;
-mod crash;
-pub mod dictionary;
+mod codec;
+mod context;
+mod corpus;
+mod crashes;
 mod error;
-pub mod files;
-mod hub;
-pub mod layout;
-pub mod minimise;
-mod news;
-mod nodes;
-mod project;
-pub mod record;
-mod replay;
-#[cfg(feature = "z3")]
-mod solver;
-mod target;
-pub mod triage;
+mod events;
+mod feedback;
+mod oracles;
+mod plugin;
+mod report;
+mod stages;
+mod state;
+mod sync;
+mod tools;
 mod trial;
 mod worker;
 
-pub use campaign::{Event, Options, Progress, Summary, UnrunSeeds, run};
-pub use crash::{Crash, CrashKind, Failure};
+pub use campaign::{Summary, run};
+pub use codec::{Codec, OnlyAscii};
+pub use corpus::history;
+pub use crashes::{Crash, Evidence, Record, Setup};
 pub use error::Error;
-pub use nodes::{Broker, BrokerEvent, Fleet, Traffic};
-pub use project::{BuildOptions, Compiler, Project, Sanitizer};
-pub use replay::{Replay, Replayed};
-pub use target::{Binary, Launch, Program, RunLimits, keep_if_asked};
+pub use events::{Event, Progress};
+pub use oracles::{JudgedTarget, Observation, Oracle, OracleOptions};
+pub use plugin::{MutatorFactory, Parent, UserMutator};
+pub use report::{Learnt, Lesson, Yield};
+pub use stages::families;
+pub use state::{Options, UnrunSeeds};
+pub use sync::{Broker, BrokerEvent, Fleet, Traffic};
+pub use tools::replay::{Replay, Replayed};
+pub use tools::{cmin, coverage, tmin, triage};
 pub use trial::runs_to_reproduce;
-pub use worker::{Family, Learnt, Lesson, Yield};

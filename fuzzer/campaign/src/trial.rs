@@ -1,15 +1,16 @@
 //! Runs of one input each, alone in a fresh process, so that nothing depends on what ran before.
 
 use std::process::ExitStatus;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
+use pleach_executor::{
+    Batch, Ending, ErrorLine, Executor, Failure, Mode, Outcome, Output, Watcher,
+};
 use rayon::prelude::*;
 
-use crate::crash::{Complaint, Failure};
 use crate::error::{Error, Result};
-use crate::target::{Batch, Binary, Ending, Mode, Outcome, Target, Watcher};
+use crate::oracles::JudgedTarget;
 
 /// How often an input is run to see whether it fails every time, and how often if a run is slow.
 const REPEATS: (usize, usize) = (5, 2);
@@ -23,48 +24,49 @@ const MAX_SHOWN_LINES: usize = 5;
 /// How one run went.
 pub(crate) struct Run {
     pub(crate) failure: Option<Failure>,
-    /// See [`Target::exit`].
+    /// See [`Executor::exit`].
     pub(crate) exit: Option<ExitStatus>,
     pub(crate) output: Vec<u8>,
     /// What tells the failure from others, if its signature does not.
-    pub(crate) complaint: Option<Complaint>,
+    pub(crate) error_line: Option<ErrorLine>,
     pub(crate) time: Duration,
 }
 
 impl Run {
-    /// There is no result if the watcher calls the run off.
+    /// There is no result if the watcher cancels the run.
     pub(crate) fn alone(
-        target: &mut Target,
+        executor: &mut dyn Executor,
         input: &[u8],
         watcher: &dyn Watcher,
     ) -> Result<Option<Self>> {
-        Self::repeated(target, input, None, watcher)
+        Self::repeated(executor, input, None, watcher)
     }
 
     /// The same, for a failure that takes about `runs` runs in one process, as [`Failure::runs_needed`] says.
     pub(crate) fn repeated(
-        target: &mut Target,
+        executor: &mut dyn Executor,
         input: &[u8],
         runs: Option<u64>,
         watcher: &dyn Watcher,
     ) -> Result<Option<Self>> {
-        if watcher.calls_off() {
+        if watcher.is_cancelled() {
             return Ok(None);
         }
         let began = Instant::now();
-        target.restart();
+        executor.restart();
         let times = runs.map_or(1, with_margin);
-        let failure = match run_many_times(target, input, times, Mode::Plain, watcher)?.ending {
-            Ending::Abandoned => return Ok(None),
-            Ending::Failed(failure) => Some(failure),
-            Ending::Returned | Ending::Matched => None,
-        };
+        let failure =
+            match run_many_times(executor, input, times, Mode::NoCoverage, watcher)?.ending {
+                Ending::Cancelled => return Ok(None),
+                Ending::Failed(failure) => Some(failure),
+                Ending::Returned | Ending::Matched => None,
+            };
         Ok(Some(Self {
-            complaint: (failure.as_ref())
-                .and_then(|failure| Complaint::of(failure, target.errors())),
+            error_line: (failure.as_ref())
+                .and_then(|failure| ErrorLine::of(failure, &executor.errors())),
             failure,
-            exit: target.exit(),
-            output: target.output(),
+            exit: executor.exit(),
+            output: executor.output(),
             time: began.elapsed(),
         }))
     }
@@ -92,26 +94,26 @@ fn with_margin(runs: u64) -> u64 {
 /// Runs one input up to so many `times` in the target's present process, and gives the outcome of the last
 /// batch with the reports of all.
 pub(crate) fn run_many_times(
-    target: &mut Target,
+    executor: &mut dyn Executor,
     input: &[u8],
     times: u64,
     mode: Mode,
     watcher: &dyn Watcher,
 ) -> Result<Outcome> {
-    let (mut batch, mut left, mut reports) = (Batch::new(false), times.max(1), Vec::new());
+    let (mut batch, mut left, mut reports) = (Batch::default(), times.max(1), Vec::new());
     while (batch.len() as u64) < left && !batch.is_full() {
-        batch.push_exactly(input);
+        batch.push(input);
     }
     loop {
         batch.truncate(left.min(batch.len() as u64) as usize);
-        let mut outcome = target.run(&batch, 0, mode, watcher)?;
+        let mut outcome = executor.run(&batch, 0, mode, watcher)?;
         reports.append(&mut outcome.reports);
         left -= outcome.reached as u64;
         if left == 0 || !matches!(outcome.ending, Ending::Returned) {
             return Ok(Outcome { reports, ..outcome });
         }
-        if watcher.calls_off() {
-            let ending = Ending::Abandoned;
+        if watcher.is_cancelled() {
+            let ending = Ending::Cancelled;
             return Ok(Outcome {
                 reports,
                 ending,
@@ -129,17 +131,17 @@ pub(crate) fn is_start_failure(exit: Option<ExitStatus>) -> bool {
 /// Fails if a command ends with status 126 or 127 on the empty input, on another of one line, and on each of
 /// some `samples`. A program that runs its input as a script ends so on only some inputs.
 pub(crate) fn require_start<'a>(
-    binary: &Arc<Binary>,
+    target: &JudgedTarget,
     samples: impl IntoIterator<Item = &'a [u8]>,
     watcher: &dyn Watcher,
 ) -> Result<()> {
-    if binary.has_agent() {
+    if target.has_agent() {
         return Ok(());
     }
-    let (mut target, mut last) = (Target::new(binary.clone(), true)?, None);
+    let (mut executor, mut last) = (target.executor(Output::Show)?, None);
     let samples = samples.into_iter().take(MAX_START_SAMPLES);
     for input in [&b""[..], b"0\n"].into_iter().chain(samples) {
-        last = Run::alone(&mut target, input, watcher)?.filter(|run| is_start_failure(run.exit));
+        last = Run::alone(&mut *executor, input, watcher)?.filter(|run| is_start_failure(run.exit));
         if last.is_none() {
             return Ok(());
         }
@@ -159,27 +161,38 @@ pub(crate) fn require_start<'a>(
     })
 }
 
-/// A target for each worker.
-pub(crate) struct Crew(Vec<Target>);
+/// An executor for each thread of the current rayon pool.
+pub(crate) struct Pool(Vec<Box<dyn Executor>>);
 
-impl Crew {
-    /// With `verbose`, all that the target prints is kept.
-    pub(crate) fn new(binary: &Arc<Binary>, verbose: bool) -> Result<Self> {
-        let targets =
-            (0..rayon::current_num_threads()).map(|_| Target::new(binary.clone(), verbose));
-        targets.collect::<Result<_>>().map(Self)
+impl Pool {
+    pub(crate) fn new(target: &JudgedTarget, output: Output) -> Result<Self> {
+        let executors = (0..rayon::current_num_threads()).map(|_| target.executor(output));
+        executors.collect::<Result<_>>().map(Self)
     }
 
-    /// Does some numbered jobs, which are begun in order, and gives their results in that order.
+    /// Does some numbered jobs, which are begun in order, and gives their results in that order. The first error
+    /// leaves the remaining jobs undone.
     pub(crate) fn share<T: Send>(
         &mut self,
         jobs: usize,
-        work: impl Fn(&mut Target, usize) -> Result<T> + Sync,
+        work: impl Fn(&mut dyn Executor, usize) -> Result<T> + Sync,
+    ) -> Result<Vec<T>> {
+        self.share_with(jobs, || (), |executor, (), job| work(executor, job))
+    }
+
+    /// As [`Self::share`], with a state that each thread makes for itself and keeps between its jobs.
+    pub(crate) fn share_with<S, T: Send>(
+        &mut self,
+        jobs: usize,
+        new_state: impl Fn() -> S + Sync,
+        work: impl Fn(&mut dyn Executor, &mut S, usize) -> Result<T> + Sync,
     ) -> Result<Vec<T>> {
         let next = AtomicUsize::new(0);
         let take = || Some(next.fetch_add(1, Relaxed)).filter(|&job| job < jobs);
-        let serve = |target: &mut Target| {
-            let done = std::iter::from_fn(take).map(|job| Ok((job, work(target, job)?)));
+        let serve = |executor: &mut Box<dyn Executor>| {
+            let mut state = new_state();
+            let done = std::iter::from_fn(take)
+                .map(|job| Ok((job, work(&mut **executor, &mut state, job)?)));
             let done: Result<Vec<_>> = done.collect();
             done.inspect_err(|_| next.store(jobs, Relaxed))
         };

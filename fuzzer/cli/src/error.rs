@@ -29,6 +29,8 @@ pub enum ErrorKind {
     NoInput,
     /// A limit was reached before an answer.
     Limit,
+    /// A campaign cannot start or go on, because of its target, a folder or a setting.
+    Campaign,
 }
 
 impl Error {

@@ -31,6 +31,8 @@
 #[cfg(feature = "arbitrary")]
 mod arbitrary;
 mod builder;
+#[cfg(feature = "campaign")]
+pub mod campaign;
 mod error;
 mod generator;
 mod grammar;

@@ -1,7 +1,7 @@
-//! Runs and parses the seeds, which all workers share out among themselves.
+//! Runs and parses the inputs that no stage made: seeds, their repairs, and what peers send.
 //!
-//! A seed's file is never changed. One that does not parse is kept as it is, with as much of a tree as
-//! can be salvaged, and its repair joins it.
+//! A seed's file is never changed. A seed that does not parse is kept as it is, with error nodes in its tree, and its
+//! repair joins the corpus too.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -10,350 +10,435 @@ use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 use std::time::Instant;
 
+use pleach_executor::{Batch, Hit};
 use pleach_inputs::IndexedTree;
+use pleach_inputs::repair::Effort;
+use pleach_project::files;
 
-use super::finds::is_valid;
-use super::{Worker, Yield};
-use crate::Event;
+use super::crashes;
+use super::intake::{Intake, Saving};
+use crate::context::{Context, is_valid};
+use crate::corpus::{Entry, NewEntry};
 use crate::error::Result;
-use crate::news::{Discovery, Find};
-use crate::target::{Batch, Watcher};
+use crate::events::Event;
+use crate::feedback::Verdict;
+use crate::report::Yield;
+use crate::stages::CorpusEvent;
+use crate::sync::Import;
 use crate::trial::{is_start_failure, require_start};
 
 /// How many seeds a worker takes at a time.
 const SEEDS_PER_BATCH: usize = 32;
 
-/// Of more seeds than this, only those that cover a new edge give fragments.
-const MOST_PARSED: usize = 2_000;
+/// With more seeds than this, only those that hit a new edge are parsed at the start.
+const MAX_PARSED_SEEDS: usize = 2_000;
 
 /// A longer seed is kept as bytes, so that the campaign starts on time.
-const LONGEST_PARSED: usize = 4 << 20;
+const MAX_PARSED_LEN: usize = 4 << 20;
 
 /// The longest seed file that is run whole.
 const MAX_SEED_LEN: usize = 256 << 20;
 
-/// How many trees are taken from an ambiguous seed, and the longest seed that is asked for them.
-const MOST_READINGS: usize = 3;
-const LONGEST_REREAD: usize = 1024;
+/// How many trees are taken from an ambiguous seed, and the longest seed that is asked for more than one.
+const MAX_TREES: usize = 3;
+const MAX_AMBIGUOUS_LEN: usize = 1024;
 
-/// How many seeds that leave the grammar are named.
-const MOST_NAMED: usize = 3;
+/// How many seeds that leave the grammar are named in warnings.
+const MAX_NAMED: usize = 3;
 
-/// How long a worker repairs seeds before it starts. Any more take their turn with the finds.
+/// How long a worker repairs seeds before it starts. The rest wait for the repair stage.
 const REPAIR_SECONDS: f64 = 2.0;
 
-/// Where a seed came from.
+/// The work allowed for repairing one seed, in steps: a fixed amount, and some for each byte.
+const REPAIR_STEPS: (u64, u64) = (20_000_000, 500);
+
 enum Source {
     Empty,
     BuiltIn,
     /// A file that was there at the start.
     Given(PathBuf),
-    /// One that another campaign has added since.
+    /// A file that another program has added to the corpus folder since.
     Added(PathBuf),
     /// Another node.
-    Shared,
+    Remote,
+    /// The repair of a given file.
     Repair,
 }
 
-/// What came of a batch of seeds.
-#[derive(Default)]
-struct Loaded {
-    total: Yield,
-    /// The user's own files that leave the grammar.
+struct Seed {
+    source: Source,
+    bytes: Vec<u8>,
+}
+
+struct Loader<'a> {
+    context: &'a mut Context,
+    intake: &'a mut Intake,
+    /// The texts of the user's own files that leave the grammar, and wait for their repair.
     invalid: Vec<Vec<u8>>,
 }
 
-impl Worker<'_> {
-    /// Runs all seeds, and says what came of their repairs.
-    pub(super) fn load_seeds(&mut self) -> Result<Yield> {
-        let mut repaired = Yield::default();
-        // The empty input takes the coverage of the target's one-time set-up, which no shrinking could keep.
-        self.run_seeds(vec![(Source::Empty, Vec::new())])?;
-        self.load_files(Some(&mut repaired))?;
-        if self.index == 0 {
-            let options = &self.hub.options;
-            let built_in = (options.seeds.iter())
-                .filter(|seed| seed.is_ascii() || !options.only_ascii)
-                .map(|seed| (Source::BuiltIn, seed.clone()));
-            self.run_seeds(built_in.collect())?;
-        }
-        self.hub.worker_loaded();
-        Ok(repaired)
-    }
+/// Runs this worker's share of the seeds, and says what came of their repairs.
+pub(super) fn load(context: &mut Context, intake: &mut Intake) -> Result<Yield> {
+    let shared = context.shared.clone();
+    let mut loader = Loader {
+        context,
+        intake,
+        invalid: Vec::new(),
+    };
+    // The empty input takes the coverage of the target's one-time set-up, which no trimming could keep.
+    loader.run(vec![Seed {
+        source: Source::Empty,
+        bytes: Vec::new(),
+    }])?;
 
-    /// Runs the files that wait at the hub. At the start, invalid ones are `repaired` too.
-    pub(super) fn load_files(&mut self, mut repaired: Option<&mut Yield>) -> Result<()> {
-        while !self.hub.calls_off() {
-            let (mut seeds, mut bytes) = (Vec::new(), 0);
-            while seeds.len() < SEEDS_PER_BATCH && bytes < LONGEST_PARSED {
-                let Some(path) = self.hub.folder.next_waiting() else {
-                    break;
-                };
-                let is_given = repaired.is_some();
-                match read_seed(&path, self.hub.options.max_len) {
-                    Ok(input) => {
-                        bytes += input.len();
-                        let source = if is_given {
-                            Source::Given
-                        } else {
-                            Source::Added
-                        };
-                        seeds.push((source(path), input));
-                    }
-                    // Another program may be tidying the folder.
-                    Err(error) if error.kind() == io::ErrorKind::NotFound => {
-                        self.hub.seeds_run.fetch_add(is_given.into(), Relaxed);
-                    }
-                    Err(error) => {
-                        self.hub
-                            .seeds_unreadable
-                            .fetch_add(is_given.into(), Relaxed);
-                        let message = format!("cannot read {}: {error}", path.display());
-                        self.hub.tell(Event::Warning(message));
-                    }
-                }
-            }
-            if seeds.is_empty() {
-                break;
-            }
-            let invalid = self.run_seeds(seeds)?.invalid;
-            if let Some(repaired) = &mut repaired {
-                self.run_repairs(invalid, repaired)?;
-            }
-        }
-        Ok(())
-    }
-
-    /// Runs some of the finds that other nodes have sent, unless another worker is taking some.
-    pub(super) fn load_arrivals(&mut self) -> Result<Yield> {
-        let (mut seeds, mut bytes) = (Vec::new(), 0);
-        if let Ok(mut arrived) = self.hub.arrived.try_lock() {
-            while seeds.len() < SEEDS_PER_BATCH
-                && bytes < LONGEST_PARSED
-                && let Some(input) = arrived.pop_front()
-            {
-                bytes += input.len();
-                seeds.push((Source::Shared, input));
-            }
-        }
+    let mut repairs = Yield::named("repair");
+    while !shared.is_stopping() {
+        let seeds = loader.take_batch(|| shared.seeds.take().map(Import::File), Source::Given);
         if seeds.is_empty() {
-            return Ok(Yield::default());
+            break;
         }
-        let began = Instant::now();
-        let total = self.run_seeds(seeds)?.total;
-        Ok(Yield {
-            seconds: began.elapsed().as_secs_f64(),
-            ..total
-        })
+        loader.run(seeds)?;
+        loader.repair_invalid(&mut repairs)?;
+    }
+    if loader.context.worker == 0 {
+        let built_in = shared
+            .options
+            .seeds
+            .iter()
+            .filter_map(|text| shared.coder.encode_exactly(text));
+        loader.run(
+            built_in
+                .map(|bytes| Seed {
+                    source: Source::BuiltIn,
+                    bytes,
+                })
+                .collect(),
+        )?;
+    }
+    shared.worker_loaded();
+    Ok(repairs)
+}
+
+/// Runs one batch of what peers have sent, and says whether there was any. What other nodes earned is added to
+/// `from_nodes`.
+pub(super) fn load_imports(
+    context: &mut Context,
+    intake: &mut Intake,
+    from_nodes: &mut Yield,
+) -> Result<bool> {
+    let (began, shared) = (Instant::now(), context.shared.clone());
+    let mut loader = Loader {
+        context,
+        intake,
+        invalid: Vec::new(),
+    };
+    let seeds = loader.take_batch(|| shared.local.imports.take(), Source::Added);
+    if seeds.is_empty() {
+        return Ok(false);
+    }
+    let is_remote = seeds
+        .iter()
+        .any(|seed| matches!(seed.source, Source::Remote));
+    let mut earned = loader.run(seeds)?;
+    if is_remote {
+        earned.seconds = began.elapsed().as_secs_f64();
+        from_nodes.add(&earned);
+    }
+    Ok(true)
+}
+
+impl Loader<'_> {
+    /// Takes a batch's worth of inputs from `next`, and reads those that are files.
+    fn take_batch(
+        &self,
+        mut next: impl FnMut() -> Option<Import>,
+        source_of_file: fn(PathBuf) -> Source,
+    ) -> Vec<Seed> {
+        let (mut seeds, mut len) = (Vec::new(), 0);
+        while seeds.len() < SEEDS_PER_BATCH && len < MAX_PARSED_LEN {
+            let seed = match next() {
+                Some(Import::Remote(bytes)) => Some(Seed {
+                    source: Source::Remote,
+                    bytes,
+                }),
+                Some(Import::File(path)) => self.read(&path, source_of_file(path.clone())),
+                None => break,
+            };
+            len += seed.as_ref().map_or(0, |seed| seed.bytes.len());
+            seeds.extend(seed);
+        }
+        seeds
     }
 
-    fn run_repairs(&mut self, invalid: Vec<Vec<u8>>, total: &mut Yield) -> Result<()> {
-        let (began, mut repairs) = (Instant::now(), Vec::new());
-        let Some(grammar) = self.grammar.as_mut() else {
-            return Ok(());
-        };
-        for input in invalid {
-            let spent = total.seconds + began.elapsed().as_secs_f64();
-            if spent < REPAIR_SECONDS && !self.hub.calls_off() {
-                repairs.extend(grammar.repair_seed(&input));
-            } else {
-                grammar.repair_later(&input);
+    fn read(&self, path: &Path, source: Source) -> Option<Seed> {
+        let shared = &self.context.shared;
+        let is_given = matches!(source, Source::Given(_));
+        match read_file(path, shared.options.max_len) {
+            Ok(bytes) => return Some(Seed { source, bytes }),
+            // Another program may be tidying the folder.
+            Err(error) if error.kind() == io::ErrorKind::NotFound => {
+                shared.seeds.run.fetch_add(is_given.into(), Relaxed);
+            }
+            Err(error) => {
+                shared.seeds.unreadable.fetch_add(is_given.into(), Relaxed);
+                let message = format!("cannot read {}: {error}", path.display());
+                shared.local.reporter.send(Event::Warning(message));
             }
         }
-        repairs.retain(|repair| repair.is_ascii() || !self.hub.options.only_ascii);
-        if repairs.is_empty() {
-            return Ok(());
-        }
-
-        let seeds = repairs.into_iter().map(|repair| (Source::Repair, repair));
-        let loaded = self.run_seeds(seeds.collect())?.total;
-        (self.hub.repaired_seeds).fetch_add(loaded.finds as usize, Relaxed);
-        total.add(&loaded);
-        total.seconds += began.elapsed().as_secs_f64();
-        Ok(())
+        None
     }
 
-    fn run_seeds(&mut self, seeds: Vec<(Source, Vec<u8>)>) -> Result<Loaded> {
-        self.catch_up()?;
-        let (mut batch, mut loaded) = (Batch::new(false), Loaded::default());
-        // As in libFuzzer, a seed that is too long runs cut short. The longest seed sets the default,
-        // and its repair may be longer still.
-        for (source, input) in &seeds {
-            let has_room = matches!(source, Source::Repair) && self.hub.options.max_len.is_none();
-            let most = self.hub.max_len << usize::from(has_room);
-            batch.push_exactly(&input[..input.len().min(most)]);
+    /// Runs a batch of seeds, and keeps the seeds that the feedback wants.
+    fn run(&mut self, seeds: Vec<Seed>) -> Result<Yield> {
+        self.intake.receive(self.context)?;
+        let (shared, runner) = (&self.context.shared, &mut self.context.runner);
+        let has_default_len = shared.options.max_len.is_none();
+        let (mut batch, mut cut_short) = (Batch::default(), Batch::default());
+        for Seed { source, bytes } in &seeds {
+            // As in libFuzzer, a seed that is too long is cut short. The longest seed sets the default length, and
+            // its repair may be longer still.
+            let has_room = has_default_len && matches!(source, Source::Repair);
+            let len = bytes.len().min(shared.max_len << usize::from(has_room));
+            batch.push(&bytes[..len]);
+            // A file may be there as a regression test, so unless the user limits the length it also runs whole.
+            if has_default_len && len < bytes.len() && matches!(source, Source::Given(_)) {
+                cut_short.push(bytes);
+            }
         }
-        let mut is_complete = self.runner.run_seeds(&batch)?;
-        if matches!(seeds[..], [(Source::Empty, _)]) && is_start_failure(self.runner.target.exit())
-        {
-            let built_in = self.hub.options.seeds.iter().map(Vec::as_slice);
-            require_start(&self.hub.options.binary, built_in, self.hub)?;
-        }
-        loaded.total.runs = batch.len() as u64;
 
+        let earlier_candidates = std::mem::take(&mut runner.candidates);
+        let mut is_complete = runner.run_seeds(&batch)?;
         let mut hits = vec![Vec::new(); seeds.len()];
-        self.runner
-            .candidates
-            .drain(..)
-            .for_each(|candidate| hits[candidate.index] = candidate.hits);
-        is_complete &= self.run_long_seeds_whole(&seeds)?;
+        (runner.candidates.drain(..)).for_each(|candidate| hits[candidate.index] = candidate.hits);
+        if matches!(
+            seeds[..],
+            [Seed {
+                source: Source::Empty,
+                ..
+            }]
+        ) && is_start_failure(runner.executor.exit())
+        {
+            require_start(
+                &shared.options.target,
+                shared.options.seeds.iter().map(Vec::as_slice),
+                &**shared,
+            )?;
+        }
+        is_complete &= runner.run_seeds(&cut_short)?;
+        runner.candidates = earlier_candidates;
         let given = seeds
             .iter()
-            .filter(|(it, _)| matches!(it, Source::Given(_)));
-        (self.hub.seeds_run).fetch_add(if is_complete { given.count() } else { 0 }, Relaxed);
+            .filter(|seed| matches!(seed.source, Source::Given(_)));
+        shared
+            .seeds
+            .run
+            .fetch_add(if is_complete { given.count() } else { 0 }, Relaxed);
 
-        for (index, ((source, input), mut hits)) in seeds.into_iter().zip(hits).enumerate() {
-            let ran = batch.get(index);
-            if hits.is_empty() && matches!(source, Source::Given(_)) && !self.runner.has_failed(ran)
-            {
-                hits.extend(self.hub.mark_for_seed());
-            }
-            let gives_fragments = self.hub.seed_count <= MOST_PARSED
-                && !matches!(source, Source::Empty | Source::Added(_) | Source::Shared);
-            if hits.is_empty() && !gives_fragments {
-                continue;
-            }
-
-            // Of a large corpus and of other campaigns' finds, most only raise a count.
-            let has_new_edge = self.corpus.news(&hits).iter().any(|&(_, is_new)| is_new);
-            let is_minor = !gives_fragments && !has_new_edge;
-            let needs_file = match source {
-                Source::BuiltIn | Source::Shared => !hits.is_empty(),
-                Source::Repair => ran.len() == input.len() && !self.runner.has_failed(ran),
-                _ => false,
-            };
-            loaded.total.finds += u64::from(needs_file);
-            if is_minor && matches!(source, Source::Shared) {
-                self.publish_unsaved(ran, hits)?;
-                continue;
-            }
-            if needs_file {
-                self.hub.folder.save(ran)?;
-            }
-            let bytes: Arc<[u8]> = ran.into();
-            if let Source::Given(path) | Source::Added(path) = &source
-                && !hits.is_empty()
-                && ran.len() == input.len()
-            {
-                self.hub.folder.hold(path, &bytes);
-            }
-            if is_minor {
-                self.publish(Discovery::new(Find::new(bytes, None), hits))?;
-                continue;
-            }
-
-            let mut seed = self.parse_seed(&input);
-            if let Source::Given(path) = &source
-                && !is_valid(&seed)
-                && self.note_invalid(path, &input, seed.is_some())
-            {
-                loaded.invalid.push(input.clone());
-            }
-            if ran.len() < input.len() {
-                self.publish_fragments(seed)?;
-                seed = self.parse_seed(ran);
-            }
-            let has_readings = is_valid(&seed) && gives_fragments;
-            if hits.is_empty() {
-                self.publish_fragments(seed)?;
-            } else {
-                let find = Find::new(bytes, Some(self.reading(ran, seed)));
-                loaded.total.edges += self.publish(Discovery::new(find, hits))?;
-            }
-            if has_readings {
-                self.publish_other_readings(ran)?;
-            }
+        let mut earned = Yield {
+            runs: batch.len() as u64,
+            ..Yield::default()
+        };
+        for (index, (seed, hits)) in seeds.into_iter().zip(hits).enumerate() {
+            self.keep(&seed, batch.get(index), hits, &mut earned)?;
         }
-        self.record_failures()?;
-        Ok(loaded)
+        crashes::process(self.context)?;
+        Ok(earned)
     }
 
-    /// Runs the seeds that the default length has cut short once more, whole, since they may be there as
-    /// regression tests. It says whether all came to their end.
-    fn run_long_seeds_whole(&mut self, seeds: &[(Source, Vec<u8>)]) -> Result<bool> {
-        let mut batch = Batch::new(false);
-        for (source, input) in seeds {
-            if matches!(source, Source::Given(_)) && input.len() > self.hub.max_len {
-                batch.push_exactly(input);
+    /// Takes what is of use from a seed, of which the bytes `ran` have run with these `hits`, if they were reported.
+    fn keep(
+        &mut self,
+        seed: &Seed,
+        ran: &[u8],
+        mut hits: Vec<Hit>,
+        earned: &mut Yield,
+    ) -> Result<()> {
+        let shared = self.context.shared.clone();
+        let (is_whole, has_failed) = (
+            ran.len() == seed.bytes.len(),
+            self.context.runner.has_failed(ran),
+        );
+        if hits.is_empty() && matches!(seed.source, Source::Given(_)) && !has_failed {
+            hits.extend(shared.stats.seed_edge());
+        }
+        let verdict = self.intake.feedback.judge(&hits);
+        let (is_wanted, has_new_edge) = (
+            !matches!(verdict, Verdict::Discard),
+            matches!(verdict, Verdict::NewEdges(_)),
+        );
+
+        // Of a large corpus and of other campaigns' entries, most only raise a count, and those are parsed when picked.
+        let gives_fragments = shared.seeds.total <= MAX_PARSED_SEEDS
+            && matches!(
+                seed.source,
+                Source::BuiltIn | Source::Given(_) | Source::Repair
+            );
+        let tree = (gives_fragments || has_new_edge).then(|| self.parse(seed, ran));
+        let has_more_trees = gives_fragments && tree.as_ref().is_some_and(is_valid);
+
+        // A repair is saved even if it covers nothing new, since the user will want a valid form of each seed.
+        let is_good_repair = matches!(seed.source, Source::Repair) && is_whole && !has_failed;
+        let saving = match seed.source {
+            Source::Remote if !has_new_edge => Saving::Later,
+            Source::BuiltIn | Source::Remote => Saving::Now,
+            _ if is_good_repair => Saving::Now,
+            _ => Saving::Never,
+        };
+        let (bytes, text): (Arc<[u8]>, _) = (ran.into(), shared.coder.decode(ran));
+        if is_wanted {
+            if let (Source::Given(path) | Source::Added(path), true) = (&seed.source, is_whole) {
+                shared.local.folder.hold(path, &bytes);
             }
+            let entry = Entry::new(
+                bytes,
+                &shared.coder,
+                tree.map(|tree| self.context.tokenise(&text, tree)),
+            );
+            earned.edges += self
+                .intake
+                .admit(self.context, NewEntry::new(entry, hits), saving)?;
+        } else {
+            if is_good_repair {
+                shared.local.folder.save(&bytes)?;
+            }
+            self.context.share_fragments(tree.flatten());
         }
-        if batch.len() == 0 || self.hub.options.max_len.is_some() {
-            return Ok(true);
+        earned.finds += u64::from(is_good_repair || (is_wanted && saving != Saving::Never));
+        if has_more_trees {
+            self.share_other_trees(&text);
         }
-        let is_complete = self.runner.run_seeds(&batch)?;
-        self.runner.candidates.clear();
-        Ok(is_complete)
+        self.intake.receive(self.context)
     }
 
-    /// Each tree of an ambiguous seed cuts it into different fragments.
-    fn publish_other_readings(&mut self, input: &[u8]) -> Result<()> {
+    /// The tree of the part of a seed that `ran`. If that is not the whole seed, the whole gives its fragments too.
+    fn parse(&mut self, seed: &Seed, ran: &[u8]) -> Option<Arc<IndexedTree>> {
+        let coder = self.context.shared.coder.clone();
+        let text = coder.decode(&seed.bytes);
+        let tree = self.tree(&text);
+        if let Source::Given(path) = &seed.source
+            && !is_valid(&tree)
+            && self.is_parsed(&text)
+        {
+            self.note_invalid(path, &seed.bytes, &text, tree.is_some());
+        }
+        if ran.len() == seed.bytes.len() {
+            return tree;
+        }
+        self.context.share_fragments(tree);
+        self.tree(&coder.decode(ran))
+    }
+
+    fn is_parsed(&self, text: &[u8]) -> bool {
+        self.context.grammar.is_some()
+            && text.len() <= MAX_PARSED_LEN
+            && !self.context.shared.is_stopping()
+    }
+
+    fn tree(&mut self, text: &[u8]) -> Option<Arc<IndexedTree>> {
+        self.is_parsed(text).then(|| self.context.tree(text))?
+    }
+
+    /// Each tree of an ambiguous text cuts it into different fragments.
+    fn share_other_trees(&mut self, text: &[u8]) {
         let Some(grammar) = self
+            .context
             .grammar
             .as_mut()
-            .filter(|_| input.len() <= LONGEST_REREAD)
+            .filter(|_| text.len() <= MAX_AMBIGUOUS_LEN)
         else {
-            return Ok(());
+            return;
         };
-        let trees = grammar
+        let others = grammar
             .parser
-            .trees(input, MOST_READINGS)
-            .unwrap_or_default();
-        let seeds: Vec<_> = trees
+            .trees(text, MAX_TREES)
+            .unwrap_or_default()
             .into_iter()
-            .skip(1)
+            .skip(1);
+        let others: Vec<_> = others
             .map(|tree| Arc::new(grammar.mutator.index(tree)))
             .collect();
-        seeds
+        others
             .into_iter()
-            .try_for_each(|seed| self.publish_fragments(Some(seed)))
+            .for_each(|tree| self.context.share_fragments(Some(tree)));
     }
 
-    fn parse_seed(&mut self, input: &[u8]) -> Option<Arc<IndexedTree>> {
-        let is_wanted = input.len() <= LONGEST_PARSED && !self.hub.calls_off();
-        self.grammar.as_mut().filter(|_| is_wanted)?.seed(input)
-    }
-
-    /// Counts a file that has no valid tree, tells what is wrong with it, and says whether it is due a
-    /// repair now.
-    fn note_invalid(&mut self, path: &Path, input: &[u8], is_salvaged: bool) -> bool {
-        let was_parsed = input.len() <= LONGEST_PARSED && !self.hub.calls_off();
-        let Some(grammar) = self.grammar.as_mut().filter(|_| was_parsed) else {
-            return false;
-        };
-        self.hub.invalid_seeds.fetch_add(1, Relaxed);
-
-        // A fuzzer's own finds leave the grammar on purpose.
-        let name = path.file_name().unwrap_or_default();
-        if *name == *crate::files::digest(input) {
-            grammar.repair_later(input);
-            return false;
-        }
-        if self.hub.named_seeds.fetch_add(1, Relaxed) < MOST_NAMED
-            && let Err(error) = grammar.parser.parse(input)
+    /// Counts a file that has no valid tree, says what is wrong with it, and sees to its repair.
+    fn note_invalid(&mut self, path: &Path, bytes: &[u8], text: &[u8], has_tree: bool) {
+        let Context {
+            shared, grammar, ..
+        } = self.context;
+        shared.seeds.invalid.fetch_add(1, Relaxed);
+        // A file that is named by its SHA-1 is a fuzzer's own, and leaves the grammar on purpose.
+        if path
+            .file_name()
+            .is_some_and(|name| *name == *files::digest(bytes))
         {
-            let fate = if is_salvaged {
+            return self
+                .intake
+                .notify(self.context, CorpusEvent::OutsideGrammar(text));
+        }
+        if shared.seeds.named.fetch_add(1, Relaxed) < MAX_NAMED
+            && let Some(Err(error)) = grammar.as_mut().map(|grammar| grammar.parser.parse(text))
+        {
+            let fate = if has_tree {
                 "its good parts are used"
             } else {
                 "it is used as bytes"
             };
             let message = format!("{} does not parse, so {fate}: {error}", path.display());
-            self.hub.tell(Event::Warning(message));
+            shared.local.reporter.send(Event::Warning(message));
         }
-        true
+        self.invalid
+            .extend(shared.options.uses("repair").then(|| text.to_vec()));
+    }
+
+    /// Repairs and runs the invalid files of the last batch, while `total` shows time left for that.
+    fn repair_invalid(&mut self, total: &mut Yield) -> Result<()> {
+        let (began, shared, mut repairs) =
+            (Instant::now(), self.context.shared.clone(), Vec::new());
+        for text in std::mem::take(&mut self.invalid) {
+            let has_time = total.seconds + began.elapsed().as_secs_f64() < REPAIR_SECONDS
+                && !shared.is_stopping();
+            match self.context.grammar.as_mut().filter(|_| has_time) {
+                Some(grammar) => repairs.extend(grammar.repair(&text, Effort::Usual, REPAIR_STEPS)),
+                None => self
+                    .intake
+                    .notify(self.context, CorpusEvent::OutsideGrammar(&text)),
+            }
+        }
+        let repairs = repairs
+            .iter()
+            .filter_map(|text| shared.coder.encode_exactly(text));
+        let seeds: Vec<Seed> = repairs
+            .map(|bytes| Seed {
+                source: Source::Repair,
+                bytes,
+            })
+            .collect();
+        if !seeds.is_empty() {
+            let earned = self.run(seeds)?;
+            shared
+                .seeds
+                .repaired
+                .fetch_add(earned.finds as usize, Relaxed);
+            total.add(&earned);
+        }
+        total.seconds += began.elapsed().as_secs_f64();
+        Ok(())
     }
 }
 
-/// All of a seed file or, if the user has set a greatest length, as much of it as can be run or parsed.
-fn read_seed(path: &Path, max_len: Option<usize>) -> io::Result<Vec<u8>> {
+/// All of a seed file or, if the user has set a greatest length, as much of the file as can be run or parsed.
+fn read_file(path: &Path, max_len: Option<usize>) -> io::Result<Vec<u8>> {
     let file = File::open(path)?;
     if max_len.is_none() && file.metadata()?.len() > MAX_SEED_LEN as u64 {
-        let limit = MAX_SEED_LEN >> 20;
         return Err(io::Error::other(format!(
-            "it is over the limit of {limit} MiB"
+            "it is over the limit of {} MiB",
+            MAX_SEED_LEN >> 20
         )));
     }
-    let most = max_len.map_or(MAX_SEED_LEN, |len| len.max(LONGEST_PARSED + 1));
-    let mut input = Vec::new();
-    file.take(most as u64).read_to_end(&mut input)?;
-    Ok(input)
+    let wanted = max_len.map_or(MAX_SEED_LEN, |len| len.max(MAX_PARSED_LEN + 1));
+    let mut bytes = Vec::new();
+    file.take(wanted as u64).read_to_end(&mut bytes)?;
+    Ok(bytes)
 }

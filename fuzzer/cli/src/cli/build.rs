@@ -1,10 +1,9 @@
 //! The options that say where the project is and how to build it.
 
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use clap::Args;
-use pleach_campaign::{BuildOptions, Project, Sanitizer};
+use pleach_project::{BuildOptions, Executable, Project, Sanitizer};
 
 use super::outcome::{Failure, Outcome};
 use super::terminal;
@@ -118,12 +117,6 @@ pub(super) enum Located {
     Built(PathBuf),
 }
 
-/// The binary of a target, and the variables that `cargo run` would add to its environment.
-pub(super) struct Executable {
-    pub(super) path: PathBuf,
-    pub(super) environment: Vec<(OsString, OsString)>,
-}
-
 impl BuildFlags {
     /// A name is a target of the project if it has one so named; anything else is a file.
     pub(super) fn locate(&self, target: &Path) -> Outcome<Located> {
@@ -144,23 +137,13 @@ impl BuildFlags {
 
     /// The binary of a target, brought up to date, and its environment.
     pub(super) fn executable(&self, located: &Located) -> Outcome<Executable> {
-        let (project, name) = match located {
-            Located::Named(project, name) => (project, name),
-            Located::Built(path) => {
-                return Ok(Executable {
-                    path: path.clone(),
-                    environment: Vec::new(),
-                });
-            }
-        };
-        let built = project.build(Some(name), &self.options()?)?.targets.pop();
-        let executable = built.and_then(|target| {
-            Some(Executable {
-                path: target.path?,
-                environment: target.environment,
-            })
-        });
-        executable.ok_or_else(|| Failure::unusable(format!("cargo built no binary for `{name}`")))
+        Ok(match located {
+            Located::Named(project, name) => project.executable(name, &self.options()?)?,
+            Located::Built(path) => Executable {
+                path: path.clone(),
+                environment: Vec::new(),
+            },
+        })
     }
 
     /// The options for a build that is about to start. Each flag that has no effect gets a note.

@@ -14,7 +14,7 @@ pub(super) fn expand(arguments: &[PathBuf]) -> Outcome<Vec<PathBuf>> {
     let mut files = Vec::new();
     for argument in arguments {
         if argument.is_dir() {
-            files.extend(pleach_campaign::files::list(argument)?);
+            files.extend(pleach_project::files::list(argument)?);
         } else {
             files.push(argument.clone());
         }

@@ -79,7 +79,6 @@ const MAX_WORKERS: usize = 1024;
 
 /// Runs a command line, given without the name of the program.
 pub fn main(program: &'static str, arguments: impl Iterator<Item = OsString>) -> ExitCode {
-    pleach_campaign::keep_if_asked();
     let matches = Cli::command()
         .bin_name(program)
         .get_matches_from([program.into()].into_iter().chain(arguments));

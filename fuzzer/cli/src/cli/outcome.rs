@@ -78,6 +78,18 @@ impl From<pleach_campaign::Error> for Failure {
     }
 }
 
+impl From<pleach_executor::Error> for Failure {
+    fn from(error: pleach_executor::Error) -> Self {
+        Self::unusable(error)
+    }
+}
+
+impl From<pleach_project::Error> for Failure {
+    fn from(error: pleach_project::Error) -> Self {
+        Self::unusable(error)
+    }
+}
+
 /// For writes to standard output. An error on a file goes through [`Failure::file`], which names it.
 impl From<io::Error> for Failure {
     fn from(error: io::Error) -> Self {

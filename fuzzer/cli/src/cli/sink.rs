@@ -4,9 +4,9 @@ use std::io::{self, BufWriter, IsTerminal, StdoutLock, Write};
 use std::path::PathBuf;
 
 use clap::Args;
-use pleach_campaign::files;
 use pleach_grammar::text::printable;
 use pleach_inputs::Random;
+use pleach_project::files;
 use rayon::prelude::*;
 use serde::Serialize;
 

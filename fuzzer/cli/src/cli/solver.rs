@@ -45,7 +45,7 @@ pub(super) fn require(what: &str) -> Outcome<()> {
 pub(super) fn exit_if_running(status: u8) {
     if pleach_symbolic::was_left_running() {
         _ = std::io::Write::flush(&mut std::io::stdout());
-        signal_hook::low_level::exit(status.into());
+        pleach_executor::os::exit_now(status.into());
     }
 }
 

@@ -5,14 +5,14 @@ mod repeat;
 
 use std::cell::OnceCell;
 use std::ffi::OsString;
-use std::os::unix::fs::PermissionsExt;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use pleach_campaign::record::Setup;
-use pleach_campaign::{Binary, Launch, Program, Project, RunLimits};
+use pleach_campaign::{JudgedTarget, OracleOptions, Setup};
+use pleach_executor::{Launch, Program, RunLimits, Target, os};
 use pleach_inputs::Plan;
+use pleach_project::Project;
 
 use super::build::{BuildFlags, Located};
 use super::grammar::GrammarOptions;
@@ -85,7 +85,8 @@ pub(super) struct Selected<'a> {
     /// What its folders and its grammar are named after.
     pub(super) name: String,
     pub(super) limits: RunLimits,
-    plan: OnceCell<Option<Arc<Plan>>>,
+    pub(super) oracles: OracleOptions,
+    loaded_grammar: OnceCell<Option<crate::Grammar>>,
 }
 
 pub(super) enum Source {
@@ -172,7 +173,23 @@ impl TargetOptions {
             project,
             name,
             limits,
-            plan: OnceCell::new(),
+            oracles: self.oracles()?,
+            loaded_grammar: OnceCell::new(),
+        })
+    }
+
+    /// The options that turn built-in oracles on.
+    fn oracles(&self) -> Outcome<OracleOptions> {
+        let parse = |list: &String| {
+            statuses(list).ok_or_else(|| {
+                Failure::unusable(format!(
+                    "--crash-status {list}: expected statuses from 0 to 255, as in 3,70-79, or nonzero"
+                ))
+            })
+        };
+        let crash_statuses = self.command.crash_status.as_ref().map(parse).transpose()?;
+        Ok(OracleOptions {
+            crash_statuses: crash_statuses.unwrap_or_default(),
         })
     }
 }
@@ -201,9 +218,6 @@ impl CommandOptions {
             Some(suffix) if suffix.starts_with('.') => program.input_name.push(suffix),
             Some(name) => program.input_name = name.into(),
             None => {}
-        }
-        if let Some(list) = &self.crash_status {
-            program.crash_statuses = statuses(list).ok_or_else(|| Failure::unusable(format!("--crash-status {list}: expected statuses from 0 to 255, as in 3,70-79, or nonzero")))?;
         }
         Ok(program)
     }
@@ -248,17 +262,15 @@ impl Selected<'_> {
                 .targets()
                 .is_ok_and(|all| all.iter().any(|it| it == name))
         };
-        match operand.metadata() {
-            Ok(file) => {
-                let is_program = file.is_file() && file.permissions().mode() & 0o111 != 0;
-                is_program && Binary::open(operand, self.limits).is_ok()
-            }
-            Err(_) => operand.to_str().is_some_and(is_named),
+        if operand.exists() {
+            os::is_executable(operand) && Target::open(operand, self.limits).is_ok()
+        } else {
+            operand.to_str().is_some_and(is_named)
         }
     }
 
     /// What is noted beside each reproducer, and what `triage` holds those notes against.
-    pub(super) fn setup(&self, binary: &Binary) -> Setup {
+    pub(super) fn setup(&self, binary: &Target) -> Setup {
         Setup::new(binary, self.settings())
     }
 
@@ -271,25 +283,32 @@ impl Selected<'_> {
     }
 
     /// The grammar, read once.
-    pub(super) fn plan(&self) -> Outcome<Option<Arc<Plan>>> {
-        if let Some(plan) = self.plan.get() {
-            return Ok(plan.clone());
+    pub(super) fn load_grammar(&self) -> Outcome<Option<&crate::Grammar>> {
+        if let Some(grammar) = self.loaded_grammar.get() {
+            return Ok(grammar.as_ref());
         }
-        let load =
-            |path: PathBuf| Plan::new(self.options.reading.load(&path)?).map_err(Failure::unusable);
-        let plan = self.grammar().map(load).transpose()?;
-        Ok(self.plan.get_or_init(|| plan).clone())
+        let grammar = self
+            .grammar()
+            .map(|path| self.options.reading.open(&path))
+            .transpose()?;
+        Ok(self.loaded_grammar.get_or_init(|| grammar).as_ref())
     }
 
-    /// The target, built if need be. That is slow, so a verb checks all else first.
-    pub(super) fn binary(&self) -> Outcome<Arc<Binary>> {
-        Ok(match &self.source {
+    /// The grammar's tables for generating and mutating.
+    pub(super) fn plan(&self) -> Outcome<Option<Arc<Plan>>> {
+        let plan = self.load_grammar()?.map(crate::Grammar::plan);
+        plan.transpose().map_err(Failure::unusable)
+    }
+
+    /// The target with its oracles, built if need be. That is slow, so a verb checks all else first.
+    pub(super) fn open(&self) -> Outcome<JudgedTarget> {
+        let target = match &self.source {
             Source::Target(located) => {
                 open(&self.options.flags, located, self.limits, &self.flags)?
             }
             Source::Command(program) => {
                 let grammar = self.plan()?.map(|plan| plan.grammar().clone());
-                Binary::command(
+                Target::command(
                     Program {
                         grammar,
                         ..program.clone()
@@ -297,7 +316,8 @@ impl Selected<'_> {
                     self.limits,
                 )?
             }
-        })
+        };
+        Ok(JudgedTarget::new(target, &self.oracles))
     }
 
     /// The default folder for the corpus.
@@ -325,14 +345,14 @@ pub(super) fn open(
     located: &Located,
     limits: RunLimits,
     flags: &LibFuzzerFlags,
-) -> Outcome<Arc<Binary>> {
+) -> Outcome<Arc<Target>> {
     let executable = build.executable(located)?;
     let launch = Launch {
         environment: executable.environment,
         arguments: flags.for_harness.clone(),
         detect_leaks: !flags.ignore_leaks,
     };
-    Ok(Binary::open_with(&executable.path, limits, launch)?)
+    Ok(Target::open_with(&executable.path, limits, launch)?)
 }
 
 /// A limit in MiB, where 0 is none.

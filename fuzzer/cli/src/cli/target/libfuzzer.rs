@@ -1,12 +1,12 @@
 //! The arguments after `--`, which cargo-fuzz hands to the harness: libFuzzer's flags, and the harness's own.
 
 use std::ffi::{OsStr, OsString};
-use std::os::unix::ffi::OsStrExt;
 use std::path::{Path, PathBuf};
 use std::time::Duration;
 
 use clap::Args;
-use pleach_campaign::layout;
+use pleach_executor::os::os_string;
+use pleach_project::layout;
 
 use crate::cli::outcome::{Failure, Outcome};
 use crate::cli::{inputs, terminal};
@@ -77,16 +77,16 @@ impl Passthrough {
         let mut words = self.passthrough.iter().peekable();
         while let Some(word) = words.next() {
             let path = Path::new(word);
-            let flag = word.as_bytes().strip_prefix(b"-");
+            let flag = word.as_encoded_bytes().strip_prefix(b"-");
             let Some(flag) = flag.filter(|flag| !flag.is_empty() && !path.exists()) else {
                 flags.paths.push(word.into());
                 continue;
             };
             let (name, value) = match flag.iter().position(|&byte| byte == b'=') {
-                Some(at) => (&flag[..at], Some(OsStr::from_bytes(&flag[at + 1..]))),
+                Some(at) => (&flag[..at], Some(os_string(&flag[at + 1..]))),
                 None => (flag, None),
             };
-            let name = String::from_utf8_lossy(name);
+            let (name, value) = (String::from_utf8_lossy(name), value.as_deref());
 
             if name == "ignore_remaining_args" && value != Some("0".as_ref()) {
                 // Some harnesses look for this flag, to know where their own arguments begin.
@@ -108,7 +108,9 @@ impl Passthrough {
 
 /// Whether a word after one of the harness's options is that option's value, and not a corpus or a reproducer.
 fn is_value(word: &Path) -> bool {
-    !word.as_os_str().as_bytes().starts_with(b"-") && !word.is_dir() && !layout::is_reproducer(word)
+    !word.as_os_str().as_encoded_bytes().starts_with(b"-")
+        && !word.is_dir()
+        && !layout::is_reproducer(word)
 }
 
 impl LibFuzzerFlags {
@@ -168,13 +170,13 @@ impl LibFuzzerFlags {
 
 /// The files of `-seed_inputs`: a list with commas, or `@FILE` for a file that holds such a list.
 fn seed_inputs(value: &OsStr) -> Outcome<Vec<PathBuf>> {
-    let list = match value.as_bytes().strip_prefix(b"@") {
-        Some(file) => inputs::read(OsStr::from_bytes(file).as_ref())?,
-        None => value.as_bytes().to_vec(),
+    let list = match value.as_encoded_bytes().strip_prefix(b"@") {
+        Some(file) => inputs::read(os_string(file).as_ref())?,
+        None => value.as_encoded_bytes().to_vec(),
     };
     let names = list.trim_ascii().split(|&byte| byte == b',');
     Ok(names
         .filter(|name| !name.is_empty())
-        .map(|name| OsStr::from_bytes(name).into())
+        .map(|name| os_string(name).into())
         .collect())
 }

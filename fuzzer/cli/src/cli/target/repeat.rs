@@ -3,7 +3,8 @@
 use std::ffi::OsString;
 use std::path::Path;
 
-use pleach_campaign::{Failure, RunLimits, runs_to_reproduce};
+use pleach_campaign::runs_to_reproduce;
+use pleach_executor::{Failure, RunLimits};
 
 use super::{Selected, Source};
 use crate::cli::terminal;
@@ -97,7 +98,7 @@ impl Selected<'_> {
     }
 
     /// The options, other than limits, without which a failure may not show.
-    pub(super) fn settings(&self) -> Vec<String> {
+    pub(in crate::cli) fn settings(&self) -> Vec<String> {
         let build = self.options.flags.repeat();
         let mut settings = Vec::new();
         for (index, word) in build.iter().enumerate() {

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use clap::Args;
-use pleach_campaign::BuildOptions;
+use pleach_project::BuildOptions;
 use serde_json::json;
 
 use crate::cli::build::BuildFlags;

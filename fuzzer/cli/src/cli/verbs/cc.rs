@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::io::{self, Write};
 
 use clap::Args;
-use pleach_campaign::Compiler;
+use pleach_project::Compiler;
 use serde_json::json;
 
 use crate::cli::build::sanitizers;

@@ -67,7 +67,7 @@ impl Cmin {
             shrink: self.shrink.then_some(self.time),
             ..options(&target, corpus, self.shrink)?
         };
-        if !options.binary.is_instrumented() && target.grammar().is_none() {
+        if !options.target.is_instrumented() && target.grammar().is_none() {
             terminal::warning(
                 "with no coverage and no grammar, one file is kept for each kind of exit",
             );
@@ -126,12 +126,12 @@ fn options(target: &Selected, corpus: PathBuf, needs_grammar: bool) -> Outcome<O
     // Only shrinking and plain commands need the grammar, but one that was named is always checked.
     let reads_grammar = needs_grammar || target.options.names_grammar();
     let plan = if reads_grammar { target.plan()? } else { None };
-    let binary = target.binary()?;
+    let binary = target.open()?;
     Ok(Options {
         grammar_file: target.grammar(),
         setup: target.setup(&binary),
         plan,
-        binary,
+        target: binary,
         corpus,
         output: None,
         artifacts: target.artifacts(),

@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::PathBuf;
 
 use clap::Args;
-use pleach_campaign::RunLimits;
+use pleach_executor::RunLimits;
 use serde_json::json;
 
 use crate::cli::build::BuildFlags;

@@ -2,7 +2,7 @@
 
 use clap::Args;
 use clap::builder::BoolishValueParser;
-use pleach_campaign::Project;
+use pleach_project::Project;
 
 use super::add::announce;
 use crate::cli::build::ProjectOptions;

@@ -1,18 +1,17 @@
 //! `pleach tmin`
 
 use std::ffi::OsString;
-use std::fs;
 use std::io::{self, IsTerminal, Write};
-use std::os::unix::fs::MetadataExt;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::{HumanCount, ProgressBar};
-use pleach_campaign::minimise::{self, Conditions, Ending, Event, Minimised, Options};
-use pleach_campaign::record::Evidence;
-use pleach_campaign::{Failure as Fault, Program, files};
+use pleach_campaign::Evidence;
+use pleach_campaign::tmin::{self, Conditions, Ending, Event, Minimised, Options};
+use pleach_executor::{Failure as Fault, Program, os};
 use pleach_grammar::text::{excerpt, printable};
+use pleach_project::files;
 use regex_lite::{Regex, RegexBuilder};
 use serde::Serialize;
 
@@ -126,8 +125,8 @@ impl Request {
         }
         if let Source::Command(program) = &mut target.source {
             take_the_place_of(&file, program, target.options.names_input());
-            if program.crash_statuses.is_empty() && conditions.is_empty() {
-                program.crash_statuses.extend(1..=255);
+            if target.oracles.crash_statuses.is_empty() && conditions.is_empty() {
+                target.oracles.crash_statuses.extend(1..=255);
             }
         }
 
@@ -135,7 +134,7 @@ impl Request {
         let output = self.output_for(&target, &file, &input)?;
         let options = Options {
             plan: target.plan()?,
-            binary: target.binary()?,
+            target: target.open()?,
             input,
             output,
             conditions,
@@ -145,7 +144,7 @@ impl Request {
 
         let (began, interrupted) = (Instant::now(), interrupt::catch()?);
         let bar = io::stderr().is_terminal().then(ProgressBar::new_spinner);
-        let ending = minimise::run(&options, &interrupted, &mut |event| match (&bar, event) {
+        let ending = tmin::run(&options, &interrupted, &mut |event| match (&bar, event) {
             (Some(bar), Event::Progress(len, runs)) => {
                 bar.set_message(format!(
                     "{} bytes after {} runs",
@@ -166,7 +165,7 @@ impl Request {
                     let evidence = result
                         .flaky
                         .map_or(Evidence::Always, |_| Evidence::Sometimes);
-                    let setup = target.setup(&options.binary);
+                    let setup = target.setup(&options.target);
                     setup.note(failure, evidence, &options.output, &result.input)?;
                 }
                 report(&result, &options, &file, began.elapsed(), common)?;
@@ -218,7 +217,7 @@ impl Request {
         };
         let fault = if path == Path::new("-") || (path.exists() && !path.is_file()) {
             "is not a plain file"
-        } else if identity(&path).is_some_and(|it| Some(it) == identity(source)) {
+        } else if os::file_id(&path).is_some_and(|it| Some(it) == os::file_id(source)) {
             "is the input itself, which is never changed"
         } else {
             return Ok(path);
@@ -239,14 +238,10 @@ fn take_the_place_of(file: &Path, program: &mut Program, has_name: bool) {
         program.input_name = name.to_owned();
     }
     for word in program.words.iter_mut().skip(1) {
-        if identity(Path::new(word)) == identity(file) {
+        if os::file_id(Path::new(word)) == os::file_id(file) {
             *word = "@@".into();
         }
     }
-}
-
-fn identity(path: &Path) -> Option<(u64, u64)> {
-    fs::metadata(path).ok().map(|it| (it.dev(), it.ino()))
 }
 
 fn show(event: Event, options: &Options) {
@@ -291,7 +286,7 @@ fn does_not_fail(file: &Path, options: &Options, ending: &str, output: &[u8]) ->
         let end = &output[output.len().saturating_sub(SHOWN_BYTES)..];
         message += &format!("\nits output ends:\n{}", terminal::lines(end));
     }
-    if options.conditions.is_empty() && !options.binary.is_instrumented() {
+    if options.conditions.is_empty() && !options.target.is_instrumented() {
         message += "\nif the command is an interestingness test, add --interesting; to keep some output, give --pattern";
     }
     Failure::unusable(message)
@@ -348,11 +343,6 @@ fn pattern(text: &str) -> Result<Regex, regex_lite::Error> {
 }
 
 fn signal(text: &str) -> Result<i32, String> {
-    let name = format!("SIG{}", text.to_uppercase().trim_start_matches("SIG"));
-    let is_meant = |&number: &i32| {
-        text.parse() == Ok(number) || signal_hook::low_level::signal_name(number) == Some(&name)
-    };
-    (1..=64)
-        .find(is_meant)
+    os::signal_number(text)
         .ok_or_else(|| "expected a signal, such as SEGV, SIGABRT or 11".to_owned())
 }

@@ -3,7 +3,7 @@
 use std::fs;
 use std::time::{Duration, Instant};
 
-use pleach_campaign::files::digest;
+use pleach_project::files::digest;
 
 use super::safety::{interrupt, start, wait_until};
 use super::{Ran, Scratch, binary, project};

@@ -116,7 +116,7 @@ fn saved_files_are_the_bytes_that_ran() {
     for (folder, passes) in [("corpus", true), ("found", false)] {
         for (name, content) in scratch.files(folder) {
             assert!(
-                name.ends_with(&pleach_campaign::files::digest(&content)),
+                name.ends_with(&pleach_project::files::digest(&content)),
                 "{name}"
             );
             let output = Command::new(binary("panics"))

@@ -42,7 +42,7 @@ fn has_corpus(scratch: &Scratch) -> bool {
 
 fn assert_whole(scratch: &Scratch) {
     for (name, content) in scratch.files("corpus") {
-        assert_eq!(name, pleach_campaign::files::digest(&content));
+        assert_eq!(name, pleach_project::files::digest(&content));
     }
 }
 

@@ -8,8 +8,10 @@ use std::path::{Path, PathBuf};
 
 use clap::Args;
 use indicatif::ProgressBar;
-use pleach_campaign::coverage::{self, Coverage, history};
-use pleach_campaign::{Failure as Crash, files};
+use pleach_campaign::coverage::{self, Coverage};
+use pleach_campaign::history;
+use pleach_executor::Failure as Crash;
+use pleach_project::files;
 
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::target::{Mode, Passthrough, TargetOptions};
@@ -72,7 +74,7 @@ impl Report {
         }
 
         let grammar = selected.plan()?.map(|plan| plan.grammar().clone());
-        let binary = selected.binary()?;
+        let binary = selected.open()?;
         files::make_folder(&folder)?;
         let (interrupted, bar) = (interrupt::catch()?, ProgressBar::new(inputs.len() as u64));
         let done = |count| bar.inc(count as u64);

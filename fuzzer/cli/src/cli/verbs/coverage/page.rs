@@ -7,8 +7,8 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use pleach_campaign::coverage::history::Sample;
 use pleach_campaign::coverage::{Coverage, GrammarCoverage, Share, SourceFile};
+use pleach_campaign::history::Sample;
 use pleach_grammar::text::{is_unprintable, printable, push_escaped};
 use serde_json::{Value, json};
 

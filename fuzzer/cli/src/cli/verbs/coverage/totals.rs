@@ -3,8 +3,8 @@
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
-use pleach_campaign::Failure as Crash;
 use pleach_campaign::coverage::{Coverage, Share, SourceFile};
+use pleach_executor::Failure as Crash;
 use serde::Serialize;
 
 use crate::cli::terminal;

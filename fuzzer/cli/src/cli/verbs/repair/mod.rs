@@ -11,9 +11,9 @@ use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 use indicatif::ProgressBar;
-use pleach_campaign::files;
 use pleach_engines::Parser;
 use pleach_inputs::repair::{self, Effort, RepairError, Repairer};
+use pleach_project::files;
 
 use crate::cli::grammar::GrammarOptions;
 use crate::cli::limits::{MemoryOption, over_limit};

@@ -5,7 +5,7 @@ use std::collections::{HashMap, HashSet};
 use std::fs;
 use std::path::{Path, PathBuf};
 
-use pleach_campaign::layout;
+use pleach_project::layout;
 
 use crate::cli::outcome::{Failure, Outcome};
 use crate::cli::{inputs, terminal};

@@ -4,34 +4,35 @@ mod display;
 mod replay;
 
 use std::io::{self, Write};
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::sync::atomic::Ordering;
 use std::time::Duration;
 
 use clap::Args;
-use clap::builder::{PossibleValuesParser, TypedValueParser};
+use clap::builder::PossibleValuesParser;
 use pleach_campaign::{
-    Binary, Crash, Family, Fleet, Options, Summary, Traffic, UnrunSeeds, dictionary, files, layout,
+    Crash, Fleet, JudgedTarget, OnlyAscii, Summary, Traffic, UnrunSeeds, families,
 };
+use pleach_executor::Target;
+use pleach_project::{dictionary, files, layout};
 
 use super::{cmin, tmin};
+use crate::campaign::{self, Campaign};
 use crate::cli::build::Located;
-use crate::cli::grammar::builtin;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::output::Output;
 use crate::cli::target::{Mode, Passthrough, Selected, Source, TargetOptions};
 use crate::cli::{Common, inputs, interrupt, seconds, terminal};
 use display::Display;
 
-/// The greatest `--max-len`.
-const MAX_LEN_LIMIT: usize = 256 << 20;
-
 #[derive(Args)]
 #[command(alias = "r")]
 pub(in crate::cli) struct Run {
     #[command(flatten)]
     target: TargetOptions,
-    /// Folders of seeds, of which the first gets the finds [default: fuzz/corpus/TARGET]; or files to replay
+    /// Folders of seeds, of which the first gets the new inputs [default: fuzz/corpus/TARGET]; or files to replay
     corpus: Vec<PathBuf>,
     /// Stop after this long
     #[arg(long, value_name = "SECS", value_parser = seconds)]
@@ -51,27 +52,29 @@ pub(in crate::cli) struct Run {
     /// Do not use the seeds of a built-in grammar
     #[arg(long)]
     no_builtin_seeds: bool,
-    /// Do not repair the seeds and finds that leave the grammar
+    /// Do not repair the seeds and new inputs that leave the grammar
     #[arg(long)]
     no_repair: bool,
     /// Do not ask Z3 for inputs when coverage stalls
     #[arg(long)]
     no_solver: bool,
-    /// Share finds and crashes with other machines, through the `broker` at this address
+    /// Share new inputs and crashes with other machines, through the `broker` at this address
     #[arg(long, value_name = "ADDRESS", value_parser = super::broker::address)]
     connect: Option<String>,
     /// Turn off a family of mutators, to see what it earns
-    #[arg(long, value_name = "FAMILY", value_delimiter = ',', value_parser = family())]
-    without: Vec<Family>,
+    #[arg(long, value_name = "FAMILY", value_delimiter = ',', value_parser = PossibleValuesParser::new(families()))]
+    without: Vec<String>,
     #[command(flatten)]
     passthrough: Passthrough,
 }
 
-fn family() -> impl TypedValueParser<Value = Family> {
-    PossibleValuesParser::new(Family::ALL.map(|(name, _)| name)).try_map(|given| {
-        let known = Family::ALL.into_iter().find(|(name, _)| *name == given);
-        known.map(|(_, family)| family).ok_or("no such family")
-    })
+/// A campaign that is ready to run, and what its summary will need.
+struct Prepared {
+    campaign: Campaign,
+    corpus: PathBuf,
+    binary: JudgedTarget,
+    /// Whether it runs nothing but the files that it is given.
+    only_replays: bool,
 }
 
 impl Run {
@@ -111,13 +114,17 @@ impl Run {
         // While cargo builds, Ctrl-C ends both programs at once.
         let builds = matches!(target.source, Source::Target(Located::Named(..)));
         let early = (!builds).then(interrupt::catch).transpose()?;
-        let options = self.options(target, common)?;
+        let Prepared {
+            campaign,
+            corpus,
+            binary,
+            only_replays,
+        } = self.prepare(target, common)?;
         let interrupted = early.map_or_else(interrupt::catch, Ok)?;
 
-        let (corpus, binary) = (options.corpus.clone(), options.binary.clone());
-        let only_replays = options.runs == Some(0) && options.seeds.is_empty();
-        let mut display = Display::new(options.time, common.json);
-        let mut summary = pleach_campaign::run(options, &interrupted, &mut |event| {
+        let mut display = Display::new(self.time.or(target.flags.time), common.json);
+        let campaign = campaign.interrupted_by(interrupted.clone());
+        let mut summary = campaign.run_inner(&mut |event| {
             display.show(event);
             interrupted.fetch_or(display.closed, Ordering::Relaxed);
         })?;
@@ -149,18 +156,13 @@ impl Run {
     }
 
     /// Reads all that the campaign needs. The target is built last, as that is the slow part.
-    fn options(&self, target: &Selected, common: &Common) -> Outcome<Options> {
+    fn prepare(&self, target: &Selected, common: &Common) -> Outcome<Prepared> {
         let flags = &target.flags;
         let max_len = self
             .max_len
             .or(flags.max_len)
             .filter(|&max_len| max_len > 0);
-        if max_len.is_some_and(|max_len| max_len > MAX_LEN_LIMIT) {
-            return Err(Failure::limit(format!(
-                "--max-len is over the limit of {} MiB",
-                MAX_LEN_LIMIT >> 20
-            )));
-        }
+        Campaign::check_max_len(max_len)?;
 
         let (grammar, plan) = (target.grammar(), target.plan()?);
         if let Some(shortest) = plan
@@ -172,11 +174,9 @@ impl Run {
                 "the grammar's shortest input has {shortest} bytes, more than the greatest length allows"
             ));
         }
-        let seeds = grammar
-            .as_deref()
-            .and_then(builtin)
-            .filter(|_| !self.no_builtin_seeds)
-            .map(|builtin| builtin.seeds);
+        let loaded = target.load_grammar()?;
+        let with_seeds = loaded.filter(|_| !self.no_builtin_seeds);
+        let seeds = with_seeds.map(crate::Grammar::seeds).unwrap_or_default();
         let dictionary = self
             .dictionaries
             .iter()
@@ -196,15 +196,8 @@ impl Run {
             .try_for_each(|path| inputs::require(path))?;
         let corpus = first.first().cloned().unwrap_or_else(|| target.corpus());
         let seed_files = inputs::expand(&others)?;
-        let in_folder = |folder: PathBuf| folder.join("").into_os_string();
-        let artifact_prefix = self
-            .target
-            .artifacts
-            .clone()
-            .map(in_folder)
-            .or(flags.artifact_prefix.clone());
 
-        let binary = target.binary()?;
+        let binary = target.open()?;
         let random_seed = common
             .seed
             .or(flags.seed)
@@ -214,7 +207,7 @@ impl Run {
         });
         let (name_shown, workers) = (
             terminal::path(target.name.as_ref()),
-            rayon::current_num_threads(),
+            NonZeroUsize::new(rayon::current_num_threads()).unwrap_or(NonZeroUsize::MIN),
         );
         terminal::say(&format!(
             "fuzzing {name_shown}: {guide}, -j {workers}, --seed {random_seed}"
@@ -225,30 +218,38 @@ impl Run {
                 .map(|plan| pleach_formats::write(plan.grammar().spec()))
                 .unwrap_or_default(),
         });
-        Ok(Options {
-            fleet,
-            setup: target.setup(&binary),
-            binary,
-            plan,
+
+        let mut campaign = Campaign::new(
+            campaign::Target::opened(binary.clone()),
+            &corpus,
+            target.artifacts(),
+        )
+        .seeds(seeds)
+        .seed_files(seed_files)
+        .dictionary(dictionary.concat())
+        .max_len(max_len)
+        .time(self.time.or(flags.time))
+        .runs(runs)
+        .stop_on_crash(self.stop_on_crash)
+        .without(&self.without)
+        .without(self.no_repair.then_some("repair"))
+        .without(self.no_solver.then_some("solver"))
+        .workers(workers)
+        .random_seed(random_seed);
+        if let Some(grammar) = loaded {
+            campaign = campaign.grammar(grammar);
+        }
+        let more = &mut campaign.unpublished;
+        (more.fleet, more.settings) = (fleet, target.settings());
+        more.codec = flags.only_ascii.then(|| Arc::new(OnlyAscii) as _);
+        if let (None, Some(prefix)) = (&self.target.artifacts, &flags.artifact_prefix) {
+            more.artifact_prefix = prefix.clone();
+        }
+        Ok(Prepared {
+            campaign,
             corpus,
-            seed_files,
-            seeds: seeds
-                .unwrap_or_default()
-                .iter()
-                .map(|seed| seed.to_vec())
-                .collect(),
-            artifact_prefix: artifact_prefix.unwrap_or_else(|| in_folder(target.artifacts())),
-            dictionary: dictionary.concat(),
-            max_len,
-            only_ascii: flags.only_ascii,
-            time: self.time.or(flags.time),
-            runs,
-            stop_on_crash: self.stop_on_crash,
-            without: (self.without.iter().copied())
-                .chain(self.no_repair.then_some(Family::Repair))
-                .chain(self.no_solver.then_some(Family::Solver))
-                .collect(),
-            random_seed,
+            binary,
+            only_replays: runs == Some(0) && seeds.is_empty(),
         })
     }
 }
@@ -297,7 +298,7 @@ fn summarise(
     summary: &Summary,
     corpus: &Path,
     target: &Selected,
-    binary: &Binary,
+    binary: &Target,
     common: &Common,
 ) -> io::Result<()> {
     let mut out = Output::new(io::stdout().lock());
@@ -330,7 +331,7 @@ fn summarise(
 fn commands(
     crash: &Crash,
     target: &Selected,
-    binary: &Binary,
+    binary: &Target,
     common: &Common,
 ) -> Vec<(&'static str, String)> {
     let (path, failure, limits) = (&crash.path, &crash.failure, target.limits);

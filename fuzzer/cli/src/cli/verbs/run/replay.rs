@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::Path;
 use std::time::Instant;
 
-use pleach_campaign::record::Record;
+use pleach_campaign::Record;
 use pleach_campaign::{Progress, Replay, Replayed, Summary};
 
 use super::display::write_crash;
@@ -23,7 +23,7 @@ pub(super) fn replay(target: &Selected, times: u64, common: &Common) -> Outcome 
         .operands
         .iter()
         .try_for_each(|path| inputs::require(path))?;
-    let (files, binary) = (inputs::expand(&target.operands)?, target.binary()?);
+    let (files, binary) = (inputs::expand(&target.operands)?, target.open()?);
     let (began, interrupted) = (Instant::now(), interrupt::catch()?);
     let mut replay = Replay::new(binary)?;
     let (mut crashes, mut runs, mut bytes) = (Vec::new(), 0, 0);
@@ -82,13 +82,7 @@ pub(super) fn replay(target: &Selected, times: u64, common: &Common) -> Outcome 
             &Summary {
                 progress,
                 crashes,
-                yields: Vec::new(),
-                learnt: Default::default(),
-                shared: None,
-                unrun_seeds: None,
-                seed_count: files.len(),
-                warnings: Vec::new(),
-                error: None,
+                ..Summary::default()
             },
         )?;
     }

@@ -10,8 +10,9 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use clap::Args;
 use indicatif::ProgressBar;
 use pleach_campaign::triage::{self, Input, Member, NotReproduced, Options, OtherLimits, Report};
-use pleach_campaign::{Binary, CrashKind, layout};
+use pleach_executor::{CrashKind, Target};
 use pleach_grammar::text::{excerpt, printable};
+use pleach_project::layout;
 use serde_json::json;
 
 use crate::cli::outcome::{Failure, Outcome, Status};
@@ -43,7 +44,7 @@ impl Triage {
         target.require_mode(Mode::Fuzz)?;
         let files = reproducers(&target)?;
 
-        let (binary, interrupted) = (target.binary()?, interrupt::catch()?);
+        let (binary, interrupted) = (target.open()?, interrupt::catch()?);
         let bar = io::stderr()
             .is_terminal()
             .then(|| ProgressBar::new(files.len() as u64));
@@ -60,7 +61,7 @@ impl Triage {
         };
         let options = Options {
             setup: target.setup(&binary),
-            binary: binary.clone(),
+            target: binary.clone(),
             has_own_timeout: common.timeout.or(target.flags.timeout).is_some(),
             has_own_memory_limit: self.target.names_memory_limit() || target.flags.memory.is_some(),
         };
@@ -116,7 +117,7 @@ fn reproducers(target: &Selected) -> Outcome<Vec<PathBuf>> {
 
 struct Writer<'a> {
     target: &'a Selected<'a>,
-    binary: &'a Binary,
+    binary: &'a Target,
     common: &'a Common,
 }
 

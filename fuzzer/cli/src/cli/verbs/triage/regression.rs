@@ -3,8 +3,9 @@
 use std::path::Path;
 
 use pleach_campaign::triage::Member;
-use pleach_campaign::{Binary, CrashKind, files};
+use pleach_executor::{CrashKind, Target};
 use pleach_grammar::text::printable;
+use pleach_project::files;
 
 use crate::cli::target::Selected;
 use crate::cli::{Common, terminal};
@@ -24,7 +25,7 @@ pub(super) enum Harness {
 }
 
 impl Harness {
-    pub(super) fn of(binary: &Binary) -> Self {
+    pub(super) fn of(binary: &Target) -> Self {
         match binary.has_agent() {
             true if binary.is_rust_harness() => Self::Rust,
             true => Self::C,

@@ -1,0 +1,205 @@
+//! Runs inputs on a worker's executor, within the campaign's limit on runs, and sets aside what they turn up:
+//! inputs with new coverage, and failures. The worker deals with both between batches.
+
+use std::sync::Arc;
+use std::sync::atomic::Ordering::Relaxed;
+
+use pleach_executor::{Batch, Ending, Executor, Failure, Hit, Mode, Output, Report, Watcher};
+use pleach_inputs::tokens::Comparison;
+
+use super::mutants::{Mutants, Origin};
+use crate::corpus::EntryId;
+use crate::error::Result;
+use crate::state::Shared;
+
+/// A batch of mutants is given up after this many failures, since each costs a new process.
+const MAX_FAILURES: usize = 4;
+
+/// An input whose coverage the executor reported.
+pub(crate) struct Candidate {
+    /// The bytes that ran.
+    pub(crate) input: Vec<u8>,
+    pub(crate) hits: Vec<Hit>,
+    /// The input's index in the batch that it ran in.
+    pub(crate) index: usize,
+    /// Set if that batch was a stage's.
+    pub(crate) origin: Option<Origin>,
+}
+
+/// Gives every run its whole time, so that a slow seed is never taken for a known hang.
+struct NoKnownHangs<'a>(&'a Shared);
+
+impl Watcher for NoKnownHangs<'_> {
+    fn is_cancelled(&self) -> bool {
+        self.0.is_stopping()
+    }
+}
+
+/// How far a batch came.
+struct Ran {
+    /// How many of its inputs were begun.
+    reached: usize,
+    /// Whether the last of those was cancelled.
+    is_cancelled: bool,
+    matched: Option<Candidate>,
+}
+
+pub(crate) struct Runner {
+    shared: Arc<Shared>,
+    pub(crate) executor: Box<dyn Executor>,
+    pub(crate) candidates: Vec<Candidate>,
+    pub(crate) failures: Vec<(Vec<u8>, Failure)>,
+    /// This worker's runs so far, and the bytes of their inputs.
+    pub(crate) runs: u64,
+    pub(crate) bytes: u64,
+    /// Buffers that are kept between calls.
+    texts: Batch,
+    encoded: Batch,
+}
+
+impl Runner {
+    pub(super) fn new(shared: Arc<Shared>) -> Result<Self> {
+        Ok(Self {
+            executor: shared.options.target.executor(Output::Discard)?,
+            shared,
+            candidates: Vec::new(),
+            failures: Vec::new(),
+            runs: 0,
+            bytes: 0,
+            texts: Batch::default(),
+            encoded: Batch::default(),
+        })
+    }
+
+    /// Runs a stage's batch.
+    pub(crate) fn run_mutants(&mut self, mutants: &mut Mutants) -> Result<()> {
+        self.run_within_limit(&mut mutants.batch, &mutants.parents, Mode::NewCoverage)
+            .map(drop)
+    }
+
+    /// Runs texts in turn until one has all the `wanted` hits, and gives that input.
+    pub(crate) fn find_match(
+        &mut self,
+        texts: &[impl AsRef<[u8]>],
+        wanted: &[Hit],
+    ) -> Result<Option<Candidate>> {
+        self.run_texts(texts, Mode::Match(wanted))
+    }
+
+    /// The comparisons that a text leads to: all, or at least those of an integer that is `sought`.
+    pub(crate) fn log_comparisons(
+        &mut self,
+        text: &[u8],
+        sought: Option<u32>,
+    ) -> Result<Vec<Comparison>> {
+        if text.len() > self.shared.max_len {
+            return Ok(Vec::new());
+        }
+        self.run_texts(&[text], Mode::CmpLog(sought))?;
+        Ok(self.executor.comparisons())
+    }
+
+    /// Runs a whole batch of seeds, which are encoded already, whatever the limit on runs. It says whether all came
+    /// to their end.
+    pub(crate) fn run_seeds(&mut self, batch: &Batch) -> Result<bool> {
+        let shared = self.shared.clone();
+        shared.stats.reserve_runs(batch.len());
+        let ran = self.run(
+            batch,
+            &[],
+            Mode::NewCoverage,
+            usize::MAX,
+            &NoKnownHangs(&shared),
+        )?;
+        let is_complete = ran.reached == batch.len() && !ran.is_cancelled;
+        shared
+            .seeds
+            .has_run
+            .fetch_or(is_complete && ran.reached > 0, Relaxed);
+        Ok(is_complete)
+    }
+
+    /// Whether an input is among the failures that the worker has yet to deal with.
+    pub(crate) fn has_failed(&self, input: &[u8]) -> bool {
+        self.failures.iter().any(|(failed, _)| failed == input)
+    }
+
+    fn run_texts(&mut self, texts: &[impl AsRef<[u8]>], mode: Mode) -> Result<Option<Candidate>> {
+        let mut batch = std::mem::take(&mut self.texts);
+        batch.clear();
+        texts.iter().for_each(|text| batch.push(text.as_ref()));
+        let matched = self.run_within_limit(&mut batch, &[], mode);
+        self.texts = batch;
+        matched
+    }
+
+    /// Encodes and runs as much of a batch of texts as the limit on runs allows.
+    fn run_within_limit(
+        &mut self,
+        batch: &mut Batch,
+        parents: &[Option<EntryId>],
+        mode: Mode,
+    ) -> Result<Option<Candidate>> {
+        let (shared, asked) = (self.shared.clone(), batch.len());
+        batch.truncate(shared.stats.reserve_runs(asked));
+        shared.coder.encode_batch(batch, &mut self.encoded);
+        let ran = self.run(batch, parents, mode, MAX_FAILURES, &*shared)?;
+        shared.stats.release_runs(asked - ran.reached);
+        Ok(ran.matched)
+    }
+
+    fn run(
+        &mut self,
+        batch: &Batch,
+        parents: &[Option<EntryId>],
+        mode: Mode,
+        max_failures: usize,
+        watcher: &dyn Watcher,
+    ) -> Result<Ran> {
+        let candidate = |Report { index, hits }| Candidate {
+            input: batch.get(index).to_vec(),
+            hits,
+            index,
+            origin: parents.get(index).map(|&parent| Origin { index, parent }),
+        };
+        let mut ran = Ran {
+            reached: 0,
+            is_cancelled: false,
+            matched: None,
+        };
+        let mut failures = 0;
+        while ran.reached < batch.len()
+            && failures < max_failures
+            && ran.matched.is_none()
+            && !watcher.is_cancelled()
+        {
+            let mut outcome = self.executor.run(batch, ran.reached, mode, watcher)?;
+            ran.reached = outcome.reached;
+            match outcome.ending {
+                Ending::Returned => {}
+                Ending::Cancelled => ran.is_cancelled = true,
+                Ending::Matched => ran.matched = outcome.reports.pop().map(candidate),
+                Ending::Failed(failure) => {
+                    failures += 1;
+                    self.failures
+                        .push((batch.get(ran.reached - 1).to_vec(), failure));
+                }
+            }
+            self.candidates
+                .extend(outcome.reports.into_iter().map(candidate));
+        }
+
+        let stats = &self.shared.stats;
+        if !self.shared.options.target.is_instrumented() {
+            // A plain command's first edge stands for status 0, and is reported the first time that it is hit.
+            let is_accepted = |it: &Candidate| it.hits.first().is_some_and(|hit| hit.edge() == 0);
+            stats
+                .has_accepted
+                .fetch_or(self.candidates.iter().any(is_accepted), Relaxed);
+        }
+        stats.count_runs(ran.reached, batch.bytes_in(ran.reached));
+        self.runs += ran.reached as u64;
+        self.bytes += batch.bytes_in(ran.reached) as u64;
+        Ok(ran)
+    }
+}

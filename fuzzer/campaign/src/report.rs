@@ -1,0 +1,89 @@
+//! What the stages of a worker cost, found and learnt, for the summary.
+
+use serde::Serialize;
+
+/// What one stage cost and found.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Yield {
+    /// The stage's name.
+    pub mutator: &'static str,
+    /// Runs of its mutants.
+    pub runs: u64,
+    /// The time spent on the stage, summed over workers.
+    pub seconds: f64,
+    /// Its mutants that joined the corpus.
+    pub finds: u64,
+    /// The edges that its mutants were the first to hit.
+    pub edges: u64,
+}
+
+impl Yield {
+    pub(crate) fn named(mutator: &'static str) -> Self {
+        Self {
+            mutator,
+            ..Self::default()
+        }
+    }
+
+    pub(crate) fn add(&mut self, other: &Self) {
+        self.runs += other.runs;
+        self.seconds += other.seconds;
+        self.finds += other.finds;
+        self.edges += other.edges;
+    }
+}
+
+/// What the target accepts and the grammar lacks, the most rewarding first.
+#[derive(Debug, Default, Serialize)]
+pub struct Learnt {
+    /// Words of the target's binary and comparisons that led to new edges, and did not when misspelt.
+    pub words: Vec<Lesson>,
+    /// Phrases that led to new edges, and did again when they were reused.
+    pub phrases: Vec<Lesson>,
+}
+
+/// A learnt word or phrase.
+#[derive(Debug, Serialize)]
+pub struct Lesson {
+    /// Its text.
+    pub text: String,
+    /// The word that a phrase follows.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub after: Option<String>,
+    /// The edges that it led to.
+    pub edges: u64,
+}
+
+/// The part of the summary that comes from the stages of one worker, or of all.
+#[derive(Default)]
+pub(crate) struct Report {
+    pub(crate) yields: Vec<Yield>,
+    pub(crate) learnt: Learnt,
+}
+
+impl Report {
+    /// Adds to the row of the same name, or makes that row.
+    pub(crate) fn add_yield(&mut self, row: Yield) {
+        match self.yields.iter_mut().find(|it| it.mutator == row.mutator) {
+            Some(known) => known.add(&row),
+            None => self.yields.push(row),
+        }
+    }
+
+    pub(crate) fn merge(&mut self, other: Self) {
+        other.yields.into_iter().for_each(|row| self.add_yield(row));
+        merge_lessons(&mut self.learnt.words, other.learnt.words);
+        merge_lessons(&mut self.learnt.phrases, other.learnt.phrases);
+    }
+}
+
+fn merge_lessons(all: &mut Vec<Lesson>, more: Vec<Lesson>) {
+    all.extend(more);
+    all.sort_by(|a, b| (&a.text, &a.after).cmp(&(&b.text, &b.after)));
+    all.dedup_by(|later, first| {
+        let is_same = later.text == first.text && later.after == first.after;
+        first.edges += if is_same { later.edges } else { 0 };
+        is_same
+    });
+    all.sort_by_key(|lesson| std::cmp::Reverse(lesson.edges));
+}

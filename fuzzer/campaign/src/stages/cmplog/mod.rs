@@ -1,0 +1,168 @@
+//! CmpLog, or input-to-state: logs the comparisons of an entry's run, and tries the inputs that would make them come
+//! out equal. Users know this stage as `operands`.
+//!
+//! One run makes thousands of comparisons, nearly all of them routine. Comparisons with a value that has seldom been
+//! tried come first. The idea is that of Aschermann and others, "REDQUEEN: Fuzzing with Input-to-State Correspondence".
+
+mod pending;
+mod untraced;
+
+use std::hash::BuildHasher;
+
+use pleach_executor::Batch;
+use pleach_inputs::tokens::{Comparison, Text, split_words};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use super::stage::{CorpusEvent, Earned, Stage, Stages};
+use super::word_credit::WordCredit;
+use crate::context::Context;
+use crate::corpus::EntryId;
+use crate::error::Result;
+use crate::report::Report;
+use pending::Pending;
+use untraced::{Untraced, wanted_integers};
+
+/// The most rewrites of one entry at a time, and the most comparisons that those are drawn from.
+const MAX_REWRITES: usize = 160;
+const MAX_COMPARISONS: usize = 96;
+
+/// How many rewrites that change a length are logged in their turn, for the comparison that waits behind the length.
+const MAX_RESIZED: usize = 3;
+
+/// With this many values counted, the counts of tries start again.
+const MAX_COUNTED: usize = 1 << 18;
+
+/// A longer entry is not logged: searching it for every operand would take too long.
+const MAX_LOGGED_LEN: usize = 1 << 16;
+
+#[derive(Default)]
+struct CmpLog {
+    /// The entries with a new edge whose comparisons have not been logged, the latest last.
+    unlogged: Vec<EntryId>,
+    /// The rewritten forms of one entry.
+    pending: Pending,
+    /// How often each wanted value has been tried, by its hash.
+    tries: FxHashMap<u64, u32>,
+    untraced: Untraced,
+    credit: WordCredit,
+}
+
+pub(super) fn stages(context: &Context) -> Stages {
+    let has_agent = context.shared.options.target.has_agent();
+    Vec::from_iter(has_agent.then(|| Box::new(CmpLog::default()) as _))
+}
+
+impl Stage for CmpLog {
+    fn name(&self) -> &'static str {
+        "operands"
+    }
+
+    fn fill(&mut self, context: &mut Context, count: usize) -> Result<()> {
+        if self.pending.is_done()
+            && let Some(id) = self.unlogged.pop().or_else(|| context.pick())
+        {
+            self.rewrite_entry(context, id)?;
+        }
+        self.pending
+            .give(&mut context.mutants, count.max(MAX_COMPARISONS));
+        Ok(())
+    }
+
+    fn note_unrun(&mut self, count: usize) {
+        self.pending.take_back(count);
+    }
+
+    fn observe(&mut self, _: &Context, event: CorpusEvent) {
+        if let CorpusEvent::NewEdges(id, _) = event {
+            self.unlogged.push(id);
+        }
+    }
+
+    fn credit(&mut self, context: &mut Context, earned: &Earned) -> Result<()> {
+        self.credit.note(context, earned)
+    }
+
+    fn finish(&mut self, _: &Context, report: &mut Report) {
+        self.credit.report(report);
+    }
+}
+
+impl CmpLog {
+    fn rewrite_entry(&mut self, context: &mut Context, id: EntryId) -> Result<()> {
+        let entry = context.entry(id).clone();
+        self.pending.begin(id);
+        if entry.text.len() > MAX_LOGGED_LEN {
+            return Ok(());
+        }
+        let comparisons = context.runner.log_comparisons(&entry.text, None)?;
+        let known: FxHashSet<u64> = comparisons.iter().map(key).collect();
+        let integers = wanted_integers(&comparisons);
+        self.find_rewrites(context, entry.tokens(), comparisons, MAX_REWRITES);
+        self.pending.apply_rewrites(context, &entry, &entry.text);
+
+        let (rewrites, mut resized) = (&self.pending.rewrites, Batch::default());
+        for index in (0..rewrites.count())
+            .filter(|&index| rewrites.resizes(index))
+            .take(MAX_RESIZED)
+        {
+            rewrites.apply(index, &entry.text, &mut context.scratch);
+            resized.push(&context.scratch);
+        }
+        for bytes in (0..resized.len()).map(|index| resized.get(index)) {
+            let mut behind = context.runner.log_comparisons(bytes, None)?;
+            behind.retain(|comparison| !known.contains(&key(comparison)));
+            let words = &split_words(bytes);
+            self.find_rewrites(context, Text { bytes, words }, behind, MAX_REWRITES / 8);
+            self.pending.apply_rewrites(context, &entry, bytes);
+        }
+        self.untraced
+            .rewrite(context, &mut self.pending, &entry, &integers)
+    }
+
+    /// Finds about `count` rewrites of a text, for the least tried of its comparisons. The constants of those
+    /// comparisons join the worker's dictionary.
+    fn find_rewrites(
+        &mut self,
+        context: &mut Context,
+        text: Text,
+        comparisons: Vec<Comparison>,
+        count: usize,
+    ) {
+        if self.tries.len() > MAX_COUNTED {
+            self.tries.clear();
+        }
+        let with_rank = |comparison: Comparison| {
+            let tries = self.tries.get(&key(&comparison)).copied().unwrap_or(0);
+            // Two variables are most often an index and a length, which no rewrite will change.
+            let tries = if comparison.is_constant() {
+                tries
+            } else {
+                4 * tries + 8
+            };
+            (
+                (1.0 + tries as f32) * (0.5 + context.random.fraction()),
+                comparison,
+            )
+        };
+        let mut ranked: Vec<_> = comparisons.into_iter().map(with_rank).collect();
+        ranked.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+
+        let rewrites = &mut self.pending.rewrites;
+        rewrites.clear();
+        for (_, comparison) in ranked.iter().take(MAX_COMPARISONS) {
+            *self.tries.entry(key(comparison)).or_default() += 1;
+            comparison.teach(&mut context.words.compared);
+            if rewrites.count() < count {
+                comparison.rewrites(text, rewrites);
+            }
+        }
+    }
+}
+
+/// A hash of the value that a comparison wanted.
+fn key(comparison: &Comparison) -> u64 {
+    match comparison {
+        Comparison::Integers { width, wanted, .. } => FxBuildHasher.hash_one((width, wanted)),
+        Comparison::Strings { wanted, .. } => FxBuildHasher.hash_one(wanted),
+    }
+}

@@ -1,0 +1,77 @@
+//! The stages: every way in which a campaign makes inputs.
+//!
+//! A new stage is a file in this folder, with its `mod` line and its line in [`TABLE`]. docs/extending.md has an
+//! example.
+
+mod cmplog;
+mod custom_mutator;
+mod generate;
+mod havoc;
+mod learning;
+mod mutational;
+mod repair;
+#[cfg(feature = "z3")]
+mod solver;
+mod stage;
+mod tokens;
+mod tree;
+mod untried;
+mod user;
+mod word_credit;
+
+use crate::context::Context;
+pub(crate) use generate::generation_warning;
+use stage::Stages;
+pub(crate) use stage::{CorpusEvent, Earned, Readiness, Stage};
+
+/// Gives the stages of one line that suit a worker's target and grammar, which may be none.
+type Constructor = fn(&Context) -> Stages;
+
+/// The family of the lines that `--without` cannot name.
+const ALWAYS: &str = "";
+
+/// Each line has the family by which `--without` turns its stages off. Of two stages that are equally due, the
+/// earlier has its turn first.
+const TABLE: &[(&str, Constructor)] = &[
+    ("generate", generate::short),
+    ("bytes", havoc::stages),
+    ("tokens", tokens::without_grammar),
+    ("learning", learning::binary_words),
+    ("operands", cmplog::stages),
+    ("subtrees", tree::subtrees),
+    ("lists", tree::lists),
+    ("leaves", tree::leaves),
+    (ALWAYS, tree::stacked),
+    ("lists", tree::flood),
+    ("generate", generate::long),
+    ("untried", untried::stages),
+    ("tokens", tokens::of_grammar),
+    ("learning", learning::phrases),
+    ("repair", repair::stages),
+    #[cfg(feature = "z3")]
+    ("solver", solver::stages),
+    #[cfg(not(feature = "z3"))]
+    ("solver", |_| Vec::new()),
+    ("custom", custom_mutator::stages),
+    (ALWAYS, user::stages),
+    ("learning", learning::expected_tokens),
+];
+
+/// The names of the families of stages, which `--without` takes.
+pub fn families() -> Vec<&'static str> {
+    let mut names = Vec::new();
+    for &(family, _) in TABLE {
+        names.extend((family != ALWAYS && !names.contains(&family)).then_some(family));
+    }
+    names
+}
+
+/// A worker's instances of the stages that are turned on.
+pub(crate) fn all(context: &Context) -> Stages {
+    let lines = TABLE
+        .iter()
+        .filter(|(family, _)| context.shared.options.uses(family));
+    lines
+        .flat_map(|(_, construct)| construct(context))
+        .collect()
+}

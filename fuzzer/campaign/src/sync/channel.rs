@@ -1,0 +1,68 @@
+//! Broadcasts each worker's new corpus entries to all workers.
+//!
+//! Each worker has a receiver of its own, so an entry's hits are freed once the last worker has read them.
+
+use std::sync::{Arc, Mutex, mpsc};
+
+use pleach_executor::lock;
+use pleach_inputs::IndexedTree;
+
+use crate::corpus::NewEntry;
+
+#[derive(Clone, Debug)]
+pub(crate) enum Message {
+    Entry(Arc<NewEntry>),
+    /// A tree that joins no queue, and is only spliced into other inputs.
+    Fragments(Arc<IndexedTree>),
+}
+
+/// What is remembered of every entry, for the solver and for a broker that is joined later.
+pub(crate) struct Logged {
+    pub(crate) bytes: Arc<[u8]>,
+    #[cfg_attr(not(feature = "z3"), expect(dead_code))]
+    pub(crate) tree: Option<Arc<IndexedTree>>,
+}
+
+pub(crate) struct Channel {
+    senders: Vec<mpsc::Sender<Message>>,
+    unclaimed: Mutex<Vec<mpsc::Receiver<Message>>>,
+    /// Append-only and lock-free, so that its readers hold up no worker.
+    log: boxcar::Vec<Logged>,
+}
+
+impl Channel {
+    pub(crate) fn new(workers: usize) -> Self {
+        let (senders, receivers) = (0..workers).map(|_| mpsc::channel()).unzip();
+        Self {
+            senders,
+            unclaimed: Mutex::new(receivers),
+            log: boxcar::Vec::new(),
+        }
+    }
+
+    /// A worker's receiver, which has every message from the start.
+    pub(crate) fn subscribe(&self) -> mpsc::Receiver<Message> {
+        lock(&self.unclaimed)
+            .pop()
+            .expect("there is a receiver for each worker")
+    }
+
+    /// Sends a message to every worker, the sender too.
+    pub(crate) fn send(&self, message: Message) {
+        if let Message::Entry(new) = &message {
+            self.log.push(Logged {
+                bytes: new.entry.bytes.clone(),
+                tree: new.fragments().cloned(),
+            });
+        }
+        for sender in &self.senders {
+            // A worker that has ended needs no more messages.
+            _ = sender.send(message.clone());
+        }
+    }
+
+    /// The entry after the first `seen` of the log, if there is one yet. `seen` then counts that entry too.
+    pub(crate) fn next_logged(&self, seen: &mut usize) -> Option<&Logged> {
+        self.log.get(*seen).inspect(|_| *seen += 1)
+    }
+}

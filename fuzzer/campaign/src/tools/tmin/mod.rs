@@ -1,0 +1,372 @@
+//! Finds the smallest input that fails as a given one does. The best so far is always on disk.
+//!
+//! The original is run several times first, and so is the result. If the result does not bear that out,
+//! the search goes back to an input that does, and on from there with more runs for each candidate.
+
+mod goal;
+mod predicate;
+
+use std::path::PathBuf;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::{Duration, Instant};
+
+use pleach_engines::{Limits, Parser};
+use pleach_executor::{Failure, Output};
+use pleach_inputs::reduce::{self, Verdict};
+use pleach_inputs::{Mutator, Plan};
+use pleach_project::files;
+
+use crate::error::Result;
+use crate::oracles::JudgedTarget;
+use crate::trial::{Pool, Run, is_start_failure, require_start};
+pub use goal::Conditions;
+use goal::Goal;
+use predicate::{Budget, Predicate, Proof};
+
+/// Where there is doubt, an input is run this many times as often as usual.
+const IN_DOUBT: usize = 4;
+
+/// The chance that may be left of missing a flaky failure in a candidate, and the most runs to that end.
+const MISSED: f64 = 0.02;
+const MAX_TRIES: usize = 40;
+
+/// The runs that a candidate must fail in, once a result has turned out to fail only at times.
+const CAREFUL_RUNS: usize = 4;
+
+/// An adaptive limit on a run is this many times what the original took, and at least this long.
+const PATIENCE: (u32, Duration) = (10, Duration::from_secs(2));
+
+/// The work allowed for one parse, in steps: a fixed amount, and some for each byte.
+const PARSE_STEPS: (u64, u64) = (20_000_000, 200);
+
+/// What to minimise.
+pub struct Options {
+    /// The target.
+    pub target: JudgedTarget,
+    /// The grammar, if there is one.
+    pub plan: Option<Arc<Plan>>,
+    /// The input that fails.
+    pub input: Vec<u8>,
+    /// The file that holds the best so far. It is not touched unless the input fails.
+    pub output: PathBuf,
+    /// What counts as the failure, if not the original's.
+    pub conditions: Conditions,
+    /// Whether to give up on a run that takes far longer than the original did.
+    pub adaptive_limit: bool,
+    /// How long all may take, the check of the result included.
+    pub time: Option<Duration>,
+}
+
+/// What happens on the way.
+pub enum Event {
+    /// The original fails. This says how.
+    Keeping(String),
+    /// It fails by passing the limit on time.
+    TimesOut,
+    /// The original fails only at times.
+    Flaky(Rate),
+    /// The grammar does not derive the input, from this offset on.
+    OutsideGrammar(usize),
+    /// The input could not be parsed within a limit, which this names.
+    Unparsed(String),
+    /// Even the empty input fails.
+    EmptyFails,
+    /// The result fails only at times, though the original did not.
+    Unsteady,
+    /// The size of the best so far, and the runs so far.
+    Progress(usize, u64),
+}
+
+/// How often an input failed.
+#[derive(Clone, Copy, Debug)]
+pub struct Rate {
+    /// The runs that failed.
+    pub failed: usize,
+    /// All the runs.
+    pub runs: usize,
+}
+
+/// How it ended.
+pub enum Ending {
+    /// The original does not fail. This is what it did, and what it printed.
+    Passes(String, Vec<u8>),
+    /// The time ran out, or the user interrupted, before that was known.
+    Unknown,
+    /// There is a result.
+    Minimised(Minimised),
+}
+
+/// The result, which is also in the output file.
+pub struct Minimised {
+    /// Its bytes.
+    pub input: Vec<u8>,
+    /// What was kept, in words.
+    pub kept: String,
+    /// How it fails, if that is a failure even without the conditions.
+    pub failure: Option<Failure>,
+    /// All runs of the target.
+    pub runs: u64,
+    /// How often the original failed, if not always.
+    pub flaky: Option<Rate>,
+    /// Whether the search ran to its end.
+    pub complete: bool,
+}
+
+/// Minimises on all of rayon's workers, until that is done or `interrupted` is set.
+pub fn run(
+    options: &Options,
+    interrupted: &AtomicBool,
+    tell: &mut dyn FnMut(Event),
+) -> Result<Ending> {
+    let (input, conditions) = (&options.input, &options.conditions);
+    let mut judge = Predicate {
+        pool: Pool::new(
+            &options.target,
+            if conditions.pattern.is_some() {
+                Output::Show
+            } else {
+                Output::Discard
+            },
+        )?,
+        budget: Budget {
+            interrupted,
+            deadline: options.time.map(|time| Instant::now() + time),
+            patience: None,
+            runs: 0.into(),
+        },
+    };
+
+    let mut runs = judge.repeat(input, 1)?;
+    let Some(repeats) = runs.first().map(Run::repeats) else {
+        return Ok(Ending::Unknown);
+    };
+    if is_start_failure(runs[0].exit) {
+        require_start(&options.target, [], interrupted)?;
+    }
+    runs.extend(judge.repeat(input, repeats - 1)?);
+    let is_steady = |goal: Goal| runs.iter().all(|run| goal.is_met(input, run));
+    if !Goal::of(input, conditions, &runs).is_some_and(is_steady) {
+        runs.extend(judge.repeat(input, (IN_DOUBT - 1) * repeats)?);
+    }
+    let Some(goal) = Goal::of(input, conditions, &runs) else {
+        let run = runs.swap_remove(0);
+        let failure = run.failure.map(|failure| failure.signature);
+        let ending = failure.or(run.exit.map(|exit| exit.to_string().replace(':', "")));
+        return Ok(Ending::Passes(ending.unwrap_or_default(), run.output));
+    };
+
+    tell(Event::Keeping(goal.to_string()));
+    if goal.is_timeout() {
+        tell(Event::TimesOut);
+    }
+    let slowest = runs.iter().map(|run| run.time).max().unwrap_or_default();
+    if options.adaptive_limit {
+        judge.budget.patience = Some(PATIENCE.1.max(slowest * PATIENCE.0));
+    }
+    let mut minimiser = Minimiser {
+        options,
+        tell,
+        judge,
+        goal,
+        repeats,
+        check_time: (slowest * 2 * repeats as u32).min(options.time.unwrap_or_default() / 4),
+        history: Vec::new(),
+        failure: None,
+        flaky: None,
+        complete: false,
+    };
+    let rate = minimiser.rate(input, &runs);
+    minimiser.note_rate(rate);
+    minimiser.keep(input.clone())?;
+    minimiser.minimise()?;
+    Ok(Ending::Minimised(minimiser.finish()))
+}
+
+struct Minimiser<'a> {
+    options: &'a Options,
+    tell: &'a mut dyn FnMut(Event),
+    judge: Predicate<'a>,
+    goal: Goal<'a>,
+    repeats: usize,
+    /// How much sooner than the deadline the search ends, to leave time for checking its result.
+    check_time: Duration,
+    /// The original, some of the inputs that were kept since, and last the best.
+    history: Vec<Vec<u8>>,
+    /// That of the last run to be checked, since a message may quote the input.
+    failure: Option<Failure>,
+    flaky: Option<Rate>,
+    complete: bool,
+}
+
+impl Minimiser<'_> {
+    fn minimise(&mut self) -> Result<()> {
+        let verdict = self
+            .judge
+            .first(&self.goal, self.proof(CAREFUL_RUNS), &[Vec::new()])?;
+        if verdict == Verdict::Keeps(0) {
+            (self.tell)(Event::EmptyFails);
+            self.keep(Vec::new())?;
+        }
+
+        let mut grammar = self.options.plan.clone().map(|plan| self.tools(plan));
+        self.reduce(grammar.as_mut(), 1)?;
+        let was_flaky = self.flaky.is_some();
+        if self.holds(self.history.len() - 1, self.repeats)? {
+            return Ok(());
+        }
+
+        if !was_flaky {
+            let rate = self.measure(0, IN_DOUBT * self.repeats)?;
+            self.note_rate(rate);
+        }
+        if self.flaky.is_none() {
+            (self.tell)(Event::Unsteady);
+        }
+        self.go_back()?;
+        if !was_flaky {
+            self.reduce(grammar.as_mut(), CAREFUL_RUNS)?;
+            self.go_back()?;
+        }
+        Ok(())
+    }
+
+    fn finish(mut self) -> Minimised {
+        Minimised {
+            input: self.history.pop().unwrap_or_default(),
+            kept: self.goal.to_string(),
+            failure: self.failure,
+            runs: self.judge.budget.runs.into_inner(),
+            flaky: self.flaky,
+            complete: self.complete,
+        }
+    }
+
+    fn tools(&mut self, plan: Arc<Plan>) -> (Parser, Mutator) {
+        let input = &self.options.input;
+        let mut parser = Parser::new(plan.grammar().clone());
+        parser.set_limits(Limits {
+            time: (self.judge.budget.deadline)
+                .map(|end| end.saturating_duration_since(Instant::now()) / 2),
+            ..Limits::counted(PARSE_STEPS, input.len())
+        });
+        match parser.parse(input) {
+            Ok(_) => {}
+            Err(pleach_engines::ParseError::Rejected(at)) => {
+                (self.tell)(Event::OutsideGrammar(at.offset))
+            }
+            Err(limit) => (self.tell)(Event::Unparsed(limit.to_string())),
+        }
+        (parser, Mutator::new(plan))
+    }
+
+    /// What a candidate must show, if a steady failure is to be seen in so many runs.
+    fn proof(&self, runs: usize) -> Proof {
+        self.flaky.map_or(Proof::Every(runs), |rate| {
+            // One is added to the runs that passed, since the rate is only a sample.
+            let passes = 1.0 - rate.failed as f64 / (rate.runs + 1) as f64;
+            Proof::Any((MISSED.log(passes).ceil() as usize).clamp(2, MAX_TRIES))
+        })
+    }
+
+    fn reduce(&mut self, grammar: Option<&mut (Parser, Mutator)>, runs: usize) -> Result<()> {
+        let (best, proof) = (
+            self.history[self.history.len() - 1].clone(),
+            self.proof(runs),
+        );
+        let (mut fault, deadline) = (None, self.judge.budget.deadline);
+        self.judge.budget.deadline = deadline.map(|end| end - self.check_time);
+        let mut judge = |batch: &[Vec<u8>]| {
+            self.judge_batch(proof, batch).unwrap_or_else(|error| {
+                fault = Some(error);
+                Verdict::Stop
+            })
+        };
+        let grammar = grammar.map(|(parser, mutator)| (parser, mutator));
+        reduce::fully(best, grammar, rayon::current_num_threads(), &mut judge);
+        self.complete = !self.judge.budget.is_over();
+        self.judge.budget.deadline = deadline;
+        fault.map_or(Ok(()), Err)
+    }
+
+    fn judge_batch(&mut self, proof: Proof, batch: &[Vec<u8>]) -> Result<Verdict> {
+        let verdict = self.judge.first(&self.goal, proof, batch)?;
+        if let Verdict::Keeps(index) = verdict {
+            self.keep(batch[index].clone())?;
+        }
+        let size = self.history.last().map_or(0, Vec::len);
+        (self.tell)(Event::Progress(size, self.judge.budget.runs.load(Relaxed)));
+        Ok(verdict)
+    }
+
+    fn keep(&mut self, input: Vec<u8>) -> Result<()> {
+        files::replace(&self.options.output, &input)?;
+        // Those that stay shrink by a part each, so together they are a few times the original.
+        if matches!(&self.history[..], [.., before, _] if input.len() > before.len() - before.len() / 16)
+        {
+            self.history.pop();
+        }
+        self.history.push(input);
+        Ok(())
+    }
+
+    fn rate(&mut self, input: &[u8], runs: &[Run]) -> Rate {
+        let failed: Vec<&Run> = runs
+            .iter()
+            .filter(|run| self.goal.is_met(input, run))
+            .collect();
+        if let Some(run) = failed.last() {
+            self.failure.clone_from(&run.failure);
+        }
+        Rate {
+            failed: failed.len(),
+            runs: runs.len(),
+        }
+    }
+
+    fn note_rate(&mut self, rate: Rate) {
+        if rate.failed < rate.runs {
+            self.flaky = Some(rate);
+            (self.tell)(Event::Flaky(rate));
+        }
+    }
+
+    /// Runs an input of the history.
+    fn measure(&mut self, index: usize, times: usize) -> Result<Rate> {
+        let input = self.history[index].clone();
+        let runs = self.judge.repeat(&input, times)?;
+        Ok(self.rate(&input, &runs))
+    }
+
+    /// Whether an input of the history fails as the original does: every time, or at least at times.
+    fn holds(&mut self, index: usize, times: usize) -> Result<bool> {
+        let (times, needed) = match self.proof(times) {
+            Proof::Every(times) => (times, times),
+            Proof::Any(tries) => (times.max(tries), 1),
+        };
+        let rate = self.measure(index, times)?;
+        // Once the time is up, the runs that there was no time for are taken to have failed.
+        let unrun = if self.judge.budget.is_over() {
+            times - rate.runs
+        } else {
+            0
+        };
+        Ok(rate.failed + unrun >= needed)
+    }
+
+    /// Makes the best the latest of the history that holds up in many runs.
+    fn go_back(&mut self) -> Result<()> {
+        let (mut good, mut bad) = (0, self.history.len());
+        let mut next = bad - 1;
+        while next > good {
+            if self.holds(next, IN_DOUBT * self.repeats)? {
+                good = next;
+            } else {
+                bad = next;
+            }
+            next = good.midpoint(bad);
+        }
+        self.history.truncate(good + 1);
+        Ok(files::replace(&self.options.output, &self.history[good])?)
+    }
+}

@@ -3,7 +3,7 @@
 
 use crate::batch::{Batch, Hit, Report};
 use crate::error::Result;
-use crate::run::{Ending, Mode, Outcome, Watcher};
+use crate::executor::{Ending, Mode, Outcome, Watcher};
 
 /// For each edge, the highest count that is not new coverage. AFL++ calls this the virgin map.
 #[derive(Debug, Default)]

@@ -1,45 +1,32 @@
-//! Runs batches of inputs on a program of any kind, and says what each covered or how it failed.
+//! Runs batches of inputs on a target of any kind, and says what each input covered or how it failed.
+//!
+//! A [`Target`] describes the program, and gives each worker an [`Executor`]. Besides the agent, this is the
+//! only part of pleach that knows Linux. On other systems it compiles, but opens no target.
 
-mod afl;
-mod agent;
+#![cfg_attr(
+    not(all(target_os = "linux", target_pointer_width = "64")),
+    allow(dead_code, unused_imports)
+)]
+
 mod batch;
 mod ceilings;
-mod command;
 pub mod disassembly;
 mod error;
+mod executor;
 mod failure;
-mod keeper;
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+mod kinds;
+mod open;
 pub mod os;
-mod output;
-mod program;
-mod run;
-mod scratch;
-mod stack;
-mod strings;
+#[cfg(all(target_os = "linux", target_pointer_width = "64"))]
+mod process;
 mod target;
-mod tree;
-mod verdict;
-mod vigil;
-
-use std::time::Duration;
 
 pub use batch::{Batch, Hit, Report};
 pub use ceilings::Ceilings;
 pub use error::{Error, Result};
-pub use failure::sanitizer::with_function_names;
-pub use failure::{CrashKind, ErrorLine, Failure, signal_name, symbols};
+pub use executor::{Ending, Executor, Mode, Outcome, Output, Watcher};
+pub use failure::{CrashKind, ErrorLine, Failure, signal_name, symbols, with_function_names};
 pub use os::lock;
 pub use pleach_runtime::protocol::{MAX_COUNTERS as MAX_EDGES, MAX_WANTED};
-pub use program::Program;
-pub use run::{Ending, Executor, Mode, Outcome, Output, Watcher};
-pub use target::{Launch, RunLimits, Target};
-
-/// How long a target may take to reach its first input.
-const START_TIMEOUT: Duration = Duration::from_secs(120);
-
-/// How often a waiting worker looks at the clock, and at the target's memory.
-const TICK: Duration = Duration::from_millis(5);
-const MEMORY_INTERVAL: Duration = Duration::from_millis(10);
-
-/// A run of a program with no agent is compared with the known hangs no sooner than this.
-const PATIENCE: Duration = Duration::from_millis(50);
+pub use target::{Launch, Program, RunLimits, Target};

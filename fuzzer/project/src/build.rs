@@ -1,36 +1,15 @@
 //! Builds unchanged harnesses on stable Rust, with the agent where `libfuzzer-sys` would put libFuzzer.
 
-use std::ffi::OsString;
-use std::path::PathBuf;
-
-use super::builder::Builder;
-use super::cargo::Cargo;
-use super::{BuildOptions, Project};
+use crate::builder::{Builder, Built};
+use crate::cargo::Cargo;
 use crate::error::{Error, OnFile, Result};
-
-/// The outcome of a build, in which at least one target was built.
-#[derive(Debug, Default)]
-pub struct Built {
-    /// The targets that were built, sorted by name.
-    pub targets: Vec<BuiltTarget>,
-    /// A sentence for each binary of the project that is not among the targets, with the reason.
-    pub omissions: Vec<String>,
-}
-
-/// A target that is up to date.
-#[derive(Debug)]
-pub struct BuiltTarget {
-    /// The name of its binary in the manifest.
-    pub name: String,
-    /// Its binary, unless it was only checked.
-    pub path: Option<PathBuf>,
-    /// The variables that `cargo run` would add to its environment: cargo's `[env]` and `CARGO_MANIFEST_DIR`.
-    pub environment: Vec<(OsString, OsString)>,
-}
+use crate::options::BuildOptions;
+use crate::project::Project;
 
 impl Project {
     /// Builds one target, or all. Cargo's messages go to standard error.
     pub fn build(&self, target: Option<&str>, options: &BuildOptions) -> Result<Built> {
+        Error::check_system()?;
         target.map(|target| self.require(target)).transpose()?;
         let cargo = Cargo::new(&self.folder, options)?;
         let workspace = cargo.workspace(&self.manifest())?;

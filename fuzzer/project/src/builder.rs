@@ -8,14 +8,34 @@ use std::process::{Command, Stdio};
 use pleach_runtime::protocol::SERVE_VARIABLE;
 use serde::Deserialize;
 
-use super::build::{Built, BuiltTarget};
-use super::c_compilers::CBuild;
-use super::cargo::{Cargo, CargoTarget, Package};
-use super::settings::Settings;
-use super::toolchain::{Toolchain, output};
-use super::{BuildOptions, libraries};
+use crate::c_compilers::CBuild;
+use crate::cargo::{Cargo, CargoTarget, Package};
 use crate::error::{Error, OnFile, Result};
 use crate::files;
+use crate::libraries;
+use crate::options::BuildOptions;
+use crate::settings::Settings;
+use crate::toolchain::{Toolchain, output};
+
+/// The outcome of a build, in which at least one target was built.
+#[derive(Debug, Default)]
+pub struct Built {
+    /// The targets that were built, sorted by name.
+    pub targets: Vec<BuiltTarget>,
+    /// A sentence for each binary of the project that is not among the targets, with the reason.
+    pub omissions: Vec<String>,
+}
+
+/// A target that is up to date.
+#[derive(Debug)]
+pub struct BuiltTarget {
+    /// The name of the target's binary in the manifest.
+    pub name: String,
+    /// The target's binary, unless the target was only checked.
+    pub path: Option<PathBuf>,
+    /// The variables that `cargo run` would give the target: cargo's `[env]` and `CARGO_MANIFEST_DIR`.
+    pub environment: Vec<(OsString, OsString)>,
+}
 
 /// A line of cargo's JSON output, as far as it is used.
 #[derive(Deserialize)]
@@ -33,7 +53,7 @@ enum Message {
 }
 
 /// All that the cargo commands of one build share.
-pub(super) struct Builder<'a> {
+pub(crate) struct Builder<'a> {
     options: &'a BuildOptions,
     cargo: Cargo,
     settings: Settings,
@@ -48,7 +68,7 @@ pub(super) struct Builder<'a> {
 
 impl<'a> Builder<'a> {
     /// Prepares the agent and the wrappers in `folder`, or says what the toolchain lacks.
-    pub(super) fn new(cargo: Cargo, folder: PathBuf, options: &'a BuildOptions) -> Result<Self> {
+    pub(crate) fn new(cargo: Cargo, folder: PathBuf, options: &'a BuildOptions) -> Result<Self> {
         // As in cargo-fuzz, `build.target` is ignored: it often names a device that cannot run the target.
         let triple = options.triple.as_ref().unwrap_or(&cargo.host);
         Toolchain::check_triple(triple)?;
@@ -89,7 +109,7 @@ impl<'a> Builder<'a> {
     }
 
     /// Builds one target of a package, or all, and accounts in `built` for each that was asked for.
-    pub(super) fn build(
+    pub(crate) fn build(
         &self,
         package: &Package,
         target: Option<&str>,
@@ -193,7 +213,7 @@ impl<'a> Builder<'a> {
         cargo
     }
 
-    /// Ours, and then the user's, which win.
+    /// The flags for `rustc`: pleach's, and then the user's, which win.
     fn rust_flags(&self) -> Vec<String> {
         let mut flags = self.options.rust_flags();
         // Without its feature `link_libfuzzer`, libfuzzer-sys does not link the agent. Its old versions do not
@@ -256,10 +276,10 @@ impl<'a> Builder<'a> {
         } else {
             "\nif the error is in C or C++, try CC=gcc, or --no-instrument-c, which builds that code as cargo does"
         };
-        Error::Unusable(format!(
-            "cargo could not build {}{advice}",
-            package.manifest_path.display()
-        ))
+        Error::BuildFailed {
+            manifest: package.manifest_path.clone(),
+            advice,
+        }
     }
 }
 

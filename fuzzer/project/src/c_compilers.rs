@@ -10,12 +10,12 @@ use std::process::Command;
 
 use pleach_executor::os;
 
-use super::Sanitizer;
-use super::comparisons::comparisons_as_calls;
-use super::settings::Settings;
-use super::toolchain::{CLANG_FLAGS, Toolchain, build_once, output};
+use crate::comparisons::comparisons_as_calls;
 use crate::error::{OnFile, Result};
 use crate::files;
+use crate::sanitizer::Sanitizer;
+use crate::settings::Settings;
+use crate::toolchain::{CLANG_FLAGS, Toolchain, build_once, output};
 
 const WRAPPER: &str = include_str!("compiler_wrapper.sh");
 const HOOKS: &str = include_str!("no_op_hooks.c");
@@ -59,11 +59,11 @@ struct RealCompiler {
 }
 
 /// What decides how C and C++ are built for the target.
-pub(super) struct CBuild<'a> {
-    pub(super) settings: &'a Settings,
-    pub(super) toolchain: &'a Toolchain,
-    pub(super) is_cross: bool,
-    pub(super) sanitizer: Option<Sanitizer>,
+pub(crate) struct CBuild<'a> {
+    pub(crate) settings: &'a Settings,
+    pub(crate) toolchain: &'a Toolchain,
+    pub(crate) is_cross: bool,
+    pub(crate) sanitizer: Option<Sanitizer>,
 }
 
 impl CBuild<'_> {
@@ -71,7 +71,7 @@ impl CBuild<'_> {
     ///
     /// The user's compiler is used if they name one. Otherwise clang is, whose counters are faster and exact,
     /// unless it is missing or the user has chosen GCC for the other language.
-    pub(super) fn wrappers(&self, cache: &Path) -> Result<Vec<(String, PathBuf)>> {
+    pub(crate) fn wrappers(&self, cache: &Path) -> Result<Vec<(String, PathBuf)>> {
         let named = LANGUAGES.map(|language| self.values(language.variable).next());
         let chosen = named.map(|command| command.and_then(RealCompiler::find));
         let prefers_clang = chosen.iter().flatten().all(RealCompiler::is_clang);
@@ -99,7 +99,7 @@ impl CBuild<'_> {
     }
 
     /// The user's choices of compilers and flags, as a text that changes whenever they do.
-    pub(super) fn choices(&self) -> String {
+    pub(crate) fn choices(&self) -> String {
         let variables = LANGUAGES.map(|language| [language.variable, language.flags_variable]);
         let values = variables.as_flattened().iter();
         let values = values.map(|variable| self.values(variable).collect::<Vec<_>>());

@@ -7,16 +7,16 @@ use std::process::Command;
 
 use serde::Deserialize;
 
-use super::BuildOptions;
-use super::toolchain::{field, output};
 use crate::error::{Error, OnFile, Result};
+use crate::options::BuildOptions;
+use crate::toolchain::{field, output};
 
 pub(crate) const MANIFEST: &str = "Cargo.toml";
 
 /// The user's cargo, with the options and variables that every command of one build shares.
-pub(super) struct Cargo {
+pub(crate) struct Cargo {
     /// The triple of this machine.
-    pub(super) host: String,
+    pub(crate) host: String,
     /// Configuration files that cargo would not find by itself, outermost first.
     configs: Vec<PathBuf>,
     /// The values of `-Z`.
@@ -27,31 +27,31 @@ pub(super) struct Cargo {
 
 /// The output of `cargo metadata`, as far as it is used.
 #[derive(Deserialize)]
-pub(super) struct Workspace {
+pub(crate) struct Workspace {
     packages: Vec<Package>,
     workspace_root: PathBuf,
     target_directory: PathBuf,
 }
 
 #[derive(Deserialize)]
-pub(super) struct Package {
-    pub(super) manifest_path: PathBuf,
+pub(crate) struct Package {
+    pub(crate) manifest_path: PathBuf,
     targets: Vec<CargoTarget>,
     metadata: serde_json::Value,
 }
 
 /// A library, binary, test or other product of a package.
 #[derive(Deserialize)]
-pub(super) struct CargoTarget {
-    pub(super) name: String,
+pub(crate) struct CargoTarget {
+    pub(crate) name: String,
     kind: Vec<String>,
     #[serde(default, rename = "required-features")]
-    pub(super) required_features: Vec<String>,
+    pub(crate) required_features: Vec<String>,
 }
 
 impl Cargo {
     /// Cargo for the project in `folder`.
-    pub(super) fn new(folder: &Path, options: &BuildOptions) -> Result<Self> {
+    pub(crate) fn new(folder: &Path, options: &BuildOptions) -> Result<Self> {
         let version = output(program().arg("-vV"))?;
         let is_nightly = field(&version, "release").contains("-nightly");
         Ok(Self {
@@ -65,7 +65,7 @@ impl Cargo {
     }
 
     /// A subcommand such as `build`, for the package of `manifest`.
-    pub(super) fn command(&self, subcommand: &str, manifest: &Path) -> Command {
+    pub(crate) fn command(&self, subcommand: &str, manifest: &Path) -> Command {
         let mut cargo = program();
         cargo.arg(subcommand).arg("--manifest-path").arg(manifest);
         for config in &self.configs {
@@ -76,7 +76,7 @@ impl Cargo {
     }
 
     /// A subcommand that asks for facts. Unstable flags may change those, but none needs the standard library.
-    pub(super) fn query(&self, subcommand: &str, manifest: &Path) -> Command {
+    pub(crate) fn query(&self, subcommand: &str, manifest: &Path) -> Command {
         let flags = self
             .unstable_flags
             .iter()
@@ -87,12 +87,12 @@ impl Cargo {
     }
 
     /// The variable that makes a stable cargo and rustc accept unstable flags, if the build needs it.
-    pub(super) fn bootstrap(&self) -> Option<(&'static str, &'static str)> {
+    pub(crate) fn bootstrap(&self) -> Option<(&'static str, &'static str)> {
         self.needs_bootstrap.then_some(("RUSTC_BOOTSTRAP", "1"))
     }
 
     /// The workspace that `manifest` belongs to. This neither downloads nor writes anything.
-    pub(super) fn workspace(&self, manifest: &Path) -> Result<Workspace> {
+    pub(crate) fn workspace(&self, manifest: &Path) -> Result<Workspace> {
         let mut cargo = self.query("metadata", manifest);
         let json = output(cargo.args(["--no-deps", "--format-version=1"]))?;
         serde_json::from_str(&json).map_err(|error| {
@@ -106,7 +106,7 @@ impl Cargo {
 
 impl Workspace {
     /// The package in `folder`, and the workspace's members beneath it that are marked for cargo-fuzz.
-    pub(super) fn fuzz_packages(&self, folder: &Path) -> Vec<&Package> {
+    pub(crate) fn fuzz_packages(&self, folder: &Path) -> Vec<&Package> {
         let real = |path: &Path| path.canonicalize().unwrap_or_else(|_| path.to_owned());
         let folder = real(&folder.join("."));
         let belongs = |package: &&Package| {
@@ -117,7 +117,7 @@ impl Workspace {
     }
 
     /// The build folder that `CARGO_TARGET_DIR` or `build.target-dir` chooses, if either does.
-    pub(super) fn chosen_target_dir(&self) -> Option<PathBuf> {
+    pub(crate) fn chosen_target_dir(&self) -> Option<PathBuf> {
         let is_chosen = env::var_os("CARGO_TARGET_DIR").is_some()
             || self.target_directory != self.workspace_root.join("target");
         is_chosen.then(|| self.target_directory.clone())
@@ -126,13 +126,13 @@ impl Workspace {
 
 impl Package {
     /// The binaries that the manifest declares, and those that cargo finds in `src/`.
-    pub(super) fn binaries(&self) -> impl Iterator<Item = &CargoTarget> {
+    pub(crate) fn binaries(&self) -> impl Iterator<Item = &CargoTarget> {
         self.targets.iter().filter(|target| target.is_binary())
     }
 }
 
 impl CargoTarget {
-    pub(super) fn is_binary(&self) -> bool {
+    pub(crate) fn is_binary(&self) -> bool {
         self.kind == ["bin"]
     }
 }

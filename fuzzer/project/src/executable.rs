@@ -4,7 +4,8 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use crate::error::{Error, Result};
-use crate::{BuildOptions, Project};
+use crate::options::BuildOptions;
+use crate::project::Project;
 
 /// The binary of a target, and its environment.
 #[derive(Debug)]

@@ -19,7 +19,7 @@ mod scaffold;
 mod settings;
 mod toolchain;
 
-pub use build::{Built, BuiltTarget};
+pub use builder::{Built, BuiltTarget};
 pub use error::{Error, Result};
 pub use executable::Executable;
 pub use native::Compiler;

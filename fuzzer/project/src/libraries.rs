@@ -12,7 +12,7 @@ use crate::error::{OnFile, Result};
 use crate::files;
 
 /// The flags for `rustc` that make a binary search `folder`.
-pub(super) fn search_flags(folder: &Path) -> [String; 5] {
+pub(crate) fn search_flags(folder: &Path) -> [String; 5] {
     // The old kind of search path also serves the libraries' own dependencies.
     let arguments = [
         "-Wl,--disable-new-dtags",
@@ -25,7 +25,7 @@ pub(super) fn search_flags(folder: &Path) -> [String; 5] {
 }
 
 /// Puts in `folder` a link to each shared library in `sources`.
-pub(super) fn gather(sources: &[PathBuf], folder: &Path) -> Result<()> {
+pub(crate) fn gather(sources: &[PathBuf], folder: &Path) -> Result<()> {
     let entries = sources.iter().flat_map(fs::read_dir).flatten().flatten();
     for entry in entries {
         let name = entry.file_name();

@@ -7,10 +7,10 @@ use std::io;
 use std::path::{Path, PathBuf};
 use std::process::Command;
 
-use super::Sanitizer;
-use super::comparisons::{comparisons_as_calls, wrap_flags};
-use super::toolchain::{CLANG_FLAGS, Toolchain};
+use crate::comparisons::{comparisons_as_calls, wrap_flags};
 use crate::error::{Error, OnFile, Result};
+use crate::sanitizer::Sanitizer;
+use crate::toolchain::{CLANG_FLAGS, Toolchain};
 
 /// The user's own flags come after these, and win.
 const COMPILE_FLAGS: [&str; 8] = [
@@ -71,7 +71,7 @@ impl Compiler {
             .collect()
     }
 
-    /// The flags with which it must link a harness, after its objects. The agent is built if need be.
+    /// The flags with which another build must link a harness, after its objects. The agent is built if need be.
     pub fn link_flags(&self) -> Result<Vec<OsString>> {
         let mut flags: Vec<OsString> = self
             .sanitizer_flags()
@@ -88,6 +88,7 @@ impl Compiler {
 
     /// Runs clang, whose messages go to standard error, and says whether it succeeded.
     pub fn run(mut self, arguments: &[OsString]) -> Result<bool> {
+        Error::check_system()?;
         let mut arguments: Vec<OsString> = arguments.iter().filter_map(without_libfuzzer).collect();
         let sanitizes = arguments
             .iter()
@@ -144,7 +145,7 @@ impl Compiler {
 fn agent_flags() -> Result<Vec<OsString>> {
     let agent = Toolchain::in_cache()?.library();
 
-    // Given as a file, it would fall under any `-x` that the user wrote.
+    // Given as a plain file, the agent would fall under any `-x` that the user wrote.
     let mut flags = vec!["-Xlinker".into(), agent.into_os_string()];
     flags.extend(
         wrap_flags()

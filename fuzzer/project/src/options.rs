@@ -2,8 +2,8 @@
 
 use std::path::PathBuf;
 
-use super::Sanitizer;
-use super::comparisons::{COMPARISON_FLAGS, wrap_flags};
+use crate::comparisons::{COMPARISON_FLAGS, wrap_flags};
+use crate::sanitizer::Sanitizer;
 
 const COVERAGE_FLAGS: [&str; 3] = [
     "-Cpasses=sancov-module",
@@ -46,11 +46,11 @@ pub struct BuildOptions {
     pub careful: bool,
     /// The sanitizer, if any.
     pub sanitizer: Option<Sanitizer>,
-    /// In place of one, which lets the most be inlined.
+    /// The number of codegen units. An optimised build has one by default, which lets the most be inlined.
     pub codegen_units: Option<u32>,
-    /// In place of the host.
+    /// The platform to build for, in place of this machine's.
     pub triple: Option<String>,
-    /// In place of the project's `target` folder.
+    /// The folder to build in, in place of the project's `target`.
     pub target_dir: Option<PathBuf>,
     /// The values of cargo's `-Z`.
     pub unstable_flags: Vec<String>,
@@ -60,17 +60,17 @@ pub struct BuildOptions {
 
 impl BuildOptions {
     /// Whether the build uses a flag that a stable toolchain refuses by default.
-    pub(super) fn is_unstable(&self) -> bool {
+    pub(crate) fn is_unstable(&self) -> bool {
         self.sanitizer.is_some() || self.needs_std().is_some() || !self.unstable_flags.is_empty()
     }
 
-    pub(super) fn is_offline(&self) -> bool {
+    pub(crate) fn is_offline(&self) -> bool {
         let mut arguments = self.cargo_arguments.iter();
         arguments.any(|argument| argument == "--offline" || argument == "--frozen")
     }
 
     /// The reason why the standard library must be rebuilt, if it must, as the start of a sentence.
-    pub(super) fn needs_std(&self) -> Option<String> {
+    pub(crate) fn needs_std(&self) -> Option<String> {
         match self.sanitizer {
             Some(sanitizer @ (Sanitizer::Memory | Sanitizer::Thread)) => Some(format!(
                 "--sanitizer {} gives false reports unless the standard library is rebuilt with it",
@@ -83,7 +83,7 @@ impl BuildOptions {
     }
 
     /// Pleach's flags for `rustc`. They come after those of cargo's profile, and so override them.
-    pub(super) fn rust_flags(&self) -> Vec<String> {
+    pub(crate) fn rust_flags(&self) -> Vec<String> {
         let mut flags: Vec<&str> = COVERAGE_FLAGS.into();
         // Crashes are grouped by function and source line, so every crate keeps both in the binary.
         flags.extend(["-Cstrip=none", "-Csplit-debuginfo=off"]);

@@ -35,12 +35,9 @@ impl Project {
                 }
             }),
         };
-        found.map(|folder| Self { folder }).ok_or_else(|| {
-            Error::Unusable(match folder {
-                Some(folder) => format!("{} is not a cargo-fuzz project: it has no {MANIFEST}", folder.display()),
-                None => "there is no cargo-fuzz project in `fuzz/` here or above; make one with `cargo pleach init`, or name one with --fuzz-dir".to_owned(),
-            })
-        })
+        found
+            .map(Self::at)
+            .ok_or_else(|| Error::NoProject(folder.map(Path::to_owned)))
     }
 
     /// The project in a folder, which need not exist.
@@ -48,7 +45,7 @@ impl Project {
         Self { folder }
     }
 
-    /// The names of its targets, sorted: the binaries that cargo finds in its packages.
+    /// The names of the project's targets, sorted: the binaries that cargo finds in the project's packages.
     pub fn targets(&self) -> Result<Vec<String>> {
         let cargo = Cargo::new(&self.folder, &BuildOptions::default());
         // Cargo refuses a package that has no target yet, or that needs `-Z`. A build reports other faults.
@@ -62,7 +59,7 @@ impl Project {
         Ok(names)
     }
 
-    /// The names of the `[[bin]]` tables in its manifest, sorted.
+    /// The names of the `[[bin]]` tables in the project's manifest, sorted.
     fn declared_targets(&self) -> Result<Vec<String>> {
         let manifest = read_manifest(&self.manifest())?;
         let name = |table: &dyn toml_edit::TableLike| Some(table.get("name")?.as_str()?.to_owned());
@@ -82,7 +79,7 @@ impl Project {
         Ok(names)
     }
 
-    /// Refuses a name that is not one of its targets.
+    /// Refuses a name that is not one of the project's targets.
     pub fn require(&self, target: &str) -> Result<()> {
         // Most targets are declared, which is known without starting cargo.
         if self.declared_targets()?.iter().any(|known| known == target) {
@@ -97,10 +94,11 @@ impl Project {
             None if targets.is_empty() => "add one with `cargo pleach add`".to_owned(),
             None => format!("it has {}", targets.join(", ")),
         };
-        Err(Error::Unusable(format!(
-            "{} has no target `{target}`; {advice}",
-            self.manifest().display()
-        )))
+        Err(Error::NoTarget {
+            manifest: self.manifest(),
+            target: target.to_owned(),
+            advice,
+        })
     }
 
     /// The folder for a target's corpus.

@@ -3,8 +3,8 @@
 use std::fs;
 use std::path::PathBuf;
 
-use super::toolchain::{Toolchain, output};
 use crate::error::{Error, Result};
+use crate::toolchain::{Toolchain, output};
 
 /// A checker that is compiled into a target.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -22,7 +22,7 @@ pub enum Sanitizer {
 }
 
 impl Sanitizer {
-    /// All of them.
+    /// Every sanitizer.
     pub const ALL: [Self; 5] = [
         Self::Address,
         Self::Leak,
@@ -31,7 +31,7 @@ impl Sanitizer {
         Self::Undefined,
     ];
 
-    /// What compilers call it.
+    /// The sanitizer's name on a compiler's command line.
     pub fn name(self) -> &'static str {
         match self {
             Self::Address => "address",
@@ -43,18 +43,18 @@ impl Sanitizer {
     }
 
     /// The flags for `rustc`.
-    pub(super) fn rust_flags(self) -> Vec<String> {
+    pub(crate) fn rust_flags(self) -> Vec<String> {
         let mut flags = vec![
             format!("-Zsanitizer={}", self.name()),
-            // The stack of each allocation is noted by following these.
+            // The sanitizer notes the stack of each allocation by following frame pointers.
             "-Cforce-frame-pointers=yes".to_owned(),
         ];
         flags.extend((self == Self::Memory).then(|| "-Zsanitizer-memory-track-origins".to_owned()));
         flags
     }
 
-    /// What its runtime is called, such as `asan`.
-    pub(super) fn short_name(self) -> &'static str {
+    /// The name of the sanitizer's runtime, such as `asan`.
+    pub(crate) fn short_name(self) -> &'static str {
         match self {
             Self::Address => "asan",
             Self::Leak => "lsan",
@@ -64,8 +64,8 @@ impl Sanitizer {
         }
     }
 
-    /// The archive of its runtime that the Rust toolchain ships.
-    pub(super) fn runtime(self, toolchain: &Toolchain) -> Result<PathBuf> {
+    /// The archive of the sanitizer's runtime that the Rust toolchain ships.
+    pub(crate) fn runtime(self, toolchain: &Toolchain) -> Result<PathBuf> {
         let ending = format!("_rt.{}.a", self.short_name());
         let entries = fs::read_dir(toolchain.printed_folder("target-libdir")?);
         let mut paths = entries
@@ -84,7 +84,7 @@ impl Sanitizer {
 
     /// Says what the toolchain lacks for this sanitizer, if anything. Stable toolchains ship the runtimes,
     /// but keep the flag that uses them behind the variable in `bootstrap`.
-    pub(super) fn check(
+    pub(crate) fn check(
         self,
         toolchain: &Toolchain,
         bootstrap: Option<(&str, &str)>,

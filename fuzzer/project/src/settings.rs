@@ -61,11 +61,11 @@ const SCRIPT_VARIABLES: [&str; 19] = [
 ];
 
 /// The environment that cargo gives to a build script.
-pub(super) struct Settings(BTreeMap<OsString, OsString>);
+pub(crate) struct Settings(BTreeMap<OsString, OsString>);
 
 impl Settings {
     /// Asks `cargo` what it would use for `triple`. The empty package is kept in `cache`.
-    pub(super) fn resolve(
+    pub(crate) fn resolve(
         cargo: &Cargo,
         triple: &str,
         cache: &Path,
@@ -107,30 +107,30 @@ impl Settings {
     }
 
     /// A variable of the user's environment or of cargo's `[env]`, unless it is blank.
-    pub(super) fn get(&self, name: &str) -> Option<&str> {
+    pub(crate) fn get(&self, name: &str) -> Option<&str> {
         let value = self.0.get(OsStr::new(name))?.to_str()?;
         (!value.trim().is_empty()).then_some(value)
     }
 
     /// The user's flags for `rustc`.
-    pub(super) fn rust_flags(&self) -> impl Iterator<Item = String> {
+    pub(crate) fn rust_flags(&self) -> impl Iterator<Item = String> {
         let encoded = self.get("CARGO_ENCODED_RUSTFLAGS").unwrap_or_default();
         let flags = encoded.split('\x1f').filter(|flag| !flag.is_empty());
         flags.map(str::to_owned)
     }
 
     /// Whether any of the user's flags for `rustc` holds `text`.
-    pub(super) fn has_rust_flag(&self, text: &str) -> bool {
+    pub(crate) fn has_rust_flag(&self, text: &str) -> bool {
         self.rust_flags().any(|flag| flag.contains(text))
     }
 
     /// The compiler, which `build.rustc`, `RUSTC` or rustup chose.
-    pub(super) fn rustc(&self) -> PathBuf {
+    pub(crate) fn rustc(&self) -> PathBuf {
         self.get("RUSTC").unwrap_or("rustc").into()
     }
 
     /// The variables that cargo's `[env]` adds or overrides.
-    pub(super) fn configured_variables(&self) -> impl Iterator<Item = (OsString, OsString)> {
+    pub(crate) fn configured_variables(&self) -> impl Iterator<Item = (OsString, OsString)> {
         let is_for_scripts = |name: &OsStr| {
             SCRIPT_VARIABLES.iter().any(|&known| {
                 name == known

@@ -19,21 +19,22 @@ const PRELOADED: &str = "libpleach_probes.so";
 const AGENT_FLAGS: &str = "--edition=2024 --crate-name=pleach_agent --cfg=agent --cap-lints=allow \
     -Copt-level=3 -Cpanic=abort -Clto=fat -Ccodegen-units=1 -Cforce-unwind-tables=yes";
 
-/// Counters and comparisons, and none of the rest that libFuzzer wants. Asked for by this name, they
-/// also keep the optimiser from folding branches away, so each half of `a && b` has its own edge.
-pub(super) const CLANG_FLAGS: &str =
+/// The flags for counters and comparisons, without the rest that libFuzzer wants. `fuzzer-no-link` also keeps the
+/// optimiser from folding branches away, so each half of `a && b` has its own edge.
+pub(crate) const CLANG_FLAGS: &str =
     "-fsanitize=fuzzer-no-link -fno-sanitize-coverage=indirect-calls,pc-table,stack-depth";
 
 /// A Rust compiler, and the folder that holds the agent as that compiler built it.
 pub struct Toolchain {
-    pub(super) triple: String,
+    pub(crate) triple: String,
     rustc: PathBuf,
     folder: PathBuf,
 }
 
 impl Toolchain {
-    /// For a target that has no project, what is built is kept in the user's cache.
+    /// The toolchain for a target that has no project. What it builds is kept in the user's cache.
     pub fn in_cache() -> Result<Self> {
+        Error::check_system()?;
         let folder = |variable| {
             std::env::var_os(variable)
                 .map(PathBuf::from)
@@ -51,7 +52,7 @@ impl Toolchain {
     }
 
     /// Builds what is missing, in a folder of `cache` that is named after all that went into it.
-    pub(super) fn prepare(cache: &Path, rustc: PathBuf, triple: Option<&str>) -> Result<Self> {
+    pub(crate) fn prepare(cache: &Path, rustc: PathBuf, triple: Option<&str>) -> Result<Self> {
         let version = output(Command::new(&rustc).arg("-vV")).map_err(|error| {
             Error::Unusable(format!(
                 "{error}\nrustc compiles the agent that pleach links into every target"
@@ -73,7 +74,7 @@ impl Toolchain {
     }
 
     /// Refuses a platform that the agent does not run on.
-    pub(super) fn check_triple(triple: &str) -> Result<()> {
+    pub(crate) fn check_triple(triple: &str) -> Result<()> {
         if triple.contains("-linux-")
             && (triple.starts_with("x86_64") || triple.starts_with("aarch64"))
         {
@@ -85,30 +86,30 @@ impl Toolchain {
     }
 
     /// `rustc`, for the target's platform.
-    pub(super) fn rustc(&self) -> Command {
+    pub(crate) fn rustc(&self) -> Command {
         let mut rustc = Command::new(&self.rustc);
         rustc.args(["--target", &self.triple]);
         rustc
     }
 
     /// A folder that `rustc --print` names, such as `sysroot`.
-    pub(super) fn printed_folder(&self, name: &str) -> Result<PathBuf> {
+    pub(crate) fn printed_folder(&self, name: &str) -> Result<PathBuf> {
         let printed = output(self.rustc().args(["--print", name]))?;
         Ok(printed.trim_end().into())
     }
 
     /// Whether the standard library's source is installed.
-    pub(super) fn has_std_source(&self) -> Result<bool> {
+    pub(crate) fn has_std_source(&self) -> Result<bool> {
         let sysroot = self.printed_folder("sysroot")?;
         Ok(sysroot.join("lib/rustlib/src/rust/library").is_dir())
     }
 
-    pub(super) fn library(&self) -> PathBuf {
+    pub(crate) fn library(&self) -> PathBuf {
         self.folder.join(LIBRARY)
     }
 
     /// The flags for `rustc` that link the agent into a binary, before the C library that the agent needs.
-    pub(super) fn link_flags(&self) -> [String; 2] {
+    pub(crate) fn link_flags(&self) -> [String; 2] {
         [
             format!("-Lnative={}", self.folder.display()),
             format!("-lstatic:-bundle,+verbatim={LIBRARY}"),
@@ -152,7 +153,7 @@ impl Toolchain {
 
 /// Makes `folder` with `fill`, unless an earlier build has finished it. The folder is filled aside and then
 /// renamed, so that two builds at once do not meet.
-pub(super) fn build_once(folder: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
+pub(crate) fn build_once(folder: &Path, fill: impl FnOnce(&Path) -> Result<()>) -> Result<()> {
     // Tools that prune caches may delete the files and leave the folders.
     let is_finished = || folder.join(FINISHED).is_file();
     if is_finished() {
@@ -174,14 +175,14 @@ pub(super) fn build_once(folder: &Path, fill: impl FnOnce(&Path) -> Result<()>) 
 }
 
 /// The value on the line `NAME: value` of what `rustc -vV` or `cargo -vV` prints.
-pub(super) fn field<'a>(version: &'a str, name: &str) -> &'a str {
+pub(crate) fn field<'a>(version: &'a str, name: &str) -> &'a str {
     let mut lines = version.lines();
     let value = lines.find_map(|line| line.strip_prefix(name)?.strip_prefix(": "));
     value.unwrap_or_default()
 }
 
 /// Runs a command, and gives its standard output, or else an error with its standard error.
-pub(super) fn output(command: &mut Command) -> Result<String> {
+pub(crate) fn output(command: &mut Command) -> Result<String> {
     let program = PathBuf::from(command.get_program());
     let output = command.output().on("run", &program)?;
     if !output.status.success() {

@@ -12,7 +12,7 @@ use crate::protocol::{Comparison, MAX_COMPARISONS, MAX_OPERAND, Turn};
 /// How many cases of a `switch` are logged.
 const MAX_CASES: usize = 256;
 
-/// Where to log, or null.
+/// The shared memory in which comparisons are logged, or null while none are wanted.
 static LOG: AtomicPtr<Turn> = AtomicPtr::new(ptr::null_mut());
 static COUNT: AtomicU32 = AtomicU32::new(0);
 
@@ -105,7 +105,7 @@ fn integers(width: usize, constant: bool, seen: u64, wanted: u64) {
     }
 }
 
-/// Iterators compare pointers all the time. Those never come from the input, and would fill the log.
+/// Iterators compare pointers all the time. Pointers never come from the input, and would fill the log.
 fn is_address(value: u64) -> bool {
     (1 << 46..1 << 48).contains(&value)
 }

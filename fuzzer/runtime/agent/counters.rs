@@ -1,4 +1,4 @@
-//! Screens a run's coverage counters against the ceilings, reports them and clears them.
+//! Compares a run's coverage counters with the ceilings, reports the counters and clears them.
 //!
 //! Most counters are zero after any one run, so one pass notes the few lines of 64 that are not, and
 //! all the rest of the work is done on those.

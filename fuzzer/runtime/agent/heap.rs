@@ -11,7 +11,7 @@ use crate::faults::check_allocation;
 use crate::optional::{HEED_LEAKS, IGNORE_LEAKS, INSTALL_HOOKS, REPORT_LEAKS};
 use crate::system::abort;
 
-/// After this many searches in vain, there is at most one in so many runs.
+/// After `EAGER_SEARCHES` searches that found no leak, there is at most one in `RUNS_PER_LATE_SEARCH` runs.
 const EAGER_SEARCHES: u32 = 100;
 const RUNS_PER_LATE_SEARCH: u32 = 20_000;
 

@@ -121,7 +121,7 @@ unsafe extern "C" fn LLVMFuzzerMutate(data: *mut u8, size: usize, max_size: usiz
 
 /// Makes one edit to the first `len` bytes of a buffer, and gives their new number, which is never 0.
 fn edit(buffer: &mut [u8], len: usize) -> usize {
-    let span = |most: usize| 1 + below(1 + below(most.min(MAX_SPAN)));
+    let span = |max: usize| 1 + below(1 + below(max.min(MAX_SPAN)));
     let room = buffer.len() - len;
     if len == 0 || (room > 0 && below(4) == 0) {
         let (at, count) = (below(len + 1), span(room));

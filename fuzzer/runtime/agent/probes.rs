@@ -67,7 +67,8 @@ pub(crate) fn arm(on_trap: Handler) {
     }
 }
 
-/// Without this, each child of a fork server would stop again wherever the last one did.
+/// Removes the probes that any process has reached. Without this, each child of a fork server would stop again
+/// wherever the last child did.
 extern "C" fn remove_reached() {
     let (addresses, reached) = probes();
     for (index, &address) in addresses.iter().enumerate() {

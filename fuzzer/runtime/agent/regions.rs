@@ -130,7 +130,7 @@ impl Regions {
         (self.all().last()).map_or(0, |last| last.end().max(hashed_end))
     }
 
-    /// Takes in the counters that have come into use since the last call.
+    /// Gives indices to the counters that have come into use since the last call.
     #[inline(always)]
     pub(crate) fn update(&mut self) {
         if MODULE_COUNT.load(Relaxed) != self.modules

@@ -25,7 +25,7 @@ const RUSAGE_SELF: c_int = 0;
 /// `DT_FIFO`, `DT_CHR`, `DT_BLK` and `DT_SOCK`: what a folder may hold that is no input.
 const SPECIAL_FILES: [u8; 4] = [1, 2, 6, 12];
 
-// These are not on the stack, where MemorySanitizer would take what the agent wrote for uninitialised.
+// These buffers are not on the stack, where MemorySanitizer would take what the agent wrote for uninitialised.
 /// The path of the current file or folder, as a C string.
 static mut PATH: [u8; PATH_MAX] = [0; PATH_MAX];
 /// `struct itimerval`: the seconds and microseconds of an interval, and then those of the time left.
@@ -168,7 +168,7 @@ pub(crate) fn replay(arguments: &[*mut c_char]) -> c_int {
     status
 }
 
-/// Each method is `None` once it has said what stops the replay.
+/// The state of a replay. Each method returns `None` once it has printed why the replay must stop.
 struct Replay<'a> {
     flags: &'a Flags<'a>,
     heap: Heap,

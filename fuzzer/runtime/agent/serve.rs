@@ -141,7 +141,7 @@ unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters, heap: &mut Hea
             let (offsets, bytes) = (&(*turn).offsets, &(*turn).bytes);
             &bytes[offsets[index as usize] as usize..offsets[index as usize + 1] as usize]
         };
-        if mode == mode::TRACE {
+        if mode == mode::CMPLOG {
             comparisons::begin(turn);
         }
         let keep = crate::run_one(input);
@@ -150,17 +150,17 @@ unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters, heap: &mut Hea
 
         // SAFETY: as above.
         let turn = unsafe { &mut *turn };
-        let news = counters.scan(turn);
-        let counts = keep && mode != mode::PLAIN;
+        let is_new = counters.scan(turn);
+        let counts = keep && mode != mode::NO_COVERAGE;
         let matched = counts
             && mode == mode::MATCH
             && counters.has(&turn.wanted[..turn.wanted_count as usize]);
-        if mode == mode::MEASURE {
+        if mode == mode::ALL_COVERAGE {
             if !keep {
                 counters.clear();
             }
             counters.report(turn, index, false);
-        } else if matched || (counts && news) {
+        } else if matched || (counts && is_new) {
             counters.report(turn, index, true);
         }
         counters.clear();

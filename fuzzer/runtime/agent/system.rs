@@ -109,7 +109,7 @@ unsafe extern "C" {
     pub(crate) fn _Unwind_GetIPInfo(context: *mut c_void, interrupted: &mut c_int) -> usize;
 
     pub(crate) fn free(block: *mut c_void);
-    pub(crate) fn strnlen(text: *const u8, most: usize) -> usize;
+    pub(crate) fn strnlen(text: *const u8, max_len: usize) -> usize;
 
     // With `--wrap=NAME`, the linker gives the C library's own function this name.
     pub(crate) fn __real_malloc(size: usize) -> *mut c_void;

@@ -83,7 +83,8 @@ mod create {
     const RTLD_NEXT: *mut c_void = ptr::without_provenance_mut(usize::MAX);
     const ENOSYS: c_int = 38;
 
-    /// What a new thread is to run. It waits for the thread at the bottom of the thread's signal stack.
+    /// What a new thread is to run. This is stored at the bottom of the thread's signal stack until the thread
+    /// starts.
     struct Start {
         routine: Routine,
         argument: *mut c_void,

@@ -6,21 +6,22 @@
 
 use core::sync::atomic::{AtomicU32, AtomicU64};
 
-/// Set in the environment of a target that is to serve batches. Its standard input is then the
-/// socket, and its standard output the shared memory. The name holds the protocol's version, and a
-/// binary that has the agent is known by containing it.
+/// The variable that is set for a target that is to serve batches. The target's standard input is then the socket,
+/// and its standard output the shared memory. The name holds the protocol's version, and a binary that contains the
+/// name is known to have the agent.
 pub const SERVE_VARIABLE: &core::ffi::CStr = c"PLEACH_AGENT_SERVES_V1";
 
-/// Set in the environment of a target that is to note which instructions it reaches, and known to a
-/// binary that contains it. It names a file of ascending 64-bit addresses in the binary, and then one byte
-/// for each, which the agent sets when that address is reached. Any number of processes can share it.
+/// The variable that is set for a target that is to note which instructions it reaches. Its value names a file of
+/// ascending 64-bit addresses in the binary, and then one byte for each, which the agent sets when that address is
+/// reached. Any number of processes can share the file. A binary that contains the variable's name is known to have
+/// the probes.
 pub const PROBES_VARIABLE: &core::ffi::CStr = c"PLEACH_AGENT_PROBES_V1";
 
 /// Where the probes are preloaded, this is the real path of the program that they are for.
 pub const PROBED_VARIABLE: &core::ffi::CStr = c"PLEACH_PROBED";
 
 /// Counts the additions to this version of the protocol, none of which moves a field. The first is
-/// [`mode::MEASURE`], the second [`mode::MUTATE`], and the third [`Turn::stack`] and the fields of [`Live`]
+/// [`mode::ALL_COVERAGE`], the second [`mode::MUTATE`], and the third [`Turn::stack`] and the fields of [`Live`]
 /// that follow its revision.
 pub const REVISION: u32 = 3;
 
@@ -53,17 +54,17 @@ pub const SAMPLE_SIGNAL: i32 = 12;
 /// What the agent does with a batch.
 pub mod mode {
     /// Report each run that takes a counter above its ceiling, and raise the ceiling.
-    pub const SCREEN: u32 = 0;
-    /// Screen, and also report and stop at the first run that has all the wanted hits.
+    pub const NEW_COVERAGE: u32 = 0;
+    /// As `NEW_COVERAGE`, but also report and stop at the first run that has all the wanted hits.
     pub const MATCH: u32 = 1;
-    /// Screen, and log comparisons. If one word is [wanted](super::Turn::wanted), only those of integers
-    /// with that value need be.
-    pub const TRACE: u32 = 2;
-    /// Only run.
-    pub const PLAIN: u32 = 3;
-    /// Report every run with all its hits, and leave the ceilings alone. A run that the harness
-    /// rejects has no hits. An agent of [`revision`](super::Live::revision) 0 screens instead.
-    pub const MEASURE: u32 = 4;
+    /// As `NEW_COVERAGE`, and log comparisons. If one word is [wanted](super::Turn::wanted), only comparisons of
+    /// integers with that value need be logged.
+    pub const CMPLOG: u32 = 2;
+    /// Run the inputs, and report no coverage.
+    pub const NO_COVERAGE: u32 = 3;
+    /// Report every run with all its hits, and leave the ceilings alone. A run that the harness rejects has no
+    /// hits. An agent of [`revision`](super::Live::revision) 0 takes this for `NEW_COVERAGE`.
+    pub const ALL_COVERAGE: u32 = 4;
     /// Run nothing, but have the harness's own mutator make one mutant of each input. The mutants follow
     /// the inputs in [`bytes`](super::Turn::bytes), and [`reports`](super::Turn::reports) has their lengths.
     pub const MUTATE: u32 = 5;
@@ -87,16 +88,17 @@ pub mod fault {
 pub mod tracing {
     /// Neither side traces the target.
     pub const NOBODY: u32 = 0;
-    /// The worker does, to see where a run is stuck.
+    /// The worker traces the target, to see where a run is stuck.
     pub const WORKER: u32 = 1;
-    /// LeakSanitizer does, and would fail if the worker did too.
+    /// LeakSanitizer traces the target, and would fail if the worker did too.
     pub const LEAK_CHECK: u32 = 2;
 }
 
 /// A counter and its count: the index in the upper 24 bits, the count in the lower 8.
 pub type Hit = u32;
 
-/// The highest count in the same bucket. Only a count in a higher bucket than ever before is news.
+/// The highest count in the same hit-count bucket. Only a count in a higher bucket than ever before is new
+/// coverage.
 #[inline]
 pub const fn bucket_top(count: u8) -> u8 {
     match count {
@@ -121,7 +123,7 @@ pub struct Shared {
 // Targets that were built earlier look for their batch here.
 const _: () = assert!(core::mem::offset_of!(Shared, turn) == 1088);
 
-/// How the target is getting on.
+/// The progress and faults of the target, which the worker reads while it waits.
 #[repr(C, align(64))]
 pub struct Live {
     /// The index of the input that is running, and at the end one past the last that ran.
@@ -150,14 +152,14 @@ pub struct Live {
 pub struct Fault {
     /// One of [`fault`].
     pub kind: AtomicU32,
-    /// More about it.
+    /// The signal's number or the allocation's size, as `kind` says.
     pub detail: AtomicU64,
 }
 
 /// A batch and its results.
 #[repr(C, align(64))]
 pub struct Turn {
-    /// For each counter, the highest count that is no news.
+    /// For each counter, the highest count that is not new coverage. AFL++ calls this the virgin map.
     pub ceilings: [u8; MAX_COUNTERS],
     /// The number of counters, which the agent sets as it starts and after each batch.
     pub counters: u32,
@@ -181,7 +183,7 @@ pub struct Turn {
     pub matched: u32,
     /// The number of comparisons.
     pub comparison_count: u32,
-    /// What [`mode::TRACE`] saw.
+    /// What [`mode::CMPLOG`] saw.
     pub comparisons: [Comparison; MAX_COMPARISONS],
     /// The number of words in `reports`.
     pub report_words: u32,
@@ -215,11 +217,11 @@ pub struct Stack {
 /// A binary or shared library in memory.
 #[repr(C)]
 pub struct Module {
-    /// Its lowest address.
+    /// The module's lowest address.
     pub start: u64,
-    /// One past its highest address.
+    /// One past the module's highest address.
     pub end: u64,
-    /// What the loader added to the addresses in its file.
+    /// What the loader added to the addresses in the module's file.
     pub bias: u64,
     /// The path that the loader opened, up to a 0.
     pub path: [u8; MAX_PATH_LEN],

@@ -19,7 +19,7 @@ use std::path::Path;
 use iced_x86::{Decoder, DecoderOptions, FlowControl, Instruction, Mnemonic};
 use object::{Architecture, Object, ObjectSection, ReadCache};
 
-use registers::Machine;
+use registers::{Machine, Section};
 
 /// How many instructions after a comparison are searched for its counters, over all paths.
 const MAX_SEARCHED: usize = 256;
@@ -39,13 +39,13 @@ pub struct Site {
 /// A constant in machine code.
 #[derive(Debug)]
 pub enum Constant {
-    /// Its pieces in the order of the code, which may be the reverse of theirs.
+    /// The constant's pieces in the order of the code, which may be the reverse of their order in memory.
     Compared(Vec<Vec<u8>>),
     /// Bytes whose address the code takes. Most such are never compared.
     Referenced(Vec<u8>),
 }
 
-/// The sites of a binary. One that has no counters, or is for another processor, has none.
+/// The sites of a binary. There are none if the binary has no counters, or is for another processor.
 pub fn sites(path: &Path) -> Vec<Site> {
     read(path).unwrap_or_default()
 }
@@ -66,18 +66,6 @@ fn read(path: &Path) -> Option<Vec<Site>> {
         counters: counters.address()..counters.address().saturating_add(counters.size()),
     };
     Some(image.sites())
-}
-
-struct Section<'a> {
-    address: u64,
-    bytes: &'a [u8],
-}
-
-impl<'a> Section<'a> {
-    fn starting_at(&self, address: u64) -> Option<&'a [u8]> {
-        self.bytes
-            .get(address.checked_sub(self.address)? as usize..)
-    }
 }
 
 struct Image<'a> {

@@ -2,8 +2,6 @@
 
 use iced_x86::{ConditionCode, Instruction, Mnemonic, OpKind, Register};
 
-use super::Section;
-
 /// The most immediates or vectors that one constant is joined from.
 const MAX_PIECES: usize = 4;
 
@@ -15,6 +13,19 @@ const CALLEE_SAVED: [usize; 7] = [3, 4, 5, 12, 13, 14, 15];
 const GENERAL_REGISTERS: usize = 16;
 const VECTOR_REGISTERS: usize = 32;
 
+/// The bytes of a section of the binary, and the address of the first.
+pub(super) struct Section<'a> {
+    pub(super) address: u64,
+    pub(super) bytes: &'a [u8],
+}
+
+impl<'a> Section<'a> {
+    pub(super) fn starting_at(&self, address: u64) -> Option<&'a [u8]> {
+        self.bytes
+            .get(address.checked_sub(self.address)? as usize..)
+    }
+}
+
 /// What is known of a register or an operand.
 #[derive(Clone, Default)]
 enum Value {
@@ -22,7 +33,7 @@ enum Value {
     Unknown,
     /// Little-endian, and followed by zeroes.
     Constant([u8; 32]),
-    /// It tells whether some variables equal these constants.
+    /// The value tells whether some variables equal these constants.
     Difference(Vec<Vec<u8>>),
 }
 

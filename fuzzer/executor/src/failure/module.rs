@@ -4,7 +4,7 @@
 //! function starts. The C and C++ libraries, Rust's, the sanitizers and the agent are never the target's own.
 
 use std::path::{Path, PathBuf};
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::{LazyLock, Mutex};
 use std::{fmt, fs};
 
 use addr2line::Loader;
@@ -13,6 +13,7 @@ use object::{Object, ObjectSection, ObjectSymbol, SymbolKind};
 use rustc_hash::FxHashMap;
 
 use super::symbols::{Frame, in_project, is_library};
+use crate::os::lock;
 
 /// The most libraries whose symbols are read.
 const MAX_LIBRARIES: usize = 1024;
@@ -88,7 +89,7 @@ struct Cache {
     loader: Option<Option<Loader>>,
     /// In order of address.
     functions: Option<Vec<Function>>,
-    /// Whether the C library is part of the file. It is known once the functions are.
+    /// Whether the C library is part of the file. This is set when `functions` is read.
     is_static: bool,
     frames: FxHashMap<u64, Vec<Frame>>,
 }
@@ -97,9 +98,9 @@ struct Cache {
 struct Function {
     start: u64,
     len: u64,
-    /// As the linker has it.
+    /// The mangled name.
     name: String,
-    /// Whether it is local to one of a runtime's object files.
+    /// Whether the function is local to one of a runtime's object files.
     is_in_runtime: bool,
 }
 
@@ -115,7 +116,7 @@ impl Symbols {
     pub(super) fn of_library(path: &Path) -> Option<&'static Self> {
         type Known = FxHashMap<PathBuf, Option<&'static Symbols>>;
         static KNOWN: LazyLock<Mutex<Known>> = LazyLock::new(Mutex::default);
-        let mut known = KNOWN.lock().unwrap_or_else(PoisonError::into_inner);
+        let mut known = lock(&KNOWN);
         if !known.contains_key(path) && known.len() < MAX_LIBRARIES {
             let is_own = |file: &PathBuf| {
                 let name = file.file_name().unwrap_or_default().to_string_lossy();
@@ -147,8 +148,7 @@ impl Symbols {
     }
 
     fn is_static(&self) -> bool {
-        let cache = self.cache.lock().unwrap_or_else(PoisonError::into_inner);
-        cache.is_static
+        lock(&self.cache).is_static
     }
 
     fn frames(&self, address: u64) -> Vec<Frame> {
@@ -157,7 +157,7 @@ impl Symbols {
             functions,
             is_static,
             frames,
-        } = &mut *self.cache.lock().unwrap_or_else(PoisonError::into_inner);
+        } = &mut *lock(&self.cache);
         let look_up = || {
             let loader = loader.get_or_insert_with(|| Loader::new(&self.path).ok());
             let by_line = loader.as_ref().and_then(|loader| by_line(loader, address));

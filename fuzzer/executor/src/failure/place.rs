@@ -3,8 +3,8 @@
 
 use rustc_hash::FxHashMap;
 
+use super::module::{Address, Symbols};
 use super::symbols::Frame;
-use super::{Address, Symbols};
 
 /// Of a stack with this many frames, only the middle half is searched for the cycle of calls: a recursion
 /// that ends may lead to the cycle, or be called from it.
@@ -14,7 +14,7 @@ const DEEP_STACK: usize = 64;
 const MAX_NAMED_THREADS: usize = 4;
 
 /// One thread of a run that does not end.
-pub(crate) struct Stuck {
+pub(crate) struct StuckThread {
     pub(crate) samples: Vec<Sample>,
     pub(crate) activity: Activity,
 }
@@ -30,13 +30,13 @@ pub(crate) struct Sample {
 /// What a stuck thread does.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum Activity {
-    /// It runs.
+    /// The thread runs.
     Busy,
-    /// It sleeps, or waits for a device.
+    /// The thread sleeps, or waits for a device.
     Idle,
-    /// It waits for a lock or a message.
+    /// The thread waits for a lock or a message.
     Blocked,
-    /// It waits for a thread or a process to end.
+    /// The thread waits for another thread or a process to end.
     Joining,
 }
 
@@ -88,12 +88,12 @@ pub(super) fn in_recursion(frames: &[Vec<Frame>]) -> Option<String> {
 /// If some threads run, they are the ones that are stuck. If none does and the main thread waits for
 /// others, any of them may be at fault, so all are named.
 pub(super) fn in_loops<'a>(
-    threads: &'a [Stuck],
+    threads: &'a [StuckThread],
     symbols: &Symbols,
 ) -> (Option<String>, &'a [Address]) {
-    let named = |thread: &'a Stuck| Some((in_loop(thread, symbols)?, thread));
-    let mut all: Vec<(String, &Stuck)> = threads.iter().filter_map(named).collect();
-    let mut keep_if_any = |wanted: &dyn Fn(&Stuck) -> bool| {
+    let named = |thread: &'a StuckThread| Some((in_loop(thread, symbols)?, thread));
+    let mut all: Vec<(String, &StuckThread)> = threads.iter().filter_map(named).collect();
+    let mut keep_if_any = |wanted: &dyn Fn(&StuckThread) -> bool| {
         if all.iter().any(|(_, thread)| wanted(thread)) {
             all.retain(|(_, thread)| wanted(thread));
         }
@@ -115,7 +115,7 @@ pub(super) fn in_loops<'a>(
 
 /// The innermost function of the target's own that a thread never leaves. A sample falls on any line of a
 /// loop, and in anything that is called or inlined there, so neither counts.
-fn in_loop(thread: &Stuck, symbols: &Symbols) -> Option<String> {
+fn in_loop(thread: &StuckThread, symbols: &Symbols) -> Option<String> {
     let last = thread.samples.last()?;
     let resolved = |sample: &Sample| symbols.resolve(&sample.stack[sample.lasting..]);
     let stacks: Vec<Vec<Vec<Frame>>> = thread.samples.iter().map(resolved).collect();

@@ -7,8 +7,11 @@
 use std::fmt::Write;
 use std::path::Path;
 
+use super::kind::CrashKind;
+use super::module::{Address, Symbols};
+use super::place::{at_line, in_recursion};
+use super::record::{Failure, MAX_MESSAGE_LEN};
 use super::symbols::{self, Frame};
-use super::{Address, CrashKind, Failure, LONGEST_MESSAGE, Symbols, at_line, in_recursion};
 
 /// The causes that mean that an allocation was refused.
 const REFUSALS: [&str; 4] = [
@@ -91,7 +94,7 @@ impl<'a> Report<'a> {
         frames_of(lines.skip_while(Option::is_none).map_while(|line| line))
     }
 
-    /// The words of the summary before its place, as one.
+    /// The words of the summary before its place, joined by hyphens.
     fn cause(&self) -> String {
         if self.summary.contains(" leaked in ") {
             return "leak".to_owned();
@@ -139,7 +142,7 @@ impl<'a> Report<'a> {
                 .unwrap_or_default()
                 .to_owned(),
         };
-        message.trim().chars().take(LONGEST_MESSAGE).collect()
+        message.trim().chars().take(MAX_MESSAGE_LEN).collect()
     }
 }
 
@@ -279,6 +282,6 @@ pub(super) fn last_words(output: &str) -> String {
     words
         .unwrap_or_default()
         .chars()
-        .take(LONGEST_MESSAGE)
+        .take(MAX_MESSAGE_LEN)
         .collect()
 }

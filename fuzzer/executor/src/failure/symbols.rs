@@ -95,7 +95,7 @@ pub fn shorten(file: &str) -> &str {
 
 /// A path for a signature, which depends neither on the working directory nor on where the project lies.
 ///
-/// It is relative to the file's repository, else to its outermost project, else to its own folder. The path
+/// The path is relative to the file's repository, else to its outermost project, else to its own folder. The path
 /// of a file that is not on this machine stays whole. A line and a column may follow the path.
 pub(super) fn in_project(file: &str) -> &str {
     let path = Path::new(file);

@@ -4,11 +4,13 @@
 //! A frame in the input itself is left out, since its line changes as the input shrinks. Such a file has
 //! a relative path, or none.
 
+use super::kind::CrashKind;
+use super::place::{at_line, in_recursion};
+use super::record::{Failure, MAX_MESSAGE_LEN};
 use super::symbols::{self, Frame};
-use super::{CrashKind, Failure, LONGEST_MESSAGE, at_line, in_recursion};
 
 /// With more lines than this after it, a stack is not why the program ended.
-const MOST_LINES_AFTER: usize = 10;
+const MAX_LINES_AFTER: usize = 10;
 
 /// What each language says when its stack runs out.
 const OVERFLOWS: [&str; 3] = [
@@ -19,9 +21,9 @@ const OVERFLOWS: [&str; 3] = [
 
 /// The exception that ended a program.
 pub(super) struct Exception<'a> {
-    /// Its name, and perhaps a colon and a message.
+    /// The exception's name, and perhaps a colon and a message.
     heading: &'a str,
-    /// The innermost first, each by itself.
+    /// The frames, innermost first. Each list has one frame, since nothing is inlined.
     pub(super) frames: Vec<Vec<Frame>>,
 }
 
@@ -42,7 +44,7 @@ impl<'a> Exception<'a> {
             let (line, function) = rest.split_once(", in ")?;
             file.starts_with('/').then(|| frame(function, file, line))
         };
-        (after.len() <= MOST_LINES_AFTER).then(|| Self {
+        (after.len() <= MAX_LINES_AFTER).then(|| Self {
             heading: after[0],
             frames: stack.iter().rev().filter_map(frame).collect(),
         })
@@ -53,10 +55,10 @@ impl<'a> Exception<'a> {
         let call = |line: &'a str| line.strip_prefix("\tat ").or(line.strip_prefix("    at "));
         let last = lines.iter().rposition(|line| call(line).is_some())?;
         let first = lines[..last].iter().rposition(|it| call(it).is_none())? + 1;
-        let mut before = lines[..first].iter().rev().take(MOST_LINES_AFTER);
+        let mut before = lines[..first].iter().rev().take(MAX_LINES_AFTER);
         let heading = before.find_map(|line| heading(line))?;
         let calls = lines[first..=last].iter().filter_map(|line| call(line));
-        (lines.len() - last <= MOST_LINES_AFTER).then(|| Self {
+        (lines.len() - last <= MAX_LINES_AFTER).then(|| Self {
             heading,
             frames: calls.filter_map(java_or_node_frame).collect(),
         })
@@ -70,8 +72,8 @@ impl<'a> Exception<'a> {
         } else {
             at_line(&self.frames)
         };
-        let message: String = self.heading.chars().take(LONGEST_MESSAGE).collect();
-        let cause = format!("{cause} after {name:.LONGEST_MESSAGE$}");
+        let message: String = self.heading.chars().take(MAX_MESSAGE_LEN).collect();
+        let cause = format!("{cause} after {name:.MAX_MESSAGE_LEN$}");
         Failure::at(CrashKind::Exit, &cause, place, message)
     }
 }

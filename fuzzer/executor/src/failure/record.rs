@@ -1,0 +1,61 @@
+//! The record of one failed run.
+
+use serde::Serialize;
+
+use super::kind::CrashKind;
+use super::module::Address;
+
+/// The most characters of a failure's message that are kept.
+pub(crate) const MAX_MESSAGE_LEN: usize = 300;
+
+/// One failed run.
+#[derive(Clone, Debug, Serialize)]
+pub struct Failure {
+    /// The kind of failure.
+    pub kind: CrashKind,
+    /// The cause and place, free of anything that depends on the input.
+    pub signature: String,
+    /// Details, such as a panic's message.
+    pub message: String,
+    /// The addresses on the stack, the innermost first, if they were seen.
+    #[serde(skip)]
+    pub(crate) stack: Vec<Address>,
+}
+
+impl Failure {
+    /// A failure with no stack. Failures with equal signatures count as one bug.
+    pub fn new(kind: CrashKind, signature: impl Into<String>, message: impl Into<String>) -> Self {
+        Self {
+            kind,
+            signature: signature.into(),
+            message: message.into(),
+            stack: Vec::new(),
+        }
+    }
+
+    /// A failure whose signature is a cause and then, if it is known, a place such as ` at a.c:3`.
+    pub(super) fn at(
+        kind: CrashKind,
+        cause: &str,
+        place: Option<String>,
+        message: impl Into<String>,
+    ) -> Self {
+        Self::new(
+            kind,
+            format!("{cause}{}", place.unwrap_or_default()),
+            message,
+        )
+    }
+
+    /// Whether the signature says where the failure happened.
+    pub fn has_place(&self) -> bool {
+        self.signature.contains(" at ") || self.signature.contains(" in ")
+    }
+
+    pub(super) fn with_stack(self, stack: &[Address]) -> Self {
+        Self {
+            stack: stack.to_vec(),
+            ..self
+        }
+    }
+}

@@ -12,9 +12,10 @@ use crate::crashes::Crash;
 use crate::error::{Error, Result};
 use crate::events::{Event, Progress};
 use crate::report::{Learnt, Report, Yield};
+use crate::stages;
 use crate::state::{Options, Shared, UnrunSeeds};
 use crate::sync::{Node, Peer, SharedFolder, Traffic};
-use crate::{stages, worker};
+use crate::worker;
 
 /// How often the clock is checked and progress is sent.
 const TICK: Duration = Duration::from_millis(50);

@@ -40,7 +40,6 @@ pub(crate) struct Queue {
     picked: Vec<EntryId>,
     /// Whether a new edge was found since `picked` was drawn.
     has_grown: bool,
-    //OLD_FIELD
 }
 
 impl Queue {
@@ -62,7 +61,6 @@ impl Queue {
         self.entries
             .resize(self.entries.len().max(id + 1), entry.clone());
         self.entries[id] = entry.clone();
-        //OLD_ADD
 
         if !gain.new.is_empty() {
             self.has_grown = true;
@@ -120,7 +118,6 @@ impl Queue {
             STALE_FACTOR
         };
         let count = factor * MIN_PICKS.max(self.entries.len() / ENTRIES_PER_PICK);
-        //OLD_DRAW
         let running_sum = |sum: &mut f64, id| {
             *sum += self.schedule.weight(id);
             Some(*sum)

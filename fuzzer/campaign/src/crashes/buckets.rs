@@ -1,6 +1,6 @@
 //! Crash buckets: the failures of a campaign by signature, each with its best reproducer on disk.
 //!
-//! These invariants hold after every call, and `groups/model.rs` tests them:
+//! These invariants hold after every call, and `buckets/model.rs` tests them:
 //!
 //! - Every signature that was seen has a file.
 //! - Until a bucket has an input that fails every time, each new input of it is saved and then checked.

@@ -75,7 +75,7 @@ impl Stage for Havoc {
     }
 
     fn prepare(&mut self, context: &mut Context) -> Result<Readiness> {
-        self.state.rand.set_seed(context.random.bits()); //OLD_SEED
+        self.state.rand.set_seed(context.random.bits());
         Ok(Readiness::Ready)
     }
 
@@ -138,7 +138,6 @@ impl Havoc {
 
         let mut is_changed = false;
         for _ in 0..rounds {
-            //OLD_ROUND
             // Two more numbers stand for the two splices, so that every mutator is as likely.
             let number = random.below(self.mutators.len() + 2);
             is_changed |= match number.checked_sub(self.mutators.len()) {

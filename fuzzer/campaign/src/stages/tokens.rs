@@ -63,7 +63,6 @@ impl Stage for TokenStage {
 
     fn fill(&mut self, context: &mut Context, count: usize) -> Result<()> {
         mutational::fill(context, count, |context, parent| {
-            mutational::room(context, parent); //OLD_ROOM
             if self.edit(context, parent).is_some() {
                 mutational::push_edited(context, parent);
             }

@@ -31,7 +31,6 @@ impl Stage for BinaryWords {
 
     fn fill(&mut self, context: &mut Context, count: usize) -> Result<()> {
         mutational::fill(context, count, |context, parent| {
-            mutational::room(context, parent); //OLD_ROOM
             let text = context.queue.entries()[parent].tokens();
             if replace_word(
                 &context.words,

@@ -57,7 +57,6 @@ impl Stage for Phrases {
     fn fill(&mut self, context: &mut Context, count: usize) -> Result<()> {
         self.used.clear();
         mutational::fill(context, count, |context, parent| {
-            mutational::room(context, parent); //OLD_ROOM
             let text = context.queue.entries()[parent].tokens();
             if let Some(id) = self.insert(
                 &mut context.random,

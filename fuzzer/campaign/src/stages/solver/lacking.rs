@@ -1,16 +1,14 @@
 //! Which productions no input of the corpus uses, and when each is worth asking about.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::ops::RangeInclusive;
 use std::time::Duration;
 
-use pleach_grammar::analysis::cheapest;
-use pleach_grammar::{Grammar, Label, ProductionId, Shape, Symbol, TerminalId, Tree};
+use pleach_grammar::analysis::cheapest_uses;
+use pleach_grammar::{Grammar, Label, ProductionId, Shape, TerminalId, Tree};
 use pleach_inputs::Random;
 
 /// A production that needs more tokens than this is left to the generator.
-const MOST_TOKENS: usize = 256;
+const MAX_TOKENS: usize = 256;
 
 /// How many tokens more than the fewest an input may have, for each time that it has been asked for.
 const SLACK: usize = 4;
@@ -33,12 +31,17 @@ pub(super) struct Lacking {
 
 impl Lacking {
     pub(super) fn new(grammar: &Grammar) -> Self {
-        let lengths = grammar.productions().zip(shortest_uses(grammar));
+        // The tokens in the shortest input that uses each production, and no production of weight 0.
+        let tokens = |terminal: TerminalId| Some(grammar[terminal].steps.len() as u32);
+        let allowed = |production: ProductionId| grammar[production].weight != Some(0.0);
+        let lengths = grammar
+            .productions()
+            .zip(cheapest_uses(grammar, tokens, allowed));
         let wants = lengths.filter_map(|((production, definition), fewest)| {
             let fewest = fewest? as usize;
             // Only the productions of a choice label the nodes of a tree.
             let is_choice = matches!(grammar[definition.rule].shape, Shape::Choice { .. });
-            (is_choice && fewest <= MOST_TOKENS).then_some(Want {
+            (is_choice && fewest <= MAX_TOKENS).then_some(Want {
                 production,
                 fewest,
                 asked: 0,
@@ -77,40 +80,6 @@ impl Lacking {
             want.fewest..=want.fewest + SLACK * want.asked,
         ))
     }
-}
-
-/// For each production, the tokens in the shortest input that uses it and none of weight 0.
-fn shortest_uses(grammar: &Grammar) -> Vec<Option<u32>> {
-    let tokens = |terminal: TerminalId| Some(grammar[terminal].steps.len() as u32);
-    let allowed = |production: ProductionId| grammar[production].weight != Some(0.0);
-    let rules = cheapest(grammar, tokens, allowed);
-    let least = |symbol: Symbol| match symbol {
-        Symbol::Rule(rule) => rules[rule.index()].map(|way| way.cost),
-        Symbol::Terminal(terminal) => tokens(terminal),
-    };
-
-    // Dijkstra's algorithm, on the tokens that must stand around each rule.
-    let mut uses = vec![None; grammar.productions().len()];
-    let mut settled = vec![false; rules.len()];
-    let mut pending = BinaryHeap::from([Reverse((0u32, grammar.start()))]);
-    while let Some(Reverse((around, rule))) = pending.pop() {
-        if std::mem::replace(&mut settled[rule.index()], true) {
-            continue;
-        }
-        for production in grammar[rule].productions().filter(|&id| allowed(id)) {
-            let symbols = || grammar[production].symbols.iter().copied();
-            let whole = symbols().try_fold(around, |sum, symbol| sum.checked_add(least(symbol)?));
-            uses[production.index()] = whole;
-            for symbol in symbols() {
-                if let (Symbol::Rule(child), Some(whole), Some(own)) =
-                    (symbol, whole, least(symbol))
-                {
-                    pending.push(Reverse((whole - own, child)));
-                }
-            }
-        }
-    }
-    uses
 }
 
 #[cfg(test)]

@@ -25,7 +25,7 @@ use super::{Message, PACKED_BYTES, Share};
 const POLL: Duration = Duration::from_millis(20);
 
 /// The broker has a pulse, so a link that is silent for this long is broken.
-const LONGEST_SILENCE: Duration = Duration::from_secs(30);
+const MAX_SILENCE: Duration = Duration::from_secs(30);
 
 /// What a client sends to be given an id.
 const NEW_CLIENT: ClientId = ClientId(u32::MAX);
@@ -86,8 +86,8 @@ impl Link {
                 self.heard = Instant::now();
                 received.map(Some)
             }
-            Err(RecvTimeoutError::Timeout) if self.heard.elapsed() < LONGEST_SILENCE => Ok(None),
-            Err(_) => Err(format!("no answer in {} s", LONGEST_SILENCE.as_secs())),
+            Err(RecvTimeoutError::Timeout) if self.heard.elapsed() < MAX_SILENCE => Ok(None),
+            Err(_) => Err(format!("no answer in {} s", MAX_SILENCE.as_secs())),
         }
     }
 }

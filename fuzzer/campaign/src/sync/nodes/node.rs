@@ -21,7 +21,7 @@ const TICK: Duration = Duration::from_millis(10);
 
 /// How soon a lost broker is tried again, and the longest wait before it is greeted again.
 const RETRY: Duration = Duration::from_millis(500);
-const LONGEST_RETRY: Duration = Duration::from_secs(16);
+const MAX_RETRY: Duration = Duration::from_secs(16);
 
 enum Phase {
     /// With no link until some time.
@@ -119,7 +119,7 @@ impl Node {
                 identity: self.identity.clone(),
                 has: self.had.iter().copied().collect(),
             });
-            (*again, *wait) = (Instant::now() + *wait, LONGEST_RETRY.min(*wait * 2));
+            (*again, *wait) = (Instant::now() + *wait, MAX_RETRY.min(*wait * 2));
         }
 
         while let Phase::Greeting { link, .. } | Phase::Joined(link) = &mut self.phase {

@@ -19,7 +19,7 @@ use crate::cli::{Common, inputs, interrupt, terminal};
 use totals::Totals;
 
 /// The most failing files that are named on the terminal.
-const MOST_NAMED: usize = 5;
+const MAX_NAMED: usize = 5;
 
 #[derive(Args)]
 pub(in crate::cli) struct Report {
@@ -123,14 +123,14 @@ fn refuse_within(folder: &Path, corpus: &[PathBuf]) -> Outcome<()> {
 }
 
 fn remark(coverage: &Coverage) {
-    for (path, failure) in coverage.failures.iter().take(MOST_NAMED) {
+    for (path, failure) in coverage.failures.iter().take(MAX_NAMED) {
         terminal::warning(&format!(
             "{} fails: {}",
             terminal::path(path),
             failure.signature
         ));
     }
-    if let Some(more @ 1..) = coverage.failures.len().checked_sub(MOST_NAMED) {
+    if let Some(more @ 1..) = coverage.failures.len().checked_sub(MAX_NAMED) {
         terminal::warning(&format!("{more} more files fail; the report names them"));
     }
     let is_trap = |(_, failure): &(_, Crash)| failure.signature.starts_with("SIGTRAP");

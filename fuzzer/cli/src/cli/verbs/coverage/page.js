@@ -5,7 +5,7 @@ const LINE_HEIGHT = 20;
 // A listing is drawn so many lines at a time: the first chunks at once, and the rest as they come into view.
 const CHUNK_LINES = 100;
 const EAGER_CHUNKS = 30;
-const MOST_ROWS = 500;
+const MAX_ROWS = 500;
 
 const data = (id) => JSON.parse(document.getElementById(id).textContent);
 const report = data("report");
@@ -196,10 +196,10 @@ function functions() {
         !(own.checked && sources[file].package) &&
         `${name} ${sources[file].name}`.toLowerCase().includes(wanted),
     );
-    const cut = found.length > MOST_ROWS ? `; the first ${MOST_ROWS} are shown` : "";
+    const cut = found.length > MAX_ROWS ? `; the first ${MAX_ROWS} are shown` : "";
     results.replaceChildren(
       el("p.faint", `${plural(found.length, "function")}, from the most lines missed${cut}.`),
-      table([el("th", "Function"), el("th", "Place"), el("th.gauge"), el("th.number", "Lines")], found.slice(0, MOST_ROWS).map(row)),
+      table([el("th", "Function"), el("th", "Place"), el("th.gauge"), el("th.number", "Lines")], found.slice(0, MAX_ROWS).map(row)),
     );
   };
   const controls = el("div", search, el("label", never, " never entered "), el("label", own, " own code only"));

@@ -11,7 +11,7 @@ use crate::cli::target::Selected;
 use crate::cli::{Common, terminal};
 
 /// A longer input is read from its file.
-const LONGEST_LITERAL: usize = 4096;
+const MAX_LITERAL_LEN: usize = 4096;
 
 /// About how many characters of a literal go on a line.
 const LINE: usize = 72;
@@ -53,7 +53,7 @@ impl Test {
             "This input caused {}.",
             printable(failure.signature.as_bytes())
         );
-        let is_short = input.bytes.len() <= LONGEST_LITERAL;
+        let is_short = input.bytes.len() <= MAX_LITERAL_LEN;
         let limits = member.other_limits.map_or(target.limits, |it| it.limits);
         // The tests in Rust and C give the harness no arguments, and can set a limit only in whole seconds.
         let is_plain = target.harness_arguments().is_empty()
@@ -94,7 +94,7 @@ impl Test {
 /// The harness runs in a process of its own, so that it is not changed and any way of failing shows.
 fn rust(member: &Member, cause: &str, target: &Selected) -> String {
     let (bytes, path) = (&member.input.bytes, &member.input.path);
-    let literal = if bytes.len() > LONGEST_LITERAL && path.is_file() {
+    let literal = if bytes.len() > MAX_LITERAL_LEN && path.is_file() {
         let path = std::path::absolute(path).unwrap_or_else(|_| path.clone());
         format!("include_bytes!({:?})", path.to_string_lossy())
     } else {

@@ -1,8 +1,8 @@
 //! Load a grammar, parse inputs into trees, and generate, mutate, repair and reduce inputs.
 //!
 //! This is the library side of pleach, a grammar-based fuzzer. With `default-features = false` it
-//! leaves out the command line, and LibAFL and Z3 with it. The feature `proptest` adds a module of
-//! strategies, and `arbitrary` adds `Grammar::arbitrary`. [`fuzz_mutator!`] brings the mutators into
+//! leaves out the command line, and LibAFL and Z3 with it. The feature `campaign` adds a module
+//! that runs campaigns, `proptest` adds a module of strategies, and `arbitrary` adds `Grammar::arbitrary`. [`fuzz_mutator!`] brings the mutators into
 //! libFuzzer.
 //!
 //! ```

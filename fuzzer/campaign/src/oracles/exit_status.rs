@@ -1,25 +1,15 @@
-//! `--crash-status`: a command fails by ending with one of some exit statuses.
-
-use std::sync::Arc;
+//! The oracle of `--crash-status`.
 
 use pleach_executor::Failure;
 
-use super::oracle::{Observation, Oracle, OracleOptions};
+use super::oracle::{Observation, Oracle};
 
-struct ExitStatus {
-    crash_statuses: Vec<i32>,
-}
-
-pub(super) fn oracle(options: &OracleOptions) -> Option<Arc<dyn Oracle>> {
-    let crash_statuses = options.crash_statuses.clone();
-    (!crash_statuses.is_empty()).then(|| Arc::new(ExitStatus { crash_statuses }) as _)
-}
+/// Fails a run of a command that ends with one of these exit statuses.
+pub struct ExitStatus(pub Vec<i32>);
 
 impl Oracle for ExitStatus {
     fn judge(&self, run: &Observation) -> Option<Failure> {
-        let status = run
-            .status()
-            .filter(|status| self.crash_statuses.contains(status))?;
+        let status = run.status().filter(|status| self.0.contains(status))?;
         Some(Failure::of_exit(status, &run.errors()))
     }
 }

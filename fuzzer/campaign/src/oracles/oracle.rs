@@ -13,13 +13,6 @@ pub trait Oracle: Send + Sync {
     fn judge(&self, run: &Observation) -> Option<Failure>;
 }
 
-/// The user's options that turn built-in oracles on.
-#[derive(Clone, Debug, Default)]
-pub struct OracleOptions {
-    /// The exit statuses of a command that are failures.
-    pub crash_statuses: Vec<i32>,
-}
-
 /// One run that has ended without a crash.
 pub struct Observation<'a> {
     /// The program that ran.

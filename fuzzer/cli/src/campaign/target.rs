@@ -5,7 +5,8 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pleach_campaign::{Error, JudgedTarget, OracleOptions};
+use pleach_campaign::oracles::ExitStatus;
+use pleach_campaign::{Error, JudgedTarget, Oracle};
 use pleach_executor::{Launch, Program, RunLimits};
 use pleach_project::{BuildOptions, Project};
 
@@ -14,7 +15,7 @@ use pleach_project::{BuildOptions, Project};
 pub struct Target {
     source: Source,
     limits: RunLimits,
-    oracles: OracleOptions,
+    oracles: Vec<Arc<dyn Oracle>>,
 }
 
 #[derive(Clone)]
@@ -63,7 +64,7 @@ impl Target {
         Self {
             source,
             limits: RunLimits::default(),
-            oracles: OracleOptions::default(),
+            oracles: Vec::new(),
         }
     }
 
@@ -98,7 +99,8 @@ impl Target {
     /// The exit statuses of a [command](Self::command) that are crashes.
     #[must_use]
     pub fn crash_statuses(mut self, statuses: impl IntoIterator<Item = i32>) -> Self {
-        self.oracles.crash_statuses.extend(statuses);
+        self.oracles
+            .push(Arc::new(ExitStatus(Vec::from_iter(statuses))));
         self
     }
 
@@ -127,6 +129,6 @@ impl Target {
             #[cfg(feature = "cli")]
             Source::Open(target) => return Ok(target),
         };
-        Ok(JudgedTarget::new(opened, &self.oracles))
+        Ok(JudgedTarget::new(opened, self.oracles))
     }
 }

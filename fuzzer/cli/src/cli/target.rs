@@ -1,6 +1,7 @@
 //! The arguments of every verb that runs a target: TARGET or `--cmd`, its grammar, folders and limits.
 
 mod libfuzzer;
+mod oracles;
 mod repeat;
 
 use std::cell::OnceCell;
@@ -9,7 +10,7 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use pleach_campaign::{JudgedTarget, OracleOptions, Setup};
+use pleach_campaign::{JudgedTarget, Oracle, Setup};
 use pleach_executor::{Launch, Program, RunLimits, Target, os};
 use pleach_inputs::Plan;
 use pleach_project::Project;
@@ -19,6 +20,7 @@ use super::grammar::GrammarOptions;
 use super::outcome::{Failure, Outcome};
 use super::{Common, terminal};
 pub(super) use libfuzzer::{LibFuzzerFlags, Mode, Passthrough};
+use oracles::OracleFlags;
 
 /// Words that only a shell would act on.
 const SHELL_OPERATORS: [&str; 9] = ["|", "||", "&&", "<", ">", ">>", "2>", "2>&1", "2>/dev/null"];
@@ -64,9 +66,8 @@ struct CommandOptions {
     /// The name of the input's file, such as test.c, or only its suffix, such as .c [default: input]
     #[arg(long, value_name = "NAME", requires = "cmd", value_parser = input_name)]
     input_name: Option<String>,
-    /// Exit statuses that are crashes, such as 3,70-79 or nonzero
-    #[arg(long, value_name = "LIST", requires = "cmd")]
-    crash_status: Option<String>,
+    #[command(flatten)]
+    oracles: OracleFlags,
     /// The most that one run may print, or write to a file, in MiB; 0 for no limit [default: 256]
     #[arg(long, value_name = "MIB", requires = "cmd")]
     output_limit: Option<u64>,
@@ -85,7 +86,7 @@ pub(super) struct Selected<'a> {
     /// What its folders and its grammar are named after.
     pub(super) name: String,
     pub(super) limits: RunLimits,
-    pub(super) oracles: OracleOptions,
+    pub(super) oracles: Vec<Arc<dyn Oracle>>,
     loaded_grammar: OnceCell<Option<crate::Grammar>>,
 }
 
@@ -173,23 +174,8 @@ impl TargetOptions {
             project,
             name,
             limits,
-            oracles: self.oracles()?,
+            oracles: self.command.oracles.oracles()?,
             loaded_grammar: OnceCell::new(),
-        })
-    }
-
-    /// The options that turn built-in oracles on.
-    fn oracles(&self) -> Outcome<OracleOptions> {
-        let parse = |list: &String| {
-            statuses(list).ok_or_else(|| {
-                Failure::unusable(format!(
-                    "--crash-status {list}: expected statuses from 0 to 255, as in 3,70-79, or nonzero"
-                ))
-            })
-        };
-        let crash_statuses = self.command.crash_status.as_ref().map(parse).transpose()?;
-        Ok(OracleOptions {
-            crash_statuses: crash_statuses.unwrap_or_default(),
         })
     }
 }
@@ -317,7 +303,7 @@ impl Selected<'_> {
                 )?
             }
         };
-        Ok(JudgedTarget::new(target, &self.oracles))
+        Ok(JudgedTarget::new(target, self.oracles.clone()))
     }
 
     /// The default folder for the corpus.
@@ -371,14 +357,4 @@ fn input_name(text: &str) -> Result<String, String> {
         );
     }
     Ok(text.to_owned())
-}
-
-fn statuses(list: &str) -> Option<Vec<i32>> {
-    let mut all = Vec::new();
-    for item in list.replace("nonzero", "1-255").split(',') {
-        let (low, high) = item.split_once('-').unwrap_or((item, item));
-        let (low, high): (u8, u8) = (low.trim().parse().ok()?, high.trim().parse().ok()?);
-        all.extend((low <= high).then_some(low..=high)?.map(i32::from));
-    }
-    Some(all)
 }

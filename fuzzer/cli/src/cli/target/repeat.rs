@@ -120,14 +120,12 @@ impl Selected<'_> {
     }
 
     /// The options of `--cmd` that were given, each with its value.
-    fn command_options(&self) -> impl Iterator<Item = [&str; 2]> {
+    fn command_options(&self) -> impl Iterator<Item = [String; 2]> {
         let command = &self.options.command;
-        let all = [
-            ("--input-name", &command.input_name),
-            ("--crash-status", &command.crash_status),
-        ];
-        all.into_iter()
-            .filter_map(|(option, value)| Some([option, value.as_deref()?]))
+        let all = [("--input-name", command.input_name.clone())]
+            .into_iter()
+            .chain(command.oracles.repeat());
+        all.filter_map(|(option, value)| Some([option.to_owned(), value?]))
     }
 }
 

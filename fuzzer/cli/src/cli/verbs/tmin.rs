@@ -3,11 +3,13 @@
 use std::ffi::OsString;
 use std::io::{self, IsTerminal, Write};
 use std::path::{Path, PathBuf};
+use std::sync::Arc;
 use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::{HumanCount, ProgressBar};
 use pleach_campaign::Evidence;
+use pleach_campaign::oracles::ExitStatus;
 use pleach_campaign::tmin::{self, Conditions, Ending, Event, Minimised, Options};
 use pleach_executor::{Failure as Fault, Program, os};
 use pleach_grammar::text::{excerpt, printable};
@@ -125,8 +127,10 @@ impl Request {
         }
         if let Source::Command(program) = &mut target.source {
             take_the_place_of(&file, program, target.options.names_input());
-            if target.oracles.crash_statuses.is_empty() && conditions.is_empty() {
-                target.oracles.crash_statuses.extend(1..=255);
+            if target.oracles.is_empty() && conditions.is_empty() {
+                target
+                    .oracles
+                    .push(Arc::new(ExitStatus(Vec::from_iter(1..=255))));
             }
         }
 

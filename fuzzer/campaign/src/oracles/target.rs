@@ -1,0 +1,66 @@
+//! A target together with its oracles.
+
+use std::ops::Deref;
+use std::sync::Arc;
+
+use pleach_executor::{Executor, Output, RunLimits, Target};
+
+use super::executor::JudgedExecutor;
+use super::oracle::Oracle;
+use crate::error::Result;
+
+/// A target, and the oracles that judge its runs.
+#[derive(Clone)]
+pub struct JudgedTarget {
+    target: Arc<Target>,
+    oracles: Vec<Arc<dyn Oracle>>,
+}
+
+impl JudgedTarget {
+    /// The oracles judge in this order, and the first failure counts.
+    pub fn new(target: Arc<Target>, oracles: Vec<Arc<dyn Oracle>>) -> Self {
+        Self { target, oracles }
+    }
+
+    /// Adds oracles, which judge after those that are there.
+    #[must_use]
+    pub fn with_oracles(mut self, more: Vec<Arc<dyn Oracle>>) -> Self {
+        self.oracles.extend(more);
+        self
+    }
+
+    /// An executor that also reports the oracles' failures. With no oracle it is the target's own.
+    pub(crate) fn executor(&self, output: Output) -> Result<Box<dyn Executor>> {
+        if self.oracles.is_empty() {
+            return Ok(self.target.executor(output)?);
+        }
+        let inner = self.target.executor(output.max(Output::Keep))?;
+        Ok(Box::new(JudgedExecutor::new(
+            self.target.clone(),
+            inner,
+            self.oracles.clone(),
+        )))
+    }
+
+    pub(crate) fn with_limits(&self, limits: RunLimits) -> Self {
+        self.with_target(self.target.with_limits(limits))
+    }
+
+    /// See [`Target::with_backtraces`].
+    pub(crate) fn with_backtraces(&self, wanted: bool) -> Self {
+        self.with_target(self.target.with_backtraces(wanted))
+    }
+
+    fn with_target(&self, target: Arc<Target>) -> Self {
+        let oracles = self.oracles.clone();
+        Self { target, oracles }
+    }
+}
+
+impl Deref for JudgedTarget {
+    type Target = Target;
+
+    fn deref(&self) -> &Target {
+        &self.target
+    }
+}

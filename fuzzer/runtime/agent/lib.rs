@@ -105,9 +105,9 @@ fn run_one(input: &[u8]) -> bool {
         }
         copy.copy_from_nonoverlapping(input.as_ptr(), input.len());
         optional::MARK_ARGUMENTS_SET.inspect(|mark| mark(2));
-        let verdict = HARNESS.map_or(0, |harness| harness(copy, input.len()));
+        let returned = HARNESS.map_or(0, |harness| harness(copy, input.len()));
         system::free(copy.cast());
-        verdict != -1
+        returned != -1
     }
 }
 

@@ -71,3 +71,29 @@ impl CrashKind {
         }
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::CrashKind::{self, *};
+
+    #[test]
+    fn kinds_keep_their_released_indices_between_machines() {
+        let kinds = [
+            Panic,
+            Signal,
+            Exit,
+            Sanitizer,
+            Leak,
+            StackOverflow,
+            Timeout,
+            Oom,
+            Output,
+            Named("oracle"),
+        ];
+        for (index, kind) in (0..).zip(kinds) {
+            assert_eq!(postcard::to_allocvec(&kind).unwrap(), [index]);
+            assert_eq!(postcard::from_bytes::<CrashKind>(&[index]).unwrap(), kind);
+        }
+        assert_eq!(postcard::to_allocvec(&Named("mismatch")).unwrap(), [9]);
+    }
+}

@@ -35,6 +35,7 @@ pub(crate) enum Activity {
     /// The thread sleeps, or waits for a device.
     Idle,
     /// The thread waits for a lock or a message.
+    #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     Blocked,
     /// The thread waits for another thread or a process to end.
     Joining,

@@ -50,6 +50,7 @@ fn parent_of(id: pid_t) -> Option<pid_t> {
     state(id).map(|(_, parent)| parent)
 }
 
+#[cfg(target_arch = "x86_64")]
 pub(crate) fn is_alive(id: pid_t) -> bool {
     state(id).is_some_and(|(state, _)| state != 'Z')
 }

@@ -230,7 +230,13 @@ fn it_says_why_lines_cannot_be_shown_and_still_shows_the_grammar() {
         ("script", "script is a script"),
     ] {
         let ran = scratch.cover(&format!("--cmd './{program} @@' corpus -g g.pleach"));
-        let totals = totals(ran.says(why));
+        // The status is 2 only because `--lcov` was asked for.
+        let totals = ran
+            .expect(2)
+            .says(why)
+            .says("lcov.info is not written")
+            .json()
+            .remove(0);
         assert_eq!(
             (&totals["lines"], &totals["edges"]),
             (&Value::Null, &Value::Null)
@@ -250,7 +256,7 @@ fn every_tree_of_an_ambiguous_file_counts() {
     let grammar = r#"s = general | special | "x" ; general = [a-z]+ ; special = "a" "b" ;"#;
     scratch.write("g.pleach", grammar);
     scratch.write("corpus/1", "ab");
-    let totals = totals(scratch.cover("--cmd true corpus -g g.pleach"));
+    let totals = totals(scratch.run("coverage --json -o report --cmd true corpus -g g.pleach"));
     assert_eq!(totals["productions"], json!({ "reached": 4, "total": 5 }));
 }
 

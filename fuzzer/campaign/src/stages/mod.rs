@@ -19,6 +19,8 @@ mod untried;
 mod user;
 mod word_credit;
 
+use rustc_hash::FxHashSet;
+
 use crate::context::Context;
 pub(crate) use generate::generation_warning;
 use stage::Stages;
@@ -71,7 +73,19 @@ pub(crate) fn all(context: &Context) -> Stages {
     let lines = TABLE
         .iter()
         .filter(|(family, _)| context.shared.options.uses(family));
-    lines
+    let stages: Stages = lines
         .flat_map(|(_, construct)| construct(context))
-        .collect()
+        .collect();
+
+    let mut names = FxHashSet::default();
+    for name in stages
+        .iter()
+        .map(|stage| stage.name())
+        .filter(|&name| !names.insert(name))
+    {
+        let message =
+            format!("two mutators are named `{name}`, so they share a row of the summary");
+        context.shared.local.reporter.warn_in_summary(message);
+    }
+    stages
 }

@@ -46,6 +46,8 @@ pub(super) struct TargetOptions {
     #[command(flatten)]
     command: CommandOptions,
     #[command(flatten)]
+    oracles: OracleFlags,
+    #[command(flatten)]
     pub(super) flags: BuildFlags,
     #[command(flatten)]
     rest: VerbsOwn,
@@ -66,8 +68,6 @@ struct CommandOptions {
     /// The name of the input's file, such as test.c, or only its suffix, such as .c [default: input]
     #[arg(long, value_name = "NAME", requires = "cmd", value_parser = input_name)]
     input_name: Option<String>,
-    #[command(flatten)]
-    oracles: OracleFlags,
     /// The most that one run may print, or write to a file, in MiB; 0 for no limit [default: 256]
     #[arg(long, value_name = "MIB", requires = "cmd")]
     output_limit: Option<u64>,
@@ -174,7 +174,7 @@ impl TargetOptions {
             project,
             name,
             limits,
-            oracles: self.command.oracles.oracles()?,
+            oracles: self.oracles.oracles()?,
             loaded_grammar: OnceCell::new(),
         })
     }

@@ -9,8 +9,9 @@ use pleach_campaign::oracles::ExitStatus;
 use crate::cli::outcome::{Failure, Outcome};
 
 #[derive(Args)]
+#[command(next_help_heading = "What else counts as a crash")]
 pub(super) struct OracleFlags {
-    /// Exit statuses that are crashes, such as 3,70-79 or nonzero
+    /// Exit statuses of --cmd, such as 3,70-79 or nonzero
     #[arg(long, value_name = "LIST", requires = "cmd")]
     crash_status: Option<String>,
 }

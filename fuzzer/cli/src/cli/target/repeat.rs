@@ -119,13 +119,16 @@ impl Selected<'_> {
         settings
     }
 
-    /// The options of `--cmd` that were given, each with its value.
-    fn command_options(&self) -> impl Iterator<Item = [String; 2]> {
-        let command = &self.options.command;
-        let all = [("--input-name", command.input_name.clone())]
+    /// The words of `--input-name` and of each oracle's option, if they were given.
+    fn command_options(&self) -> impl Iterator<Item = Vec<String>> {
+        let input_name = ("--input-name", self.options.command.input_name.clone());
+        let all = [input_name]
             .into_iter()
-            .chain(command.oracles.repeat());
-        all.filter_map(|(option, value)| Some([option.to_owned(), value?]))
+            .chain(self.options.oracles.repeat());
+        all.filter_map(|(option, value)| match value? {
+            value if value.starts_with('-') => Some(vec![format!("{option}={value}")]),
+            value => Some(vec![option.to_owned(), value]),
+        })
     }
 }
 

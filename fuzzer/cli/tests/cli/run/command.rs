@@ -260,3 +260,12 @@ fn a_slow_backtrace_is_no_hang_in_a_replay() {
     let ran = Scratch::new().script(script, "", "--timeout 1.5");
     assert_eq!(signature(ran), "SIGABRT");
 }
+
+#[test]
+fn a_printed_command_keeps_a_value_that_looks_like_an_option() {
+    let options = "--input-name=-x --crash-status 1 --artifacts found --runs 0 --timeout 60";
+    let scratch = Scratch::new();
+    scratch.write("corpus/seed", "a");
+    let ran = scratch.run(&format!("run --cmd false corpus {options}"));
+    assert!(ran.expect(1).stdout.contains("--input-name=-x"));
+}

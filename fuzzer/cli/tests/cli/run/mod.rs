@@ -7,6 +7,7 @@ mod crashes;
 mod evidence;
 mod flags;
 mod folders;
+mod library;
 mod nodes;
 mod project;
 mod repair;

@@ -93,7 +93,8 @@ fn a_kill_leaves_no_target_behind_even_one_that_hangs() {
             .campaign("faults", "--timeout 1000")
             .env("FAULTS", "sleep"),
     );
-    wait_until(|| processes(&scratch) == 2);
+    // pleach, the supervisor and the harness.
+    wait_until(|| processes(&scratch) == 3);
     std::thread::sleep(Duration::from_millis(300));
     child.kill().and_then(|()| child.wait()).unwrap();
     wait_until(|| processes(&scratch) == 0);

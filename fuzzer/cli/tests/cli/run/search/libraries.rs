@@ -5,8 +5,8 @@ use crate::scratch::Scratch;
 
 /// One plugin is built by pleach, and the other as for libFuzzer.
 const BUILD_PLUGINS: &str = "
-    $PLEACH cc --sanitizer none -shared -fPIC -DFIRST=97 plugin.c -o odd.so
-    clang -fsanitize=fuzzer-no-link -shared -fPIC -DFIRST=98 plugin.c -o even.so
+    $PLEACH cc --sanitizer none -shared -fPIC -DFIRST=97 password.c -o odd.so
+    clang -fsanitize=fuzzer-no-link -shared -fPIC -DFIRST=98 password.c -o even.so
     $PLEACH cc --sanitizer none plugins.c -o harness";
 
 #[test]

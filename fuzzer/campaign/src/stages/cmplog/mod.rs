@@ -7,6 +7,8 @@
 mod pending;
 mod untraced;
 
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
 
 use pleach_executor::Batch;
@@ -37,8 +39,9 @@ const MAX_LOGGED_LEN: usize = 1 << 16;
 
 #[derive(Default)]
 struct CmpLog {
-    /// The entries with a new edge whose comparisons have not been logged, the latest last.
-    unlogged: Vec<EntryId>,
+    /// The entries with a new edge whose comparisons have not been logged, with their lengths. The shortest comes
+    /// first, since the rewrites of one long entry can cost as much as those of a hundred short entries.
+    unlogged: BinaryHeap<(Reverse<usize>, EntryId)>,
     /// The rewritten forms of one entry.
     pending: Pending,
     /// How often each wanted value has been tried, by its hash.
@@ -59,7 +62,11 @@ impl Stage for CmpLog {
 
     fn fill(&mut self, context: &mut Context, count: usize) -> Result<()> {
         if self.pending.is_done()
-            && let Some(id) = self.unlogged.pop().or_else(|| context.pick())
+            && let Some(id) = self
+                .unlogged
+                .pop()
+                .map(|(_, id)| id)
+                .or_else(|| context.pick())
         {
             self.rewrite_entry(context, id)?;
         }
@@ -73,8 +80,8 @@ impl Stage for CmpLog {
     }
 
     fn observe(&mut self, _: &Context, event: CorpusEvent) {
-        if let CorpusEvent::NewEdges(id, _) = event {
-            self.unlogged.push(id);
+        if let CorpusEvent::NewEdges(id, entry) = event {
+            self.unlogged.push((Reverse(entry.text.len()), id));
         }
     }
 

@@ -18,7 +18,7 @@ pub enum Error {
     },
     /// This system cannot run targets.
     #[error(
-        "campaigns need 64-bit Linux; run pleach in WSL, a container or a virtual machine. The verbs on grammars, such as `check` and `generate`, work here"
+        "campaigns need 64-bit Linux; run pleach in WSL, a container or a virtual machine. The verbs on grammars, such as `check` and `gen`, work here"
     )]
     Unsupported,
     /// A program was not found, or is not executable.

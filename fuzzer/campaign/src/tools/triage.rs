@@ -33,19 +33,19 @@ const OUTPUT_BYTES: usize = 4096;
 pub struct Options {
     /// The target.
     pub target: JudgedTarget,
-    /// Its settings, to hold against those of each finding.
+    /// The target's present settings, to compare with the settings in each file's record.
     pub setup: Setup,
     /// Whether the user chose the limit on time, which then holds for files that have no record.
     pub has_own_timeout: bool,
-    /// The same for the limit on memory.
+    /// Whether the user chose the limit on memory, which then holds for files that have no record.
     pub has_own_memory_limit: bool,
 }
 
 /// A file to replay.
 pub struct Input {
-    /// Where it is.
+    /// The file's path.
     pub path: PathBuf,
-    /// What it holds.
+    /// The file's bytes.
     pub bytes: Vec<u8>,
 }
 
@@ -53,7 +53,7 @@ pub struct Input {
 pub struct Member {
     /// The file.
     pub input: Input,
-    /// How it fails.
+    /// How the file fails.
     pub failure: Failure,
     /// The target's own frames, the innermost first, if they are known.
     pub backtrace: Vec<String>,
@@ -61,7 +61,7 @@ pub struct Member {
     pub output: Vec<u8>,
     /// Whether some of its runs passed, or failed in another way.
     pub flaky: bool,
-    /// Set if it passes under the present limits, and fails only under others.
+    /// Set if the file passes under the present limits, and fails only under others.
     pub other_limits: Option<OtherLimits>,
     error_line: Option<ErrorLine>,
 }
@@ -69,11 +69,11 @@ pub struct Member {
 /// The limits under which a file fails that passes under the present ones.
 #[derive(Clone, Copy)]
 pub struct OtherLimits {
-    /// Those of its record or, with none, low ones that its name suggests.
+    /// The limits in the file's record or, with no record, low limits that the file's name suggests.
     pub limits: RunLimits,
-    /// Whether they are from its record.
+    /// Whether the limits are from the file's record.
     pub is_recorded: bool,
-    /// How long its quickest run took under the present limits.
+    /// How long the file's quickest run took under the present limits.
     pub time: Duration,
 }
 
@@ -93,7 +93,7 @@ pub struct NotReproduced {
     pub path: PathBuf,
     /// The signature that it was found with.
     pub signature: String,
-    /// The settings of its finding that are now lacking. With none, it did not fail every time even then.
+    /// The recorded settings that are not given now. If there are none, the file was flaky even when it was found.
     pub lacking: Vec<String>,
 }
 

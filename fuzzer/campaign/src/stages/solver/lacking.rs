@@ -18,7 +18,7 @@ const BACKOFF: u32 = 2;
 
 struct Want {
     production: ProductionId,
-    /// The tokens in the shortest input that uses it.
+    /// The tokens in the shortest input that uses the production.
     fewest: usize,
     asked: usize,
     due: Duration,

@@ -19,7 +19,7 @@ use crate::sync::Message;
 /// The solver works for one part in this many of the workers' time.
 const SHARE: u32 = 40;
 
-/// Its time counts once more for each so many queries since one led to a new edge, up to a bound.
+/// The solver's time is charged once more for each so many queries since an answer last hit a new edge, up to a bound.
 const MISSES_PER_PENALTY: u32 = 2;
 const MAX_PENALTY: u32 = 16;
 
@@ -32,7 +32,7 @@ const WINDOW: (Duration, Duration) = (Duration::from_millis(250), Duration::from
 /// A query may take the solver's whole share of the time so far, within these bounds.
 const QUERY_TIME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
 
-/// The size of a query, and how many inputs are taken from it.
+/// The most clauses in a query, and how many inputs are taken from one query.
 const QUERY_CLAUSES: usize = 300_000;
 const ANSWERS: usize = 3;
 

@@ -20,7 +20,7 @@ use super::{Fingerprint, Identity, Message, Share};
 use crate::error::{Error, Result};
 
 const TICK: Duration = Duration::from_millis(100);
-const PULSE: Duration = Duration::from_secs(1);
+const HEARTBEAT: Duration = Duration::from_secs(1);
 
 /// Something that a broker tells of.
 #[derive(Debug, Serialize)]
@@ -28,24 +28,24 @@ const PULSE: Duration = Duration::from_secs(1);
 pub enum BrokerEvent {
     /// A node has joined.
     Joined {
-        /// The number that it goes by.
+        /// The node's id.
         node: String,
         /// The name of its target.
         target: String,
     },
     /// A node was turned away.
     Refused {
-        /// The number that it goes by.
+        /// The node's id.
         node: String,
-        /// What it was told.
+        /// Why the node was refused.
         reason: String,
     },
     /// A node has ended in good order.
     Left {
-        /// The number that it goes by.
+        /// The node's id.
         node: String,
     },
-    /// What the broker holds. It comes every second.
+    /// What the broker holds. This event comes every second.
     Holding {
         /// Distinct inputs.
         finds: usize,
@@ -57,7 +57,7 @@ pub enum BrokerEvent {
 /// A broker that is listening.
 pub struct Broker {
     address: SocketAddr,
-    /// That of the first node.
+    /// The target and grammar of the first node, which every later node must match.
     identity: Option<Identity>,
     members: FxHashSet<u64>,
     shares: Vec<(Fingerprint, Share)>,
@@ -100,7 +100,7 @@ impl Broker {
         })
     }
 
-    /// Where it listens.
+    /// The address that the broker listens on.
     pub fn address(&self) -> SocketAddr {
         self.address
     }
@@ -124,9 +124,9 @@ impl Broker {
                     link = Link::open(own.to_string());
                 }
             }
-            if pulsed.elapsed() >= PULSE {
+            if pulsed.elapsed() >= HEARTBEAT {
                 pulsed = Instant::now();
-                link.pulse();
+                link.heartbeat();
                 tell(BrokerEvent::Holding {
                     finds: self.finds,
                     crashes: self.signatures.len(),

@@ -24,7 +24,7 @@ use super::{Message, PACKED_BYTES, Share};
 /// How often the socket is looked at.
 const POLL: Duration = Duration::from_millis(20);
 
-/// The broker has a pulse, so a link that is silent for this long is broken.
+/// The broker sends a heartbeat, so a link that is silent for this long is broken.
 const MAX_SILENCE: Duration = Duration::from_secs(30);
 
 /// What a client sends to be given an id.
@@ -59,7 +59,7 @@ impl Link {
     }
 
     /// Shows the nodes that the broker is alive. Its own link hears nothing while they are quiet.
-    pub(super) fn pulse(&mut self) {
+    pub(super) fn heartbeat(&mut self) {
         self.send(Message::Pulse);
         self.heard = Instant::now();
     }
@@ -116,7 +116,7 @@ fn relay(
             Err(RecvTimeoutError::Timeout) => continue,
             Err(RecvTimeoutError::Disconnected) => return Ok(()),
         };
-        // It is the one event that the broker passes on.
+        // `NewTestcase` is the only event that LibAFL's broker passes on.
         let event = Event::NewTestcase {
             input: BytesInput::new(postcard::to_allocvec(&message)?),
             observers_buf: None,

@@ -17,7 +17,7 @@ use crate::error::Result;
 const PASSES: usize = 3;
 const UNSTABLE_PASSES: usize = 6;
 
-/// The most choices that are run. Each is a part of the last, but for the recruits.
+/// The most choices that are run. Each choice is a subset of the one before, plus candidates for unstable features.
 const MAX_ROUNDS: usize = 4;
 
 /// Where features are unstable, two choices differ by chance, in up to one file in so many. In a small corpus it
@@ -100,9 +100,9 @@ impl<'a> Chooser<'a> {
             .collect();
 
         let mut unstable = self.try_choice(selection, &core)?;
-        let mut recruits = self.try_recruits(selection, &unstable)?;
+        let mut candidates = self.try_candidates(selection, &unstable)?;
         for _ in 1..MAX_ROUNDS {
-            let next = selection.cover([&core[..], &std::mem::take(&mut recruits)].concat());
+            let next = selection.cover([&core[..], &std::mem::take(&mut candidates)].concat());
             if next == core {
                 break;
             }
@@ -131,23 +131,23 @@ impl<'a> Chooser<'a> {
         Ok(&selection.goal - &steady)
     }
 
-    /// Runs other entries that once had a unstable feature, and credits them with no other.
-    fn try_recruits(
+    /// Runs other entries that once had an unstable feature, and credits them with no other feature.
+    fn try_candidates(
         &mut self,
         selection: &mut Selection,
         unstable: &Features,
     ) -> Result<Vec<usize>> {
-        let recruits = selection.recruits(unstable);
-        for number in (0..UNSTABLE_PASSES).filter(|_| !recruits.is_empty()) {
-            let measured = self.pass(&selection.pool, &recruits, number)?;
-            selection.record(&recruits, measured, number);
+        let candidates = selection.candidates(unstable);
+        for number in (0..UNSTABLE_PASSES).filter(|_| !candidates.is_empty()) {
+            let measured = self.pass(&selection.pool, &candidates, number)?;
+            selection.record(&candidates, measured, number);
         }
-        for &index in &recruits {
+        for &index in &candidates {
             selection.pool[index]
                 .features
                 .retain(|feature| unstable.contains(feature));
         }
-        Ok(recruits)
+        Ok(candidates)
     }
 
     /// Whether features are unstable and the dropped entries are a small part, or each at some time has a
@@ -214,7 +214,7 @@ impl<'a> Chooser<'a> {
         Choice { entries, covered }
     }
 
-    /// The features of some entries, when run in the order with this number. One that fails has none, and
+    /// The features of some entries, when run in the order with this number. An entry that fails has none, and
     /// is noted.
     fn pass(&mut self, pool: &[Entry], indices: &[usize], number: usize) -> Result<Vec<Vec<u32>>> {
         let inputs: Vec<&[u8]> = indices

@@ -1,6 +1,6 @@
 //! Picks few and small inputs that cover all that any of them does: a weighted set cover.
 //!
-//! The heart is Chvátal's greedy rule, "A Greedy Heuristic for the Set-Covering Problem". No pick in the
+//! It uses Chvátal's greedy rule, "A Greedy Heuristic for the Set-Covering Problem". No pick in the
 //! result is redundant, so the result is its own only cover.
 
 use std::cmp::Reverse;
@@ -9,7 +9,7 @@ use std::collections::BinaryHeap;
 use pleach_inputs::Random;
 use rustc_hash::FxHashSet;
 
-/// What a file costs besides its bytes, in quarters of the median length. Each is tried.
+/// What a file costs besides its bytes, in quarters of the median length. A cover is built with each value, and the best is kept.
 const OVERHEADS: [usize; 5] = [0, 1, 4, 16, 256];
 
 /// An input's length, and its features without repeats.
@@ -17,7 +17,7 @@ pub(super) type Row<'a> = (usize, &'a [u32]);
 
 /// The indices of a cover, in order. The rows come shortest first.
 ///
-/// It has no more files and no more bytes than taking each row in turn that adds something, which is what
+/// The cover has no more files and no more bytes than taking each row in turn that adds something, which is what
 /// libFuzzer's merge does.
 pub(super) fn cover(rows: &[Row]) -> Vec<usize> {
     let features = rows.iter().flat_map(|(_, features)| *features);
@@ -126,7 +126,7 @@ impl Problem {
             }
         };
         let mut worths: Vec<f64> = self.holders.iter().map(worth).collect();
-        let appeal = |index: usize, worths: &[f64]| {
+        let score = |index: usize, worths: &[f64]| {
             let (len, features) = &self.rows[index];
             let gain = features
                 .iter()
@@ -135,13 +135,13 @@ impl Problem {
             ((gain / (len + overhead) as f64).to_bits(), Reverse(index))
         };
 
-        // An appeal only falls, so a stale one is a bound, and most rows need no second look.
+        // A row's score only falls, so a stale score is an upper bound, and most rows need no second look.
         let mut queue: BinaryHeap<_> = (0..self.rows.len())
-            .map(|index| appeal(index, &worths))
+            .map(|index| score(index, &worths))
             .collect();
         let mut picks = Vec::new();
         while let Some((stale @ 1.., Reverse(index))) = queue.pop() {
-            let fresh = appeal(index, &worths);
+            let fresh = score(index, &worths);
             if fresh.0 < stale {
                 queue.push(fresh);
                 continue;

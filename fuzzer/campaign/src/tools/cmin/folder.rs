@@ -19,13 +19,13 @@ use crate::error::{Error, OnFile, Result};
 /// The longest file that is run.
 const MAX_LEN: u64 = 256 << 20;
 
-/// How the name begins of the folder that is built beside the corpus.
-const BESIDE: &str = ".pleach-cmin-";
+/// The start of the name of the staging folder, which is built beside the corpus.
+const STAGING_PREFIX: &str = ".pleach-cmin-";
 
 pub(super) struct Folder {
-    /// With no links in it.
+    /// The folder's canonical path.
     path: PathBuf,
-    /// The files that were read, relative to it.
+    /// The files that were read, relative to the folder.
     inputs: FxHashSet<PathBuf>,
     lock: File,
 }
@@ -46,7 +46,7 @@ impl Folder {
         })
     }
 
-    /// Whether a path that exists leads into it, or to it.
+    /// Whether a path that exists leads to the folder or into it.
     pub(super) fn holds(&self, path: &Path) -> bool {
         fs::canonicalize(path).is_ok_and(|path| path.starts_with(&self.path))
     }
@@ -55,7 +55,7 @@ impl Folder {
         fs::canonicalize(path).is_ok_and(|path| path == self.path)
     }
 
-    /// Keeps any other `cmin` from changing it, and clears away what one that was killed left beside it.
+    /// Keeps any other `cmin` from changing the folder, and removes any staging folder that a killed `cmin` left.
     pub(super) fn claim(&self) -> Result<()> {
         if let Err(TryLockError::WouldBlock) = self.lock.try_lock() {
             return Err(Error::Unusable(format!(
@@ -88,7 +88,7 @@ impl Folder {
         (entries, errors)
     }
 
-    /// Leaves just these inputs in it. If that could not be done in one step, it gives the reason.
+    /// Leaves just these inputs in the folder. The result is the reason why that was not one atomic step, if it was not.
     pub(super) fn replace(&self, kept: &[(PathBuf, &Entry)]) -> Result<Option<Error>> {
         let stays = |(name, entry): &(PathBuf, &Entry)| *name == entry.source && !entry.is_shrunk;
         if kept.len() == self.inputs.len() && kept.iter().all(stays) {
@@ -102,7 +102,7 @@ impl Folder {
                 .map(|()| lock)
         });
         if exchanged.is_ok() {
-            self.take_latecomers(&beside)?;
+            self.take_added_files(&beside)?;
         }
         _ = fs::remove_dir_all(&beside);
         let Err(reason) = exchanged else {
@@ -127,8 +127,11 @@ impl Folder {
 
     fn beside(&self) -> PathBuf {
         let name = self.path.file_name().unwrap_or_default();
-        self.path
-            .with_file_name([BESIDE.as_ref(), name].into_iter().collect::<OsString>())
+        self.path.with_file_name(
+            [STAGING_PREFIX.as_ref(), name]
+                .into_iter()
+                .collect::<OsString>(),
+        )
     }
 
     /// Makes the new corpus, and gives a lock on it. Links keep the times and owners of files.
@@ -171,7 +174,7 @@ impl Folder {
     }
 
     /// Moves over the files that a campaign has added to the old corpus since it was read.
-    fn take_latecomers(&self, old: &Path) -> Result<()> {
+    fn take_added_files(&self, old: &Path) -> Result<()> {
         for (name, is_folder) in walk(old)? {
             let to = self.path.join(&name);
             if !is_folder && !self.inputs.contains(&name) && to.symlink_metadata().is_err() {

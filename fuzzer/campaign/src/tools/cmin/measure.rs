@@ -84,7 +84,7 @@ impl Measurer<'_> {
         let mut all = Vec::new();
         while all.len() < inputs.len() {
             all.extend(self.run(executor, &inputs[all.len()..])?);
-            // The failure may be the doing of the inputs before it.
+            // Earlier inputs may have caused the failure, so the input runs again in a fresh process.
             if all.len() > 1 && all.pop_if(|last| last.is_err()).is_some() {
                 executor.restart();
                 all.extend(self.run(executor, &[inputs[all.len()]])?);

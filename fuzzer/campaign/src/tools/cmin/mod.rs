@@ -39,7 +39,7 @@ pub struct Options {
     pub plan: Option<Arc<Plan>>,
     /// The folder of inputs.
     pub corpus: PathBuf,
-    /// The folder to add the result to. With none, it takes the corpus's place.
+    /// The folder to add the result to. With none, the result replaces the corpus.
     pub output: Option<PathBuf>,
     /// The folder for inputs that fail.
     pub artifacts: PathBuf,
@@ -60,17 +60,17 @@ pub struct Options {
 pub struct Size {
     /// The number of inputs.
     pub files: usize,
-    /// Their length together.
+    /// The sum of the inputs' lengths.
     pub bytes: usize,
 }
 
 /// An input that failed, as it now lies among the artifacts.
 #[derive(Debug, Serialize)]
 pub struct SetAside {
-    /// Its failure, and its new file.
+    /// The input's failure, and its file among the artifacts.
     #[serde(flatten)]
     pub crash: Crash,
-    /// Its file in the corpus.
+    /// The input's file in the corpus.
     pub source: String,
 }
 
@@ -81,7 +81,7 @@ pub struct Summary {
     pub before: Size,
     /// What is kept.
     pub after: Size,
-    /// The edges that it covers.
+    /// The edges that the kept inputs cover.
     pub edges: usize,
     /// The inputs that failed.
     pub crashes: Vec<SetAside>,
@@ -96,7 +96,7 @@ pub struct Summary {
 /// An input of the corpus, or what it was shrunk to.
 #[derive(Clone, Default)]
 struct Entry {
-    /// Its file, relative to the corpus.
+    /// The input's file, relative to the corpus.
     source: PathBuf,
     bytes: Vec<u8>,
     digest: String,
@@ -121,7 +121,7 @@ impl Entry {
         }
     }
 
-    /// Names have no part in it, so that renaming changes no choice.
+    /// The key that entries are sorted by. Names have no part in the key, so that renaming changes no choice.
     fn order(&self) -> (usize, &str) {
         (self.bytes.len(), &self.digest)
     }

@@ -5,23 +5,24 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use super::Entry;
 use super::cover::cover;
 
-/// How many of the shortest inputs that had a unstable feature are tried for it. So is the longest, since chance
-/// favours that.
-const RECRUITS: usize = 6;
+/// How many of the shortest inputs that had an unstable feature are tried for that feature. The longest is tried
+/// too, since a long input is the likeliest to hit a feature by chance.
+const MAX_CANDIDATES: usize = 6;
 
-/// A spare has its feature at least this often. Spares are added while the odds of missing it are over this.
+/// A spare input must hit its unstable feature in at least this share of runs. Spares are added for as long as the
+/// chance of missing the feature is over this share.
 const MIN_ODDS: f64 = 0.3;
 const MAX_RISK: f64 = 0.03;
 
 pub(super) type Features = FxHashSet<u32>;
 
-/// One choice in the making. Entries are named by their places in the pool, and lists of them are in order.
+/// The state of one choice of inputs. Entries are named by their indices in `pool`, and lists of indices are sorted.
 pub(super) struct Selection {
     /// Shortest first. Once an entry has been tried, its features are those that it had in every pass.
     pub(super) pool: Vec<Entry>,
     /// What each entry has covered in each pass since the first.
     pub(super) history: Vec<Vec<Vec<u32>>>,
-    /// All that has been seen to be covered.
+    /// Every feature that any run has covered.
     pub(super) goal: Features,
 }
 
@@ -33,7 +34,7 @@ impl Selection {
         picks.into_iter().map(|pick| among[pick]).collect()
     }
 
-    /// Notes a pass. With the first of a trial, what the entries were credited with is forgotten.
+    /// Notes a pass. Pass number 0 replaces the entries' features, and later passes narrow them.
     pub(super) fn record(&mut self, indices: &[usize], measured: Vec<Vec<u32>>, number: usize) {
         for (&index, seen) in indices.iter().zip(measured) {
             let features = &mut self.pool[index].features;
@@ -46,8 +47,8 @@ impl Selection {
         }
     }
 
-    /// The entries to try for some features, of those that have only run once.
-    pub(super) fn recruits(&self, unstable: &Features) -> Vec<usize> {
+    /// The entries to try for some features, from among the entries that have run only once.
+    pub(super) fn candidates(&self, unstable: &Features) -> Vec<usize> {
         let mut holders: FxHashMap<u32, Vec<usize>> = unstable
             .iter()
             .map(|&feature| (feature, Vec::new()))
@@ -57,7 +58,7 @@ impl Selection {
         for index in untried {
             for feature in &self.pool[index].features {
                 if let Some(holders) = holders.get_mut(feature) {
-                    holders.truncate(RECRUITS);
+                    holders.truncate(MAX_CANDIDATES);
                     holders.push(index);
                 }
             }

@@ -29,15 +29,15 @@ const PACKAGE_HOMES: [(&str, usize); 4] = [
 /// A source file that has code in the target.
 #[derive(Debug)]
 pub struct SourceFile {
-    /// Where it is.
+    /// The file's path.
     pub path: PathBuf,
-    /// Its path, without the part that depends on the machine.
+    /// The file's path, without the part that depends on the machine.
     pub name: String,
-    /// The dependency that it is from, unless it is the project's own.
+    /// The dependency that the file is from, unless the file is the project's own.
     pub package: Option<String>,
-    /// Its text, if that can still be read.
+    /// The file's text, if that can still be read.
     pub text: Option<String>,
-    /// Whether it was changed after the target was built.
+    /// Whether the file was changed after the target was built.
     pub is_newer: bool,
     /// The lines that have code, counted from 1, and whether each was reached.
     pub lines: BTreeMap<u32, bool>,
@@ -57,11 +57,11 @@ impl SourceFile {
 /// A function, with all its inlined copies and, in Rust, all its instances.
 #[derive(Debug)]
 pub struct Function {
-    /// Its name, as far as the debugging information gives it.
+    /// The function's name, as far as the debugging information gives it.
     pub name: String,
-    /// Its first line that has code.
+    /// The function's first line that has code.
     pub line: u32,
-    /// Its lines. It was entered if any was reached.
+    /// The function's lines. The function was entered if any line was reached.
     pub lines: Share,
 }
 

@@ -27,7 +27,7 @@ type Environment = Vec<(&'static str, OsString)>;
 
 pub(super) struct Probes {
     sites: Sites,
-    /// As [`PROBES_VARIABLE`] describes it.
+    /// The file of addresses and marks, in the format that [`PROBES_VARIABLE`] describes.
     file: NamedTempFile,
 }
 

@@ -24,7 +24,7 @@ pub struct Part {
     pub rule: RuleId,
     /// Whether it is what an option or a list may leave out. Otherwise it is an alternative.
     pub is_optional: bool,
-    /// Whether any file used it.
+    /// Whether any file used the part.
     pub used: bool,
 }
 
@@ -171,7 +171,7 @@ impl Counter<'_> {
     }
 }
 
-/// The nodes that have nothing opaque beneath them.
+/// The nodes that have no error node beneath them.
 fn whole_nodes(tree: &Tree) -> impl Iterator<Item = &Node> {
     let mut next_opaque = usize::MAX;
     let nodes = tree.nodes().iter().enumerate().rev();

@@ -1,7 +1,7 @@
 //! Finds the smallest input that fails as a given one does. The best so far is always on disk.
 //!
-//! The original is run several times first, and so is the result. If the result does not bear that out,
-//! the search goes back to an input that does, and on from there with more runs for each candidate.
+//! The original is run several times first, and so is the result. If the result then fails less reliably than
+//! the original, the search backtracks to an input that is reliable, and goes on with more runs for each candidate.
 
 mod goal;
 mod predicate;
@@ -22,20 +22,20 @@ use crate::oracles::JudgedTarget;
 use crate::trial::{Pool, Run, is_start_failure, require_start};
 pub use goal::Conditions;
 use goal::Goal;
-use predicate::{Budget, Predicate, Proof};
+use predicate::{Budget, Predicate, Quorum};
 
-/// Where there is doubt, an input is run this many times as often as usual.
-const IN_DOUBT: usize = 4;
+/// Where runs disagree, an input is run this many times as often as usual.
+const RECHECK_FACTOR: usize = 4;
 
-/// The chance that may be left of missing a flaky failure in a candidate, and the most runs to that end.
-const MISSED: f64 = 0.02;
+/// The accepted chance of missing a flaky failure in a candidate, and the most runs that one candidate gets.
+const MISS_CHANCE: f64 = 0.02;
 const MAX_TRIES: usize = 40;
 
 /// The runs that a candidate must fail in, once a result has turned out to fail only at times.
 const CAREFUL_RUNS: usize = 4;
 
 /// An adaptive limit on a run is this many times what the original took, and at least this long.
-const PATIENCE: (u32, Duration) = (10, Duration::from_secs(2));
+const ADAPTIVE_TIMEOUT: (u32, Duration) = (10, Duration::from_secs(2));
 
 /// The work allowed for one parse, in steps: a fixed amount, and some for each byte.
 const PARSE_STEPS: (u64, u64) = (20_000_000, 200);
@@ -60,9 +60,9 @@ pub struct Options {
 
 /// What happens on the way.
 pub enum Event {
-    /// The original fails. This says how.
+    /// The original fails, in the way that this text describes.
     Keeping(String),
-    /// It fails by passing the limit on time.
+    /// The original fails by passing the limit on time.
     TimesOut,
     /// The original fails only at times.
     Flaky(Rate),
@@ -87,11 +87,11 @@ pub struct Rate {
     pub runs: usize,
 }
 
-/// How it ended.
+/// How the minimisation ended.
 pub enum Ending {
-    /// The original does not fail. This is what it did, and what it printed.
+    /// The original does not fail. The fields say how its run ended, and what the target printed.
     Passes(String, Vec<u8>),
-    /// The time ran out, or the user interrupted, before that was known.
+    /// The time ran out, or the user interrupted, before the original was seen to fail.
     Unknown,
     /// There is a result.
     Minimised(Minimised),
@@ -99,11 +99,11 @@ pub enum Ending {
 
 /// The result, which is also in the output file.
 pub struct Minimised {
-    /// Its bytes.
+    /// The smallest failing input.
     pub input: Vec<u8>,
-    /// What was kept, in words.
+    /// The failure that was preserved, in words.
     pub kept: String,
-    /// How it fails, if that is a failure even without the conditions.
+    /// How the input fails, unless only the user's conditions make it a failure.
     pub failure: Option<Failure>,
     /// All runs of the target.
     pub runs: u64,
@@ -120,7 +120,7 @@ pub fn run(
     tell: &mut dyn FnMut(Event),
 ) -> Result<Ending> {
     let (input, conditions) = (&options.input, &options.conditions);
-    let mut judge = Predicate {
+    let mut predicate = Predicate {
         pool: Pool::new(
             &options.target,
             if conditions.pattern.is_some() {
@@ -132,22 +132,22 @@ pub fn run(
         budget: Budget {
             interrupted,
             deadline: options.time.map(|time| Instant::now() + time),
-            patience: None,
+            run_timeout: None,
             runs: 0.into(),
         },
     };
 
-    let mut runs = judge.repeat(input, 1)?;
+    let mut runs = predicate.repeat(input, 1)?;
     let Some(repeats) = runs.first().map(Run::repeats) else {
         return Ok(Ending::Unknown);
     };
     if is_start_failure(runs[0].exit) {
         require_start(&options.target, [], interrupted)?;
     }
-    runs.extend(judge.repeat(input, repeats - 1)?);
+    runs.extend(predicate.repeat(input, repeats - 1)?);
     let is_steady = |goal: Goal| runs.iter().all(|run| goal.is_met(input, run));
     if !Goal::of(input, conditions, &runs).is_some_and(is_steady) {
-        runs.extend(judge.repeat(input, (IN_DOUBT - 1) * repeats)?);
+        runs.extend(predicate.repeat(input, (RECHECK_FACTOR - 1) * repeats)?);
     }
     let Some(goal) = Goal::of(input, conditions, &runs) else {
         let run = runs.swap_remove(0);
@@ -162,12 +162,12 @@ pub fn run(
     }
     let slowest = runs.iter().map(|run| run.time).max().unwrap_or_default();
     if options.adaptive_limit {
-        judge.budget.patience = Some(PATIENCE.1.max(slowest * PATIENCE.0));
+        predicate.budget.run_timeout = Some(ADAPTIVE_TIMEOUT.1.max(slowest * ADAPTIVE_TIMEOUT.0));
     }
     let mut minimiser = Minimiser {
         options,
         tell,
-        judge,
+        predicate,
         goal,
         repeats,
         check_time: (slowest * 2 * repeats as u32).min(options.time.unwrap_or_default() / 4),
@@ -186,14 +186,14 @@ pub fn run(
 struct Minimiser<'a> {
     options: &'a Options,
     tell: &'a mut dyn FnMut(Event),
-    judge: Predicate<'a>,
+    predicate: Predicate<'a>,
     goal: Goal<'a>,
     repeats: usize,
     /// How much sooner than the deadline the search ends, to leave time for checking its result.
     check_time: Duration,
     /// The original, some of the inputs that were kept since, and last the best.
     history: Vec<Vec<u8>>,
-    /// That of the last run to be checked, since a message may quote the input.
+    /// The failure of the last run that was checked, since a message may quote the input.
     failure: Option<Failure>,
     flaky: Option<Rate>,
     complete: bool,
@@ -202,8 +202,8 @@ struct Minimiser<'a> {
 impl Minimiser<'_> {
     fn minimise(&mut self) -> Result<()> {
         let verdict = self
-            .judge
-            .first(&self.goal, self.proof(CAREFUL_RUNS), &[Vec::new()])?;
+            .predicate
+            .first(&self.goal, self.quorum(CAREFUL_RUNS), &[Vec::new()])?;
         if verdict == Verdict::Keeps(0) {
             (self.tell)(Event::EmptyFails);
             self.keep(Vec::new())?;
@@ -217,16 +217,16 @@ impl Minimiser<'_> {
         }
 
         if !was_flaky {
-            let rate = self.measure(0, IN_DOUBT * self.repeats)?;
+            let rate = self.measure(0, RECHECK_FACTOR * self.repeats)?;
             self.note_rate(rate);
         }
         if self.flaky.is_none() {
             (self.tell)(Event::Unsteady);
         }
-        self.go_back()?;
+        self.backtrack()?;
         if !was_flaky {
             self.reduce(grammar.as_mut(), CAREFUL_RUNS)?;
-            self.go_back()?;
+            self.backtrack()?;
         }
         Ok(())
     }
@@ -236,7 +236,7 @@ impl Minimiser<'_> {
             input: self.history.pop().unwrap_or_default(),
             kept: self.goal.to_string(),
             failure: self.failure,
-            runs: self.judge.budget.runs.into_inner(),
+            runs: self.predicate.budget.runs.into_inner(),
             flaky: self.flaky,
             complete: self.complete,
         }
@@ -246,7 +246,7 @@ impl Minimiser<'_> {
         let input = &self.options.input;
         let mut parser = Parser::new(plan.grammar().clone());
         parser.set_limits(Limits {
-            time: (self.judge.budget.deadline)
+            time: (self.predicate.budget.deadline)
                 .map(|end| end.saturating_duration_since(Instant::now()) / 2),
             ..Limits::counted(PARSE_STEPS, input.len())
         });
@@ -260,48 +260,51 @@ impl Minimiser<'_> {
         (parser, Mutator::new(plan))
     }
 
-    /// What a candidate must show, if a steady failure is to be seen in so many runs.
-    fn proof(&self, runs: usize) -> Proof {
-        self.flaky.map_or(Proof::Every(runs), |rate| {
+    /// What a candidate must show: a failure in all of so many `runs` or, if the original is flaky, in any of more.
+    fn quorum(&self, runs: usize) -> Quorum {
+        self.flaky.map_or(Quorum::Every(runs), |rate| {
             // One is added to the runs that passed, since the rate is only a sample.
             let passes = 1.0 - rate.failed as f64 / (rate.runs + 1) as f64;
-            Proof::Any((MISSED.log(passes).ceil() as usize).clamp(2, MAX_TRIES))
+            Quorum::Any((MISS_CHANCE.log(passes).ceil() as usize).clamp(2, MAX_TRIES))
         })
     }
 
     fn reduce(&mut self, grammar: Option<&mut (Parser, Mutator)>, runs: usize) -> Result<()> {
-        let (best, proof) = (
+        let (best, quorum) = (
             self.history[self.history.len() - 1].clone(),
-            self.proof(runs),
+            self.quorum(runs),
         );
-        let (mut fault, deadline) = (None, self.judge.budget.deadline);
-        self.judge.budget.deadline = deadline.map(|end| end - self.check_time);
-        let mut judge = |batch: &[Vec<u8>]| {
-            self.judge_batch(proof, batch).unwrap_or_else(|error| {
+        let (mut fault, deadline) = (None, self.predicate.budget.deadline);
+        self.predicate.budget.deadline = deadline.map(|end| end - self.check_time);
+        let mut test = |batch: &[Vec<u8>]| {
+            self.test_batch(quorum, batch).unwrap_or_else(|error| {
                 fault = Some(error);
                 Verdict::Stop
             })
         };
         let grammar = grammar.map(|(parser, mutator)| (parser, mutator));
-        reduce::fully(best, grammar, rayon::current_num_threads(), &mut judge);
-        self.complete = !self.judge.budget.is_over();
-        self.judge.budget.deadline = deadline;
+        reduce::fully(best, grammar, rayon::current_num_threads(), &mut test);
+        self.complete = !self.predicate.budget.is_over();
+        self.predicate.budget.deadline = deadline;
         fault.map_or(Ok(()), Err)
     }
 
-    fn judge_batch(&mut self, proof: Proof, batch: &[Vec<u8>]) -> Result<Verdict> {
-        let verdict = self.judge.first(&self.goal, proof, batch)?;
+    fn test_batch(&mut self, quorum: Quorum, batch: &[Vec<u8>]) -> Result<Verdict> {
+        let verdict = self.predicate.first(&self.goal, quorum, batch)?;
         if let Verdict::Keeps(index) = verdict {
             self.keep(batch[index].clone())?;
         }
         let size = self.history.last().map_or(0, Vec::len);
-        (self.tell)(Event::Progress(size, self.judge.budget.runs.load(Relaxed)));
+        (self.tell)(Event::Progress(
+            size,
+            self.predicate.budget.runs.load(Relaxed),
+        ));
         Ok(verdict)
     }
 
     fn keep(&mut self, input: Vec<u8>) -> Result<()> {
         files::replace(&self.options.output, &input)?;
-        // Those that stay shrink by a part each, so together they are a few times the original.
+        // Each input in the history is a sixteenth shorter than the one before, which bounds their total length.
         if matches!(&self.history[..], [.., before, _] if input.len() > before.len() - before.len() / 16)
         {
             self.history.pop();
@@ -334,19 +337,19 @@ impl Minimiser<'_> {
     /// Runs an input of the history.
     fn measure(&mut self, index: usize, times: usize) -> Result<Rate> {
         let input = self.history[index].clone();
-        let runs = self.judge.repeat(&input, times)?;
+        let runs = self.predicate.repeat(&input, times)?;
         Ok(self.rate(&input, &runs))
     }
 
     /// Whether an input of the history fails as the original does: every time, or at least at times.
     fn holds(&mut self, index: usize, times: usize) -> Result<bool> {
-        let (times, needed) = match self.proof(times) {
-            Proof::Every(times) => (times, times),
-            Proof::Any(tries) => (times.max(tries), 1),
+        let (times, needed) = match self.quorum(times) {
+            Quorum::Every(times) => (times, times),
+            Quorum::Any(tries) => (times.max(tries), 1),
         };
         let rate = self.measure(index, times)?;
         // Once the time is up, the runs that there was no time for are taken to have failed.
-        let unrun = if self.judge.budget.is_over() {
+        let unrun = if self.predicate.budget.is_over() {
             times - rate.runs
         } else {
             0
@@ -354,12 +357,12 @@ impl Minimiser<'_> {
         Ok(rate.failed + unrun >= needed)
     }
 
-    /// Makes the best the latest of the history that holds up in many runs.
-    fn go_back(&mut self) -> Result<()> {
+    /// Bisects the history for the latest input that still fails over many runs, and makes that input the best.
+    fn backtrack(&mut self) -> Result<()> {
         let (mut good, mut bad) = (0, self.history.len());
         let mut next = bad - 1;
         while next > good {
-            if self.holds(next, IN_DOUBT * self.repeats)? {
+            if self.holds(next, RECHECK_FACTOR * self.repeats)? {
                 good = next;
             } else {
                 bad = next;

@@ -12,10 +12,10 @@ use crate::trial::{Pool, Run};
 
 /// How many runs decide on a candidate.
 #[derive(Clone, Copy, Debug)]
-pub(super) enum Proof {
-    /// It must fail in each of so many.
+pub(super) enum Quorum {
+    /// The candidate must fail in each of so many runs.
     Every(usize),
-    /// It must fail in one of so many.
+    /// The candidate must fail in at least one of so many runs.
     Any(usize),
 }
 
@@ -27,12 +27,12 @@ impl<F: Fn() -> bool> Watcher for Until<F> {
     }
 }
 
-/// What all workers share.
+/// The limits on the search and the count of its runs, which all workers share.
 pub(super) struct Budget<'a> {
     pub(super) interrupted: &'a AtomicBool,
     pub(super) deadline: Option<Instant>,
     /// A run that takes longer than this is given up, and does not fail.
-    pub(super) patience: Option<Duration>,
+    pub(super) run_timeout: Option<Duration>,
     pub(super) runs: AtomicU64,
 }
 
@@ -45,11 +45,11 @@ impl Budget<'_> {
         &self,
         executor: &mut dyn Executor,
         input: &[u8],
-        is_moot: impl Fn() -> bool,
+        is_superseded: impl Fn() -> bool,
     ) -> Result<Option<Run>> {
         let began = Instant::now();
-        let is_slow = || self.patience.is_some_and(|most| began.elapsed() > most);
-        let watcher = Until(|| self.is_over() || is_slow() || is_moot());
+        let is_slow = || self.run_timeout.is_some_and(|most| began.elapsed() > most);
+        let watcher = Until(|| self.is_over() || is_slow() || is_superseded());
         self.runs
             .fetch_add(u64::from(!watcher.is_cancelled()), Relaxed);
         Run::alone(executor, input, &watcher)
@@ -62,7 +62,7 @@ pub(super) struct Predicate<'a> {
 }
 
 impl Predicate<'_> {
-    /// Runs an input some number of times. Those that were given up are left out.
+    /// Runs an input some number of times. Runs that were cancelled are left out.
     pub(super) fn repeat(&mut self, input: &[u8], times: usize) -> Result<Vec<Run>> {
         let runs = (self.pool).share(times, |executor, _| {
             self.budget.run(executor, input, || false)
@@ -70,21 +70,21 @@ impl Predicate<'_> {
         Ok(runs.into_iter().flatten().collect())
     }
 
-    /// The first of some candidates that meets the goal. Runs of later ones are then called off.
+    /// The first of some candidates that meets the goal. Runs of later candidates are then cancelled.
     pub(super) fn first(
         &mut self,
         goal: &Goal,
-        proof: Proof,
+        quorum: Quorum,
         batch: &[Vec<u8>],
     ) -> Result<Verdict> {
         let (budget, first) = (&self.budget, AtomicUsize::new(usize::MAX));
         self.pool.share(batch.len(), |executor, index| {
-            let (Proof::Every(runs) | Proof::Any(runs)) = proof;
+            let (Quorum::Every(runs) | Quorum::Any(runs)) = quorum;
             let mut is_met = false;
             for _ in 0..runs {
                 let run = budget.run(executor, &batch[index], || first.load(Relaxed) < index)?;
                 is_met = run.is_some_and(|run| goal.is_met(&batch[index], &run));
-                if is_met == matches!(proof, Proof::Any(_)) {
+                if is_met == matches!(quorum, Quorum::Any(_)) {
                     break;
                 }
             }

@@ -125,12 +125,16 @@ pub trait Executor: Send {
         false
     }
 
-    /// Has the harness's custom mutator push one mutant of each parent onto `out`, as `seed` decides. Now and
-    /// then a mutant is a crossover with the next parent. Nothing is pushed if there is no custom mutator, if
+    /// Has the harness's custom mutator push one mutant of each parent onto `out`, as `seed` decides. The first
+    /// `word_count` of the `inputs` are words for `LLVMFuzzerMutate` to write, and the rest are the parents.
+    ///
+    /// Mutations of equal parents in a row are stacked, and now and then a mutant is a crossover with another parent.
+    /// Nothing is pushed if there is no custom mutator, if
     /// the watcher cancels the work, or if the mutator itself fails, in which case its failure is returned.
     fn custom_mutate(
         &mut self,
-        _parents: &Batch,
+        _inputs: &Batch,
+        _word_count: usize,
         _max_len: usize,
         _seed: u64,
         _out: &mut Batch,

@@ -67,6 +67,7 @@ pub mod mode {
     pub const ALL_COVERAGE: u32 = 4;
     /// Run nothing, but have the harness's own mutator make one mutant of each input. The mutants follow
     /// the inputs in [`bytes`](super::Turn::bytes), and [`reports`](super::Turn::reports) has their lengths.
+    /// The inputs before [`first`](super::Turn::first) get no mutants: they are words for `LLVMFuzzerMutate`.
     pub const MUTATE: u32 = 5;
 }
 

@@ -107,13 +107,14 @@ impl Executor for JudgedExecutor {
 
     fn custom_mutate(
         &mut self,
-        parents: &Batch,
+        inputs: &Batch,
+        word_count: usize,
         max_len: usize,
         seed: u64,
         out: &mut Batch,
         watcher: &dyn Watcher,
     ) -> Result<Option<Failure>> {
         self.inner
-            .custom_mutate(parents, max_len, seed, out, watcher)
+            .custom_mutate(inputs, word_count, max_len, seed, out, watcher)
     }
 }

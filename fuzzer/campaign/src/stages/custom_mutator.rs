@@ -7,13 +7,17 @@ use crate::context::{Backoff, Context};
 use crate::error::Result;
 
 /// How many mutants are made of an entry each time that it is picked.
-const MUTANTS_PER_PICK: usize = 8;
+const MUTANTS_PER_PICK: usize = 10;
+
+/// How many words are drawn from each dictionary for one batch, for `LLVMFuzzerMutate` to write.
+const WORDS_PER_DICTIONARY: usize = 8;
 
 #[derive(Default)]
 struct CustomMutator {
     /// When to try the mutator again after it has crashed.
     backoff: Backoff,
-    parents: Batch,
+    /// The words, and then the parents.
+    inputs: Batch,
     mutants: Batch,
 }
 
@@ -40,15 +44,22 @@ impl Stage for CustomMutator {
         if !self.backoff.is_due() {
             return Ok(());
         }
-        self.parents.clear();
+        self.inputs.clear();
         self.mutants.clear();
+        let Context { words, random, .. } = context;
+        for dictionary in words.dictionaries.iter().chain([&words.compared]) {
+            let drawn = (0..WORDS_PER_DICTIONARY).filter_map(|_| dictionary.pick(random));
+            drawn.for_each(|word| self.inputs.push(word));
+        }
+        let word_count = self.inputs.len();
+
         let (mut ids, mut parent) = (Vec::new(), None);
-        while ids.len() < count && !self.parents.is_full() {
+        while ids.len() < count && !self.inputs.is_full() {
             if ids.len() % MUTANTS_PER_PICK == 0 {
                 parent = context.pick();
             }
             // With no corpus yet, the mutator starts from the empty input, as under libFuzzer.
-            self.parents
+            self.inputs
                 .push(parent.map_or(&[], |id| &context.entry(id).bytes));
             ids.push(parent);
         }
@@ -56,7 +67,8 @@ impl Stage for CustomMutator {
         let (shared, seed) = (&context.shared, context.random.bits());
         let executor = &mut context.runner.executor;
         let failure = executor.custom_mutate(
-            &self.parents,
+            &self.inputs,
+            word_count,
             shared.max_len,
             seed,
             &mut self.mutants,

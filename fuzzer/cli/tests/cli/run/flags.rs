@@ -172,3 +172,29 @@ fn a_harness_s_own_mutator_is_one_more_family() {
         "{summary}"
     );
 }
+
+#[test]
+fn a_harness_s_own_mutations_are_stacked_and_can_write_compared_constants() {
+    // Inputs are masked, so only the mutator can write a text. It also counts its steps in the first byte, and no
+    // coverage leads toward the third step.
+    let mutator = r#"size_t LLVMFuzzerMutate(uint8_t *, size_t, size_t);
+        static void mask(uint8_t *data, size_t size) { while (size--) data[size] ^= 0x35 + 7 * size; }
+        size_t LLVMFuzzerCustomMutator(uint8_t *data, size_t size, size_t most, unsigned seed) {
+            uint8_t text[16] = {0}, steps = size == 17 ? data[0] + 1 : 1;
+            LLVMFuzzerMutate(text, 16, 16);
+            mask(text, 16);
+            memcpy(data + 1, text, 16);
+            data[0] = steps;
+            return 17;
+        }"#;
+    let body = r#"if (size != 17) return 0;
+        uint8_t text[16];
+        memcpy(text, data + 1, 16);
+        mask(text, 16);
+        if ((memcmp(text, "sesame", 6) == 0) & (data[0] == 3)) abort();"#;
+    let scratch = Scratch::with_harness(mutator, body);
+    scratch.write("corpus/seed", [0; 17]);
+    let fuzz = "run ./harness corpus --artifacts found --runs 50000 --seed 1 -j 1 --stop-on-crash --without bytes,tokens";
+    scratch.run(&format!("{fuzz},custom")).expect(0);
+    scratch.run(fuzz).expect(1).says("SIGABRT");
+}

@@ -109,7 +109,8 @@ impl Executor for AgentExecutor {
 
     fn custom_mutate(
         &mut self,
-        parents: &Batch,
+        inputs: &Batch,
+        word_count: usize,
         max_len: usize,
         seed: u64,
         out: &mut Batch,
@@ -121,9 +122,9 @@ impl Executor for AgentExecutor {
             self.process = Some(process);
             return Ok(None);
         }
-        self.load(parents, 0, Mode::NoCoverage);
+        self.load(inputs, 0, Mode::NoCoverage);
         let turn = self.memory.turn();
-        (turn.mode, turn.mutation_seed) = (mode::MUTATE, seed);
+        (turn.mode, turn.mutation_seed, turn.first) = (mode::MUTATE, seed, word_count as u32);
         turn.max_mutant_len = max_len.min(MAX_BATCH_BYTES) as u32;
         let runs = process.runs;
         let watched = self.watch(&mut process, false, watcher);
@@ -136,8 +137,8 @@ impl Executor for AgentExecutor {
         }
 
         let turn = self.memory.turn();
-        let mut mutants = &turn.bytes[parents.bytes.len()..];
-        for &len in &turn.reports[..parents.len()] {
+        let mut mutants = &turn.bytes[inputs.bytes.len()..];
+        for &len in &turn.reports[..inputs.len() - word_count] {
             let (mutant, rest) = mutants.split_at((len as usize).min(max_len).min(mutants.len()));
             out.push(mutant);
             mutants = rest;

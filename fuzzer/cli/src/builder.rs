@@ -27,6 +27,7 @@ pub struct GrammarBuilder {
     start: Option<String>,
     notation: Option<String>,
     overlays: Vec<Overlay>,
+    libraries: Vec<PathBuf>,
 }
 
 #[derive(Clone, Debug)]
@@ -58,6 +59,7 @@ impl GrammarBuilder {
             start: None,
             notation: None,
             overlays: Vec::new(),
+            libraries: Vec::new(),
         }
     }
 
@@ -71,6 +73,13 @@ impl GrammarBuilder {
     /// is always read in pleach's notation.
     pub fn notation(mut self, name: impl Into<String>) -> Self {
         self.notation = Some(name.into());
+        self
+    }
+
+    /// Adds a folder in which imports are looked for, as `--lib` does. The importer's own folder comes
+    /// first, and then these in the order in which they were added.
+    pub fn lib(mut self, folder: impl AsRef<Path>) -> Self {
+        self.libraries.push(folder.as_ref().to_owned());
         self
     }
 
@@ -103,6 +112,7 @@ impl GrammarBuilder {
             start: self.start.clone(),
             notation: notation.transpose()?,
             overlays: self.overlays.clone(),
+            libraries: self.libraries.clone(),
         };
         let lowered = match &self.source {
             Source::File(path) => pleach_formats::load(path, &options),

@@ -1,4 +1,4 @@
-//! Opens the files that a grammar imports: beside the importer, and never in a cycle.
+//! Opens the files that a grammar imports: beside the importer or in a library folder, and never in a cycle.
 
 use std::path::{Path, PathBuf};
 
@@ -11,18 +11,44 @@ const MAX_IMPORT_DEPTH: usize = 64;
 /// How many imports one grammar may make in all.
 const MAX_IMPORTS: usize = 1000;
 
+/// One of the texts that make up a grammar: a file, or fenced blocks of one.
+#[derive(Clone)]
+pub(crate) struct Part {
+    /// The file, from whose folder the text's imports start.
+    pub(crate) path: PathBuf,
+    pub(crate) file: FileId,
+}
+
 /// The files being read: the grammar itself, what it is importing, and so on.
 pub(crate) struct Files {
     open: Vec<PathBuf>,
+    /// Where an import is looked for once the importer's folder lacks it.
+    libraries: Vec<PathBuf>,
     imports: usize,
 }
 
 impl Files {
-    pub(crate) fn new(root: &Path) -> Self {
+    pub(crate) fn new(root: &Path, libraries: &[PathBuf]) -> Self {
         Self {
             open: vec![root.to_owned()],
+            libraries: libraries.to_owned(),
             imports: 0,
         }
+    }
+
+    /// A text of the file being read.
+    pub(crate) fn part(&self, file: FileId) -> Part {
+        let path = self.current().to_owned();
+        Part { path, file }
+    }
+
+    /// Calls `read` with `part` in place of the file being read.
+    pub(crate) fn within<T>(&mut self, part: &Part, read: impl FnOnce(&mut Self) -> T) -> T {
+        let last = self.open.len() - 1;
+        let outer = std::mem::replace(&mut self.open[last], part.path.clone());
+        let result = read(self);
+        self.open[last] = outer;
+        result
     }
 
     /// The file being read.
@@ -35,9 +61,24 @@ impl Files {
         self.open.len() == 1
     }
 
-    /// Where a path leads, from the folder of the file being read.
-    pub(crate) fn resolve(&self, path: impl AsRef<Path>) -> PathBuf {
-        self.current().parent().unwrap_or(Path::new("")).join(path)
+    /// The folders in which imports are looked for, in order: the importer's, the libraries, and last
+    /// the folder of the grammar itself.
+    fn folders(&self) -> impl Iterator<Item = &Path> {
+        let libraries = self.libraries.iter().map(PathBuf::as_path);
+        let own = self.current().parent().unwrap_or(Path::new(""));
+        let all = [own].into_iter().chain(libraries);
+        all.chain(self.open[0].parent())
+    }
+
+    /// The file that an import names. A pipe or a device could keep us waiting for ever, and is not found.
+    pub(crate) fn find(&self, path: impl AsRef<Path>) -> Option<PathBuf> {
+        let mut places = self.folders().map(|folder| folder.join(&path));
+        places.find(|place| place.is_file())
+    }
+
+    /// Whether a file is being read, so that importing it would close a cycle.
+    pub(crate) fn is_open(&self, path: &Path) -> bool {
+        self.open.iter().any(|open| is_same_file(open, path))
     }
 
     /// Adds a file to the spec's sources and calls `read` on it. The import is written at `at`.
@@ -48,9 +89,12 @@ impl Files {
         at: Span,
         read: impl FnOnce(&mut Spec, FileId, &mut Files) -> Result<T, Diagnostic>,
     ) -> Result<T, Diagnostic> {
-        let path = self.resolve(path);
+        let path = (self.find(&path)).ok_or_else(|| self.missing(path.as_ref()).at(at))?;
         self.admit(&path).map_err(|error| error.at(at))?;
-        let file = spec.sources.read(&path).map_err(|error| error.at(at))?;
+        let file = spec
+            .sources
+            .read_grammar(&path)
+            .map_err(|error| error.at(at))?;
 
         self.imports += 1;
         self.open.push(path);
@@ -59,17 +103,21 @@ impl Files {
         result
     }
 
-    fn admit(&self, path: &Path) -> Result<(), Diagnostic> {
-        // A pipe or a device could keep us waiting for ever.
-        if !path.is_file() {
-            let message = format!("there is no file {} to import", path.display());
-            return Err(Diagnostic::error(message)
-                .hint("an import is looked for from the folder of the file that asks for it"));
-        }
+    fn missing(&self, path: &Path) -> Diagnostic {
+        let beside = self.current().with_file_name("").join(path);
+        let message = format!("there is no file {} to import", beside.display());
+        let libraries = self.libraries.iter().map(|it| it.display().to_string());
+        let hint = match libraries.collect::<Vec<_>>().join(", ") {
+            none if none.is_empty() => {
+                "if it is in another folder, name that with --lib DIR".into()
+            }
+            all => format!("it is not in {all} either; --lib DIR names one more folder"),
+        };
+        Diagnostic::error(message).hint(hint)
+    }
 
-        let real = path.canonicalize().ok();
-        let is_same = |open: &PathBuf| real.is_some() && open.canonicalize().ok() == real;
-        if let Some(first) = self.open.iter().position(is_same) {
+    fn admit(&self, path: &Path) -> Result<(), Diagnostic> {
+        if let Some(first) = self.open.iter().position(|open| is_same_file(open, path)) {
             let cycle = self.open[first..]
                 .iter()
                 .map(PathBuf::as_path)
@@ -86,4 +134,8 @@ impl Files {
         }
         Ok(())
     }
+}
+
+pub(crate) fn is_same_file(one: &Path, other: &Path) -> bool {
+    matches!((one.canonicalize(), other.canonicalize()), (Ok(one), Ok(other)) if one == other)
 }

@@ -25,7 +25,7 @@ mod yacc;
 use std::path::{Path, PathBuf};
 use std::{panic, thread};
 
-use pleach_grammar::spec::{Name, Spec};
+use pleach_grammar::spec::{Form, Name, Spec};
 use pleach_grammar::{Diagnostic, FileId, Grammar, GrammarError, Sources, Span};
 
 use files::Files;
@@ -42,6 +42,8 @@ pub struct Options {
     pub notation: Option<Notation>,
     /// Overlays, each read as if it began by importing the grammar and the overlays before it.
     pub overlays: Vec<Overlay>,
+    /// Folders in which imports are looked for, after the importer's own.
+    pub libraries: Vec<PathBuf>,
 }
 
 /// Statements in our notation that change a grammar.
@@ -54,25 +56,27 @@ pub enum Overlay {
 }
 
 impl Overlay {
-    fn apply(&self, spec: &mut Spec) -> Result<(), Diagnostic> {
+    fn apply(&self, spec: &mut Spec, libraries: &[PathBuf]) -> Result<(), Diagnostic> {
         const NAME: &str = "overlay.pleach";
         let (path, file) = match self {
-            Self::File(path) => (path.as_path(), spec.sources.read(path)?),
+            Self::File(path) => (path.as_path(), spec.sources.read_grammar(path)?),
             Self::Text(text) => (Path::new(NAME), spec.sources.add(NAME, text.as_bytes())?),
         };
         pleach::prepare_as_base(spec);
-        pleach::read(spec, file, &mut Files::new(path))
+        pleach::read(spec, file, &mut Files::new(path, libraries))
     }
 }
 
 /// Reads a grammar file.
 pub fn load(path: &Path, options: &Options) -> Result<Grammar, GrammarError> {
-    read(path, options, |sources| sources.read(path))
+    read(path, options, |sources| sources.read_grammar(path))
 }
 
 /// Reads a grammar from memory. It is taken to be the file `name`, for its notation and its imports.
 pub fn load_bytes(name: &str, bytes: &[u8], options: &Options) -> Result<Grammar, GrammarError> {
-    read(Path::new(name), options, |sources| sources.add(name, bytes))
+    read(Path::new(name), options, |sources| {
+        sources.add_grammar(name, bytes)
+    })
 }
 
 /// Reads a grammar in our notation from a string.
@@ -92,13 +96,17 @@ fn read(
         start: asked.clone().filter(|_| options.overlays.is_empty()),
         ..Spec::default()
     };
-    open(&mut spec.sources)
+    let libraries = &options.libraries;
+    check_folders(libraries)
+        .and_then(|()| open(&mut spec.sources))
         .and_then(|file| {
             let detected = || Notation::detect(path, spec.sources.text(file));
             let notation = options.notation.unwrap_or_else(detected);
             with_deep_stack(|| {
-                notation.read(&mut spec, file, &mut Files::new(path))?;
-                (options.overlays.iter()).try_for_each(|overlay| overlay.apply(&mut spec))
+                notation.read(&mut spec, file, &mut Files::new(path, libraries))?;
+                (options.overlays.iter())
+                    .try_for_each(|overlay| overlay.apply(&mut spec, libraries))?;
+                check_encoding(&spec)
             })
         })
         .map_err(|error| GrammarError::new(&spec.sources, error))?;
@@ -111,6 +119,34 @@ fn read(
     pleach::names::make_legal(&mut spec);
     spec.warnings.extend(unspelt::warning(&spec));
     Grammar::new(spec)
+}
+
+fn check_folders(libraries: &[PathBuf]) -> Result<(), Diagnostic> {
+    match libraries.iter().find(|folder| !folder.is_dir()) {
+        Some(wrong) => Err(Diagnostic::error(format!(
+            "{} is not a folder in which to look for imports",
+            wrong.display()
+        ))),
+        None => Ok(()),
+    }
+}
+
+/// A byte that is not UTF-8 does no harm in a comment or in code. In a terminal its meaning would be a guess.
+fn check_encoding(spec: &Spec) -> Result<(), Diagnostic> {
+    let mut verdict = Ok(());
+    for definition in &spec.definitions {
+        definition.body.walk(&mut |expr| {
+            let is_terminal = match &expr.form {
+                Form::Literal { text, .. } | Form::PushText(text) => !text.is_ascii(),
+                Form::Class(set) => set.last().is_some_and(|last| last > 0x7f),
+                _ => false,
+            };
+            if is_terminal && verdict.is_ok() {
+                verdict = spec.sources.check_encoding(expr.span);
+            }
+        });
+    }
+    verdict
 }
 
 /// Readers recurse as far as the limits on nesting and imports allow, which is more than the stack of an

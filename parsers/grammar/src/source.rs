@@ -63,21 +63,58 @@ pub struct Sources(Vec<Arc<Source>>);
 struct Source {
     name: String,
     text: Arc<str>,
+    /// The offsets in `text` of the bytes that were not UTF-8, and were taken as Latin-1.
+    strays: Vec<usize>,
     line_starts: OnceLock<Vec<usize>>,
 }
 
 impl Sources {
     /// Reads and adds a file.
     pub fn read(&mut self, path: &Path) -> Result<FileId, Diagnostic> {
-        let name = path.to_string_lossy();
-        let mut bytes = Vec::new();
-        File::open(path)
-            .and_then(|file| {
-                file.take(MAX_GRAMMAR_BYTES as u64 + 1)
-                    .read_to_end(&mut bytes)
-            })
-            .map_err(|error| Diagnostic::error(format!("cannot read {name}: {error}")))?;
-        self.add(&name, &bytes)
+        self.add(&path.to_string_lossy(), &content(path)?)
+    }
+
+    /// Reads a file, and adds it as [`Self::add_grammar`] does.
+    pub fn read_grammar(&mut self, path: &Path) -> Result<FileId, Diagnostic> {
+        self.add_grammar(&path.to_string_lossy(), &content(path)?)
+    }
+
+    /// As [`Self::add`], but a byte that is not UTF-8 is taken as Latin-1, since old grammars have such
+    /// bytes in comments. [`Self::check_encoding`] refuses them where they would matter.
+    pub fn add_grammar(&mut self, name: &str, bytes: &[u8]) -> Result<FileId, Diagnostic> {
+        let is_mixed = matches!(decode(bytes), Err((_, "UTF-8"))) && !bytes.contains(&0);
+        if !is_mixed || bytes.len() > MAX_GRAMMAR_BYTES {
+            return self.add(name, bytes);
+        }
+        let (mut text, mut strays) = (String::new(), Vec::new());
+        let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
+        for chunk in bytes.utf8_chunks() {
+            text += &with_plain_line_ends(chunk.valid());
+            for &byte in chunk.invalid() {
+                strays.push(text.len());
+                text.push(byte.into());
+            }
+        }
+        Ok(self.push(printable(name.as_bytes()), text, strays))
+    }
+
+    /// Adds a text that is another file's with some stretches blanked or written over, byte for byte. It
+    /// has that file's name.
+    pub fn add_view(&mut self, file: FileId, text: String) -> FileId {
+        let source = &self.0[file.0 as usize];
+        self.push(source.name.clone(), text, source.strays.clone())
+    }
+
+    /// Fails if a span holds a byte that was not UTF-8.
+    pub fn check_encoding(&self, span: Span) -> Result<(), Diagnostic> {
+        let strays = &self.0[span.file.0 as usize].strays;
+        match strays.get(strays.partition_point(|&stray| stray < span.start as usize)) {
+            Some(&stray) if stray < span.end as usize => {
+                let place = self.position(Span::new(span.file, stray..stray));
+                Err(invalid(self.name(span.file), place, "UTF-8"))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Adds a file's content: UTF-8 or UTF-16, with or without a byte-order mark. Every line end
@@ -89,24 +126,20 @@ impl Sources {
             return Err(Diagnostic::error(message));
         }
         let text = decode(bytes).map_err(|(good, encoding)| {
-            let (line, column) = line_and_column(good.as_bytes(), good.len());
-            Diagnostic::error(format!(
-                "{name}:{line}:{column}: this is not valid {encoding}"
-            ))
-            .hint("save the grammar as UTF-8")
+            invalid(name, line_and_column(good.as_bytes(), good.len()), encoding)
         })?;
-        let text = text
-            .trim_start_matches('\u{feff}')
-            .replace("\r\n", "\n")
-            .replace('\r', "\n");
+        let text = with_plain_line_ends(text.trim_start_matches('\u{feff}'));
+        Ok(self.push(printable(name.as_bytes()), text, Vec::new()))
+    }
 
-        let name = printable(name.as_bytes());
+    fn push(&mut self, name: String, text: String, strays: Vec<usize>) -> FileId {
         self.0.push(Arc::new(Source {
             name,
             text: text.into(),
+            strays,
             line_starts: OnceLock::new(),
         }));
-        Ok(FileId(self.0.len() as u32 - 1))
+        FileId(self.0.len() as u32 - 1)
     }
 
     /// A file's name, fit for a terminal.
@@ -147,6 +180,29 @@ impl Sources {
             .unwrap_or_default();
         (number, before.chars().count() + 1)
     }
+}
+
+/// A file's bytes, up to one more than a grammar may have.
+fn content(path: &Path) -> Result<Vec<u8>, Diagnostic> {
+    let mut bytes = Vec::new();
+    File::open(path)
+        .and_then(|file| {
+            file.take(MAX_GRAMMAR_BYTES as u64 + 1)
+                .read_to_end(&mut bytes)
+        })
+        .map_err(|error| Diagnostic::error(format!("cannot read {}: {error}", path.display())))?;
+    Ok(bytes)
+}
+
+fn with_plain_line_ends(text: &str) -> String {
+    text.replace("\r\n", "\n").replace('\r', "\n")
+}
+
+fn invalid(name: &str, (line, column): (usize, usize), encoding: &str) -> Diagnostic {
+    Diagnostic::error(format!(
+        "{name}:{line}:{column}: this is not valid {encoding}"
+    ))
+    .hint("save the grammar as UTF-8")
 }
 
 /// Decodes a file, or gives the text before the fault and the name of the encoding.

@@ -1,6 +1,7 @@
 //! The GRAMMAR argument: a file, or the name of a built-in.
 
-use std::path::Path;
+use std::ffi::OsStr;
+use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
@@ -25,6 +26,9 @@ pub(super) struct GrammarOptions {
     /// The grammar's notation [default: by its extension and content]
     #[arg(long, value_name = "NOTATION", value_parser = notations(), ignore_case = true)]
     from: Option<Notation>,
+    /// A folder in which to look for the grammar's imports; may be repeated
+    #[arg(long, value_name = "DIR")]
+    lib: Vec<PathBuf>,
     /// Show every warning about the grammar
     #[arg(long)]
     pub(super) warnings: bool,
@@ -53,9 +57,12 @@ impl GrammarOptions {
     }
 
     /// These options again, for a command to paste.
-    pub(super) fn repeat(&self) -> impl Iterator<Item = &str> {
-        let start = self.start.iter().flat_map(|rule| ["--start", rule]);
-        start.chain(self.from.iter().flat_map(|from| ["--from", from.name()]))
+    pub(super) fn repeat(&self) -> impl Iterator<Item = &OsStr> {
+        let start = self.start.iter().map(|rule| ("--start", rule.as_ref()));
+        let from = (self.from.iter()).map(|from| ("--from", from.name().as_ref()));
+        let lib = self.lib.iter().map(|folder| ("--lib", folder.as_os_str()));
+        let all = start.chain(from).chain(lib);
+        all.flat_map(|(option, value)| [option.as_ref(), value])
     }
 
     /// Prints a grammar's warnings, and its start rule if that is a guess.
@@ -119,7 +126,7 @@ impl GrammarOptions {
         if let Some(notation) = self.from {
             builder = builder.notation(notation.name());
         }
-        Ok(builder)
+        Ok(self.lib.iter().fold(builder, GrammarBuilder::lib))
     }
 }
 

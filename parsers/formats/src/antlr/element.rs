@@ -54,7 +54,11 @@ impl Reader<'_> {
 
         let mut commands = Vec::new();
         while commands.is_empty() || self.eat(",") {
-            let command = self.name("a lexer command")?;
+            let mut command = self.name("a lexer command")?;
+            // ANTLR finds a command's code by its name with a capital, so `Skip` works as `skip` does.
+            if let Some(first) = command.text.get_mut(..1) {
+                first.make_ascii_lowercase();
+            }
             let mut argument = None;
             if self.eat("(") {
                 argument = Some(self.value()?);

@@ -10,13 +10,12 @@ mod tokens;
 mod unicode;
 
 use std::collections::HashSet;
-use std::path::PathBuf;
 
 use pleach_grammar::spec::{Name, Spec};
 use pleach_grammar::{Diagnostic, FileId, Span};
 
 use crate::Notation;
-use crate::files::Files;
+use crate::files::{Files, Part};
 use syntax::{File, Kind, Reader, Rule};
 
 pub(crate) const NOTATION: Notation = Notation {
@@ -36,16 +35,42 @@ struct Gathered {
     declared: Vec<Name>,
     /// The places of actions and predicates.
     code: Vec<Span>,
-    imported: HashSet<PathBuf>,
+    /// The grammars added so far. As in ANTLR, importing one of them again does nothing.
+    added: HashSet<String>,
+    /// The parts that the user named, until each is added.
+    waiting: Vec<Named>,
+}
+
+/// A part, with what its header says.
+struct Named {
+    kind: Kind,
+    name: Name,
+    part: Part,
 }
 
 /// Whether a text begins as an ANTLR grammar does.
-fn recognise(text: &str) -> bool {
+pub(crate) fn recognise(text: &str) -> bool {
     Reader::new(text, FileId::default(), None).header().is_ok()
 }
 
 pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<()> {
+    read_parts(spec, &[files.part(file)], files)
+}
+
+/// Reads one grammar from several texts. The first that is no lexer grammar is the root. Each other one
+/// serves the `import` or `tokenVocab` that names it, or else is imported last.
+pub(crate) fn read_parts(spec: &mut Spec, parts: &[Part], files: &mut Files) -> Result<()> {
     let mut all = Gathered::default();
+    for part in parts.iter().cloned() {
+        let (kind, name) = Reader::new(spec.sources.text(part.file), part.file, None).header()?;
+        all.waiting.push(Named { kind, name, part });
+    }
+    let root = all.waiting.iter().position(|it| it.kind != Kind::Lexer);
+    let root = all.waiting.remove(root.unwrap_or(0)).part;
+    files.within(&root, |files| read_root(spec, root.file, files, all))
+}
+
+fn read_root(spec: &mut Spec, file: FileId, files: &mut Files, mut all: Gathered) -> Result<()> {
     let root = all.add(spec, file, files, None)?;
     if root.kind == Kind::Lexer && files.is_root() {
         return Err(only_a_lexer(&root.name, files));
@@ -53,18 +78,25 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<(
 
     let mut makes_tokens = root.kind == Kind::Combined;
     if let Some(vocabulary) = vocabulary(&root, &all, files) {
-        let mut lexer = Gathered::default();
-        let path = format!("{}.g4", vocabulary.text);
-        let read = |spec: &mut Spec, file, files: &mut Files| lexer.add(spec, file, files, None);
-        makes_tokens |= files.import(spec, path, vocabulary.span, read)?.kind == Kind::Combined;
+        let mut lexer = Gathered {
+            waiting: std::mem::take(&mut all.waiting),
+            ..Gathered::default()
+        };
+        makes_tokens |= lexer.import(spec, &vocabulary, files, None)?.kind == Kind::Combined;
         lexer.rules.retain(Rule::is_lexical);
         all.merge(lexer.rules);
         all.declared.append(&mut lexer.declared);
         all.code.append(&mut lexer.code);
+        all.waiting = lexer.waiting;
     } else if root.kind == Kind::Parser {
         return Err(Diagnostic::error("this parser grammar names no lexer")
             .at(root.name.span)
-            .hint("add: options { tokenVocab = NAME_OF_THE_LEXER; }"));
+            .hint(
+                "add: options { tokenVocab = NAME_OF_THE_LEXER; } or name its file with --with",
+            ));
+    }
+    while let Some(name) = all.waiting.first().map(|next| next.name.clone()) {
+        all.import(spec, &name, files, Some(root.any_case))?;
     }
 
     spec.warnings.extend(code_warning(&all.code));
@@ -89,18 +121,38 @@ impl Gathered {
         self.merge(std::mem::take(&mut read.rules));
         self.declared.append(&mut read.declared);
         self.code.append(&mut read.code);
+        self.added.insert(read.name.text.clone());
 
         for import in &read.imports {
-            let path = format!("{}.g4", import.text);
-            let place = files.resolve(&path);
-            if !self.imported.contains(&place) {
-                files.import(spec, &path, import.span, |spec, file, files| {
-                    self.add(spec, file, files, Some(read.any_case))
-                })?;
-                self.imported.insert(place);
+            let path = file_name(&import.text, files).and_then(|name| files.find(name));
+            let is_open = path.is_some_and(|path| files.is_open(&path));
+            if !is_open && self.added.insert(import.text.clone()) {
+                self.import(spec, import, files, Some(read.any_case))?;
             }
         }
         Ok(read)
+    }
+
+    /// Adds the grammar of some name: a part that is waiting, or else a file.
+    fn import(
+        &mut self,
+        spec: &mut Spec,
+        name: &Name,
+        files: &mut Files,
+        any_case: Option<bool>,
+    ) -> Result<File> {
+        if let Some(index) = self.waiting.iter().position(|it| it.name.text == name.text) {
+            let part = self.waiting.remove(index).part;
+            return files.within(&part, |files| self.add(spec, part.file, files, any_case));
+        }
+        let path = file_name(&name.text, files).unwrap_or_else(|| format!("{}.g4", name.text));
+        files.import(spec, path, name.span, |spec, file, files| {
+            self.add(spec, file, files, any_case)
+        })
+    }
+
+    fn is_waiting(&self, name: &str) -> bool {
+        self.waiting.iter().any(|it| it.name.text == name)
     }
 
     /// Adds the rules that no earlier file has defined.
@@ -111,12 +163,23 @@ impl Gathered {
     }
 }
 
+/// The name of the file that holds a grammar, if there is such a file.
+fn file_name(grammar: &str, files: &Files) -> Option<String> {
+    let mut names = (NOTATION.extensions.iter()).map(|extension| format!("{grammar}.{extension}"));
+    names.find(|name| files.find(name).is_some())
+}
+
 /// The grammar that holds the tokens, if that is not the root.
 fn vocabulary(root: &File, all: &Gathered, files: &Files) -> Option<Name> {
     if root.kind != Kind::Parser && all.rules.iter().any(Rule::is_lexical) {
         return None;
     }
-    let exists = |name: &String| files.resolve(format!("{name}.g4")).is_file();
+    let exists = |name: &String| all.is_waiting(name) || file_name(name, files).is_some();
+    let given = all.waiting.iter().find(|it| it.kind == Kind::Lexer);
+    let is_stated = (root.vocabulary.as_ref()).is_some_and(|named| all.is_waiting(&named.text));
+    if let Some(given) = given.filter(|_| !is_stated) {
+        return Some(given.name.clone());
+    }
     let Some(named) = &root.vocabulary else {
         let twin = format!("{}Lexer", root.name.text.strip_suffix("Parser")?);
         return exists(&twin).then_some(Name {
@@ -136,8 +199,7 @@ fn vocabulary(root: &File, all: &Gathered, files: &Files) -> Option<Name> {
 
 fn only_a_lexer(name: &Name, files: &Files) -> Diagnostic {
     let stem = name.text.strip_suffix("Lexer").unwrap_or(&name.text);
-    let parser = files.resolve(format!("{stem}Parser.g4"));
-    let hint = if parser.is_file() {
+    let hint = if let Some(parser) = files.find(format!("{stem}Parser.g4")) {
         format!("name the parser grammar instead: {}", parser.display())
     } else {
         "name the parser grammar whose `tokenVocab` this is".to_owned()

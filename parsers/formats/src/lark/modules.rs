@@ -131,7 +131,7 @@ impl Modules {
         };
 
         let path = format!("{}.lark", dotted.replace('.', "/"));
-        let is_beside = module.text.starts_with('.') && files.resolve(&path).is_file();
+        let is_beside = module.text.starts_with('.') && files.find(&path).is_some();
         let mut add = |spec: &mut Spec, file, files: &mut Files| {
             self.add_file(spec, file, files, Some(&rename))
         };

@@ -43,13 +43,9 @@ fn a_fault_is_named_at_its_line() {
 }
 
 #[test]
-fn missing_files_and_cycles_are_errors() {
+fn missing_files_are_errors() {
     let root = ("G.g4", "grammar G; import A; s : 'x' ;");
-    assert_refused(&[root], &["no file", "A.g4", "G.g4:1:19"]);
-    assert_refused(
-        &[root, ("A.g4", "grammar A; import G;")],
-        &["cycle", "A.g4:1:19"],
-    );
+    assert_refused(&[root], &["no file", "A.g4", "G.g4:1:19", "--lib"]);
 
     let parser = (
         "PParser.g4",

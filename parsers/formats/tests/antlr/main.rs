@@ -133,6 +133,48 @@ fn a_grammar_is_known_by_its_content_and_read_as_people_save_it() {
 }
 
 #[test]
+fn a_latin_1_letter_matters_only_in_a_terminal() {
+    let read = |text: &[u8]| pleach_formats::load_bytes("G.g4", text, &Options::default());
+    let grammar = read(b"// Andr\xe9\r\ngrammar G; s : '\xc3\xa9' /* \xa9 */ 'a' {\xfc} ;");
+    assert!(accepts(&Arc::new(grammar.unwrap()), "éa"));
+
+    let error = read(b"// Andr\xe9\r\ngrammar G; s : A ; A : [a\xe9] ;").unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .contains("G.g4:2:26: this is not valid UTF-8"),
+        "{error}"
+    );
+}
+
+#[test]
+fn grammars_may_import_each_other() {
+    let grammar = files(&[
+        ("G.g4", "grammar G; import A, G; s : a b ;"),
+        ("A.g4", "grammar A; import B, G; a : 'a' ; s : 'hidden' ;"),
+        ("B.g", "grammar B; import A; b : 'b' ; a : 'hidden' ;"),
+    ]);
+    assert!(accepts(&grammar, "ab") && !accepts(&grammar, "hiddenb"));
+}
+
+/// ANTLR's generated lexers obey these, though its interpreter takes them for actions.
+#[test]
+fn a_command_may_begin_with_a_capital() {
+    let grammar = files(&[
+        (
+            "P.g4",
+            "parser grammar P; options { tokenVocab = L; } s : A A ;",
+        ),
+        (
+            "L.g4",
+            "lexer grammar L; A : 'a' ; S : ' ' -> Channel(HIDDEN) ; T : '_' -> Skip ;
+             OPEN : '<' -> More, PushMode(M) ; mode M; CLOSE : '>' -> Type(A), PopMode ;",
+        ),
+    ]);
+    assert!(accepts(&grammar, "<> _a") && !accepts(&grammar, "a>"));
+}
+
+#[test]
 fn tokens_that_nest_in_two_ways_do_not_explode() {
     let grammar = antlr(
         "grammar G; s : ANY ; ANY : HINT | NOTE ; HINT : '/*+' (ANY | .)*? '*/' ; NOTE : '/*' (ANY | .)*? '*/' ;",

@@ -7,7 +7,7 @@ use pleach_formats::{Options, Overlay};
 
 use crate::{Error, ErrorKind, Grammar};
 
-/// Loads a [`Grammar`] with a choice of start rule, notation and overlays.
+/// Loads a [`Grammar`] with a choice of start rule, notation, further files and overlays.
 ///
 /// ```
 /// use pleach::GrammarBuilder;
@@ -27,6 +27,7 @@ pub struct GrammarBuilder {
     start: Option<String>,
     notation: Option<String>,
     overlays: Vec<Overlay>,
+    further_files: Vec<PathBuf>,
     libraries: Vec<PathBuf>,
 }
 
@@ -59,6 +60,7 @@ impl GrammarBuilder {
             start: None,
             notation: None,
             overlays: Vec::new(),
+            further_files: Vec::new(),
             libraries: Vec::new(),
         }
     }
@@ -73,6 +75,13 @@ impl GrammarBuilder {
     /// is always read in pleach's notation.
     pub fn notation(mut self, name: impl Into<String>) -> Self {
         self.notation = Some(name.into());
+        self
+    }
+
+    /// Adds another file of the grammar, as `--with` does: pest's second `#[grammar]`, or the ABNF of an
+    /// RFC that the first cites.
+    pub fn with(mut self, path: impl AsRef<Path>) -> Self {
+        self.further_files.push(path.as_ref().to_owned());
         self
     }
 
@@ -112,6 +121,7 @@ impl GrammarBuilder {
             start: self.start.clone(),
             notation: notation.transpose()?,
             overlays: self.overlays.clone(),
+            further_files: self.further_files.clone(),
             libraries: self.libraries.clone(),
         };
         let lowered = match &self.source {

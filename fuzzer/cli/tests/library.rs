@@ -112,6 +112,20 @@ fn overlays_stack_on_any_notation_and_may_give_the_start_rule() {
 }
 
 #[test]
+fn a_grammar_may_have_more_files_and_libraries() {
+    let folder = tempfile::tempdir().unwrap();
+    let base = folder.path().join("base.pest");
+    std::fs::write(&base, "number = @{ ASCII_DIGIT+ }").unwrap();
+    let sum = GrammarBuilder::from_text(r#"sum = { number ~ "+" ~ number }"#).notation("pest");
+    assert!(sum.build().is_err());
+    assert!(sum.with(&base).build().unwrap().parse(b"1+23").is_ok());
+
+    let top = GrammarBuilder::from_text(r#"%import "base.pest" ;"#);
+    assert!(top.build().is_err());
+    assert!(top.lib(folder.path()).build().unwrap().parse(b"23").is_ok());
+}
+
+#[test]
 fn a_bad_choice_for_a_grammar_is_an_error_that_names_it() {
     let json = || GrammarBuilder::builtin("json");
     for (builder, named) in [

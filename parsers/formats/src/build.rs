@@ -2,6 +2,7 @@
 
 use pleach_grammar::spec::{Alternative, Command, Definition, Expr, Form, Name, Role};
 use pleach_grammar::{Set, Span};
+use rustc_hash::FxHashMap;
 
 use crate::syntax::Count;
 
@@ -141,6 +142,24 @@ pub(crate) fn name(text: impl Into<String>, span: Span) -> Name {
 pub(crate) fn rule(name: Name, body: Expr) -> Definition {
     let role = Role::Rule;
     Definition { name, role, body }
+}
+
+/// A rule for each name, whose alternatives are the productions of that name.
+pub(crate) fn rules_of(productions: Vec<(Name, Expr)>) -> Vec<Definition> {
+    let mut indices = FxHashMap::default();
+    let mut rules: Vec<(Name, Vec<Expr>)> = Vec::new();
+    for (name, production) in productions {
+        let index = *indices.entry(name.text.clone()).or_insert_with(|| {
+            rules.push((name, Vec::new()));
+            rules.len() - 1
+        });
+        rules[index].1.push(production);
+    }
+    let rules = rules.into_iter().map(|(name, alternatives)| {
+        let body = choice(alternatives, name.span);
+        rule(name, body)
+    });
+    rules.collect()
 }
 
 pub(crate) fn token(name: Name, body: Expr, is_skipped: bool) -> Definition {

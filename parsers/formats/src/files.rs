@@ -17,6 +17,19 @@ pub(crate) struct Part {
     /// The file, from whose folder the text's imports start.
     pub(crate) path: PathBuf,
     pub(crate) file: FileId,
+    /// Whether the text is fenced blocks.
+    pub(crate) is_blocks: bool,
+}
+
+impl Part {
+    /// A whole file.
+    pub(crate) fn new(path: &Path, file: FileId) -> Self {
+        Self {
+            path: path.to_owned(),
+            file,
+            is_blocks: false,
+        }
+    }
 }
 
 /// The files being read: the grammar itself, what it is importing, and so on.
@@ -25,6 +38,8 @@ pub(crate) struct Files {
     /// Where an import is looked for once the importer's folder lacks it.
     libraries: Vec<PathBuf>,
     imports: usize,
+    /// More parts of the grammar being read, in its notation, until its reader takes them.
+    offered: Vec<Part>,
 }
 
 impl Files {
@@ -33,13 +48,34 @@ impl Files {
             open: vec![root.to_owned()],
             libraries: libraries.to_owned(),
             imports: 0,
+            offered: Vec::new(),
         }
     }
 
     /// A text of the file being read.
     pub(crate) fn part(&self, file: FileId) -> Part {
-        let path = self.current().to_owned();
-        Part { path, file }
+        Part::new(self.current(), file)
+    }
+
+    /// Offers parts to the next reader, and gives back those that were on offer.
+    pub(crate) fn offer(&mut self, parts: Vec<Part>) -> Vec<Part> {
+        std::mem::replace(&mut self.offered, parts)
+    }
+
+    /// The reader's own `file`, and then the further parts of its grammar, which it must now read.
+    pub(crate) fn take_parts(&mut self, file: FileId) -> Vec<Part> {
+        self.take_parts_if(file, |_| true)
+    }
+
+    /// As [`Self::take_parts`], but it leaves the further parts that are not `wanted`.
+    pub(crate) fn take_parts_if(
+        &mut self,
+        file: FileId,
+        wanted: impl Fn(FileId) -> bool,
+    ) -> Vec<Part> {
+        let mut parts = vec![self.part(file)];
+        parts.extend(self.offered.extract_if(.., |part| wanted(part.file)));
+        parts
     }
 
     /// Calls `read` with `part` in place of the file being read.
@@ -63,7 +99,7 @@ impl Files {
 
     /// The folders in which imports are looked for, in order: the importer's, the libraries, and last
     /// the folder of the grammar itself.
-    fn folders(&self) -> impl Iterator<Item = &Path> {
+    pub(crate) fn folders(&self) -> impl Iterator<Item = &Path> {
         let libraries = self.libraries.iter().map(PathBuf::as_path);
         let own = self.current().parent().unwrap_or(Path::new(""));
         let all = [own].into_iter().chain(libraries);

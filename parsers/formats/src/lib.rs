@@ -6,10 +6,14 @@ mod build;
 mod ebnf;
 mod files;
 mod gbnf;
+mod join;
 mod json;
 mod lark;
 mod listing;
+mod markdown;
+mod nautilus;
 mod notation;
+mod parts;
 mod pest;
 mod pleach;
 mod properties;
@@ -28,7 +32,7 @@ use std::{panic, thread};
 use pleach_grammar::spec::{Form, Name, Spec};
 use pleach_grammar::{Diagnostic, FileId, Grammar, GrammarError, Sources, Span};
 
-use files::Files;
+use files::{Files, Part};
 pub use notation::Notation;
 pub use unspelt::require_spellings;
 pub use write::write;
@@ -42,6 +46,8 @@ pub struct Options {
     pub notation: Option<Notation>,
     /// Overlays, each read as if it began by importing the grammar and the overlays before it.
     pub overlays: Vec<Overlay>,
+    /// More files of the grammar. A folder stands for its files with the grammar's extension.
+    pub further_files: Vec<PathBuf>,
     /// Folders in which imports are looked for, after the importer's own.
     pub libraries: Vec<PathBuf>,
 }
@@ -100,10 +106,13 @@ fn read(
     check_folders(libraries)
         .and_then(|()| open(&mut spec.sources))
         .and_then(|file| {
-            let detected = || Notation::detect(path, spec.sources.text(file));
-            let notation = options.notation.unwrap_or_else(detected);
+            let mut further = Vec::new();
+            for path in parts::further_files(path, &options.further_files)? {
+                further.push(Part::new(&path, spec.sources.read_grammar(&path)?));
+            }
             with_deep_stack(|| {
-                notation.read(&mut spec, file, &mut Files::new(path, libraries))?;
+                let (root, mut files) = (Part::new(path, file), Files::new(path, libraries));
+                parts::read(&mut spec, root, further, options.notation, &mut files)?;
                 (options.overlays.iter())
                     .try_for_each(|overlay| overlay.apply(&mut spec, libraries))?;
                 check_encoding(&spec)

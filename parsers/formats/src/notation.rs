@@ -7,7 +7,9 @@ use std::str::FromStr;
 use pleach_grammar::spec::Spec;
 use pleach_grammar::{Alphabet, Diagnostic, FileId};
 
+use crate::ebnf::Standard;
 use crate::files::Files;
+use crate::quoted::Escapes;
 use crate::{ebnf, json, yacc};
 
 /// A way of writing grammars. Each reader has one as its `NOTATION`, which [`Notation::ALL`] lists.
@@ -30,28 +32,40 @@ impl Notation {
     pub const ALL: &[Self] = &[
         crate::pleach::NOTATION,
         crate::antlr::NOTATION,
+        crate::markdown::NOTATION,
         yacc::NOTATION,
         json::NOTATION,
+        json::GRAMATRON,
+        crate::nautilus::NOTATION,
         crate::gbnf::NOTATION,
         crate::lark::NOTATION,
         crate::pest::NOTATION,
         crate::abnf::NOTATION,
         ebnf::NOTATION,
         Self::dialect("bison", &[], yacc::read),
-        Self::dialect("w3c", &[], ebnf::w3c::read),
-        Self::dialect("iso", &["isoebnf"], ebnf::iso::read),
-        Self::dialect("fzero", &[], |spec, file, _| {
-            json::read(spec, file, Some(Alphabet::Text), None)
+        Self::dialect("w3c", &[], |spec, file, files| {
+            ebnf::read(spec, file, files, Some(Standard::W3c), Some(Escapes::None))
         }),
-        Self::dialect("grammar-mutator", &[], |spec, file, _| {
-            json::read(spec, file, Some(Alphabet::Bytes), None)
+        Self::dialect("iso", &[], |spec, file, files| {
+            ebnf::read(spec, file, files, Some(Standard::Iso), Some(Escapes::None))
         }),
-        Self::dialect("nautilus", &[], json::NOTATION.read),
-        Self::dialect("fuzzingbook", &[], |spec, file, _| {
-            json::read(spec, file, None, Some(false))
+        Self::dialect("isoebnf", &["isoebnf"], |spec, file, files| {
+            ebnf::read(spec, file, files, Some(Standard::Iso), None)
         }),
-        Self::dialect("fuzzingbook-ebnf", &[], |spec, file, _| {
-            json::read(spec, file, None, Some(true))
+        Self::dialect("ebnf-escapes", &[], |spec, file, files| {
+            ebnf::read(spec, file, files, None, Some(Escapes::Common))
+        }),
+        Self::dialect("fzero", &[], |spec, file, files| {
+            json::read(spec, file, files, Some(Alphabet::Text), None)
+        }),
+        Self::dialect("grammar-mutator", &[], |spec, file, files| {
+            json::read(spec, file, files, Some(Alphabet::Bytes), None)
+        }),
+        Self::dialect("fuzzingbook", &[], |spec, file, files| {
+            json::read(spec, file, files, None, Some(false))
+        }),
+        Self::dialect("fuzzingbook-ebnf", &[], |spec, file, files| {
+            json::read(spec, file, files, None, Some(true))
         }),
     ];
 
@@ -70,16 +84,22 @@ impl Notation {
         self.name
     }
 
-    /// The notation of a file, by its extension and then its content. Failing both, it is ours.
-    pub(crate) fn detect(path: &Path, text: &str) -> Self {
+    /// The notations that have a file's extension.
+    fn claimants(path: &Path) -> Vec<Self> {
         let extension = path.extension().unwrap_or_default().to_string_lossy();
         let extension = extension.to_lowercase();
-        let all = Self::ALL.iter().copied();
-        let claimants: Vec<Self> = all
-            .clone()
-            .filter(|notation| notation.extensions.contains(&extension.as_str()))
-            .collect();
+        let claims = |notation: &Self| notation.extensions.contains(&extension.as_str());
+        Self::ALL.iter().copied().filter(claims).collect()
+    }
 
+    /// Whether a file's extension is that of some notation.
+    pub(crate) fn is_claimed(path: &Path) -> bool {
+        !Self::claimants(path).is_empty()
+    }
+
+    /// The notation of a file, by its extension and then its content. Failing both, it is ours.
+    pub(crate) fn detect(path: &Path, text: &str) -> Self {
+        let (all, claimants) = (Self::ALL.iter().copied(), Self::claimants(path));
         let recognises = |notation: &Self| (notation.recognise)(text);
         match claimants[..] {
             [] => all

@@ -119,7 +119,8 @@ impl<'a> Rules<'a> {
     }
 }
 
-/// Starts from the rule that was asked for, or else from `stated`, or else from a guess.
+/// Starts from the rule that was asked for, or else from `stated`, or else from a guess among the rules
+/// of the first file.
 pub(crate) fn choose_start(spec: &mut Spec, stated: Option<&str>) {
     let rules = Rules::new(&spec.definitions);
     if let Some(asked) = &mut spec.start {
@@ -133,22 +134,45 @@ pub(crate) fn choose_start(spec: &mut Spec, stated: Option<&str>) {
         return;
     }
     let stated = stated.and_then(|name| rules.index(name));
-    let start = stated.or_else(|| rules.guess_start(|_| true));
+    let first_file = spec.definitions.first().map(|first| first.name.span.file);
+    let in_first_file = |rule: &Definition| Some(rule.name.span.file) == first_file;
+    let start = stated.or_else(|| rules.guess_start(in_first_file));
     // A first rule that leads to all the others is no guess worth a mention.
     spec.start_is_guess = stated.is_none()
         && start.is_some_and(|start| {
             let missed = rules.reached(start).into_iter().zip(&spec.definitions);
             let mut missed = missed.filter(|(is_reached, _)| !is_reached);
-            start > 0 || missed.any(|(_, each)| matches!(each.role, Role::Rule))
+            start > 0
+                || missed.any(|(_, each)| matches!(each.role, Role::Rule) && in_first_file(each))
         });
     spec.start = start.map(|start| spec.definitions[start].name.clone());
+}
+
+/// How the hint of a warning ends if defining `rule` settles the warning.
+pub(crate) fn overlay_hint(rule: &str) -> String {
+    format!("define `{}` in an overlay", legal(rule))
+}
+
+fn missing_hint(rule: &str) -> String {
+    format!(
+        "name the file that has it with --with, or {}",
+        overlay_hint(rule)
+    )
+}
+
+/// Takes back the warnings that asked for some rules to be defined, now that they are.
+pub(crate) fn forget_warnings<'a>(spec: &mut Spec, defined: impl Iterator<Item = &'a str>) {
+    let settled: FxHashSet<String> = defined.map(overlay_hint).collect();
+    spec.warnings.retain(|warning| {
+        let hint = warning.hint.as_deref().unwrap_or_default();
+        !(hint.rfind("define `")).is_some_and(|start| settled.contains(&hint[start..]))
+    });
 }
 
 /// Stands for a description in words: it matches nothing until an overlay defines its rule.
 pub(crate) fn prose(spec: &mut Spec, rule: &str, span: Span) -> Expr {
     let warning = Diagnostic::warning("this is prose, so it matches nothing").at(span);
-    let hint = format!("define `{}` in an overlay", legal(rule));
-    spec.warnings.push(warning.hint(hint));
+    spec.warnings.push(warning.hint(missing_hint(rule)));
     build::never(span)
 }
 
@@ -172,8 +196,11 @@ pub(crate) fn define_missing(spec: &mut Spec) {
             .then(|| closest(&name.text, defined))
             .flatten()
         {
-            Some(near) => format!("did you mean `{near}`? If not, define it in an overlay"),
-            None => "define it in an overlay".to_owned(),
+            Some(near) => format!(
+                "did you mean `{near}`? If not, {}",
+                missing_hint(&name.text)
+            ),
+            None => missing_hint(&name.text),
         };
         let message = format!("`{}` is not defined, so it matches nothing", name.text);
         (spec.warnings).push(Diagnostic::warning(message).at(name.span).hint(hint));

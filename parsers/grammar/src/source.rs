@@ -98,11 +98,13 @@ impl Sources {
         Ok(self.push(printable(name.as_bytes()), text, strays))
     }
 
-    /// Adds a text that is another file's with some stretches blanked or written over, byte for byte. It
-    /// has that file's name.
+    /// Adds a text that is another file's with some stretches blanked byte for byte, and perhaps with more
+    /// before its first line. It has that file's name.
     pub fn add_view(&mut self, file: FileId, text: String) -> FileId {
         let source = &self.0[file.0 as usize];
-        self.push(source.name.clone(), text, source.strays.clone())
+        let added = text.len().saturating_sub(source.text.len());
+        let strays = source.strays.iter().map(|stray| stray + added);
+        self.push(source.name.clone(), text, strays.collect())
     }
 
     /// Fails if a span holds a byte that was not UTF-8.

@@ -26,6 +26,9 @@ pub(super) struct GrammarOptions {
     /// The grammar's notation [default: by its extension and content]
     #[arg(long, value_name = "NOTATION", value_parser = notations(), ignore_case = true)]
     from: Option<Notation>,
+    /// Another file of the grammar; may be repeated
+    #[arg(long, value_name = "FILE")]
+    pub(super) with: Vec<PathBuf>,
     /// A folder in which to look for the grammar's imports; may be repeated
     #[arg(long, value_name = "DIR")]
     lib: Vec<PathBuf>,
@@ -61,7 +64,8 @@ impl GrammarOptions {
         let start = self.start.iter().map(|rule| ("--start", rule.as_ref()));
         let from = (self.from.iter()).map(|from| ("--from", from.name().as_ref()));
         let lib = self.lib.iter().map(|folder| ("--lib", folder.as_os_str()));
-        let all = start.chain(from).chain(lib);
+        let with = self.with.iter().map(|file| ("--with", file.as_os_str()));
+        let all = start.chain(from).chain(with).chain(lib);
         all.flat_map(|(option, value)| [option.as_ref(), value])
     }
 
@@ -126,6 +130,7 @@ impl GrammarOptions {
         if let Some(notation) = self.from {
             builder = builder.notation(notation.name());
         }
+        builder = self.with.iter().fold(builder, GrammarBuilder::with);
         Ok(self.lib.iter().fold(builder, GrammarBuilder::lib))
     }
 }

@@ -55,3 +55,37 @@ fn many_unused_rules_take_one_line_unless_asked_for() {
         .expect(0)
         .says("`r29` is unreachable");
 }
+
+#[test]
+fn a_grammar_may_have_more_files_and_libraries() {
+    let scratch = Scratch::new();
+    scratch.write("pair.abnf", "pair = item item\n");
+    scratch.write("items/item.abnf", "item = %x61\n");
+    scratch.write("input", "aa");
+    scratch.run("gen pair.abnf").expect(2).says("--with");
+    for with in ["items", "items/item.abnf --with items --with pair.abnf"] {
+        let ran = scratch.run(&format!("gen pair.abnf -n 1 --with {with}"));
+        assert_eq!(ran.expect(0).stdout.trim(), "aa");
+    }
+    scratch
+        .run("gen pair.abnf --with lost.abnf")
+        .expect(2)
+        .says("cannot read lost.abnf");
+
+    // `check` also takes a class of table after `--with`.
+    scratch
+        .run("check pair.abnf --with items --trace input --with ll")
+        .expect(0);
+    scratch
+        .run("check pair.abnf --with items --with ll")
+        .expect(2)
+        .says("needs --trace");
+
+    scratch.write("top.pleach", "%import \"item.abnf\" ;");
+    scratch.run("gen top.pleach").expect(2).says("--lib");
+    scratch.run("gen top.pleach --lib items").expect(0);
+    scratch
+        .run("gen top.pleach --lib lost")
+        .expect(2)
+        .says("lost is not a folder");
+}

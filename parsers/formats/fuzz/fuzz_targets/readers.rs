@@ -1,7 +1,9 @@
 //! Reads a grammar in the notation whose extension is on the first line. What can be read must also be
-//! written in our notation, and read again.
+//! written in our notation, and read again. What follows a form feed is a second file of the grammar.
 
 #![no_main]
+
+use std::{env, fs, process};
 
 use pleach_formats::{Options, load_bytes, load_str, write};
 
@@ -19,7 +21,19 @@ libfuzzer_sys::fuzz_target!(|data: &[u8]| {
     }
 
     let name = format!("no such folder/G.{}", extension.escape_ascii());
-    match load_bytes(&name, text, &Options::default()) {
+    let mut texts = text.splitn(2, |&byte| byte == b'\x0c');
+    let (text, mut options) = (texts.next().unwrap_or_default(), Options::default());
+    if let Some(second) = texts.next() {
+        let path = env::temp_dir().join(format!("pleach-readers-{}", process::id()));
+        fs::write(&path, second).unwrap();
+        options.further_files.push(path);
+    }
+    let read = load_bytes(&name, text, &options);
+    for path in &options.further_files {
+        fs::remove_file(path).unwrap();
+    }
+
+    match read {
         Ok(grammar) => {
             let written = write(grammar.spec());
             if let Err(error) = load_str(&written) {

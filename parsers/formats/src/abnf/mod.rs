@@ -5,18 +5,19 @@
 
 mod core;
 mod layout;
+mod names;
 
-use pleach_grammar::spec::{Expr, Form, Name, Spec};
+use pleach_grammar::spec::{Expr, Form, Spec};
 use pleach_grammar::{Alphabet, Diagnostic, FileId, Set, Span};
-use rustc_hash::FxHashMap;
 
 use crate::Notation;
-use crate::files::Files;
+use crate::files::{Files, Part};
 use crate::quoted::{self, Escapes};
 use crate::scanner::Scanner;
 use crate::syntax::{Count, Result, Syntax, line_comment, number};
 use crate::{build, rules};
 use layout::{Line, is_name};
+use names::Names;
 
 pub(crate) const NOTATION: Notation = Notation {
     name: "abnf",
@@ -31,10 +32,7 @@ const MAX_LIST_ITEM: usize = 1000;
 struct Reader<'a> {
     scanner: Scanner<'a>,
     spec: &'a mut Spec,
-    /// The definition of each name in upper case.
-    defined: FxHashMap<String, usize>,
-    /// What `=/` adds to each rule.
-    additions: Vec<(Name, Expr)>,
+    names: &'a mut Names,
     /// How far the rule being read is indented.
     margin: usize,
     /// Whether the last thing read cannot end a rule.
@@ -53,19 +51,20 @@ fn recognise(text: &str) -> bool {
     closed.len() * 4 < open.len() && open.iter().any(is_marked)
 }
 
-pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
-    let text = spec.sources.text(file).clone();
-    let mut reader = Reader {
-        scanner: Scanner::new(&text, file),
-        spec,
-        defined: FxHashMap::default(),
-        additions: Vec::new(),
-        margin: 0,
-        is_unfinished: false,
-    };
-    reader.lines(layout::is_paged(&text))?;
-    reader.add_alternatives();
-    reader.resolve_names();
+pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<()> {
+    let mut names = Names::default();
+    for Part { file, .. } in files.take_parts(file) {
+        let text = spec.sources.text(file).clone();
+        let mut reader = Reader {
+            scanner: Scanner::new(&text, file),
+            spec,
+            names: &mut names,
+            margin: 0,
+            is_unfinished: false,
+        };
+        reader.lines(layout::is_paged(&text))?;
+    }
+    names.resolve(spec);
 
     spec.alphabet = alphabet(spec);
     rules::choose_start(spec, None);
@@ -153,88 +152,11 @@ impl Reader<'_> {
             return Err(self.scanner.expected("an element or the end of the rule"));
         }
         if is_addition {
-            self.additions.push((name, body));
+            self.names.additions.push((name, body));
         } else {
-            self.define(name, body);
+            self.names.define(self.spec, name, body);
         }
         Ok(())
-    }
-
-    /// Adds a rule, unless it repeats one word for word, as the collected grammar of an RFC does.
-    fn define(&mut self, mut name: Name, body: Expr) {
-        let (definitions, sources) = (&mut self.spec.definitions, &self.spec.sources);
-        let words = |expr: &Expr| {
-            let lines = sources.text(expr.span.file)[expr.span.range()].lines();
-            let lines = lines.filter(|line| layout::classify(line) != Line::Furniture);
-            let code = lines.filter_map(|line| line.split(" ;").next());
-            code.flat_map(str::split_whitespace).collect::<String>()
-        };
-        let next = definitions.len();
-        let first = *self.defined.entry(name.text.to_uppercase()).or_insert(next);
-        if let Some(earlier) = definitions.get(first) {
-            if words(&earlier.body) == words(&body) {
-                return;
-            }
-            name.text.clone_from(&earlier.name.text);
-        }
-        definitions.push(build::rule(name, body));
-    }
-
-    /// The definition that a name stands for. A core rule is defined when it is first needed.
-    fn find(&mut self, name: &str, span: Span) -> Option<usize> {
-        let key = name.to_uppercase();
-        if !self.defined.contains_key(&key) {
-            self.define(build::name(&key, span), core::rule(&key, span)?);
-        }
-        self.defined.get(&key).copied()
-    }
-
-    fn add_alternatives(&mut self) {
-        for (name, addition) in std::mem::take(&mut self.additions) {
-            let Some(index) = self.find(&name.text, name.span) else {
-                let message = format!("`=/` adds to `{}`, which is not defined here", name.text);
-                let warning = Diagnostic::warning(message).at(name.span);
-                (self.spec.warnings)
-                    .push(warning.hint("it has only the alternatives in this file"));
-                self.define(name, addition);
-                continue;
-            };
-            let body = &mut self.spec.definitions[index].body;
-            let mut all = build::alternatives(std::mem::replace(body, Form::End.at(name.span)));
-            all.extend(build::alternatives(addition));
-            *body = build::choice_of(all, name.span);
-        }
-    }
-
-    /// Spells each name as its definition does, since letter case does not count in names.
-    fn resolve_names(&mut self) {
-        for index in 0..self.spec.definitions.len() {
-            let rule = self.spec.definitions[index].name.clone();
-            let mut body = Form::End.at(rule.span);
-            std::mem::swap(&mut body, &mut self.spec.definitions[index].body);
-            body.walk_mut(&mut |expr| {
-                let Form::Name(name) = &mut expr.form else {
-                    return;
-                };
-                // Angle brackets hold prose, or just the name of a rule.
-                let bare = name.trim_start_matches('<');
-                let is_prose = bare.len() < name.len();
-                match self.find(bare, expr.span) {
-                    Some(found) if !is_prose || found != index => {
-                        name.clone_from(&self.spec.definitions[found].name.text);
-                    }
-                    _ if is_prose => *expr = rules::prose(self.spec, &rule.text, expr.span),
-                    _ => {}
-                }
-            });
-            self.spec.definitions[index].body = body;
-        }
-
-        if let Some(start) = &mut self.spec.start
-            && let Some(&index) = self.defined.get(&start.text.to_uppercase())
-        {
-            (start.text).clone_from(&self.spec.definitions[index].name.text);
-        }
     }
 
     fn element(&mut self, depth: usize) -> Result<Expr> {
@@ -270,7 +192,16 @@ impl Reader<'_> {
         if self.scanner.peek() != Some('"') {
             return Err(self.scanner.expected("a string in double quotes"));
         }
-        quoted::text(&mut self.scanner, '"', Escapes::None)
+        let first = self.scanner.here();
+        let text = quoted::text(&mut self.scanner, '"', Escapes::None)?;
+        if ["\\n", "\\r", "\\t", "\\r\\n"].contains(&text.as_str()) {
+            let message = "a backslash is read as a character, as ABNF has no escapes";
+            let hint =
+                "write LF, CR, CRLF or HTAB for a control character, and %x5C for a backslash";
+            let warning = Diagnostic::warning(message).at(self.since(first));
+            self.spec.warnings.push(warning.hint(hint));
+        }
+        Ok(text)
     }
 
     /// What begins with `%`: a string with its letter case stated, a range, or values joined by dots.

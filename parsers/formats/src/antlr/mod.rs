@@ -54,12 +54,12 @@ pub(crate) fn recognise(text: &str) -> bool {
 }
 
 pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<()> {
-    read_parts(spec, &[files.part(file)], files)
+    read_parts(spec, &files.take_parts(file), files)
 }
 
 /// Reads one grammar from several texts. The first that is no lexer grammar is the root. Each other one
 /// serves the `import` or `tokenVocab` that names it, or else is imported last.
-pub(crate) fn read_parts(spec: &mut Spec, parts: &[Part], files: &mut Files) -> Result<()> {
+fn read_parts(spec: &mut Spec, parts: &[Part], files: &mut Files) -> Result<()> {
     let mut all = Gathered::default();
     for part in parts.iter().cloned() {
         let (kind, name) = Reader::new(spec.sources.text(part.file), part.file, None).header()?;

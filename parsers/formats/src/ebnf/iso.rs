@@ -3,16 +3,15 @@
 //! The standard lets a name have spaces, and people give it dashes. Where a run of words is not the
 //! name of any rule, it is read as a sequence of names, or with a dash as an exception.
 
-use pleach_grammar::spec::{Expr, Form, Name, Spec};
+use pleach_grammar::spec::{Definition, Expr, Form, Name, Spec};
 use pleach_grammar::{FileId, Span};
 use rustc_hash::FxHashMap;
 
 use super::exclusion;
-use crate::files::Files;
 use crate::quoted::{self, Escapes};
 use crate::scanner::Scanner;
 use crate::syntax::{Result, Syntax, block_comment, is_word, number, skip_c_space};
-use crate::{build, rules};
+use crate::{build, join, rules};
 
 /// The most words in a name.
 const MAX_WORDS: usize = 16;
@@ -30,12 +29,13 @@ struct Reader<'a> {
     scanner: Scanner<'a>,
     spec: &'a mut Spec,
     /// The name of each rule, by that name without its spaces.
-    names: FxHashMap<String, String>,
+    names: &'a FxHashMap<String, String>,
+    escapes: Escapes,
     /// The rule being read.
     rule: String,
 }
 
-pub(crate) fn recognise(text: &str) -> bool {
+pub(super) fn recognise(text: &str) -> bool {
     // Our own notation has `=` and `;` too, but no commas between items and no such comments.
     let is_rule = |line: &str| line.contains(" = ") && line.trim_end().ends_with([';', '.']);
     let has_commas = |line: &str| {
@@ -49,20 +49,29 @@ pub(crate) fn recognise(text: &str) -> bool {
     text.lines().any(is_marked)
 }
 
-pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
-    let text = spec.sources.text(file).clone();
-    let mut reader = Reader {
-        scanner: Scanner::new(&text, file),
-        spec,
-        names: FxHashMap::default(),
-        rule: String::new(),
-    };
+pub(super) fn read(spec: &mut Spec, parts: &[FileId], escapes: Escapes) -> Result<()> {
+    let (mut names, earlier_warnings) = (FxHashMap::default(), spec.warnings.len());
     // The first reading only learns the names.
     for is_final in [false, true] {
-        reader.spec.definitions.clear();
-        reader.spec.warnings.clear();
-        reader.scanner.offset = 0;
-        reader.rules(is_final)?;
+        spec.warnings.truncate(earlier_warnings);
+        for &file in parts {
+            let text = spec.sources.text(file).clone();
+            let mut reader = Reader {
+                scanner: Scanner::new(&text, file),
+                spec,
+                names: &names,
+                escapes,
+                rule: String::new(),
+            };
+            let mut definitions = reader.rules()?;
+            for Definition { name, .. } in &mut definitions {
+                let first = names.entry(key(name)).or_insert_with(|| name.text.clone());
+                name.text.clone_from(first);
+            }
+            if is_final {
+                join::add(spec, definitions);
+            }
+        }
     }
 
     rules::choose_start(spec, None);
@@ -88,7 +97,8 @@ fn key(name: &Name) -> String {
 }
 
 impl Reader<'_> {
-    fn rules(&mut self, is_final: bool) -> Result<()> {
+    fn rules(&mut self) -> Result<Vec<Definition>> {
+        let mut definitions: Vec<Definition> = Vec::new();
         let mut indices = FxHashMap::default();
         self.skip_space(0)?;
         while self.scanner.peek().is_some() {
@@ -108,7 +118,6 @@ impl Reader<'_> {
             self.skip_space(0)?;
 
             // The standard lets several rules define one name; each adds its alternatives.
-            let definitions = &mut self.spec.definitions;
             let index = *indices.entry(key(&name)).or_insert(definitions.len());
             if let Some(earlier) = definitions.get_mut(index) {
                 let mut all = build::alternatives(std::mem::replace(
@@ -121,12 +130,7 @@ impl Reader<'_> {
                 definitions.push(build::rule(name, body));
             }
         }
-
-        if !is_final {
-            let names = self.spec.definitions.iter().map(|each| &each.name);
-            self.names = names.map(|name| (key(name), name.text.clone())).collect();
-        }
-        Ok(())
+        Ok(definitions)
     }
 
     /// A primary, perhaps after a count and `*`. It may be empty.
@@ -176,7 +180,7 @@ impl Reader<'_> {
 
     fn string(&mut self) -> Result<Option<String>> {
         let quote = self.scanner.peek().filter(|next| "\"'`".contains(*next));
-        (quote.map(|quote| quoted::text(&mut self.scanner, quote, Escapes::None))).transpose()
+        (quote.map(|quote| quoted::text(&mut self.scanner, quote, self.escapes))).transpose()
     }
 
     /// A range is no part of the standard, but many grammars have `"a" … "z"`.

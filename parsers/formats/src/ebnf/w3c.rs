@@ -2,16 +2,15 @@
 //!
 //! Such a grammar is scannerless, unless `@terminals` or `<?TOKENS?>` sets its terminals apart.
 
-use pleach_grammar::spec::{Expr, Form, Name, Role, Spec};
+use pleach_grammar::spec::{Definition, Expr, Form, Name, Role, Spec};
 use pleach_grammar::{Diagnostic, FileId, Set, Span};
 
 use super::exclusion;
-use crate::build;
-use crate::files::Files;
 use crate::quoted::{self, Escapes};
 use crate::rules::{self, Rules};
 use crate::scanner::Scanner;
 use crate::syntax::{Result, Syntax, block_comment, is_word, line_comment, skip_c_space};
+use crate::{build, join};
 
 /// The name of the token that is skipped.
 const PASS: &str = "<pass>";
@@ -19,12 +18,13 @@ const PASS: &str = "<pass>";
 struct Reader<'a> {
     scanner: Scanner<'a>,
     text: &'a str,
-    spec: &'a mut Spec,
+    escapes: Escapes,
+    definitions: Vec<Definition>,
     /// The places of `[wfc: …]` and `[vc: …]`.
-    constraints: Vec<Span>,
+    constraints: &'a mut Vec<Span>,
 }
 
-pub(crate) fn recognise(text: &str) -> bool {
+pub(super) fn recognise(text: &str) -> bool {
     let is_head = |head: &str| !head.contains(['"', '\'', '=', '*']);
     (text.lines()).any(|line| {
         line.split_once("::=")
@@ -32,25 +32,31 @@ pub(crate) fn recognise(text: &str) -> bool {
     })
 }
 
-pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
-    let text = spec.sources.text(file).clone();
-    let mut reader = Reader {
-        scanner: Scanner::new(&text, file),
-        text: &text,
-        spec,
-        constraints: Vec::new(),
-    };
-    let terminals = reader.statements()?;
-    if let Some(&first) = reader.constraints.first() {
-        let count = reader.constraints.len();
+pub(super) fn read(spec: &mut Spec, parts: &[FileId], escapes: Escapes) -> Result<()> {
+    let (mut constraints, mut heading) = (Vec::new(), None);
+    for &file in parts {
+        let text = spec.sources.text(file).clone();
+        let mut reader = Reader {
+            scanner: Scanner::new(&text, file),
+            text: &text,
+            escapes,
+            definitions: Vec::new(),
+            constraints: &mut constraints,
+        };
+        let own_heading = reader.statements()?;
+        heading = heading.or(own_heading);
+        join::add(spec, reader.definitions);
+    }
+    if let Some(&first) = constraints.first() {
+        let count = constraints.len();
         let message = format!(
             "constraints in words are not checked ({count} in all), so the language may be wider"
         );
         spec.warnings.push(Diagnostic::warning(message).at(first));
     }
 
-    if let Some((first, span)) = terminals {
-        make_tokens(spec, first, span);
+    if let Some(span) = heading {
+        make_tokens(spec, span);
     }
     let roles = spec.definitions.iter().map(|each| &each.role);
     let is_lexical: Vec<bool> = roles.map(|role| !matches!(role, Role::Rule)).collect();
@@ -60,21 +66,20 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
     Ok(())
 }
 
-/// Makes a token of each terminal that an ordinary rule uses, and a fragment of the others.
-fn make_tokens(spec: &mut Spec, first: usize, span: Span) {
+/// Makes a fragment of each terminal that no ordinary rule uses, and adds the token that is skipped.
+fn make_tokens(spec: &mut Spec, span: Span) {
     let rules = Rules::new(&spec.definitions);
     let pass = rules.index(PASS);
-    let mut is_token = vec![false; spec.definitions.len()];
-    let ordinary = (0..first).filter(|&index| Some(index) != pass);
+    let mut is_token: Vec<bool> = (0..spec.definitions.len())
+        .map(|it| Some(it) == pass)
+        .collect();
+    let is_ordinary = |index: &usize| matches!(spec.definitions[*index].role, Role::Rule);
+    let ordinary = (0..spec.definitions.len()).filter(is_ordinary);
     (ordinary.flat_map(|index| rules.uses(index))).for_each(|&used| is_token[used] = true);
 
-    for (definition, is_token) in spec.definitions.iter_mut().zip(is_token).skip(first) {
-        if matches!(definition.role, Role::Rule) {
-            definition.role = if is_token {
-                build::token_role(false)
-            } else {
-                Role::Fragment
-            };
+    for (definition, is_token) in spec.definitions.iter_mut().zip(is_token) {
+        if !is_token && !matches!(definition.role, Role::Rule) {
+            definition.role = Role::Fragment;
         }
     }
     if pass.is_none() {
@@ -126,22 +131,25 @@ fn code_point(scanner: &mut Scanner) -> Option<u32> {
 }
 
 impl<'a> Reader<'a> {
-    /// Reads the file. If it has terminals, it gives the index of the first and the place of their heading.
-    fn statements(&mut self) -> Result<Option<(usize, Span)>> {
+    /// Reads the file. If it has terminals, each is a token, and it gives the place of their heading.
+    fn statements(&mut self) -> Result<Option<Span>> {
         let mut terminals = None;
         self.skip_space(0)?;
         while self.scanner.peek().is_some() {
             let first = self.scanner.here();
             if self.scanner.eat("@terminals") || self.scanner.eat("<?TOKENS?>") {
-                terminals.get_or_insert((self.spec.definitions.len(), self.since(first)));
+                terminals.get_or_insert(self.since(first));
             } else if self.scanner.eat("@pass") {
                 let name = build::name(PASS, self.since(first));
                 let body = self.choice(0)?;
-                self.spec.definitions.push(build::token(name, body, true));
+                self.definitions.push(build::token(name, body, true));
             } else if let Some((name, after)) = self.head() {
                 self.scanner = after;
                 let body = self.choice(0)?;
-                self.spec.definitions.push(build::rule(name, body));
+                self.definitions.push(match terminals {
+                    Some(_) => build::token(name, body, false),
+                    None => build::rule(name, body),
+                });
             } else {
                 return Err(self.scanner.expected("a rule, such as: name ::= 'text'"));
             }
@@ -171,7 +179,7 @@ impl<'a> Reader<'a> {
             return self.postfix(group, true, depth);
         }
         let first = self.scanner.here();
-        let scanner = &mut self.scanner;
+        let (scanner, escapes) = (&mut self.scanner, self.escapes);
         let form = if let Some(value) = code_point(scanner) {
             build::class(Set::single(value), first).form
         } else if let Some(name) = name(scanner) {
@@ -183,13 +191,13 @@ impl<'a> Reader<'a> {
         } else {
             match scanner.peek() {
                 Some(quote @ ('"' | '\'')) => {
-                    build::literal(quoted::text(scanner, quote, Escapes::None)?, first).form
+                    build::literal(quoted::text(scanner, quote, escapes)?, first).form
                 }
                 Some('[') => Form::Class(quoted::class(scanner, |scanner| {
-                    let plain = |scanner: &mut Scanner| scanner.bump().filter(|&next| next != '\n');
-                    code_point(scanner)
-                        .or_else(|| plain(scanner).map(u32::from))
-                        .map(Ok)
+                    code_point(scanner).map(Ok).or_else(|| {
+                        scanner.peek().filter(|&next| next != '\n')?;
+                        Some(quoted::character(scanner, escapes)?.map(u32::from))
+                    })
                 })?),
                 _ => return Err(scanner.expected("a name, a string, a class or a group")),
             }

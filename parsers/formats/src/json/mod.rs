@@ -3,25 +3,48 @@
 //! - fzero and Grammar-Mutator: `{"<a>": [["text", "<b>"], …]}`
 //! - the Fuzzing Book, as JSON or Python: `{"<a>": ["text<b>", …]}`
 //! - Nautilus: `[["A", "text{B}"], …]`
+//! - Gramatron: `{"A": ["'text' B", …]}`
 
-mod template;
+mod gramatron;
+pub(crate) mod template;
 mod value;
 
 use pleach_grammar::spec::{Alternative, Expr, Form, Name, Spec};
 use pleach_grammar::{Alphabet, Diagnostic, FileId, Span};
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use crate::Notation;
+use crate::files::Files;
 use crate::scanner::Scanner;
 use crate::syntax::{Result, is_word};
 use crate::{build, rules};
+pub(crate) use value::string_constant;
 use value::{Data, Value};
 
 pub(crate) const NOTATION: Notation = Notation {
     name: "json",
     extensions: &["json", "py"],
     recognise,
-    read: |spec, file, _| read(spec, file, None, None),
+    read: |spec, file, files| read(spec, file, files, None, None),
+};
+
+pub(crate) const GRAMATRON: Notation = Notation {
+    name: "gramatron",
+    extensions: &[],
+    recognise: |text| {
+        let has = |marks: &[&str]| marks.iter().any(|mark| text.contains(mark));
+        text.trim_start().starts_with('{') && has(&["\"Start\"", "\"pda\"", "\"'"])
+    },
+    read: |spec, file, files| match read_parts(spec, file, files)? {
+        (
+            Value {
+                data: Data::Map(entries),
+                ..
+            },
+            _,
+        ) => gramatron::read(&entries, spec),
+        (other, _) => Err(expected("an object of rules", &other)),
+    },
 };
 
 fn recognise(text: &str) -> bool {
@@ -38,25 +61,17 @@ fn recognise(text: &str) -> bool {
 pub(crate) fn read(
     spec: &mut Spec,
     file: FileId,
+    files: &mut Files,
     alphabet: Option<Alphabet>,
     operators: Option<bool>,
 ) -> Result<()> {
-    let text = spec.sources.text(file).clone();
-    let mut scanner = Scanner::new(&text, file);
-    let variable = find_assignment(&mut scanner);
-    let root = value::read(&mut scanner, 0)?;
-    value::skip_space(&mut scanner);
-    if scanner.peek().is_some() {
-        if variable.is_none() {
-            return Err(scanner.expected("the end of the file"));
-        }
-        let warning = Diagnostic::warning("only the first grammar is read, and no code is run");
-        spec.warnings
-            .push(warning.label(scanner.here(), "passed over from here"));
-    }
-
+    let (root, variable) = read_parts(spec, file, files)?;
+    let is_stated = alphabet.is_some() || operators.is_some();
     match &root.data {
         Data::List(pairs) => nautilus(pairs, spec)?,
+        Data::Map(entries) if !is_stated && gramatron::has_shape(entries) => {
+            return gramatron::read(entries, spec);
+        }
         Data::Map(entries) => {
             let is_ebnf = variable.is_some_and(|name| name.to_uppercase().contains("EBNF"));
             dictionary(entries, operators.or(is_ebnf.then_some(true)), spec)?;
@@ -82,6 +97,45 @@ pub(crate) fn read(
     };
     rules::choose_start(spec, stated);
     Ok(())
+}
+
+/// The rules of all the grammar's files as one value, and the variable that the first assigns them to.
+/// Of two objects with one key, the earlier counts.
+fn read_parts(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<(Value, Option<String>)> {
+    let (mut root, variable) = read_file(spec, file)?;
+    for part in &files.take_parts(file)[1..] {
+        let (more, _) = read_file(spec, part.file)?;
+        match (&mut root.data, more.data) {
+            (Data::List(pairs), Data::List(more)) => pairs.extend(more),
+            (Data::Map(entries), Data::Map(mut more)) => {
+                let known: FxHashSet<_> = entries.iter().map(|entry| entry.0.text()).collect();
+                more.retain(|entry| !known.contains(&entry.0.text()));
+                entries.extend(more);
+            }
+            _ => {
+                let error = Diagnostic::error("this grammar does not have the shape of the first");
+                return Err(error.at(more.span).label(root.span, "the first"));
+            }
+        }
+    }
+    Ok((root, variable))
+}
+
+fn read_file(spec: &mut Spec, file: FileId) -> Result<(Value, Option<String>)> {
+    let text = spec.sources.text(file).clone();
+    let mut scanner = Scanner::new(&text, file);
+    let variable = find_assignment(&mut scanner);
+    let root = value::read(&mut scanner, 0)?;
+    value::skip_space(&mut scanner);
+    if scanner.peek().is_some() {
+        if variable.is_none() {
+            return Err(scanner.expected("the end of the file"));
+        }
+        let warning = Diagnostic::warning("only the first grammar is read, and no code is run");
+        spec.warnings
+            .push(warning.label(scanner.here(), "passed over from here"));
+    }
+    Ok((root, variable.map(str::to_owned)))
 }
 
 /// In Python, moves to the first dictionary that is assigned to a variable, and gives its name.
@@ -113,7 +167,7 @@ fn expected(what: &str, found: &Value) -> Diagnostic {
     let error = Diagnostic::error(format!("expected {what}")).at(found.span);
     match found.data {
         Data::Code => error.hint("code is never run; write the value out, or save the grammar with json.dump"),
-        _ => error.hint("pleach reads the grammars of fzero, Grammar-Mutator, Nautilus and the Fuzzing Book, and not those of tree-sitter"),
+        _ => error.hint("pleach reads the grammars of fzero, Grammar-Mutator, Gramatron, Nautilus and the Fuzzing Book, and not those of tree-sitter"),
     }
 }
 
@@ -125,8 +179,7 @@ fn name(key: &Value) -> Result<Name> {
 }
 
 fn nautilus(pairs: &[Value], spec: &mut Spec) -> Result<()> {
-    let mut indices = FxHashMap::default();
-    let mut rules: Vec<(Name, Vec<Expr>)> = Vec::new();
+    let mut productions = Vec::new();
     for pair in pairs {
         let Some(
             [
@@ -143,17 +196,9 @@ fn nautilus(pairs: &[Value], spec: &mut Spec) -> Result<()> {
                 pair,
             ));
         };
-        let name = name(key)?;
-        let index = *indices.entry(name.text.clone()).or_insert_with(|| {
-            rules.push((name, Vec::new()));
-            rules.len() - 1
-        });
-        rules[index].1.push(template::nautilus(text, *span)?);
+        productions.push((name(key)?, template::nautilus(text, *span)?));
     }
-    for (name, alternatives) in rules {
-        let body = build::choice(alternatives, name.span);
-        spec.definitions.push(build::rule(name, body));
-    }
+    spec.definitions = build::rules_of(productions);
     Ok(())
 }
 

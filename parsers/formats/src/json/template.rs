@@ -20,7 +20,7 @@ impl Items {
 }
 
 /// Nautilus: `{NAME}` or `{NAME:label}` is a rule, and `\{` and `\}` are braces.
-pub(super) fn nautilus(mut rest: &str, span: Span) -> Result<Expr> {
+pub(crate) fn nautilus(mut rest: &str, span: Span) -> Result<Expr> {
     let mut items = Items::default();
     while let Some(first) = rest.chars().next() {
         let mut len = first.len_utf8();

@@ -36,6 +36,17 @@ const CONSTANTS: [(&str, &str); 8] = [
     ("whitespace", "\t\r  "),
 ];
 
+/// The characters of a constant of Python's module `string`.
+pub(crate) fn string_constant(name: &str) -> Option<String> {
+    let (_, ends) = CONSTANTS.iter().find(|known| known.0 == name)?;
+    Some(
+        crate::build::ranges(ends)
+            .iter()
+            .filter_map(char::from_u32)
+            .collect(),
+    )
+}
+
 pub(super) fn skip_space(scanner: &mut Scanner) {
     skip_blanks(scanner);
     while line_comment(scanner, "#") || line_comment(scanner, "//") || scanner.eat("\\\n") {
@@ -174,10 +185,8 @@ fn word(scanner: &mut Scanner, depth: usize) -> Result<Data> {
         return Ok(characters(&arguments).map_or(Data::Code, Data::List));
     }
 
-    let name = word.strip_prefix("string.");
-    if let Some((_, ends)) = CONSTANTS.iter().find(|known| Some(known.0) == name) {
-        let set = crate::build::ranges(ends);
-        return Ok(Data::Text(set.iter().filter_map(char::from_u32).collect()));
+    if let Some(text) = word.strip_prefix("string.").and_then(string_constant) {
+        return Ok(Data::Text(text));
     }
     if let Ok(number) = word.parse() {
         return Ok(Data::Number(number));

@@ -6,6 +6,7 @@
 
 mod collisions;
 mod expansion;
+mod installed;
 mod modules;
 mod pattern;
 mod syntax;

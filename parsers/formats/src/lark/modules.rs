@@ -3,12 +3,15 @@
 //! A name that is imported goes by its alias. All else in its module is called `module__name`, and the
 //! module's `%ignore` does not count.
 
-use pleach_grammar::spec::Spec;
+use std::path::{self, PathBuf};
+
+use pleach_grammar::spec::{Name, Spec};
 use pleach_grammar::{Diagnostic, FileId};
 use rustc_hash::FxHashMap;
 
+use super::installed;
 use super::syntax::{self, Entry, Import, Item, Node, Statement};
-use crate::files::Files;
+use crate::files::{Files, Part};
 use crate::scanner::Scanner;
 use crate::syntax::Result;
 
@@ -16,6 +19,9 @@ const LIBRARY: [(&str, &str); 2] = [
     ("common", include_str!("common.lark")),
     ("unicode", include_str!("unicode.lark")),
 ];
+
+/// The other modules that come with Lark.
+const INSTALLED_MODULES: [&str; 2] = ["python", "lark"];
 
 type Rename<'a> = &'a dyn Fn(&str) -> String;
 
@@ -30,35 +36,38 @@ pub(super) struct Modules {
 impl Modules {
     pub(super) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<Self> {
         let mut modules = Self::default();
-        modules.add_file(spec, file, files, None)?;
+        modules.add_parts(spec, &files.take_parts(file), files, None)?;
         Ok(modules)
     }
 
-    fn add_file(
+    /// Adds the texts of one module.
+    fn add_parts(
         &mut self,
         spec: &mut Spec,
-        file: FileId,
+        parts: &[Part],
         files: &mut Files,
         rename: Option<Rename>,
     ) -> Result<()> {
         let is_main = rename.is_none();
         let rename = rename.unwrap_or(&str::to_owned);
-        let text = spec.sources.text(file).clone();
 
         // Imports come first wherever they stand, and those of one module share its definitions.
-        let (mut imports, mut others) = (Vec::<Import>::new(), Vec::new());
-        for statement in syntax::read(Scanner::new(&text, file), rename)? {
-            let Statement::Import(import) = statement else {
-                others.push(statement);
-                continue;
-            };
-            match (imports.iter_mut()).find(|other| other.module.text == import.module.text) {
-                Some(earlier) => earlier.names.extend(import.names),
-                None => imports.push(import),
+        let (mut imports, mut others) = (Vec::<(Import, &Part)>::new(), Vec::new());
+        for part in parts {
+            let text = spec.sources.text(part.file);
+            for statement in syntax::read(Scanner::new(text, part.file), rename)? {
+                let Statement::Import(import) = statement else {
+                    others.push(statement);
+                    continue;
+                };
+                match (imports.iter_mut()).find(|it| it.0.module.text == import.module.text) {
+                    Some((earlier, _)) => earlier.names.extend(import.names),
+                    None => imports.push((import, part)),
+                }
             }
         }
-        for import in &imports {
-            self.import(import, spec, files, rename)?;
+        for (import, part) in &imports {
+            files.within(part, |files| self.import(import, spec, files, rename))?;
         }
 
         for statement in others {
@@ -133,7 +142,7 @@ impl Modules {
         let path = format!("{}.lark", dotted.replace('.', "/"));
         let is_beside = module.text.starts_with('.') && files.find(&path).is_some();
         let mut add = |spec: &mut Spec, file, files: &mut Files| {
-            self.add_file(spec, file, files, Some(&rename))
+            self.add_parts(spec, &[files.part(file)], files, Some(&rename))
         };
         match LIBRARY
             .iter()
@@ -145,7 +154,10 @@ impl Modules {
                     .add(&format!("built-in {path}"), text.as_bytes())?;
                 add(spec, file, files)?;
             }
-            None => files.import(spec, &path, module.span, add)?,
+            None => {
+                let path = locate(module, &path, files)?;
+                files.import(spec, path, module.span, add)?;
+            }
         }
 
         for (name, _) in names {
@@ -156,5 +168,26 @@ impl Modules {
             entry.name.span = name.span;
         }
         Ok(())
+    }
+}
+
+/// What to import for a module whose file is `path`: that path, unless only an installed Lark has the file.
+fn locate(module: &Name, path: &str, files: &Files) -> Result<PathBuf> {
+    let is_own = files.find(path).is_some_and(|file| !files.is_open(&file));
+    if is_own || module.text.starts_with('.') {
+        return Ok(path.into());
+    }
+    match installed::find(path, files.folders()).and_then(|file| path::absolute(file).ok()) {
+        Some(file) => Ok(file),
+        None if INSTALLED_MODULES.contains(&module.text.as_str()) => {
+            let message = format!(
+                "`{}` comes with Lark, and no installed Lark was found",
+                module.text
+            );
+            Err(Diagnostic::error(message).at(module.span).hint(format!(
+                "run `pip install lark`, activate the environment that has it, or name the folder of {path} with --lib DIR"
+            )))
+        }
+        None => Ok(path.into()),
     }
 }

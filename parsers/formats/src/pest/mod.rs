@@ -12,7 +12,7 @@ use rustc_hash::FxHashSet;
 
 use crate::Notation;
 use crate::build;
-use crate::files::Files;
+use crate::files::{Files, Part};
 use crate::rules::Rules;
 use crate::scanner::Scanner;
 use crate::syntax::{Count, Result};
@@ -54,9 +54,14 @@ fn recognise(text: &str) -> bool {
     bodies.any(|(_, body)| is_braced(body)) && text.contains('~') && !text.contains("\n%%")
 }
 
-pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
-    let text = spec.sources.text(file).clone();
-    let (mut written, spacings) = syntax::read(Scanner::new(&text, file))?;
+pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<()> {
+    // As in pest, several files are one grammar, and the white space of each holds for all.
+    let (mut written, mut spacings) = (Vec::new(), Vec::new());
+    for Part { file, .. } in files.take_parts(file) {
+        let (rules, their_spacings) = syntax::read(Scanner::new(spec.sources.text(file), file))?;
+        written.extend(rules);
+        spacings.extend(their_spacings);
+    }
     put_in_built_ins(&mut written);
     let rules = Rules::new(&written);
     let start = choose_start(spec, &written, &rules);

@@ -10,9 +10,9 @@ use pleach_grammar::{Alphabet, Diagnostic, Span};
 use super::Result;
 use super::edit::{Edit, Spellings};
 use super::names::make_legal;
-use crate::Notation;
 use crate::files::Files;
 use crate::listing::warn_of;
+use crate::{Notation, join, parts, rules};
 
 /// `%import "path" as notation ;`
 pub(super) struct Import {
@@ -32,11 +32,7 @@ pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Res
         &import.path,
         import.span,
         |other, file, files| {
-            let detected = || Notation::detect(files.current(), other.sources.text(file));
-            import
-                .notation
-                .unwrap_or_else(detected)
-                .read(other, file, files)
+            parts::read(other, files.part(file), Vec::new(), import.notation, files)
         },
     );
     spec.sources = std::mem::take(&mut other.sources);
@@ -113,6 +109,15 @@ pub(super) fn apply(spec: &mut Spec, mut own: Spec, mut edits: Vec<Edit>) -> Res
     let is_replaced = |rule: &Name| own.definitions.iter().any(|new| new.name.text == rule.text);
     spec.constraints.retain(|each| !is_replaced(&each.rule));
     spec.constraints.append(&mut own.constraints);
+
+    let placeholders = spec
+        .definitions
+        .iter()
+        .filter(|it| join::is_placeholder(it));
+    let placeholders: HashSet<String> = placeholders.map(|it| it.name.text.clone()).collect();
+    let filled = (edits.iter().map(|edit| &edit.rule)).filter(|it| placeholders.contains(&it.text));
+    let defined = own.definitions.iter().map(|each| &each.name).chain(filled);
+    rules::forget_warnings(spec, defined.map(|name| name.text.as_str()));
 
     if spec.definitions.is_empty() {
         spec.definitions = own.definitions;

@@ -1,4 +1,5 @@
-//! The rules that each notation states, as small grammars in `cases/EXTENSION.txt`.
+//! The rules that each notation states, as small grammars in `cases/EXTENSION.txt`. Grammars of
+//! several files are in `cases/several.txt`.
 //!
 //! A case is `== title`, a grammar, and lines that begin with `>`. `benches/notations/` puts the same
 //! inputs to Lark and pest themselves.
@@ -12,7 +13,9 @@ use pleach_grammar::{Diagnostic, Sources};
 
 use crate::{accepts, converted};
 
-pub(crate) const EXTENSIONS: [&str; 7] = ["abnf", "ebnf", "gbnf", "json", "lark", "pest", "y"];
+pub(crate) const EXTENSIONS: [&str; 9] = [
+    "abnf", "ebnf", "gbnf", "json", "lark", "md", "pest", "py", "y",
+];
 
 pub(crate) struct Case {
     title: String,
@@ -40,7 +43,14 @@ impl Case {
             claims: Vec::new(),
         };
         for line in lines.lines() {
-            match line.strip_prefix('>').and_then(|line| line.split_once(' ')) {
+            let claim = line.strip_prefix('>').and_then(|line| line.split_once(' '));
+            match claim.filter(|(word, _)| !word.is_empty()) {
+                Some(("named", name)) => case.files[0].0 = name.to_owned(),
+                Some(("lib", folder)) => case.options.libraries.push(folder.into()),
+                Some(("with", name)) => {
+                    case.options.further_files.push(name.into());
+                    case.files.push((name.to_owned(), String::new()));
+                }
                 Some(("file", name)) => case.files.push((name.to_owned(), String::new())),
                 Some(("start", rule)) => case.options.start = Some(rule.to_owned()),
                 Some(("from", notation)) => case.options.notation = Some(notation.parse().unwrap()),
@@ -85,7 +95,15 @@ impl Case {
             fs::create_dir_all(path.parent().unwrap()).unwrap();
             fs::write(path, text.trim_end().to_owned() + "\n").unwrap();
         }
-        let grammar = match load(&folder.path().join(&self.files[0].0), &self.options) {
+        let mut options = self.options.clone();
+        for path in options
+            .further_files
+            .iter_mut()
+            .chain(&mut options.libraries)
+        {
+            *path = folder.path().join(&path);
+        }
+        let grammar = match load(&folder.path().join(&self.files[0].0), &options) {
             Ok(grammar) => Arc::new(grammar),
             Err(error) => return self.compare("fails", &error.diagnostics, &error.sources),
         };
@@ -117,7 +135,7 @@ impl Case {
 
 #[test]
 fn the_rules_of_each_notation_hold_before_and_after_converting() {
-    let cases = EXTENSIONS.into_iter().flat_map(read);
+    let cases = EXTENSIONS.into_iter().chain(["several"]).flat_map(read);
     let faults = cases.filter_map(|case| Some(format!("{}: {}", case.title, case.check().err()?)));
     let faults: Vec<String> = faults.collect();
     assert!(faults.is_empty(), "{}", faults.join("\n\n"));

@@ -57,6 +57,7 @@ fn deep_nesting_is_refused() {
         ("json", "", "["),
         ("lark", "start: ", "("),
         ("lark", "start: ", "t{"),
+        ("py", "ctx.rule", "("),
         ("pest", "s = { ", "("),
         ("pest", "s = { ", "!"),
         ("pest", "s = { ", "PUSH("),
@@ -84,6 +85,16 @@ fn what_doubles_at_each_step_ends_at_a_limit() {
             "ebnf",
             format!("s ::= T\n@terminals\nT ::= T0 - 'a'\n{exclusions}T60 ::= 'a'"),
             "too large",
+        ),
+        (
+            "py",
+            "text = 'a'\nfor n in range(99): text = text + text\nctx.rule('S', text)".into(),
+            "passes the limit",
+        ),
+        (
+            "py",
+            "for a in range(99999):\n for b in range(99999):\n  ctx.rule('S', 'a')".into(),
+            "passes the limit",
         ),
         (
             "abnf",

@@ -50,12 +50,12 @@ pub(in crate::cli) struct Check {
     /// Print a parsing table
     #[arg(long, value_name = "CLASS", help_heading = INSTEAD)]
     table: Option<Class>,
-    /// Parse a file, or - for standard input, and print each move
+    /// Parse a file, or - for standard input, and print each move; --with CLASS picks the table [default: lalr]
     #[arg(long, value_name = "FILE", help_heading = INSTEAD)]
     trace: Option<PathBuf>,
-    /// The table for that parse [default: lalr]
-    #[arg(long, value_name = "CLASS", requires = "trace", help_heading = INSTEAD)]
-    with: Option<Class>,
+    /// The table for that parse.
+    #[arg(skip)]
+    trace_class: Option<Class>,
     /// Draw an LR automaton, as DOT
     #[arg(long, value_name = "CLASS", conflicts_with = "json", help_heading = INSTEAD)]
     automaton: Option<Class>,
@@ -137,7 +137,8 @@ pub(super) fn too_large(limit: TooLarge) -> Failure {
 }
 
 impl Check {
-    pub(super) fn run(self, common: &Common) -> Outcome {
+    pub(super) fn run(mut self, common: &Common) -> Outcome {
+        self.take_trace_class()?;
         if self.engine == Engine::Smt {
             solver::require("--engine smt")?;
         }
@@ -146,6 +147,21 @@ impl Check {
         let outcome = self.print(&mut out, &grammar, common);
         out.flush()?;
         outcome
+    }
+
+    /// `--with` names a file of the grammar, or the class of table for `--trace`.
+    fn take_trace_class(&mut self) -> Outcome<()> {
+        let is_tracing = self.trace.is_some();
+        self.options.with.retain(|word| {
+            let class = word.to_str().and_then(|it| Class::from_str(it, false).ok());
+            let class = class.filter(|_| is_tracing || !word.exists());
+            self.trace_class = class.or(self.trace_class);
+            class.is_none()
+        });
+        if self.trace_class.is_some() && !is_tracing {
+            return Err(Failure::unusable("--with CLASS needs --trace FILE"));
+        }
+        Ok(())
     }
 
     fn print(&self, out: &mut impl Write, grammar: &Arc<Grammar>, common: &Common) -> Outcome {
@@ -158,7 +174,7 @@ impl Check {
             listing::table(out, &table(class)?, json)?;
         } else if let Some(path) = &self.trace {
             pleach_formats::require_spellings(grammar)?;
-            let table = table(self.with.unwrap_or(Class::Lalr))?;
+            let table = table(self.trace_class.unwrap_or(Class::Lalr))?;
             listing::trace(out, &table, path, common)?;
         } else if let Some(class) = self.automaton {
             let Table::Lr(table) = table(class)? else {

@@ -6,7 +6,7 @@
 use pleach_grammar::spec::{Definition, Form, Role, Spec};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::rules;
+use crate::{abnf, rules};
 
 /// Whether a rule matches nothing only because its file does not define it.
 pub(crate) fn is_placeholder(definition: &Definition) -> bool {
@@ -17,6 +17,24 @@ pub(crate) fn is_placeholder(definition: &Definition) -> bool {
 pub(crate) fn free_name(name: &str, taken: &mut FxHashSet<String>) -> String {
     let mut names = (2u32..).map(|number| format!("{name}-{number}"));
     (names.find(|name| taken.insert(name.clone()))).unwrap_or_default()
+}
+
+/// Removes from two imports each rule that a reader only supplied, where the other import has that name.
+pub(crate) fn drop_supplied(earlier: &mut Spec, later: &mut Spec) {
+    let is_rule = |it: &Definition| matches!(it.role, Role::Rule);
+    let is_supplied = |it: &Definition| is_rule(it) && (is_placeholder(it) || abnf::is_core(it));
+    let give_way = |spec: &mut Spec, other: &Spec, to_placeholders: bool| {
+        let others = other
+            .definitions
+            .iter()
+            .filter(|it| to_placeholders || !is_placeholder(it));
+        let names: FxHashSet<&str> = others.map(|it| it.name.text.as_str()).collect();
+        let yields = |it: &mut Definition| is_supplied(it) && names.contains(it.name.text.as_str());
+        let dropped: Vec<Definition> = spec.definitions.extract_if(.., yields).collect();
+        rules::forget_warnings(spec, dropped.iter().map(|it| it.name.text.as_str()));
+    };
+    give_way(earlier, later, false);
+    give_way(later, earlier, true);
 }
 
 /// Adds a later file's definitions to those of a spec.

@@ -142,15 +142,20 @@ fn check_folders(libraries: &[PathBuf]) -> Result<(), Diagnostic> {
 
 /// A byte that is not UTF-8 does no harm in a comment or in code. In a terminal its meaning would be a guess.
 fn check_encoding(spec: &Spec) -> Result<(), Diagnostic> {
+    let is_latin_1 = |character: u32| (0x80..=0xff).contains(&character);
     let mut verdict = Ok(());
     for definition in &spec.definitions {
         definition.body.walk(&mut |expr| {
-            let is_terminal = match &expr.form {
-                Form::Literal { text, .. } | Form::PushText(text) => !text.is_ascii(),
-                Form::Class(set) => set.last().is_some_and(|last| last > 0x7f),
+            let has_letter = match &expr.form {
+                Form::Literal { text, .. } | Form::PushText(text) => {
+                    text.chars().any(|it| is_latin_1(it.into()))
+                }
+                Form::Class(set) => {
+                    (set.ranges().iter()).any(|&(low, high)| is_latin_1(low) || is_latin_1(high))
+                }
                 _ => false,
             };
-            if is_terminal && verdict.is_ok() {
+            if has_letter && verdict.is_ok() {
                 verdict = spec.sources.check_encoding(expr.span);
             }
         });

@@ -40,7 +40,9 @@ fn recognise(text: &str) -> bool {
 
 /// Whether a file is Markdown with fenced blocks, whatever notation is asked for in them.
 pub(crate) fn holds_blocks(path: &Path, text: &str) -> bool {
-    Notation::detect(path, text) == NOTATION && !blocks(text).is_empty()
+    // A grammar that was copied from a page may still have its fences.
+    let is_fenced = text.trim_start().starts_with("```");
+    (is_fenced || Notation::detect(path, text) == NOTATION) && !blocks(text).is_empty()
 }
 
 /// The fenced blocks, as in CommonMark, but at any indentation. One that is not closed runs to the end.
@@ -57,6 +59,8 @@ fn blocks(text: &str) -> Vec<Block> {
             let closes =
                 |it: &str| it.starts_with(fence) && it.chars().all(|c| fence.starts_with(c));
             match inner.filter(|inner| !closes(inner.trim())) {
+                // A directive of kramdown, in which RFCs are written.
+                Some(inner) if inner.starts_with("{::") => {}
                 Some(inner) => block.lines.push(end - inner.len()..end),
                 None => open = None,
             }
@@ -89,7 +93,8 @@ impl Block {
     /// The notation that the label names. JSON and Python are mostly examples, so they do not count.
     fn stated(&self) -> Option<Notation> {
         let name = match self.label.as_str() {
-            "antlr4" | "antlr-4" | "antlrv4" => "antlr",
+            versioned if versioned.starts_with("antlr") => "antlr",
+            versioned if versioned.starts_with("abnf") => "abnf",
             "w3c-ebnf" | "iso-ebnf" | "ebnf-w3c" | "ebnf-iso" => "ebnf",
             other => other,
         };
@@ -210,10 +215,11 @@ fn unlabelled<'a>(all: &'a [Block], text: &str, asked: Option<Notation>) -> Chos
         Some(notation) if [antlr::NOTATION, yacc::NOTATION].contains(&notation) => &[":"],
         _ => &["::=", "=", ":"],
     };
-    let of_fuzzers = [nautilus::NOTATION, json::NOTATION];
+    let of_fuzzers = [nautilus::NOTATION, json::NOTATION, json::GRAMATRON];
     recognised(antlr::NOTATION)
         .or_else(|| marks.iter().copied().find_map(marked))
         .or_else(|| of_fuzzers.into_iter().find_map(recognised))
+        .or_else(|| (all.len() == 1).then_some((asked?, vec![all.first()?])))
 }
 
 /// The file with only some blocks left in it. A document seldom shows the heading that ANTLR and yacc

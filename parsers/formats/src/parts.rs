@@ -92,7 +92,9 @@ fn texts(spec: &mut Spec, part: Part, asked: Option<Notation>) -> Result<(Notati
     let holds_blocks = markdown::holds_blocks(&part.path, text);
     let notation = asked.unwrap_or_else(|| Notation::detect(&part.path, text));
     if holds_blocks || notation == markdown::NOTATION {
-        return markdown::texts(spec, &part, asked.filter(|it| *it != markdown::NOTATION));
+        let is_known = asked.is_some() || Notation::is_claimed(&part.path);
+        let known = Some(notation).filter(|it| is_known && *it != markdown::NOTATION);
+        return markdown::texts(spec, &part, known);
     }
     Ok((notation, vec![part]))
 }

@@ -1,9 +1,14 @@
 //! The core rules of RFC 5234, appendix B. Each stands alone, so a grammar may redefine any other.
 
 use pleach_grammar::Span;
-use pleach_grammar::spec::Expr;
+use pleach_grammar::spec::{Definition, Expr};
 
 use crate::build;
+
+/// Whether a definition is a core rule that the reader added. Such a rule has no text but its first use.
+pub(crate) fn is_core(Definition { name, body, .. }: &Definition) -> bool {
+    name.span == body.span && rule(&name.text, name.span).is_some()
+}
 
 /// The core rule with a name in upper case.
 pub(super) fn rule(name: &str, span: Span) -> Option<Expr> {

@@ -16,6 +16,7 @@ use crate::quoted::{self, Escapes};
 use crate::scanner::Scanner;
 use crate::syntax::{Count, Result, Syntax, line_comment, number};
 use crate::{build, rules};
+pub(crate) use core::is_core;
 use layout::{Line, is_name};
 use names::Names;
 

@@ -25,7 +25,10 @@ struct Reader<'a> {
 }
 
 pub(super) fn recognise(text: &str) -> bool {
-    let is_head = |head: &str| !head.contains(['"', '\'', '=', '*']);
+    let is_head = |line_start: &str| {
+        let head = line_start.rsplit("*/").next().unwrap_or_default();
+        !head.contains(['"', '\'', '=', '*'])
+    };
     (text.lines()).any(|line| {
         line.split_once("::=")
             .is_some_and(|(head, _)| is_head(head))

@@ -39,8 +39,7 @@ impl Value {
         }
     }
 
-    /// What a `for` loop over the value visits.
-    pub(super) fn members(self) -> Option<Vec<Self>> {
+    fn members(self) -> Option<Vec<Self>> {
         Some(match self {
             Self::Text(Text {
                 characters,
@@ -91,6 +90,20 @@ impl Constants {
         self.variables.get(name).cloned()
     }
 
+    /// What a `for` loop over a value visits.
+    pub(super) fn members(&mut self, value: Value) -> Option<Vec<Value>> {
+        if let Value::Text(text) = &value {
+            self.spend(text.characters.len().saturating_mul(VALUE_COST))?;
+        }
+        value.members()
+    }
+
+    /// What a `for` loop over an expression visits.
+    pub(super) fn members_of(&mut self, tokens: &[Token]) -> Option<Vec<Value>> {
+        let value = self.value(tokens)?;
+        self.members(value)
+    }
+
     /// Gives a value to a name, or its members to several names.
     pub(super) fn bind(&mut self, target: &[Token], value: Value) -> Option<()> {
         self.spend(target.len())?;
@@ -101,7 +114,7 @@ impl Constants {
             }
             [group] => self.bind(group.group('(').or(group.group('['))?, value),
             _ => {
-                let (names, members) = (items(target), value.members()?);
+                let (names, members) = (items(target), self.members(value)?);
                 (names.len() == members.len() && cut(target, ",").is_some()).then_some(())?;
                 (names.into_iter().zip(members)).try_for_each(|(name, it)| self.bind(name, it))
             }
@@ -242,7 +255,7 @@ impl Constants {
             return Some(Value::List(self.values(tokens)?));
         };
         let (target, source) = cut(clause, "in")?;
-        let source = self.value(source)?.members()?;
+        let source = self.members_of(source)?;
         let members = self.in_inner_scope(|inner| {
             let each = source.into_iter().map(|each| {
                 inner.spend(VALUE_COST)?;
@@ -289,13 +302,10 @@ impl Constants {
             ("str", [Text(text)]) if !text.is_bytes => arguments.pop()?,
             ("hex", &[Number(number @ 0..)]) => Value::text(format!("{number:#x}"), false),
             ("bytes", [List(_)]) => {
-                let bytes = arguments.pop()?.members()?.into_iter().map(byte);
+                let bytes = self.members(arguments.pop()?)?.into_iter().map(byte);
                 Value::text(bytes.collect::<Option<String>>()?, true)
             }
-            ("list" | "tuple" | "sorted" | "set", [_]) => {
-                self.spend(arguments[0].cost().saturating_mul(2))?;
-                List(arguments.pop()?.members()?)
-            }
+            ("list" | "tuple" | "sorted" | "set", [_]) => List(self.members(arguments.pop()?)?),
             _ => return None,
         })
     }
@@ -315,6 +325,9 @@ impl Constants {
             }
             (value, _) => value.into_text()?,
         };
+        if name.starts_with("split") {
+            self.spend(characters.len().saturating_mul(VALUE_COST))?;
+        }
         let like = |text: &str| Value::text(text, is_bytes);
         Some(match (name, &arguments[..]) {
             ("upper", []) if !is_bytes => like(&characters.to_uppercase()),
@@ -331,7 +344,7 @@ impl Constants {
                 like(&characters.replace(&old.characters, &new.characters))
             }
             ("join", [_]) => {
-                let members = arguments.pop()?.members()?.into_iter();
+                let members = self.members(arguments.pop()?)?.into_iter();
                 let texts = members.map(|member| Some(member.into_text()?.characters));
                 let texts: Vec<String> = texts.collect::<Option<_>>()?;
                 self.spend(texts.len().saturating_mul(characters.len()))?;

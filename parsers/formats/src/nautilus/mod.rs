@@ -37,17 +37,30 @@ const START: &str = "START";
 /// How deeply a regular expression may nest.
 const MAX_REGEX_NESTING: u32 = 100;
 
+/// Whether some line has a call of `ctx` that is in no comment and no string.
 fn recognise(text: &str) -> bool {
-    let calls = ["ctx.rule", "ctx.regex", "ctx.script"];
-    let mut code = text
-        .lines()
-        .filter_map(|line| line.split(['#', '"', '\'']).next());
-    code.any(|code| calls.iter().any(|call| code.contains(call)))
+    let has_call = |line: &str| {
+        let (before, after) = line.split_once("ctx.")?;
+        let mut open = None;
+        for character in before.chars() {
+            match (open, character) {
+                (None, '#') => return None,
+                (None, '"' | '\'') => open = Some(character),
+                (Some(quote), _) if quote == character => open = None,
+                _ => {}
+            }
+        }
+        let is_call = ["rule", "regex", "script"]
+            .iter()
+            .any(|it| after.starts_with(it));
+        Some(is_call && open.is_none())
+    };
+    text.lines().any(|line| has_call(line) == Some(true))
 }
 
 /// Reads the scripts of a grammar as one, or else Nautilus's JSON.
 fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<()> {
-    let is_script = |file| !spec.sources.text(file).trim_start().starts_with(['[', '{']);
+    let is_script = |file| recognise(spec.sources.text(file));
     if !is_script(file) {
         return (json::NOTATION.read)(spec, file, files);
     }

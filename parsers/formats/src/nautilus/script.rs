@@ -84,7 +84,7 @@ impl Script {
         else {
             return Ok(false);
         };
-        let Some(members) = self.constants.value(source).and_then(Value::members) else {
+        let Some(members) = self.constants.members_of(source) else {
             return Ok(false);
         };
         for member in members {
@@ -169,7 +169,7 @@ impl Script {
             "rule" => Body::Format(second.into_text()?),
             "regex" => Body::Regex(second.into_text()?.characters),
             _ => {
-                let names = second.members()?.into_iter();
+                let names = self.constants.members(second)?.into_iter();
                 let names = names.map(|name| Some(name.into_text()?.characters));
                 let rules: Vec<String> = names.collect::<Option<_>>()?;
                 let result = self.joined(argument(2)?.0, rules.len());

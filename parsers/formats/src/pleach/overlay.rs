@@ -40,7 +40,7 @@ pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Res
     prepare_as_base(&mut other);
 
     if spec.definitions.is_empty() {
-        spec.start = other.start;
+        spec.start = other.start.take();
         spec.start_is_guess = other.start_is_guess;
         spec.alphabet = other.alphabet;
     } else if spec.alphabet != other.alphabet {
@@ -75,6 +75,7 @@ pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Res
     };
     other.constraints.retain(|each| !is_known(each));
 
+    join::drop_supplied(spec, &mut other);
     spec.peg |= other.peg;
     spec.constraints.append(&mut other.constraints);
     spec.definitions.append(&mut other.definitions);

@@ -7,7 +7,7 @@ use rand::seq::IndexedRandom;
 use rand::{RngExt, SeedableRng};
 
 use crate::cases::{self, EXTENSIONS};
-use crate::converted;
+use crate::{accepts, converted};
 
 fn load(extension: &str, text: &str) -> Result<Grammar, GrammarError> {
     load_bytes(
@@ -70,6 +70,31 @@ fn deep_nesting_is_refused() {
 }
 
 #[test]
+fn a_latin_1_letter_in_a_comment_is_harmless() {
+    for (name, text) in [
+        ("g.abnf", &b"s = %x61 ; Andr\xe9"[..]),
+        ("g.ebnf", b"s ::= ([^b] /* \xe9 */)"),
+        ("g.gbnf", b"root ::= [a] # \xe9"),
+        ("g.lark", b"start: /./ // \xe9"),
+        ("g.md", b"Andr\xe9\n```g4\ns : A ; A : . ; // \xe9\n```"),
+        ("g.pest", b"s = { (ANY /* \xe9 */) }"),
+        ("g.pleach", b"s = . ; # \xe9"),
+        ("g.py", b"ctx.rule('START', 'a') # \xe9"),
+        ("g.y", b"/* \xe9 */\n%%\ns : 'a' ;"),
+    ] {
+        let grammar = load_bytes(name, text, &Options::default());
+        assert!(accepts(&grammar.unwrap().into(), b"a"), "{name}");
+    }
+    let error = load_bytes("g.md", b"\xe9\n```g4\ns : '\xe9' ;", &Options::default()).unwrap_err();
+    assert!(
+        error
+            .to_string()
+            .contains("g.md:3:6: this is not valid UTF-8"),
+        "{error}"
+    );
+}
+
+#[test]
 fn what_doubles_at_each_step_ends_at_a_limit() {
     let doubling =
         |line: fn(usize, usize) -> String| (0..60).map(|n| line(n, n + 1)).collect::<String>();
@@ -94,6 +119,11 @@ fn what_doubles_at_each_step_ends_at_a_limit() {
         (
             "py",
             "for a in range(99999):\n for b in range(99999):\n  ctx.rule('S', 'a')".into(),
+            "passes the limit",
+        ),
+        (
+            "py",
+            "for a in 'a' * 60000000: ctx.rule('S', a)".into(),
             "passes the limit",
         ),
         (

@@ -9,20 +9,51 @@ import tempfile
 from collections import Counter
 from pathlib import Path
 
+from benches.builtins.constructs import claimed_constructs
 from benches.lib.builds import cargo_target_dir, python_with
 from benches.lib.commands import ROOT, BenchmarkError, run, say
 from benches.lib.grammars import contents, without_constraints
 from benches.lib.options import chosen_pleach, new_parser, run_benchmark
 from benches.lib.report import markdown_table
 
-PACKAGES = ["pillow~=13.0", "dnspython~=2.9", "h11~=0.16", "tomli~=2.5"]
-NAMES = ["png", "zip", "tar", "dns", "http", "xml", "toml", "sql"]
+PACKAGES = [
+    "pillow~=13.0",
+    "dnspython~=2.9",
+    "h11~=0.16",
+    "tomli~=2.5",
+    "ruamel.yaml~=0.19",
+    "jinja2~=3.1",
+    "minijinja~=3.1",
+    "markdown-it-py~=4.4",
+    "mdit-py-plugins~=0.8",
+]
+NAMES = [
+    "png",
+    "zip",
+    "tar",
+    "dns",
+    "http",
+    "xml",
+    "toml",
+    "sql",
+    "yaml",
+    "markdown",
+    "template",
+    "rendered template",
+]
+
+# The rows that are a second judge of a grammar.
+GRAMMARS = {"rendered template": "template"}
 
 # How many generated inputs join a grammar's own seeds, to be mutated.
 GENERATED_SEEDS = 20
 
 # With --check: the least share that is accepted, low enough for a small sample, and that is distinct.
-MIN_ACCEPTED = {name: 0.96 for name in NAMES} | {"sql": 0.75}
+MIN_ACCEPTED = {name: 0.96 for name in NAMES} | {
+    "sql": 0.75,
+    "markdown": 0.9,
+    "rendered template": 0.8,
+}
 MIN_DISTINCT = 0.85
 
 
@@ -51,10 +82,12 @@ class Benchmark:
 
     def judge(self, name: str, folder: Path, *, is_checked: bool = True) -> list[str]:
         """The shares of a folder's inputs that are accepted and that are distinct."""
-        verdicts = run(
-            [self.python, Path(__file__).with_name("decoders.py"), name, folder]
-        ).stdout
-        faults: list[str | None] = json.loads(verdicts)
+        command = [self.python, Path(__file__).with_name("decoders.py"), name, folder]
+        if name == "markdown":
+            claims = folder.with_suffix(".json")
+            claims.write_text(json.dumps(claimed_constructs(self.pleach, name, folder)))
+            command.append(claims)
+        faults: list[str | None] = json.loads(run(command).stdout)
         for fault, count in Counter(each[:100] for each in faults if each).most_common(
             5
         ):
@@ -71,18 +104,18 @@ class Benchmark:
 
     def row(self, name: str, scratch: Path) -> list[str]:
         say(name)
-        count = self.options.count
-        generated = self.make(scratch / "generated", count, "gen", name)
-        seeds = [self.make(scratch / "seeds", GENERATED_SEEDS, "gen", name)]
+        count, language = self.options.count, GRAMMARS.get(name, name)
+        generated = self.make(scratch / "generated", count, "gen", language)
+        seeds = [self.make(scratch / "seeds", GENERATED_SEEDS, "gen", language)]
         # The seeds of sql are for no one database, and name tables that they do not make.
-        seeds += [ROOT / "corpora" / name / "seeds"] * (name != "sql")
-        mutants = self.make(scratch / "mutants", count, "mutate", name, *seeds)
+        seeds += [ROOT / "corpora" / language / "seeds"] * (name != "sql")
+        mutants = self.make(scratch / "mutants", count, "mutate", language, *seeds)
 
         cells = [name, *self.judge(name, generated), *self.judge(name, mutants)]
         if self.options.check:
             return [*cells, "not run"]
         grammar = scratch / "plain.pleach"
-        text = (ROOT / "corpora" / name / "grammar.pleach").read_text()
+        text = (ROOT / "corpora" / language / "grammar.pleach").read_text()
         grammar.write_text(without_constraints(text))
         plain = self.make(scratch / "plain", count, "gen", grammar)
         return [*cells, self.judge(name, plain, is_checked=False)[0]]

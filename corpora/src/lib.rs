@@ -72,6 +72,11 @@ static BUILTINS: &[Builtin] = &[
         ]
     ),
     builtin!(
+        "markdown",
+        "CommonMark, with tables, footnotes, task lists and maths",
+        ["notes.md", "quotes.md", "readme.md"]
+    ),
+    builtin!(
         "png",
         "PNG images",
         ["alpha.png", "bits.png", "indexed.png", "interlaced.png"]
@@ -105,6 +110,11 @@ static BUILTINS: &[Builtin] = &[
         ["gnu.tar", "pax.tar"]
     ),
     builtin!(
+        "template",
+        "Templates of Jinja2, minijinja and Tera",
+        ["choices.jinja", "macros.jinja", "page.jinja"]
+    ),
+    builtin!(
         "toml",
         "TOML 1.1",
         [
@@ -132,6 +142,11 @@ static BUILTINS: &[Builtin] = &[
         "xml",
         "XML 1.0, with namespaces and DTDs",
         ["doctype.xml", "namespaces.xml", "plain.xml", "text.xml"]
+    ),
+    builtin!(
+        "yaml",
+        "YAML 1.2",
+        ["compact.yaml", "documents.yaml", "workflow.yaml"]
     ),
     builtin!(
         "zip",

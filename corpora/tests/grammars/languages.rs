@@ -6,7 +6,7 @@ use pleach_engines::{Engine, Limits, Parser};
 
 use crate::{assert_accepts, assert_rejects, load};
 
-fn check(name: &str, valid: &[&str], invalid: &[&str]) {
+pub(crate) fn check(name: &str, valid: &[&str], invalid: &[&str]) {
     let mut parser = Parser::new(load(name));
     for input in valid {
         assert_accepts(&mut parser, input.as_bytes());

@@ -1,6 +1,7 @@
 //! The built-in grammars, judged by their seeds, public suites and real parsers.
 
 mod archives;
+mod documents;
 mod generated;
 mod languages;
 mod suites;

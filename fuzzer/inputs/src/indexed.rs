@@ -3,20 +3,11 @@
 use std::ops::Range;
 
 use pleach_constraints::{Originals, Outline};
-use pleach_grammar::{Cursor, Grammar, Kind, Label, Lexer, NodeId, Shape, Symbol, TokenId, Tree};
+use pleach_grammar::{Grammar, Kind, Label, Lexer, NodeId, Shape, Symbol, TokenId, Tree};
 
-use crate::Plan;
+use crate::matches::{self, Match};
 use crate::writer::ModeStacks;
-
-/// One match of the lexer, skipped or not. Each match starts where the previous match ends.
-#[derive(Clone, Copy, Debug)]
-struct Match {
-    end: u32,
-    /// `None` for a character at which nothing matches.
-    token: Option<TokenId>,
-    /// The lexer's stack of modes after the match, as an index into [`ModeStacks`].
-    modes: u32,
-}
+use crate::{Plan, layout};
 
 /// A parsed input that is ready to be mutated, or to give fragments to other inputs.
 #[derive(Debug)]
@@ -24,6 +15,8 @@ pub struct IndexedTree {
     tree: Tree,
     /// The original input and its encoded regions, if `tree` is over the decoded text.
     encoded: Option<Box<(Vec<u8>, Originals)>>,
+    /// The tree as it was parsed, if `tree` is over the input's [marked text](layout).
+    unmarked: Option<Box<Tree>>,
     outline: Option<Box<Outline>>,
     matches: Vec<Match>,
     stacks: ModeStacks,
@@ -57,6 +50,10 @@ impl IndexedTree {
                 decoded,
             ),
             None => (None, tree),
+        };
+        let (tree, unmarked) = match grammar.has_indentation() {
+            true => (layout::marked_tree(grammar, &tree), Some(Box::new(tree))),
+            false => (tree, None),
         };
         let outline = Outline::new(grammar, &tree).map(Box::new);
         let computed = outline
@@ -120,10 +117,11 @@ impl IndexedTree {
         }
 
         let by_symbol = keyed.iter().map(|&(_, node)| node).collect();
-        let (matches, stacks) = lex(grammar, lexer, tree.bytes());
+        let (matches, stacks) = matches::find(plan, lexer, &tree);
         Self {
             tree,
             encoded,
+            unmarked,
             outline,
             matches,
             stacks,
@@ -138,18 +136,24 @@ impl IndexedTree {
         }
     }
 
-    /// The tree, with its regions [decoded](Tree::decoded).
+    /// The tree, with its regions [decoded](Tree::decoded), and with marks in place of indentation.
     #[inline]
     pub fn tree(&self) -> &Tree {
         &self.tree
     }
 
+    /// The same nodes as [`Self::tree`] has, over the input itself. There is none if the input has regions.
+    #[inline]
+    pub fn tree_of_input(&self) -> Option<&Tree> {
+        let tree = self.unmarked.as_deref().unwrap_or(&self.tree);
+        self.encoded.is_none().then_some(tree)
+    }
+
     /// The input.
     #[inline]
     pub fn bytes(&self) -> &[u8] {
-        self.encoded
-            .as_ref()
-            .map_or(self.tree.bytes(), |encoded| &encoded.0)
+        let tree = self.unmarked.as_deref().unwrap_or(&self.tree);
+        (self.encoded.as_ref()).map_or(tree.bytes(), |encoded| &encoded.0)
     }
 
     #[inline]
@@ -200,14 +204,25 @@ impl IndexedTree {
             .map_or(bytes.clone(), |outline| outline.place(bytes))
     }
 
-    /// The spans of the tokens that are not skipped; none if the grammar is scannerless.
-    pub fn tokens<'a>(&'a self, grammar: &'a Grammar) -> impl Iterator<Item = Range<u32>> + 'a {
-        let starts = [0]
-            .into_iter()
-            .chain(self.matches.iter().map(|each| each.end));
+    /// The spans in the input of the tokens that are not skipped; none if the grammar is scannerless.
+    pub fn tokens(&self) -> Vec<Range<u32>> {
+        let Some(tree) = &self.unmarked else {
+            return self.tokens_in_tree().collect();
+        };
+        let is_leaf = |label| matches!(label, Label::Terminal(_) | Label::Opaque(_));
+        let leaves = tree
+            .nodes()
+            .iter()
+            .filter(|node| is_leaf(node.label()) && node.start < node.end);
+        leaves.map(|node| node.start..node.end).collect()
+    }
+
+    /// As [`Self::tokens`], in the text of [`Self::tree`].
+    pub(crate) fn tokens_in_tree(&self) -> impl Iterator<Item = Range<u32>> {
+        let starts = std::iter::once(0).chain(self.matches.iter().map(|each| each.end));
         let seen = starts
             .zip(&self.matches)
-            .filter(|(_, each)| each.token.is_none_or(|token| !grammar[token].skip));
+            .filter(|(_, each)| !each.is_skipped);
         seen.map(|(start, each)| start..each.end)
     }
 
@@ -267,9 +282,16 @@ impl IndexedTree {
         })
     }
 
-    /// The token rule, text and following modes of the match that ends at an offset.
+    /// The token rule of the match that holds an offset, if that rule is known.
     #[inline]
-    pub(crate) fn match_ending_at(&self, offset: usize) -> Option<(TokenId, &[u8], u32)> {
+    pub(crate) fn token_at(&self, offset: usize) -> Option<TokenId> {
+        let index = (self.matches).partition_point(|each| each.end as usize <= offset);
+        self.matches.get(index)?.token
+    }
+
+    /// The match that ends at an offset, and its text.
+    #[inline]
+    pub(crate) fn match_ending_at(&self, offset: usize) -> Option<(Match, &[u8])> {
         let index = self
             .matches
             .partition_point(|each| each.end as usize <= offset)
@@ -278,33 +300,11 @@ impl IndexedTree {
         let start = index
             .checked_sub(1)
             .map_or(0, |before| self.matches[before].end);
-        Some((
-            found.token?,
-            &self.tree.bytes()[start as usize..offset],
-            found.modes,
-        ))
+        Some((found, &self.tree.bytes()[start as usize..offset]))
     }
 
     #[inline]
     pub(crate) fn mode_stacks(&self) -> &ModeStacks {
         &self.stacks
     }
-}
-
-fn lex(grammar: &Grammar, lexer: &mut Lexer, input: &[u8]) -> (Vec<Match>, ModeStacks) {
-    let (mut matches, mut stacks) = (Vec::new(), ModeStacks::default());
-    let (mut cursor, mut modes) = (Cursor::default(), 0);
-    while grammar.has_lexer() && cursor.offset < input.len() {
-        let token = lexer.next_match(input, &mut cursor);
-        match token {
-            Some(token) => modes = stacks.apply(modes, &grammar[token].changes).unwrap_or(0),
-            None => cursor.offset += grammar.partition().read(input, cursor.offset).1,
-        }
-        matches.push(Match {
-            end: cursor.offset as u32,
-            token,
-            modes,
-        });
-    }
-    (matches, stacks)
 }

@@ -8,6 +8,8 @@ mod custom_mutator;
 mod edit;
 mod generate;
 mod indexed;
+mod layout;
+mod matches;
 pub mod miss;
 mod mutate;
 mod plan;

@@ -117,7 +117,7 @@ impl NearMissGenerator {
     pub fn new(plan: Arc<Plan>) -> Self {
         let (grammar, partition) = (&plan.grammar, plan.grammar.partition());
         let words = (grammar.tokens())
-            .filter(|(_, token)| !token.skip && !token.more)
+            .filter(|(_, token)| !token.skip && !token.more && token.line.is_none())
             .map(|(token, _)| plan.spellings.shortest(token).to_vec())
             .filter(|word| !word.is_empty());
         let letters = (0..partition.kind_count())
@@ -141,7 +141,7 @@ impl NearMissGenerator {
         let grammar = &self.plan.grammar;
         for _ in 0..MAX_INPUTS {
             let valid = generator.generate(random, lengths)?.to_vec();
-            let tokens: Vec<Token> = generator.writer().lexer().tokens(&valid).collect();
+            let tokens = tokens_with_text(generator, &valid);
             let operation =
                 [Operation::Insert, Operation::Delete, Operation::Replace][random.below(3)];
             let unit = match grammar.alphabet() {
@@ -200,8 +200,11 @@ impl NearMissGenerator {
         };
         let new = spacings.into_iter().find(|new| {
             let input = spliced(site.valid, range.clone(), new);
-            let tokens = generator.writer().lexer().tokens(&input);
-            tokens.map(|token| &input[span(&token)]).eq(meant.clone())
+            let tokens = tokens_with_text(generator, &input);
+            tokens
+                .into_iter()
+                .map(|token| &input[span(&token)])
+                .eq(meant.clone())
         })?;
         Some((range, new))
     }
@@ -312,4 +315,13 @@ fn span(token: &Token) -> Range<usize> {
 
 fn spliced(text: &[u8], range: Range<usize>, new: &[u8]) -> Vec<u8> {
     [&text[..range.start], new, &text[range.end..]].concat()
+}
+
+/// The tokens of an input that an edit can take out or replace.
+fn tokens_with_text(generator: &mut Generator, input: &[u8]) -> Vec<Token> {
+    let mut tokens = generator.tokens(input);
+    if generator.plan().grammar.lexes_by_context() {
+        tokens.retain(|token| token.start < token.end);
+    }
+    tokens
 }

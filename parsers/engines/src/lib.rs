@@ -7,6 +7,7 @@ mod ambiguity;
 mod descent;
 mod earley;
 mod forest;
+mod glr;
 mod graph;
 mod limits;
 mod ll;

@@ -4,10 +4,13 @@ use std::borrow::Cow;
 use std::sync::Arc;
 
 use pleach_constraints::Checker;
-use pleach_grammar::{Diagnostic, Grammar, GrammarError, Lexer, MAX_INPUT_BYTES, Tree};
+use pleach_grammar::{
+    Diagnostic, Grammar, GrammarError, Lexer, MAX_INPUT_BYTES, Shape, Token, Tree,
+};
 
 use crate::descent::Descent;
 use crate::earley::Earley;
+use crate::glr::Glr;
 use crate::limits::Budget;
 use crate::peg::Peg;
 use crate::tables::{self, Method, TableLimits, TooLarge};
@@ -32,6 +35,8 @@ pub enum Engine {
     Lalr,
     /// A canonical LR(1) table.
     Lr1,
+    /// Generalised LR, for every context-free grammar with a lexer. It follows declared precedence.
+    Glr,
 }
 
 /// Why an engine cannot be used.
@@ -66,6 +71,8 @@ pub struct Parser {
     driver: Driver,
     /// Whatever the engine, this salvages, and finds forests and prefixes.
     earley: Earley,
+    /// Whatever the engine, this finds the tokens of a grammar that lexes by context.
+    glr: Glr,
     /// What [`Engine::Auto`] tries before Earley's algorithm, for some grammars with constraints.
     shortcut: Option<Box<Descent>>,
     checker: Checker,
@@ -76,6 +83,7 @@ pub struct Parser {
 #[derive(Clone, Debug)]
 enum Driver {
     Earley,
+    Glr,
     Peg(Box<Peg>),
     Ll(ll::Driver),
     Lr(lr::Driver),
@@ -93,6 +101,8 @@ impl Parser {
             Driver::Descent(Box::new(Descent::new(grammar.clone())))
         } else if grammar.is_peg() {
             Driver::Peg(Box::new(Peg::new(grammar.clone())))
+        } else if grammar.lexes_by_context() && glr_obstacle(&grammar).is_none() {
+            Driver::Glr
         } else {
             tables::exact_lr(&grammar, quick).map_or(Driver::Earley, Driver::Lr)
         };
@@ -136,6 +146,10 @@ impl Parser {
             Engine::Slr => bottom_up(Method::Slr)?,
             Engine::Lalr => bottom_up(Method::Lalr)?,
             Engine::Lr1 => bottom_up(Method::Lr1)?,
+            Engine::Glr => match glr_obstacle(&grammar) {
+                Some(reason) => return Err(unfit(&grammar, reason)),
+                None => Driver::Glr,
+            },
         };
         Ok(Self::with_driver(grammar, driver))
     }
@@ -144,6 +158,7 @@ impl Parser {
         Self {
             lexer: Lexer::new(grammar.clone()),
             earley: Earley::new(grammar.clone()),
+            glr: Glr::new(grammar.clone()),
             grammar,
             limits: Limits::default(),
             checker: Checker::default(),
@@ -185,7 +200,10 @@ impl Parser {
         let error = rejection.offset as u32;
         let tree = match self.loosely_within(input, &rejection, budget)? {
             Some(tree) => tree,
-            None => self.earley.salvage(&mut self.lexer, input, budget)?,
+            None => {
+                self.find_tokens(input, budget)?;
+                self.earley.salvage(&mut self.lexer, input, budget)?
+            }
         };
         // The productions alone may allow what an ordered choice, an exception or a constraint did not.
         if tree.flaws().is_empty() {
@@ -220,6 +238,7 @@ impl Parser {
         if let Driver::Descent(descent) = &mut self.driver {
             return descent.parse(input, false, budget);
         }
+        self.find_tokens(input, budget)?;
         for end in self
             .earley
             .sentence_ends(&mut self.lexer, input, budget)?
@@ -237,10 +256,17 @@ impl Parser {
     /// All the trees of an input. A deterministic engine finds just one.
     pub fn forest(&mut self, input: &[u8]) -> Result<Forest, ParseError> {
         let budget = &mut self.budget(input)?;
-        if matches!(self.driver, Driver::Earley) {
-            if self.grammar.constraints().is_some() {
+        // Earley's algorithm knows nothing of the derivations that static precedence rules out.
+        let mut productions = self.grammar.productions();
+        let has_ranks =
+            productions.any(|(_, it)| it.resolution.as_ref().is_some_and(|it| it.rank.is_some()));
+        drop(productions);
+        if matches!(self.driver, Driver::Earley) || matches!(self.driver, Driver::Glr) && !has_ranks
+        {
+            if self.grammar.constraints().is_some() || self.grammar.lexes_by_context() {
                 self.parse_within(input, budget)?;
             }
+            self.find_tokens(input, budget)?;
             return self.earley.forest(&mut self.lexer, input, budget);
         }
         let tree = self.parse_within(input, budget)?;
@@ -264,6 +290,21 @@ impl Parser {
         }
         trees.truncate(most);
         Ok(trees)
+    }
+
+    /// The tokens of any input that are not skipped or, with no lexer, its characters. Where tokens depend
+    /// on context, those after an error are a guess.
+    pub fn tokens(&mut self, input: &[u8]) -> Result<Vec<Token>, Limit> {
+        self.find_tokens(input, &mut self.budget(input)?)?;
+        Ok(self.lexer.tokens(input).collect())
+    }
+
+    /// Tells the lexer the tokens of an input, if it cannot find them by itself.
+    fn find_tokens(&mut self, input: &[u8], budget: &mut Budget) -> Result<(), Limit> {
+        if self.grammar.lexes_by_context() {
+            self.lexer.give(self.glr.tokens(input, budget)?);
+        }
+        Ok(())
     }
 
     /// A search for the nearest sentence, which shares this parser's tables. `spellings` has a text
@@ -320,8 +361,14 @@ impl Parser {
 
     /// What the engine makes of an input.
     fn derive(&mut self, input: &[u8], budget: &mut Budget) -> Result<Tree, ParseError> {
+        if self.grammar.lexes_by_context() && !matches!(self.driver, Driver::Glr) {
+            let mut tokens = Vec::new();
+            self.glr.parse(input, budget, |token| tokens.push(token))?;
+            self.lexer.give(tokens);
+        }
         match &mut self.driver {
             Driver::Descent(descent) => descent.parse(input, true, budget),
+            Driver::Glr => self.glr.parse(input, budget, drop),
             Driver::Earley => self.earley.parse(&mut self.lexer, input, budget),
             Driver::Peg(peg) => peg.parse(&mut self.lexer, input, budget),
             Driver::Ll(driver) => driver.parse(&mut self.lexer, input, budget),
@@ -336,6 +383,22 @@ fn flawed_at(tree: Tree, offset: u32) -> Tree {
 
 fn is_directed(grammar: &Grammar) -> bool {
     grammar.constraints().is_some_and(|all| all.direct_parsing)
+}
+
+/// Why the GLR parser cannot give a grammar's language, if it cannot.
+fn glr_obstacle(grammar: &Grammar) -> Option<&'static str> {
+    let mut rules = grammar.rules().map(|(_, rule)| rule);
+    if !grammar.has_lexer() {
+        Some("GLR needs a grammar with tokens")
+    } else if grammar.is_peg() {
+        Some("GLR cannot express the ordered choice of a PEG")
+    } else if rules
+        .any(|rule| !rule.lexical && rule.shape.is_condition() && rule.shape != Shape::End)
+    {
+        Some("GLR cannot express look-ahead or exceptions")
+    } else {
+        None
+    }
 }
 
 /// Ordered choice and greedy lists are known to keep the language of a grammar only if it is LL(1).
@@ -379,6 +442,7 @@ impl Clone for Parser {
             limits: self.limits,
             driver: self.driver.clone(),
             earley: self.earley.clone(),
+            glr: self.glr.clone(),
             shortcut: self.shortcut.clone(),
             is_checking: self.is_checking,
             checker: Checker::default(),

@@ -81,6 +81,8 @@ pub struct Rejection {
     pub cause: Option<Cause>,
     /// What is wrong, where it is a constraint or an encoding that does not hold.
     pub violation: Option<Box<str>>,
+    /// The kind of the token that was found, if it is a line's end or a change of indentation.
+    line_token: Option<Kind>,
     grammar: Arc<Grammar>,
 }
 
@@ -109,7 +111,18 @@ impl Rejection {
             expected,
             found: input[offset..found.end.min(offset + MAX_FOUND_BYTES + 1)].to_vec(),
             violation: None,
+            line_token: None,
             grammar: grammar.clone(),
+        }
+    }
+
+    /// Says which kind of token was found, so that a change of indentation is shown by its name.
+    pub(crate) fn found_token(self, kind: Kind) -> Self {
+        let is_line_token =
+            (self.grammar.tokens()).any(|(_, it)| it.kind == kind && it.line.is_some());
+        Self {
+            line_token: is_line_token.then_some(kind),
+            ..self
         }
     }
 
@@ -150,9 +163,10 @@ impl Rejection {
         if let Some(violation) = &self.violation {
             return violation.to_string();
         }
-        let found = match self.found.as_slice() {
-            [] => END_OF_INPUT.to_owned(),
-            text => excerpt(text, MAX_FOUND_BYTES),
+        let found = match (self.line_token, self.found.as_slice()) {
+            (Some(kind), _) => self.grammar.kind_name(kind),
+            (_, []) => END_OF_INPUT.to_owned(),
+            (_, text) => excerpt(text, MAX_FOUND_BYTES),
         };
         let mut names = self.expected_names();
         if names.len() > MAX_EXPECTED_SHOWN {

@@ -79,7 +79,9 @@ pub(crate) fn choice(alternatives: Vec<Expr>, empty: Span) -> Expr {
 pub(crate) fn choice_of(mut alternatives: Vec<Alternative>, empty: Span) -> Expr {
     let span = match &alternatives[..] {
         [] => empty,
-        [only] if only.weight.is_none() && only.precedence.is_none() => {
+        [only]
+            if only.weight.is_none() && only.precedence.is_none() && only.resolution.is_none() =>
+        {
             return alternatives.remove(0).body;
         }
         [first, ..] => (first.body.span).to(alternatives[alternatives.len() - 1].body.span),

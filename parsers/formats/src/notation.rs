@@ -35,6 +35,7 @@ impl Notation {
         crate::markdown::NOTATION,
         yacc::NOTATION,
         json::NOTATION,
+        crate::tree_sitter::NOTATION,
         json::GRAMATRON,
         crate::nautilus::NOTATION,
         crate::gbnf::NOTATION,

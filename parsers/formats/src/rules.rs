@@ -72,7 +72,13 @@ impl<'a> Rules<'a> {
 
     /// For each definition, whether `root` leads to it.
     pub(crate) fn reached(&self, root: usize) -> Vec<bool> {
-        reachable(self.uses.len(), [root as u32], |index| {
+        self.reached_from([root])
+    }
+
+    /// For each definition, whether one of `roots` leads to it.
+    pub(crate) fn reached_from(&self, roots: impl IntoIterator<Item = usize>) -> Vec<bool> {
+        let roots = roots.into_iter().map(|root| root as u32);
+        reachable(self.uses.len(), roots, |index| {
             self.uses(index as usize).iter().map(|&used| used as u32)
         })
     }

@@ -4,10 +4,11 @@
 use std::fmt::Write;
 use std::path::Path;
 
-use pleach_grammar::spec::{Command, Form, Name, Role, Spec};
+use pleach_grammar::spec::{Command, Definition, Form, Name, Role, Spec};
 use pleach_grammar::{Diagnostic, FileId, Grammar, GrammarError};
 use rustc_hash::FxHashSet;
 
+use crate::indentation;
 use crate::listing::warn_of;
 use crate::rules::Rules;
 
@@ -22,6 +23,16 @@ const GUESSES: [(&str, &str); 5] = [
     ("str string", "'\"' [^\"\\n]* '\"'"),
     ("nl newline eol", "\"\\n\""),
 ];
+
+/// Whether a definition is a token that is only declared, or is written as `%never`.
+pub(crate) fn is_unspelt(definition: &Definition) -> bool {
+    let is_empty = match &definition.body.form {
+        Form::Choice { alternatives, .. } => alternatives.is_empty(),
+        Form::Class(class) => class.is_empty(),
+        _ => false,
+    };
+    is_empty && matches!(definition.role, Role::Token { .. })
+}
 
 /// Refuses a grammar that needs tokens with no spelling. The error holds an overlay to fill in.
 pub fn require_spellings(grammar: &Grammar) -> Result<(), GrammarError> {
@@ -71,7 +82,9 @@ fn needed(spec: &Spec) -> Vec<Name> {
         .as_ref()
         .and_then(|start| rules.index(&start.text));
     let reached = rules.reached(start.or_else(first).unwrap_or(0));
-    unspelt.retain(|(index, name)| reached[*index] && !supplied.contains(&name.text));
+    unspelt.retain(|(index, name)| {
+        reached[*index] && !supplied.contains(&name.text) && !indentation::gives(spec, name)
+    });
     unspelt.into_iter().map(|(_, name)| name.clone()).collect()
 }
 
@@ -102,8 +115,7 @@ fn overlay(spec: &Spec, tokens: &[Name]) -> String {
         _ = writeln!(text, "token {name} = {} ;", guess.unwrap_or(&keyword));
     }
 
-    let is_skipped = |role: &Role| matches!(role, Role::Token { commands, .. } if matches!(commands[..], [Command::Skip, ..]));
-    if !spec.definitions.iter().any(|each| is_skipped(&each.role)) {
+    if !spec.definitions.iter().any(Definition::is_skipped) {
         for definition in &spec.definitions {
             definition.body.walk(&mut |expr| {
                 has_line_ends |= matches!(&expr.form, Form::Literal { text, .. } if text == "\n");

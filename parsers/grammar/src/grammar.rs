@@ -4,9 +4,13 @@
 //! each rule's [`Shape`] too.
 
 use std::ops::{Index, Range};
+use std::sync::OnceLock;
+
+use fixedbitset::FixedBitSet;
 
 use crate::constraint::{Constraints, Format, Tag};
-use crate::spec::{Associativity, Spec};
+use crate::lower::Context;
+use crate::spec::{Associativity, Resolution, Spec};
 use crate::{
     Alphabet, Diagnostic, GrammarError, Kind, ModeChange, ModeId, Partition, ProductionId, RuleId,
     Set, SetId, Sources, Span, StackOp, TerminalId, TokenId,
@@ -29,6 +33,9 @@ pub struct Grammar {
     /// The inner rules that labels, numbers and regions were lowered to.
     pub(crate) tags: Vec<(RuleId, Tag)>,
     pub(crate) constraints: Option<Constraints>,
+    pub(crate) context: Context,
+    pub(crate) has_optional_tokens: bool,
+    pub(crate) coincident: OnceLock<Vec<FixedBitSet>>,
 }
 
 /// What a production is made of.
@@ -134,6 +141,8 @@ pub struct Production {
     pub weight: Option<f64>,
     /// That of its `%prec`, or else of its last terminal.
     pub precedence: Option<Precedence>,
+    /// What it says to the GLR parser.
+    pub resolution: Option<Box<Resolution>>,
     /// Its place.
     pub span: Span,
     /// Whether people see its node, under the name of its rule's owner. That is so for the alternatives
@@ -209,8 +218,35 @@ pub struct TokenRule {
     pub more: bool,
     /// What it does to the mode.
     pub changes: Vec<ModeChange>,
+    /// Whether nothing may be skipped before it.
+    pub immediate: bool,
+    /// Whether it counts only where the parser could take it, and even there may be passed over.
+    pub optional: bool,
+    /// Once it has matched, rules of lower priority no longer compete.
+    pub priority: i32,
+    /// Whether the text after it must match a symbol or must not, and that symbol.
+    pub lookahead: Option<(bool, Symbol)>,
+    /// What it stands for in a grammar with indentation. Any text that its body matches is skipped.
+    pub line: Option<LineToken>,
+    /// Whether its body is one literal.
+    pub is_literal: bool,
+    /// In a contextual lexer, the higher rank wins a tie between rules of one priority.
+    pub(crate) tie_rank: u8,
+    /// Whether it may be generated. It may not if each of its alternatives has the weight 0.
+    pub is_generated: bool,
     /// Its name or first use.
     pub span: Span,
+}
+
+/// A token that comes from line breaks and indentation.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LineToken {
+    /// The end of a line. Its span is the line break.
+    Newline,
+    /// The start of a deeper level. Its span is empty, at the line's first token.
+    Indent,
+    /// The end of a level. Its span is empty, at the line's first token.
+    Dedent,
 }
 
 impl TokenId {
@@ -301,6 +337,52 @@ impl Grammar {
     #[inline]
     pub fn has_lexer(&self) -> bool {
         !self.modes.is_empty()
+    }
+
+    /// Whether the tokens of an input can be told only while it is parsed. Such a grammar's inputs are
+    /// cut by a [`Scanner`](crate::Scanner), and not by a [`Lexer`](crate::Lexer) alone.
+    #[inline]
+    pub fn lexes_by_context(&self) -> bool {
+        self.is_contextual() || self.has_optional_tokens || self.has_indentation()
+    }
+
+    /// Whether every token is considered only where the parser could take it.
+    #[inline]
+    pub fn is_contextual(&self) -> bool {
+        self.spec.lexing.is_contextual && self.has_lexer()
+    }
+
+    /// Whether line breaks and indentation give tokens.
+    #[inline]
+    pub fn has_indentation(&self) -> bool {
+        self.context.line_tokens.is_some()
+    }
+
+    /// The token rule for line ends or for a change of indentation, if the grammar has indentation.
+    #[inline]
+    pub fn line_token(&self, role: LineToken) -> Option<TokenId> {
+        Some(self.context.line_tokens?[role as usize])
+    }
+
+    /// The token rule for names, if the grammar says which that is.
+    pub fn word(&self) -> Option<TokenId> {
+        self.context.word
+    }
+
+    /// The kinds in one of the [sets of reserved words](crate::spec::Lexing::reserved), by its index.
+    pub fn reserved_words(&self, set: usize) -> &[Kind] {
+        self.context.reserved.get(set).map_or(&[], Vec::as_slice)
+    }
+
+    /// The named rules that the GLR parser reads as part of their users.
+    pub fn inlined(&self) -> &[RuleId] {
+        &self.context.inlined
+    }
+
+    /// For each kind, the kinds that may stand in the same place.
+    pub(crate) fn coincident(&self) -> &[FixedBitSet] {
+        self.coincident
+            .get_or_init(|| crate::lexer::coincident(self))
     }
 
     /// The kinds of character. With a lexer, only the lexer reads them.

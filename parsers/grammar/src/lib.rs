@@ -21,10 +21,14 @@ mod tree;
 pub use alphabet::{Alphabet, Partition};
 pub use diagnostic::{Diagnostic, GrammarError, Severity};
 pub use grammar::{
-    Grammar, Mode, Pattern, Precedence, Production, Rule, Shape, Symbol, Terminal, TokenRule,
+    Grammar, LineToken, Mode, Pattern, Precedence, Production, Rule, Shape, Symbol, Terminal,
+    TokenRule,
 };
 pub use ids::{Kind, ModeId, NodeId, ProductionId, RuleId, SetId, TerminalId, TokenId};
-pub use lexer::{Cursor, Lexer, LexerState, ModeChange, Modes, Token};
+pub use lexer::{
+    Cursor, Expectation, Lexer, LexerState, ModeChange, Modes, ScanState, Scanned, Scanner, Token,
+    lines,
+};
 pub use set::Set;
 pub use source::{FileId, MAX_GRAMMAR_BYTES, Sources, Span};
 pub use stack::{StackId, StackOp, Stacks};

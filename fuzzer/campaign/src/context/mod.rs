@@ -87,14 +87,13 @@ impl Context {
     /// Splits a text into the tokens of its tree or, where the grammar has no lexer, into words and marks.
     pub(crate) fn tokenise(&self, text: &[u8], tree: Option<Arc<IndexedTree>>) -> Parse {
         let grammar = self.grammar.as_ref().map(|tools| tools.plan.grammar());
-        let lexed = tree
+        let has_lexer = grammar.is_some_and(|grammar| grammar.has_lexer());
+        let tokens = match tree
             .as_ref()
-            .zip(grammar.filter(|grammar| grammar.has_lexer()));
-        let tokens = match lexed.filter(|(tree, _)| tree.bytes() == text) {
-            Some((tree, grammar)) if tree.tree().flaws().is_empty() => {
-                tree.tokens(grammar).collect()
-            }
-            Some((tree, grammar)) => join_words(text, tree.tokens(grammar).collect()),
+            .filter(|tree| has_lexer && tree.bytes() == text)
+        {
+            Some(tree) if tree.tree().flaws().is_empty() => tree.tokens(),
+            Some(tree) => join_words(text, tree.tokens()),
             None => split_words(text),
         };
         Parse { tokens, tree }

@@ -83,15 +83,18 @@ impl<M: CustomMutator> UserMutator for Adapter<M> {
         max_len: usize,
     ) -> Option<Vec<u8>> {
         // The spans of a tree with decoded regions do not lie in the entry's bytes.
-        let indexed = parent
-            .tree
-            .filter(|(_, indexed)| indexed.tree().bytes() == parent.text);
-        let tree = indexed.map(|(grammar, indexed)| {
+        let indexed = parent.tree.and_then(|(grammar, indexed)| {
+            let flat = indexed
+                .tree_of_input()
+                .filter(|flat| flat.bytes() == parent.text)?;
+            Some((grammar, indexed, flat))
+        });
+        let tree = indexed.map(|(grammar, indexed, flat)| {
             self.latest
                 .take_if(|(latest, _)| !Arc::ptr_eq(latest, indexed));
             let convert = || Tree {
                 grammar: grammar.clone(),
-                flat: indexed.tree().clone(),
+                flat: flat.clone(),
             };
             &self
                 .latest

@@ -52,7 +52,7 @@ impl Restoring {
 }
 
 impl Generator {
-    /// Restores the constraints in an edited seed. `is_free` says that the edit touches no constraint,
+    /// Restores the constraints and indentation of an edited seed. `is_free` says that the edit touches no constraint,
     /// so nothing needs restoring. The lexer check comes first, because restoring changes the spelling
     /// of tokens.
     #[inline]
@@ -63,9 +63,11 @@ impl Generator {
         is_free: bool,
     ) -> bool {
         let (writer, breaks_one) = (&mut self.machine.writer, self.machine.restoring.breaks_one);
-        (!writer.checking || writer.lexes_as_meant())
+        let is_restored = (!writer.checking || writer.lexes_as_meant())
             && (is_free && !breaks_one
-                || self.machine.restore(&self.plan, random, seed.originals()))
+                || self.machine.restore(&self.plan, random, seed.originals()));
+        self.machine.writer.lay_out();
+        is_restored
     }
 
     pub(crate) fn restoring(&mut self) -> &mut Restoring {

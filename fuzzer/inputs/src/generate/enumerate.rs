@@ -8,7 +8,7 @@ use pleach_grammar::analysis::reachable;
 use pleach_grammar::{Pattern, Symbol, TerminalId};
 
 use super::{Lengths, accepts};
-use crate::Plan;
+use crate::{Plan, layout};
 
 /// The limit on work, in bytes of strings built. Each string costs `WORK_PER_STRING` beyond its length.
 const MAX_WORK: usize = 400_000_000;
@@ -64,7 +64,17 @@ pub fn enumerate(plan: &Plan, lengths: Lengths) -> Language {
     let certain = grammar.is_context_free() && !grammar.has_lexer() && !plan.needs_parser;
     let found = std::mem::take(&mut search.rules[grammar.start().index()])
         .into_iter()
-        .map(|(_, input)| input);
+        .map(|(_, marked)| {
+            if !grammar.has_indentation() {
+                return marked;
+            }
+            let mut input = Vec::new();
+            layout::lay_out(&marked, &mut input, drop);
+            input
+        });
+    let found: Strings = found.map(|input| (input.len(), input)).collect();
+    let found =
+        (found.into_iter().map(|(_, input)| input)).filter(|input| input.len() <= lengths.max);
     let inputs = found
         .filter(|input| input.len() >= lengths.min && (certain || accepts(&mut parser, input)));
     Language {
@@ -138,6 +148,10 @@ impl Search<'_> {
             Pattern::Token(kinds) => {
                 let mut strings = Strings::new();
                 for token in self.plan.spellings.rules_of(kinds) {
+                    if let Some(line) = grammar[token].line {
+                        strings.insert(sized(layout::spelling(line).to_vec()));
+                        continue;
+                    }
                     let separator = self
                         .plan
                         .spellings

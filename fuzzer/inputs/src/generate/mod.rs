@@ -25,7 +25,7 @@ use std::sync::Arc;
 
 use pleach_constraints::Restorer;
 use pleach_engines::{Limits, ParseError, Parser};
-use pleach_grammar::{MAX_INPUT_BYTES, ModeId, Symbol, Tree};
+use pleach_grammar::{MAX_INPUT_BYTES, ModeId, Symbol, Token, Tree};
 
 use crate::plan::{Step, UNBOUNDED};
 use crate::steer::PartialDerivation;
@@ -131,6 +131,17 @@ enum Spacing {
     Wild,
 }
 
+impl Spacing {
+    /// What a level of indentation has after its first space.
+    fn further_indentation(self) -> &'static [u8] {
+        match self {
+            Self::Tight => b"",
+            Self::Words => b" ",
+            Self::Airy | Self::Wild => b"   ",
+        }
+    }
+}
+
 /// Settings that hold for one whole derivation. Drawing them anew for each input varies the inputs'
 /// shapes.
 #[derive(Clone, Copy, Debug, Default)]
@@ -232,7 +243,7 @@ impl Generator {
                 1 | 2 => Spacing::Airy,
                 _ => Spacing::Words,
             };
-            let headroom = ceiling.saturating_sub(target);
+            let headroom = ceiling.saturating_sub(target.max(least));
             self.machine.style = Style {
                 overrun: headroom.min(OVERRUN) as u32,
                 headroom: headroom as u32,
@@ -318,6 +329,13 @@ impl Generator {
         !self.plan.needs_parser || accepts(&mut self.parser, &self.machine.writer.bytes)
     }
 
+    /// As [`Self::passes_parser`], for an input with copied text. Where tokens depend on context, only the
+    /// parser can tell whether such text still lexes as it did.
+    pub(crate) fn mutant_passes_parser(&mut self) -> bool {
+        let is_needed = self.plan.needs_parser || self.plan.grammar.lexes_by_context();
+        !is_needed || accepts(&mut self.parser, &self.machine.writer.bytes)
+    }
+
     /// Appends a derivation of a symbol: about `target` bytes long, and seldom over `limit`.
     pub(crate) fn grow(
         &mut self,
@@ -385,6 +403,13 @@ impl Generator {
         parse(&mut self.parser, input)
     }
 
+    /// The tokens of any input; none if a limit is reached.
+    pub fn tokens(&mut self, input: &[u8]) -> Vec<Token> {
+        self.parser
+            .set_limits(Limits::counted(PARSE_STEPS, input.len()));
+        self.parser.tokens(input).unwrap_or_default()
+    }
+
     pub(crate) fn plan(&self) -> &Arc<Plan> {
         &self.plan
     }
@@ -436,6 +461,19 @@ impl Machine {
         };
         self.fuel = expand::fuel(target);
     }
+}
+
+/// The bytes by which separators lengthen the shortest input of a grammar with a lexer.
+pub(crate) fn separators(plan: &Arc<Plan>) -> usize {
+    // They matter only if they could push that input past the default length.
+    let least = plan.shortest();
+    if !(Lengths::DEFAULT_MAX / 8..MAX_INPUT_BYTES / 64).contains(&least) {
+        return 0;
+    }
+    let mut machine = Machine::new(plan);
+    machine.derive_shortest(plan, Symbol::Rule(plan.grammar.start()));
+    machine.writer.lay_out();
+    machine.writer.bytes.len().saturating_sub(least)
 }
 
 fn accepts(parser: &mut Parser, input: &[u8]) -> bool {

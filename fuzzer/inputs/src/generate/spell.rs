@@ -1,6 +1,6 @@
 //! Turns a sequence of token kinds, such as a solver finds, into bytes that lex back to the same kinds.
 
-use pleach_grammar::Kind;
+use pleach_grammar::{Kind, TokenId};
 
 use super::{Generator, Machine, OVERRUN, Style};
 use crate::plan::Sampler;
@@ -34,13 +34,19 @@ impl Generator {
         let mut fixed = Random::new(0, 0);
         let is_plain = random.is_none();
         let random = random.unwrap_or(&mut fixed);
-        let Self { plan, machine, .. } = self;
 
         let spelt = (0..TRIES).any(|attempt| {
+            let Self { plan, machine, .. } = self;
             let plainly = attempt == if is_plain { 0 } else { TRIES - 1 };
             machine.writer.clear();
             let written = (words.iter()).all(|&word| machine.word(plan, random, word, plainly));
-            written && machine.writer.lexes_as(words.iter().map(|word| word.kind))
+            machine.writer.lay_out();
+
+            let bytes = std::mem::take(&mut machine.writer.bytes);
+            let meant = words.iter().map(|word| word.kind);
+            let is_spelt = written && self.tokens(&bytes).iter().map(|token| token.kind).eq(meant);
+            self.machine.writer.bytes = bytes;
+            is_spelt
         });
         spelt.then_some(&self.machine.writer.bytes)
     }
@@ -53,7 +59,10 @@ impl Machine {
         } else {
             self.refuel(OVERRUN);
         }
-        match word.text {
+        let is_line_token = |&token: &TokenId| plan.grammar[token].line.is_some();
+        let is_laid_out = plan.grammar.has_indentation()
+            && plan.spellings.of_kind(word.kind).iter().any(is_line_token);
+        match word.text.filter(|_| !is_laid_out) {
             Some(text) => self.given(plan, word.kind, text),
             None if plan.grammar.has_lexer() => {
                 return self.token_of_kind(plan, random, word.kind, 0);

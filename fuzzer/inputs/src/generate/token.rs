@@ -1,10 +1,11 @@
 //! Spells tokens in the lexer's present mode, and scatters skipped tokens between them.
 
-use pleach_grammar::{Kind, Pattern, Set, Symbol, TerminalId, TokenId};
+use pleach_grammar::lines::is_line_break;
+use pleach_grammar::{Kind, LineToken, Pattern, Set, Symbol, TerminalId, TokenId};
 
 use super::{Machine, Spacing};
 use crate::writer::words_touch;
-use crate::{Plan, Random};
+use crate::{Plan, Random, layout};
 
 /// How many random spellings of a token are tried before its shortest spelling is used.
 const SPELLINGS: usize = 3;
@@ -73,7 +74,9 @@ impl Machine {
             let direct = rules[first..]
                 .iter()
                 .chain(&rules[..first])
-                .find(|&&token| plan.grammar[token].mode == mode);
+                .find(|&&token| {
+                    plan.grammar[token].mode == mode || plan.grammar[token].line.is_some()
+                });
 
             // Inside a token that a `more` rule began, usually add further pieces before ending the
             // token.
@@ -98,6 +101,15 @@ impl Machine {
     fn spell(&mut self, plan: &Plan, random: &mut Random, token: TokenId, until: u32) -> bool {
         let body = plan.grammar[token].body;
         let start = self.writer.bytes.len();
+        if let Some(line) = plan.grammar[token].line {
+            self.writer.bytes.extend_from_slice(layout::spelling(line));
+            if line == LineToken::Indent && self.fuel > 0 {
+                self.writer
+                    .bytes
+                    .extend_from_slice(self.style.spacing.further_indentation());
+            }
+            return self.writer.seal(start, token, false);
+        }
         let tries = if self.fuel > 0 && plan.lengths.of(body).is_possible() {
             SPELLINGS
         } else {
@@ -205,7 +217,11 @@ impl Machine {
             && self.writer.bytes[start..]
                 .iter()
                 .any(|byte| !byte.is_ascii_whitespace() || b"\r\n\x0c".contains(byte));
-        if breaks_line || self.writer.has_ended() {
+        let adds_line = plan.spellings.lines_matter
+            && self.writer.bytes[start..]
+                .iter()
+                .any(|&byte| is_line_break(byte));
+        if breaks_line || adds_line || self.writer.has_ended() {
             self.writer.rewind(mark);
         }
         self.writer.bytes.len() > start
@@ -220,6 +236,8 @@ impl Machine {
         if self.style.spacing == Spacing::Wild && !self.writer.has_ended() && random.one_in(3) {
             self.trivia(plan, random, 0);
         }
-        self.writer.can_finish() && self.restore(plan, random, None)
+        let is_finished = self.writer.can_finish() && self.restore(plan, random, None);
+        self.writer.lay_out();
+        is_finished
     }
 }

@@ -232,7 +232,7 @@ impl Mutator {
             let count = 1 + random.skewed(2);
             (parent.or_else(|| pool.error_free_seed(random)))
                 .is_some_and(|seed| self.write(random, seed, pool, &mutations[..count], max_len))
-                && self.generator.passes_parser()
+                && self.generator.mutant_passes_parser()
         });
         found.then(|| &self.generator.writer().bytes[..])
     }

@@ -105,7 +105,10 @@ impl Lengths {
             };
             let most = spellings
                 .rules_of(kinds)
-                .map(|token: TokenId| lengths.of(grammar[token].body).most)
+                .map(|token: TokenId| match grammar[token].line {
+                    Some(_) => 0,
+                    None => lengths.of(grammar[token].body).most,
+                })
                 .max();
             let extent = &mut lengths.terminals[id.index()];
             extent.most = most.unwrap_or(UNBOUNDED).max(extent.least);

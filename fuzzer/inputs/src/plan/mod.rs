@@ -14,10 +14,10 @@ mod spellings;
 use std::sync::{Arc, OnceLock};
 
 use pleach_grammar::constraint::PartId;
-use pleach_grammar::{Grammar, Pattern, ProductionId, RuleId, Shape, Symbol, TerminalId};
+use pleach_grammar::{Grammar, Label, Pattern, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
-use crate::GenerateError;
 use crate::steer::LearntWeights;
+use crate::{GenerateError, layout};
 pub(crate) use classes::Sampler;
 pub(crate) use flat::{Flat, FlatRule, Short, Shortcut, Slot};
 pub(crate) use lengths::{Extent, Lengths, UNBOUNDED};
@@ -25,7 +25,7 @@ pub(crate) use letters::{Letter, Letters};
 pub(crate) use numbers::EXTREME_NUMBERS;
 use parts::Special;
 pub(crate) use routes::{Routes, Step};
-pub(crate) use spellings::Spellings;
+pub(crate) use spellings::{InMode, Spellings};
 
 /// The largest default weight. A production's default weight grows with the number of productions that
 /// are reached only through it.
@@ -102,9 +102,10 @@ impl Plan {
                 }
                 _ => None,
             });
-        let settles_conflicts = grammar
-            .productions()
-            .any(|(_, production)| production.precedence.is_some());
+        let settles_conflicts = grammar.productions().any(|(_, production)| {
+            let resolution = production.resolution.as_ref();
+            production.precedence.is_some() || resolution.is_some_and(|it| it.rank.is_some())
+        });
         let mut plan = Self {
             samplers: samplers.collect(),
             variable: grammar
@@ -134,6 +135,8 @@ impl Plan {
         let plan = Arc::new(plan);
         if plan.grammar.constraints().is_some() {
             _ = plan.growth.set(crate::generate::growth(&plan));
+        } else if plan.grammar.has_lexer() {
+            _ = plan.growth.set(crate::generate::separators(&plan));
         }
         Ok(plan)
     }
@@ -143,10 +146,18 @@ impl Plan {
         &self.grammar
     }
 
-    /// The bytes of the shortest input, plus the bytes that restoring constraints adds to a small
-    /// input.
+    /// The bytes of the shortest input, plus its separators, or the bytes that restoring constraints
+    /// adds to a small input.
     pub fn shortest(&self) -> usize {
         self.rule(self.grammar.start()).least as usize + self.growth.get().unwrap_or(&0)
+    }
+
+    /// Whether the grammar says how often some alternative of an ordinary rule is generated. The
+    /// weight 0 only rules an alternative out.
+    pub fn follows_weights(&self) -> bool {
+        let mut productions = self.grammar.productions();
+        productions
+            .any(|(_, it)| !self.grammar[it.rule].lexical && it.weight.is_some_and(|it| it > 0.0))
     }
 
     /// The shortest text of each token or, with no lexer, each literal: the words of the language.
@@ -166,6 +177,7 @@ impl Plan {
         let tokens = self
             .grammar
             .tokens()
+            .filter(|(_, token)| token.line.is_none())
             .map(|(token, _)| self.spellings.shortest(token).to_vec());
         tokens.chain(literals).collect()
     }
@@ -206,6 +218,9 @@ fn varies(
         Pattern::Literal { .. } => false,
         Pattern::Class(class) => class.len() > 1,
         Pattern::Token(_) if extent.least < extent.most => true,
+        Pattern::Token(_) if layout::line_token(grammar, Label::Terminal(terminal)).is_some() => {
+            false
+        }
         Pattern::Token(kinds) => {
             // A token of fixed length varies unless it is a keyword, which a short walk of its rule
             // decides.
@@ -227,10 +242,12 @@ fn varies(
 
 /// Whether generated inputs must be parsed to be sure that they are valid. The generator meets `$` by
 /// itself, but no other condition. Constraints need the parser too, since the parser may find another
-/// derivation of the same text.
+/// derivation of the same text. So do a contextual lexer and indentation, which the writer only estimates.
 fn needs_parser(grammar: &Grammar) -> bool {
     let is_tested = |shape: Shape| shape.is_condition() && shape != Shape::End;
     grammar.is_peg()
+        || grammar.is_contextual()
+        || grammar.has_indentation()
         || grammar.constraints().is_some()
         || grammar.rules().any(|(_, rule)| is_tested(rule.shape))
 }

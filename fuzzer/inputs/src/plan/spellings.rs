@@ -3,18 +3,23 @@
 
 use std::sync::Arc;
 
+use pleach_grammar::lines::is_line_break;
 use pleach_grammar::{Grammar, Kind, Lexer, ModeId, Set, TokenId};
+
+use crate::layout;
 
 /// The plainest separators, in order of preference.
 const SPACES: [&[u8]; 4] = [b" ", b"\n", b"\t", b"\r\n"];
 
 #[derive(Debug, Default)]
 pub(crate) struct Spellings {
-    /// For each token rule, its shortest text; `None` if the rule can never match.
+    /// For each token rule, its shortest text; `None` if the rule is never generated.
     shortest: Vec<Option<Box<[u8]>>>,
     /// For each kind, the token rules that can match and that give the parser this kind.
     by_kind: Vec<Vec<TokenId>>,
     modes: Vec<InMode>,
+    /// Whether the parser may take a line break for a token, so that skipped text must have none.
+    pub(crate) lines_matter: bool,
 }
 
 /// The token rules of one mode that the parser does not see.
@@ -40,7 +45,16 @@ impl Spellings {
             .resize_with(grammar.modes().len(), InMode::default);
 
         for (id, token) in grammar.tokens() {
-            let shortest = lexer.shortest_spelling(id).map(Vec::into_boxed_slice);
+            let shortest = match token.line {
+                Some(line) => Some(layout::spelling(line).into()),
+                None if token.is_generated => {
+                    lexer.shortest_spelling(id).map(Vec::into_boxed_slice)
+                }
+                None => None,
+            };
+            let is_line_end = !token.skip && !token.immediate && shortest.as_deref() == Some(b"\n");
+            spellings.lines_matter |=
+                token.line.is_some() || grammar.is_contextual() && is_line_end;
             let mode = &mut spellings.modes[token.mode.index()];
             match &shortest {
                 None => {}
@@ -54,9 +68,12 @@ impl Spellings {
             spellings.shortest.push(shortest);
         }
 
-        for (id, mode) in spellings.modes.iter_mut().enumerate() {
+        for mode in &mut spellings.modes {
+            let Some(&first) = mode.trivia.first() else {
+                continue;
+            };
             let mut is_trivia = |text: &&[u8]| {
-                let start = lexer.start(ModeId::new(id));
+                let start = lexer.start_for(first);
                 let (end, _) = lexer.feed(start, text);
                 lexer
                     .accepted(end)
@@ -70,6 +87,11 @@ impl Spellings {
             mode.separators.retain(|text| !spaces.contains(text));
             mode.separators.sort_by_key(|text| text.len());
             mode.separators.splice(0..0, spaces);
+            // Where a line break is skipped and a space is not, some token is likely to match either.
+            spellings.lines_matter |= grammar.is_contextual() && *mode.separators[0] != *b" ";
+            if spellings.lines_matter {
+                (mode.separators).retain(|text| !text.iter().any(|&byte| is_line_break(byte)));
+            }
         }
         spellings
     }

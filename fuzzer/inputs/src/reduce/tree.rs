@@ -99,8 +99,8 @@ pub(super) fn gaps(plan: &Plan, seed: &IndexedTree) -> Cuts {
         return Cuts::default();
     }
 
-    let (bytes, mut done) = (seed.bytes(), 0);
-    let tokens = seed.tokens(&plan.grammar);
+    let (bytes, mut done) = (seed.tree().bytes(), 0);
+    let tokens = seed.tokens_in_tree();
     let gaps: Vec<Range<usize>> = (tokens.map(|token| token.start as usize..token.end as usize))
         .chain(std::iter::once(bytes.len()..bytes.len()))
         .map(|token| std::mem::replace(&mut done, token.end)..token.start)
@@ -114,7 +114,7 @@ pub(super) fn gaps(plan: &Plan, seed: &IndexedTree) -> Cuts {
 /// Where each token begins or, if the grammar is scannerless, each word.
 pub(super) fn token_starts(plan: &Plan, seed: &IndexedTree) -> Vec<usize> {
     let tokens = if plan.grammar.has_lexer() {
-        seed.tokens(&plan.grammar).collect()
+        seed.tokens()
     } else {
         split_words(seed.bytes())
     };

@@ -9,8 +9,8 @@ use pleach_engines::{Change, Edit, Text};
 use pleach_grammar::{Cursor, Kind, Lexer, ModeId, Token};
 
 use super::patch::{Action, Draft, Fix};
-use crate::Plan;
 use crate::writer::words_touch;
+use crate::{Plan, layout};
 
 /// How many tokens on each side of a seam are lexed again.
 const CONTEXT: usize = 2;
@@ -128,6 +128,10 @@ impl EditWriter<'_> {
         if !grammar.has_lexer() {
             return true;
         }
+        if grammar.lexes_by_context() {
+            self.separate_from_last(text, kinds[0]);
+            return true;
+        }
         let (bytes, from) = (
             &mut self.draft.bytes,
             self.recent.front().map_or(0, |token| token.1),
@@ -161,5 +165,29 @@ impl EditWriter<'_> {
             bytes.truncate(if fits { len + separator.len() } else { len });
             fits
         })
+    }
+
+    /// Appends a separator if `text`, which begins with a token of some kind, may run into the last token.
+    /// This is an estimate, for a lexer that depends on context.
+    fn separate_from_last(&mut self, text: &[u8], kind: Kind) {
+        let (plan, bytes) = (self.plan, &mut self.draft.bytes);
+        let rule = |kind| plan.spellings.of_kind(kind).first().copied();
+        let last = (self.recent.back()).and_then(|&(kind, start)| Some((rule(kind)?, start)));
+        let runs_on = last.is_some_and(|(token, start)| {
+            let state = self.lexer.start_for(token);
+            let (state, _) = self.lexer.feed(state, &bytes[start..]);
+            self.lexer.feed(state, text).1
+        });
+        let is_immediate = rule(kind).is_some_and(|token| plan.grammar[token].immediate);
+        let mode = rule(kind)
+            .map(|token| plan.grammar[token].mode)
+            .unwrap_or_default();
+        if (runs_on || words_touch(bytes, text))
+            && !is_immediate
+            && !layout::is_between_lines(bytes, text)
+            && let Some(separator) = plan.spellings.mode(mode).separators.first()
+        {
+            bytes.extend_from_slice(separator);
+        }
     }
 }

@@ -22,6 +22,10 @@ impl Repairer {
         clock: &Clock,
     ) -> Result<(Draft, bool), RepairError> {
         let grammar = &self.plan.grammar;
+        // Mending lexes stretches of the input with no parser.
+        if grammar.lexes_by_context() {
+            return self.correct(text, Draft::untouched(text.bytes), effort, clock);
+        }
         let is_broken = grammar.modes().len() > 1
             || (grammar.has_lexer() && text.tokens.iter().any(|token| token.kind == Kind::NONE));
         let tries = match effort {
@@ -98,7 +102,8 @@ impl Repairer {
     /// How many edits come before the first token that lexes differently than was meant, or `None` if
     /// every token lexes as meant.
     fn sound_edits(&mut self, tokens: &[Token], edits: &[Edit], written: &[u8]) -> Option<usize> {
-        let mut lexed = self.lexer.tokens(written).map(|token| token.kind);
+        let lexed = self.parser.tokens(written).unwrap_or_default();
+        let mut lexed = lexed.iter().map(|token| token.kind);
         let mut passed = 0;
         for (index, edit) in edits.iter().map(Some).chain([None]).enumerate() {
             let kept = &tokens[passed..edit.map_or(tokens.len(), |edit| edit.at)];

@@ -9,6 +9,7 @@ mod broken;
 mod constraints;
 mod edit_writer;
 mod first;
+mod indented;
 mod patch;
 mod trials;
 
@@ -202,12 +203,13 @@ impl Repairer {
     /// The tokens that edits refer to: the lexer's tokens, with each run of text that does not lex as a
     /// single token.
     pub fn tokens(&mut self, input: &[u8]) -> Vec<Token> {
+        // An input that passes a limit here does so in the next parse too, which reports it.
+        let all = self.parser.tokens(input).unwrap_or_default();
         if !self.plan.grammar.has_lexer() {
-            return self.lexer.tokens(input).collect();
+            return all;
         }
-        let mut tokens = Vec::new();
-        self.lexer
-            .tokens(input)
+        let mut tokens = Vec::with_capacity(all.len());
+        all.into_iter()
             .for_each(|token| push_token(&mut tokens, token));
         tokens
     }
@@ -223,7 +225,13 @@ impl Repairer {
     }
 
     fn write(&mut self, text: Text, edits: &[Edit]) -> Draft {
-        edit_writer::write((&self.plan, &self.texts), &mut self.lexer, text, edits)
+        let mut write = |text: Text| {
+            edit_writer::write((&self.plan, &self.texts), &mut self.lexer, text, edits)
+        };
+        match self.plan.grammar.has_indentation() {
+            true => indented::write(&self.plan.grammar, text, write),
+            false => write(text),
+        }
     }
 
     /// Looks for a cheaper repair, and for a proof that there is none.
@@ -290,7 +298,7 @@ fn is_constrained(grammar: &Grammar) -> bool {
 }
 
 /// Whether the corrector's lower bounds on the number of edits hold: the grammar has no condition but
-/// `$`, no encoded region, and no lexer modes.
+/// `$`, no encoded region, and no lexer modes or lexing by context.
 fn productions_tell_all(grammar: &Grammar) -> bool {
     let mut shapes = grammar
         .rules()
@@ -299,14 +307,17 @@ fn productions_tell_all(grammar: &Grammar) -> bool {
     !grammar.is_peg()
         && !grammar.constraints().is_some_and(Constraints::has_regions)
         && grammar.modes().len() <= 1
+        && !grammar.lexes_by_context()
         && shapes.all(|shape| !shape.is_condition() || shape == Shape::End)
 }
 
 /// Whether all texts of a kind are interchangeable, which is true unless a stack or a constraint
-/// compares texts.
+/// compares texts, or the parser decides how a text lexes.
 fn kinds_tell_all(grammar: &Grammar) -> bool {
     let mut shapes = grammar.rules().map(|(_, rule)| rule.shape);
-    !is_constrained(grammar) && !shapes.any(|shape| matches!(shape, Shape::Stack(_)))
+    !is_constrained(grammar)
+        && !grammar.lexes_by_context()
+        && !shapes.any(|shape| matches!(shape, Shape::Stack(_)))
 }
 
 /// Appends a token, or extends the last token if both are text that does not lex and they touch.

@@ -3,6 +3,9 @@
 //! After each token, the lexer is in a state from which more text could make a longer match. The writer
 //! keeps each such *open* state until the state dies, and inserts a separator wherever new text would
 //! make an open state accept.
+//!
+//! Where the lexer depends on context, each token is written against its likely rivals, and a seam that no
+//! separator helps is let pass. Only a parser can then tell that the text is valid.
 
 mod parts;
 
@@ -12,7 +15,8 @@ use std::sync::Arc;
 use pleach_constraints::Boundary;
 use pleach_grammar::{Kind, Lexer, LexerState, ModeChange, ModeId, TokenId};
 
-use crate::{IndexedTree, Plan};
+use crate::plan::InMode;
+use crate::{IndexedTree, Plan, layout};
 
 /// How many earlier tokens can be open to a longer match at once. With more, a separator is needed.
 const MAX_OPEN: usize = 3;
@@ -41,6 +45,12 @@ impl ModeStacks {
                 ModeChange::Set(mode) => Some(self.push(mode, self.0[stack as usize].1)),
                 ModeChange::Pop => self.0[stack as usize].1,
             })
+    }
+
+    /// The mode on top of a stack.
+    #[inline]
+    pub(crate) fn mode(&self, stack: u32) -> ModeId {
+        self.0[stack as usize].0
     }
 
     fn push(&mut self, mode: ModeId, below: Option<u32>) -> u32 {
@@ -97,6 +107,8 @@ pub(crate) struct Writer {
     kinds: Vec<Kind>,
     stacks: ModeStacks,
     seam: Seam,
+    /// A second buffer, for laying marked text out.
+    spare: Vec<u8>,
 }
 
 impl Writer {
@@ -112,6 +124,7 @@ impl Writer {
             kinds,
             stacks,
             seam,
+            spare: Vec::new(),
         }
     }
 
@@ -159,7 +172,7 @@ impl Writer {
 
     #[inline]
     pub(crate) fn mode(&self) -> ModeId {
-        self.stacks.0[self.seam.modes as usize].0
+        self.stacks.mode(self.seam.modes)
     }
 
     /// Whether the last token had `more`.
@@ -192,21 +205,32 @@ impl Writer {
 
     #[inline]
     fn try_seal(&mut self, start: usize, token: TokenId, wanted: bool) -> Option<()> {
-        let state = self.lexer.start(self.mode());
-        let (state, _) = self.lexer.feed(state, &self.bytes[start..]);
-        let at_end = self.lexer.accepted(state) != Some(token);
+        let rule = &self.plan.grammar[token];
+        let (text, mode) = (&self.bytes[start..], self.mode());
+        let state = self.lexer.start_for(token);
+        let (state, _) = self.lexer.feed(state, text);
+        // A rival that wins on a token's plainest text may not be considered where the token stands.
+        let is_plainest = || rule.is_literal || text == self.plan.spellings.shortest(token);
+        let is_trusted = rule.line.is_some() || self.plan.grammar.is_contextual() && is_plainest();
+        let at_end = self.lexer.accepted(state) != Some(token) && !is_trusted;
         if at_end {
+            // The lexer stops at the end of the input, so no token begins there.
             let state = self.lexer.feed_end(state);
-            self.lexer
-                .accepted(state)
-                .filter(|&winner| winner == token)?;
+            let has_text = !text.is_empty() || self.seam.joined;
+            (self.lexer.accepted(state)).filter(|&winner| winner == token && has_text)?;
+        }
+        // White space that a token could match is likely to be skipped instead.
+        let is_blank = || !text.is_empty() && text.iter().all(u8::is_ascii_whitespace);
+        let may_be_skipped = self.plan.grammar.is_contextual() && !rule.skip && !rule.immediate;
+        if rule.mode != mode && rule.line.is_none() || may_be_skipped && !is_trusted && is_blank() {
+            return None;
         }
 
         let modes = self
             .stacks
             .apply(self.seam.modes, &self.plan.grammar[token].changes)?;
         let len = self.bytes.len() - start;
-        let open = with(self.join(start, wanted)?, state)?;
+        let open = with(self.join(start, Some(token), wanted)?, state)?;
         if !self.boundaries.is_empty() {
             let kept = if self.plan.grammar[token].skip {
                 0
@@ -230,9 +254,9 @@ impl Writer {
     }
 
     /// Inserts any separator needed before offset `start`, and returns the lexer states that are still
-    /// open at the end of the text.
+    /// open at the end of the text. `next` is the rule of the token at `start`, if that is known.
     #[inline]
-    fn join(&mut self, start: usize, wanted: bool) -> Option<Open> {
+    fn join(&mut self, start: usize, next: Option<TokenId>, mut wanted: bool) -> Option<Open> {
         let Self {
             lexer,
             bytes,
@@ -241,13 +265,33 @@ impl Writer {
             stacks,
             ..
         } = self;
-        let direct = advance(lexer, seam.open, &bytes[start..]);
+        let grammar = &plan.grammar;
+        let (direct, mut fallback) = (advance(lexer, seam.open, &bytes[start..]), None);
+        if grammar.lexes_by_context() {
+            if grammar.has_indentation()
+                && layout::is_between_lines(&bytes[..start], &bytes[start..])
+            {
+                return Some(Open::default());
+            }
+            let [last, next] = [seam.last, next].map(|token| token.map(|token| &grammar[token]));
+            let touches_trivia = [last, next].iter().flatten().any(|rule| rule.skip);
+            let is_after_immediate = last.is_some_and(|rule| rule.immediate);
+            fallback = (grammar.is_contextual() && !touches_trivia).then(Open::default);
+            // An immediate token is often within a string, where skipped text would be the string's own.
+            if next.is_some_and(|rule| rule.immediate) || is_after_immediate && touches_trivia {
+                return fallback.map(|open| direct.unwrap_or(open));
+            }
+            // Many real lexers never back up, so they would choke on `/*` that begins no comment.
+            let is_undecided = direct.is_some_and(|open| open.iter().any(Option::is_some));
+            wanted = (wanted || is_undecided) && !is_after_immediate;
+        }
         if seam.joined || start == 0 || (direct.is_some() && !wanted) {
             return direct;
         }
 
-        let mode = stacks.0[seam.modes as usize].0;
-        let separators = &plan.spellings.mode(mode).separators;
+        let InMode {
+            separators, trivia, ..
+        } = plan.spellings.mode(stacks.mode(seam.modes));
         for separator in separators
             .iter()
             .take(if direct.is_some() { 1 } else { usize::MAX })
@@ -255,7 +299,7 @@ impl Writer {
             let Some(open) = advance(lexer, seam.open, separator) else {
                 continue;
             };
-            let state = lexer.start(mode);
+            let state = lexer.start_for(trivia[0]);
             let open = with(open, lexer.feed(state, separator).0);
             if let Some(open) = open.and_then(|open| advance(lexer, open, &bytes[start..])) {
                 bytes.extend_from_slice(separator);
@@ -263,7 +307,7 @@ impl Writer {
                 return Some(open);
             }
         }
-        direct
+        direct.or(fallback)
     }
 
     /// Whether the input may end here, without the last tokens turning into another.
@@ -302,7 +346,12 @@ impl Writer {
         if let Some(&before) = self.bytes[..start].last() {
             let after = self.bytes[start];
             if !(before.is_ascii_whitespace() && after.is_ascii_whitespace()) {
-                self.join(start, is_word(before) && is_word(after));
+                let next = self
+                    .plan
+                    .grammar
+                    .is_contextual()
+                    .then(|| seed.token_at(range.start));
+                self.join(start, next.flatten(), is_word(before) && is_word(after));
             }
         }
         if self.checking {
@@ -311,23 +360,33 @@ impl Writer {
         }
 
         self.seam = Seam::default();
-        if let Some((token, text, modes)) = seed.match_ending_at(range.end) {
-            let state = self.lexer.start(self.plan.grammar[token].mode);
+        let Some((found, text)) = seed.match_ending_at(range.end) else {
+            return;
+        };
+        if let Some(token) = found.token {
+            let state = self.lexer.start_for(token);
             self.seam.open[0] = Some(self.lexer.feed(state, text).0);
-            self.seam.modes = self.stacks.import(seed.mode_stacks(), modes, MODES_COPIED);
+        }
+        self.seam.modes = self
+            .stacks
+            .import(seed.mode_stacks(), found.modes, MODES_COPIED);
+    }
+
+    /// Turns the marks of a whole input into line breaks and indentation.
+    #[inline]
+    pub(crate) fn lay_out(&mut self) {
+        if self.plan.grammar.has_indentation() {
+            self.spare.clear();
+            layout::lay_out(&self.bytes, &mut self.spare, drop);
+            std::mem::swap(&mut self.bytes, &mut self.spare);
         }
     }
 
-    /// Whether the whole input, lexed afresh, has just these kinds.
-    pub(crate) fn lexes_as(&mut self, kinds: impl Iterator<Item = Kind>) -> bool {
-        let tokens = self.lexer.tokens(&self.bytes);
-        tokens.map(|token| token.kind).eq(kinds)
-    }
-
     /// Whether the whole input, lexed afresh, has the kinds that were written. [`Self::checking`] must
-    /// have been set.
+    /// have been set. Where tokens depend on context, that is left to the parser.
     pub(crate) fn lexes_as_meant(&mut self) -> bool {
         !self.plan.grammar.has_lexer()
+            || self.plan.grammar.lexes_by_context()
             || self
                 .lexer
                 .tokens(&self.bytes)

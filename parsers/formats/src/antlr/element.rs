@@ -3,7 +3,7 @@
 //! A lexer rule comes out finished. A parser rule still holds its literals as text, and `.` and `~x` as
 //! [`Form::Except`], until the tokens are known. The functions that recurse do little else, to spare the stack.
 
-use pleach_grammar::spec::{Alternative, Expr, Form, Name};
+use pleach_grammar::spec::{Alternative, Expr, Form, Name, Resolution};
 use pleach_grammar::{Diagnostic, Set, Span};
 
 use super::Result;
@@ -27,8 +27,14 @@ impl Reader<'_> {
         if alternatives.len() > 1 && self.lexical && self.at("->") {
             return Err(misplaced_commands().at(self.scanner.here()));
         }
-        if self.lexical {
+        if self.lexical && self.guarded.is_empty() {
             alternatives.dedup_by(|next, kept| join_characters(&mut kept.body, &next.body));
+        }
+        if alternatives.iter().all(|each| each.weight == Some(0.0)) {
+            alternatives = alternatives
+                .into_iter()
+                .map(|each| each.body.into())
+                .collect();
         }
         if alternatives.len() == 1 {
             return Ok(alternatives.remove(0).body);
@@ -75,11 +81,20 @@ impl Reader<'_> {
     fn alternative(&mut self, depth: usize) -> Result<Alternative> {
         let groups_right = self.element_options()?;
         let start = self.scanner.offset;
-        let mut items = Vec::new();
+        let (mut items, outer) = (Vec::new(), std::mem::take(&mut self.has_predicate));
         while self.at_element()? {
             items.push(self.element(depth)?);
         }
-        self.sequence(items, start, groups_right)
+        let has_predicate = std::mem::replace(&mut self.has_predicate, outer);
+        let is_only_predicate = has_predicate && items.is_empty() && !self.lexical;
+        let alternative = self.sequence(items, start, groups_right)?;
+        self.guarded
+            .extend(has_predicate.then_some(alternative.body.span));
+        Ok(if is_only_predicate {
+            last_resort(alternative)
+        } else {
+            alternative
+        })
     }
 
     /// Passes over code and a label, and tells whether an element follows.
@@ -128,7 +143,10 @@ impl Reader<'_> {
     fn code(&mut self) -> Result<()> {
         let start = self.scanner.offset;
         self.pass_over('{', '}')?;
-        self.guarded |= self.eat("?");
+        match self.eat("?") {
+            true => self.has_predicate = true,
+            false => self.acts = true,
+        }
         self.code.push(self.since(start));
         self.element_options().map(drop)
     }
@@ -263,6 +281,21 @@ impl Reader<'_> {
         let anything = Form::Class(Set::default().complement()).at(span);
         let excluded = excluded.unwrap_or_else(|| Form::End.at(span));
         Ok(Form::Except(Box::new(anything), Box::new(excluded)))
+    }
+}
+
+/// An alternative that is only a predicate, such as a semicolon that a line break implies, holds in few of
+/// the places where we allow it. So it is never generated, and any other derivation is preferred to it.
+fn last_resort(alternative: Alternative) -> Alternative {
+    // This outweighs passing over one optional token.
+    let resolution = Resolution {
+        dynamic: -2,
+        ..Resolution::default()
+    };
+    Alternative {
+        weight: Some(0.0),
+        resolution: Some(Box::new(resolution)),
+        ..alternative
     }
 }
 

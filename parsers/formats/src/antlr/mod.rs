@@ -1,8 +1,10 @@
 //! Reads ANTLR 4 grammars, with the meaning that ANTLR's own interpreter gives them: actions are
-//! passed over, and predicates hold. This file gathers a grammar's files into one list of rules.
+//! passed over, and predicates hold. Only in a lexer does [`code`] go further. This file gathers a grammar's files into one list of rules.
 
 mod characters;
+mod code;
 mod element;
+mod predicates;
 mod rules;
 mod start;
 mod syntax;
@@ -16,6 +18,7 @@ use pleach_grammar::{Diagnostic, FileId, Span};
 
 use crate::Notation;
 use crate::files::{Files, Part};
+use code::Code;
 use syntax::{File, Kind, Reader, Rule};
 
 pub(crate) const NOTATION: Notation = Notation {
@@ -35,6 +38,8 @@ struct Gathered {
     declared: Vec<Name>,
     /// The places of actions and predicates.
     code: Vec<Span>,
+    /// Whether a file with lexer rules has code outside its rules.
+    has_lexer_members: bool,
     /// The grammars added so far. As in ANTLR, importing one of them again does nothing.
     added: HashSet<String>,
     /// The parts that the user named, until each is added.
@@ -87,6 +92,7 @@ fn read_root(spec: &mut Spec, file: FileId, files: &mut Files, mut all: Gathered
         all.merge(lexer.rules);
         all.declared.append(&mut lexer.declared);
         all.code.append(&mut lexer.code);
+        all.has_lexer_members |= lexer.has_lexer_members;
         all.waiting = lexer.waiting;
     } else if root.kind == Kind::Parser {
         return Err(Diagnostic::error("this parser grammar names no lexer")
@@ -99,11 +105,12 @@ fn read_root(spec: &mut Spec, file: FileId, files: &mut Files, mut all: Gathered
         all.import(spec, &name, files, Some(root.any_case))?;
     }
 
-    spec.warnings.extend(code_warning(&all.code));
-    let (lexical, ordinary) = all.rules.into_iter().partition(Rule::is_lexical);
+    let (lexical, ordinary): (Vec<_>, _) = all.rules.into_iter().partition(Rule::is_lexical);
+    let code = Code::new(&lexical, all.has_lexer_members);
+    spec.warnings.extend(code_warning(&all.code, &code));
     let mut vocabulary = tokens::Vocabulary::new(lexical, all.declared, &mut spec.warnings)?;
     rules::define(spec, ordinary, &mut vocabulary, makes_tokens)?;
-    vocabulary.define(spec);
+    vocabulary.define(spec, &code);
     Ok(())
 }
 
@@ -121,6 +128,7 @@ impl Gathered {
         self.merge(std::mem::take(&mut read.rules));
         self.declared.append(&mut read.declared);
         self.code.append(&mut read.code);
+        self.has_lexer_members |= read.has_members && read.kind != Kind::Parser;
         self.added.insert(read.name.text.clone());
 
         for import in &read.imports {
@@ -209,14 +217,18 @@ fn only_a_lexer(name: &Name, files: &Files) -> Diagnostic {
         .hint(hint)
 }
 
-fn code_warning(code: &[Span]) -> Option<Diagnostic> {
+fn code_warning(code: &[Span], lexer: &Code) -> Option<Diagnostic> {
     let note = match code.len() {
         0 => return None,
         1 => String::new(),
         places => format!("the first of {places} places"),
     };
-    let warning = Diagnostic::warning(
-        "actions and predicates are never run, so the language may be wider than ANTLR's",
-    );
+    let warning = Diagnostic::warning(match lexer.may_change_tokens() {
+        false => "actions and predicates are never run, so the language may be wider than ANTLR's",
+        true => {
+            "actions and predicates are never run, so the language may be wider than ANTLR's, and narrower \
+             where the lexer's code makes or changes tokens"
+        }
+    });
     Some(warning.label(code[0], note))
 }

@@ -80,7 +80,7 @@ fn shun_end_in_set(expr: &mut Expr) {
     let is_end = |each: &Alternative| matches!(each.body.form, Form::End);
     if alternatives
         .iter()
-        .all(|each| is_end(each) || label(&each.body.form).is_some())
+        .all(|each| is_end(each) || each.weight == Some(0.0) || label(&each.body.form).is_some())
     {
         for end in alternatives.iter_mut().filter(|each| is_end(each)) {
             end.weight = Some(0.0);

@@ -23,6 +23,8 @@ pub(super) struct File {
     pub(super) declared: Vec<Name>,
     pub(super) rules: Vec<Rule>,
     pub(super) code: Vec<Span>,
+    /// Whether it has a base class or a named action, whose code stands outside the rules.
+    pub(super) has_members: bool,
 }
 
 pub(super) struct Rule {
@@ -34,8 +36,10 @@ pub(super) struct Rule {
     pub(super) commands: Vec<(Name, Option<Name>)>,
     /// The literal, as it is written, that parser rules may use for this token.
     pub(super) alias: Option<String>,
-    /// Whether it holds a predicate.
-    pub(super) guarded: bool,
+    /// The places of its alternatives, at any depth, that hold a predicate of their own.
+    pub(super) guarded: Vec<Span>,
+    /// Whether it holds an action.
+    pub(super) acts: bool,
 }
 
 impl Rule {
@@ -54,10 +58,14 @@ pub(super) struct Reader<'a> {
     last_end: usize,
     /// The letter case of the importing grammar, which overrides this file's option.
     inherited_case: Option<bool>,
-    /// Whether the rule being read is a lexer rule, ignores letter case, and holds a predicate.
+    /// Whether the rule being read is a lexer rule, and whether it ignores letter case.
     pub(super) lexical: bool,
     pub(super) any_case: bool,
-    pub(super) guarded: bool,
+    /// Whether the alternative being read holds a predicate.
+    pub(super) has_predicate: bool,
+    /// See [`Rule::guarded`] and [`Rule::acts`].
+    pub(super) guarded: Vec<Span>,
+    pub(super) acts: bool,
     pub(super) code: Vec<Span>,
 }
 
@@ -69,7 +77,9 @@ impl<'a> Reader<'a> {
             inherited_case,
             lexical: false,
             any_case: false,
-            guarded: false,
+            has_predicate: false,
+            guarded: Vec::new(),
+            acts: false,
             code: Vec::new(),
         };
         reader.skip_space();
@@ -104,6 +114,7 @@ impl<'a> Reader<'a> {
             declared: Vec::new(),
             rules: Vec::new(),
             code: Vec::new(),
+            has_members: false,
         };
 
         let mut mode = None;
@@ -115,7 +126,9 @@ impl<'a> Reader<'a> {
             } else if self.eat_opening("channels") {
                 self.names()?;
             } else if self.scanner.peek() == Some('@') {
+                let (before, is_for_parser) = (self.code.len(), self.at("@parser"));
                 self.named_action()?;
+                file.has_members |= self.code.len() > before && !is_for_parser;
             } else if self.eat_word("import") {
                 self.imports(&mut file.imports)?;
             } else if self.eat_word("mode") {
@@ -138,7 +151,10 @@ impl<'a> Reader<'a> {
                     file.any_case = self.inherited_case.unwrap_or(value.text == "true");
                 }
                 // A base class may change any token, unseen.
-                "superClass" => self.code.push(option.span.to(value.span)),
+                "superClass" => {
+                    self.code.push(option.span.to(value.span));
+                    file.has_members = true;
+                }
                 _ => {}
             }
         }
@@ -224,7 +240,7 @@ impl<'a> Reader<'a> {
         {}
         let fragment = self.eat_word("fragment");
         let name = self.name("a rule")?;
-        (self.lexical, self.guarded) = (is_token_name(&name.text), false);
+        (self.lexical, self.acts) = (is_token_name(&name.text), false);
         self.rule_prequel()?;
 
         let alias = self.sole_literal();
@@ -251,7 +267,8 @@ impl<'a> Reader<'a> {
             .count();
         Ok(Rule {
             alias: alias.filter(|_| !fragment && commands.len() <= 2 && arguments <= 1),
-            guarded: self.guarded,
+            guarded: std::mem::take(&mut self.guarded),
+            acts: self.acts,
             name,
             fragment,
             mode,

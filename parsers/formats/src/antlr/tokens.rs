@@ -9,7 +9,9 @@ use pleach_grammar::spec::{Command, Definition, Expr, Form, MAIN_MODE, Name, Rol
 use pleach_grammar::{Diagnostic, Set};
 
 use super::Result;
+use super::code::Code;
 use super::syntax::Rule;
+use crate::indentation;
 use crate::listing::warn_of;
 
 const DEFAULT_MODE: &str = "DEFAULT_MODE";
@@ -37,11 +39,10 @@ pub(super) struct Vocabulary {
 
 impl Vocabulary {
     pub(super) fn new(
-        mut rules: Vec<Rule>,
+        rules: Vec<Rule>,
         declared: Vec<Name>,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Self> {
-        warnings.extend(yield_guarded_literals(&mut rules));
         let mut modes = vec![DEFAULT_MODE.to_owned()];
         let mut seen = HashSet::new();
         let named = rules.iter().filter_map(|rule| rule.mode.as_ref());
@@ -219,12 +220,21 @@ impl Vocabulary {
             .filter(|&name| self.delivered.contains(name))
     }
 
-    pub(super) fn define(mut self, spec: &mut Spec) {
-        // An overlay knows this warning by its place, which is that of a token with no spelling.
-        if let Some(first) = self.missed.first_mut()
-            && let Some(absent) = self.absent.iter().find(|each| each.name.text == first.text)
-        {
-            first.span = absent.name.span;
+    pub(super) fn define(mut self, spec: &mut Spec, code: &Code) {
+        // An overlay knows the warning below by its place, which is that of a token with no spelling.
+        let places: HashMap<_, _> = self
+            .absent
+            .iter()
+            .map(|it| (it.name.text.clone(), it.name.span))
+            .collect();
+        let all = [self.implicit, self.absent, self.defined];
+        spec.definitions.extend(all.into_iter().flatten());
+        code.stand_in(spec);
+        indentation::recognise(spec);
+
+        self.missed.retain(|name| !indentation::gives(spec, name));
+        if let Some(first) = self.missed.first_mut() {
+            first.span = places.get(&first.text).copied().unwrap_or(first.span);
         }
         let warning = warn_of(
             "the lexer never hands the parser these tokens",
@@ -236,8 +246,6 @@ impl Vocabulary {
                 self.missed[0].text
             ))
         }));
-        let all = [self.implicit, self.absent, self.defined];
-        spec.definitions.extend(all.into_iter().flatten());
     }
 }
 
@@ -279,31 +287,4 @@ fn our_mode(mode: &Name, modes: &[String]) -> Name {
         text,
         span: mode.span,
     }
-}
-
-/// Where a predicate is all that tells two tokens apart, holding it true would hide the usual one for
-/// good. So the token with the predicate goes last.
-fn yield_guarded_literals(rules: &mut [Rule]) -> Option<Diagnostic> {
-    let key = |rule: &Rule| match &rule.body.form {
-        Form::Literal { text, .. } if !rule.fragment => Some((
-            rule.mode.as_ref().map(|mode| mode.text.clone()),
-            text.clone(),
-        )),
-        _ => None,
-    };
-    let unguarded: HashSet<_> = rules
-        .iter()
-        .filter(|rule| !rule.guarded)
-        .filter_map(key)
-        .collect();
-    let yields =
-        |rule: &Rule| rule.guarded && key(rule).is_some_and(|key| unguarded.contains(&key));
-
-    let names = rules.iter().filter(|rule| yields(rule));
-    let names: Vec<Name> = names.map(|rule| rule.name.clone()).collect();
-    rules.sort_by_key(yields);
-    warn_of(
-        "only a predicate tells these tokens from another, which is always taken instead",
-        &names,
-    )
 }

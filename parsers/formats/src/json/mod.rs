@@ -7,7 +7,7 @@
 
 mod gramatron;
 pub(crate) mod template;
-mod value;
+pub(crate) mod value;
 
 use pleach_grammar::spec::{Alternative, Expr, Form, Name, Spec};
 use pleach_grammar::{Alphabet, Diagnostic, FileId, Span};
@@ -24,7 +24,7 @@ use value::{Data, Value};
 pub(crate) const NOTATION: Notation = Notation {
     name: "json",
     extensions: &["json", "py"],
-    recognise,
+    recognise: |text| recognise(text) && !(crate::tree_sitter::NOTATION.recognise)(text),
     read: |spec, file, files| read(spec, file, files, None, None),
 };
 
@@ -167,7 +167,7 @@ fn expected(what: &str, found: &Value) -> Diagnostic {
     let error = Diagnostic::error(format!("expected {what}")).at(found.span);
     match found.data {
         Data::Code => error.hint("code is never run; write the value out, or save the grammar with json.dump"),
-        _ => error.hint("pleach reads the grammars of fzero, Grammar-Mutator, Gramatron, Nautilus and the Fuzzing Book, and not those of tree-sitter"),
+        _ => error.hint("pleach reads the grammars of fzero, Grammar-Mutator, Gramatron, Nautilus, the Fuzzing Book and tree-sitter"),
     }
 }
 

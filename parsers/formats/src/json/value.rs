@@ -7,13 +7,13 @@ use crate::scanner::Scanner;
 use crate::syntax::{Result, is_word, line_comment, skip_blanks};
 
 #[derive(Clone)]
-pub(super) struct Value {
-    pub(super) data: Data,
-    pub(super) span: Span,
+pub(crate) struct Value {
+    pub(crate) data: Data,
+    pub(crate) span: Span,
 }
 
 #[derive(Clone)]
-pub(super) enum Data {
+pub(crate) enum Data {
     Text(String),
     /// A list or a tuple.
     List(Vec<Value>),
@@ -47,7 +47,7 @@ pub(crate) fn string_constant(name: &str) -> Option<String> {
     )
 }
 
-pub(super) fn skip_space(scanner: &mut Scanner) {
+pub(crate) fn skip_space(scanner: &mut Scanner) {
     skip_blanks(scanner);
     while line_comment(scanner, "#") || line_comment(scanner, "//") || scanner.eat("\\\n") {
         skip_blanks(scanner);
@@ -60,7 +60,7 @@ fn eat(scanner: &mut Scanner, mark: &str) -> bool {
 }
 
 /// A value, or several lists or texts joined by `+`.
-pub(super) fn read(scanner: &mut Scanner, depth: usize) -> Result<Value> {
+pub(crate) fn read(scanner: &mut Scanner, depth: usize) -> Result<Value> {
     let mut sum = term(scanner, depth)?;
     while eat(scanner, "+") {
         let next = term(scanner, depth)?;
@@ -229,14 +229,14 @@ fn skip_code(scanner: &mut Scanner, has_parameters: bool) -> Result<()> {
 }
 
 impl Value {
-    pub(super) fn text(&self) -> Option<&str> {
+    pub(crate) fn text(&self) -> Option<&str> {
         match &self.data {
             Data::Text(text) => Some(text),
             _ => None,
         }
     }
 
-    pub(super) fn list(&self) -> Option<&[Value]> {
+    pub(crate) fn list(&self) -> Option<&[Value]> {
         match &self.data {
             Data::List(list) => Some(list),
             _ => None,

@@ -79,6 +79,7 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<(
     let is_longest = exact().flatten().all(|exact| !exact.looks_past_end);
     if needs_lexer || is_longest && collisions.as_ref().is_none_or(|found| found.are_harmless) {
         with_lexer(spec, &terminals, &matchers, collisions.as_ref());
+        crate::indentation::recognise(spec);
     } else {
         without_lexer(spec, &terminals, &matchers, collisions.as_ref());
     }

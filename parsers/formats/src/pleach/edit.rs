@@ -104,7 +104,8 @@ impl Spellings {
                 continue;
             };
             let is_itself = |command: &Command| {
-                !matches!(command, Command::Skip | Command::More | Command::Type(_))
+                use Command::{Immediate, More, Priority, Skip, Type};
+                !matches!(command, Skip | More | Type(_) | Immediate | Priority(_))
             };
             if commands.iter().all(is_itself)
                 && let Some((text, any_case)) = spelling(body, &bodies, 0)

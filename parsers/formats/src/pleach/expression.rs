@@ -88,15 +88,7 @@ impl Reader<'_> {
             height = height.max(levels);
         }
 
-        if let [
-            Alternative {
-                weight: None,
-                precedence: None,
-                groups_right: false,
-                ..
-            },
-        ] = alternatives[..]
-        {
+        if matches!(&alternatives[..], [only] if only.is_bare()) {
             return Ok((alternatives.remove(0).body, height));
         }
         Ok((
@@ -129,6 +121,9 @@ impl Reader<'_> {
         });
 
         loop {
+            if self.resolution(&mut alternative)? {
+                continue;
+            }
             if alternative.weight.is_none() && self.eat("@") {
                 alternative.weight = Some(self.weight()?);
             } else if !alternative.groups_right && self.eat_word("%right") {

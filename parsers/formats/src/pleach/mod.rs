@@ -1,6 +1,7 @@
 //! Reads our own notation, which `docs/notation.md` describes. This file reads its statements.
 
 mod constraint;
+mod context;
 mod edit;
 mod expression;
 pub(crate) mod names;
@@ -61,6 +62,15 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, files: &mut Files) -> Result<(
         }
         _ => {}
     }
+    overlay::apply(spec, reader.spec, reader.edits)
+}
+
+/// Lays one of our own overlays over a grammar, less whatever does not fit this version of that grammar.
+pub(crate) fn lay_over_where_fitting(spec: &mut Spec, file: FileId) -> Result<()> {
+    let text = spec.sources.text(file).clone();
+    let mut reader = Reader::read(&text, file, spec.alphabet)?;
+    overlay::keep_fitting(spec, &mut reader.spec.definitions);
+    reader.spec.start = spec.start.clone();
     overlay::apply(spec, reader.spec, reader.edits)
 }
 
@@ -160,13 +170,20 @@ impl<'a> Reader<'a> {
             "skip" => return Ok(Command::Skip),
             "more" => return Ok(Command::More),
             "pop" => return Ok(Command::Pop),
+            "immediate" => return Ok(Command::Immediate),
+            "optional" => return Ok(Command::Optional),
+            "priority" => {
+                self.expect("(")?;
+                let priority = self.small_integer()?;
+                return self.expect(")").map(|()| Command::Priority(priority));
+            }
             "push" => Command::Push,
             "mode" => Command::Mode,
             "type" => Command::Type,
             other => {
                 return Err(Diagnostic::error(format!("there is no command `{other}`"))
                     .at(command.span)
-                    .hint("the commands are push(MODE), pop, mode(MODE), type(TOKEN) and more"));
+                    .hint("the commands are push(MODE), pop, mode(MODE), type(TOKEN), more, immediate, priority(N) and optional"));
             }
         };
         self.expect("(")?;
@@ -191,10 +208,11 @@ impl<'a> Reader<'a> {
             "right" => self.level(Associativity::Right)?,
             "nonassoc" => self.level(Associativity::Neither)?,
             "precedence" => self.level(Associativity::Unstated)?,
+            other if self.context_directive(other)? => {}
             other => {
                 return Err(Diagnostic::error(format!("there is no directive `%{other}`"))
                     .at(directive.span)
-                    .hint("the directives are %start, %import, %bytes, %peg, %operators, %left, %right, %nonassoc and %precedence"));
+                    .hint("the directives are %start, %import, %bytes, %peg, %operators, %left, %right, %nonassoc, %precedence,\n%indent, %contextual, %word, %reserved, %order and %inline"));
             }
         }
         Ok(())

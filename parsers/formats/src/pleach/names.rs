@@ -2,7 +2,7 @@
 
 use std::collections::{HashMap, HashSet};
 
-use pleach_grammar::spec::{Command, Expr, Form, Role, Spec};
+use pleach_grammar::spec::{Command, Expr, Form, Ranked, Role, Spec};
 
 /// Gives each name that we cannot spell a free one that is as like it as may be.
 pub(crate) fn make_legal(spec: &mut Spec) {
@@ -63,7 +63,26 @@ fn each_name(spec: &mut Spec, visit: &mut impl FnMut(&mut String)) {
     {
         names_at(operator, visit);
     }
-    for name in spec.start.iter_mut().chain(&mut spec.operator_rules) {
+    let lexing = &mut spec.lexing;
+    for set in &mut lexing.reserved {
+        visit(&mut set.name.text);
+        set.words.iter_mut().for_each(|word| names_at(word, visit));
+    }
+    let line_tokens = (lexing.indentation.iter_mut())
+        .flat_map(|it| [&mut it.newline, &mut it.indent, &mut it.dedent]);
+    let ranked = spec
+        .orders
+        .iter_mut()
+        .flatten()
+        .filter_map(|entry| match entry {
+            Ranked::Rule(rule) => Some(rule),
+            Ranked::Named(_) => None,
+        });
+    let rules = (spec.start.iter_mut())
+        .chain(&mut spec.operator_rules)
+        .chain(&mut spec.inlined)
+        .chain(ranked);
+    for name in rules.chain(&mut lexing.word).chain(line_tokens) {
         visit(&mut name.text);
     }
 }
@@ -73,11 +92,11 @@ fn names_at(expr: &mut Expr, visit: &mut impl FnMut(&mut String)) {
     match &mut expr.form {
         Form::Name(name) => visit(name),
         Form::Choice { alternatives, .. } => {
-            for operator in alternatives
-                .iter_mut()
-                .filter_map(|each| each.precedence.as_mut())
-            {
-                names_at(operator, visit);
+            for each in alternatives {
+                each.precedence
+                    .iter_mut()
+                    .for_each(|operator| names_at(operator, visit));
+                (each.resolution.iter_mut().flat_map(|it| &mut it.reserved)).for_each(&mut *visit);
             }
         }
         _ => {}

@@ -3,7 +3,7 @@
 use std::collections::{HashMap, HashSet};
 
 use pleach_grammar::constraint::Statement;
-use pleach_grammar::spec::{Command, Definition, Expr, Form, Name, Role, Spec};
+use pleach_grammar::spec::{Command, Definition, Expr, Form, Lexing, Name, Ranked, Role, Spec};
 use pleach_grammar::text::closest;
 use pleach_grammar::{Alphabet, Diagnostic, Span};
 
@@ -11,7 +11,9 @@ use super::Result;
 use super::edit::{Edit, Spellings};
 use super::names::make_legal;
 use crate::files::Files;
+use crate::indentation;
 use crate::listing::warn_of;
+use crate::unspelt::is_unspelt;
 use crate::{Notation, join, parts, rules};
 
 /// `%import "path" as notation ;`
@@ -77,12 +79,60 @@ pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Res
 
     join::drop_supplied(spec, &mut other);
     spec.peg |= other.peg;
+    add_context(spec, (other.lexing, other.orders, other.inlined));
     spec.constraints.append(&mut other.constraints);
     spec.definitions.append(&mut other.definitions);
     spec.levels.append(&mut other.levels);
     spec.operator_rules.append(&mut other.operator_rules);
     spec.warnings.append(&mut other.warnings);
     Ok(())
+}
+
+/// Adds what a later file says of context. A word, indentation or a set of reserved words replaces the old.
+fn add_context(spec: &mut Spec, (later, orders, inlined): (Lexing, Vec<Vec<Ranked>>, Vec<Name>)) {
+    let lexing = &mut spec.lexing;
+    lexing.is_contextual |= later.is_contextual;
+    lexing.word = later.word.or(lexing.word.take());
+    lexing.indentation = later.indentation.or(lexing.indentation.take());
+    for set in later.reserved {
+        match lexing
+            .reserved
+            .iter_mut()
+            .find(|old| old.name.text == set.name.text)
+        {
+            Some(old) => *old = set,
+            None => lexing.reserved.push(set),
+        }
+    }
+    spec.orders.extend(orders);
+    spec.inlined.extend(inlined);
+}
+
+/// Removes the definitions of an overlay that do not fit a grammar: those that use a name that neither has,
+/// and skipped tokens that would be new.
+pub(super) fn keep_fitting(spec: &Spec, own: &mut Vec<Definition>) {
+    let base: HashSet<&String> = spec
+        .definitions
+        .iter()
+        .map(|each| &each.name.text)
+        .collect();
+    own.retain(|each| !each.is_skipped() || base.contains(&each.name.text));
+    loop {
+        let names: HashSet<String> = own.iter().map(|each| each.name.text.clone()).collect();
+        own.retain(|each| {
+            let mut used = HashSet::new();
+            add_names(&each.body, &mut used);
+            used.extend(each.commands().iter().filter_map(|command| match command {
+                Command::Type(token) => Some(token.text.clone()),
+                _ => None,
+            }));
+            used.iter()
+                .all(|name| base.contains(name) || names.contains(name))
+        });
+        if own.len() >= names.len() {
+            return;
+        }
+    }
 }
 
 /// Gives a grammar the names that an overlay uses, and fixes its start rule before rules are added.
@@ -104,6 +154,10 @@ pub(super) fn apply(spec: &mut Spec, mut own: Spec, mut edits: Vec<Edit>) -> Res
         spec.alphabet = Alphabet::Bytes;
     }
     spec.peg |= own.peg;
+    // An overlay that spells a change of indentation takes that token's place.
+    let is_spelt = |name: &Name| own.definitions.iter().any(|new| new.name.text == name.text);
+    (spec.lexing.indentation).take_if(|it| is_spelt(&it.indent) || is_spelt(&it.dedent));
+    add_context(spec, (own.lexing, own.orders, own.inlined));
     spec.levels.append(&mut own.levels);
     spec.operator_rules.append(&mut own.operator_rules);
 
@@ -272,15 +326,6 @@ fn add_names(body: &Expr, names: &mut HashSet<String>) {
     });
 }
 
-fn is_unspelt(definition: &Definition) -> bool {
-    let is_empty = match &definition.body.form {
-        Form::Choice { alternatives, .. } => alternatives.is_empty(),
-        Form::Class(class) => class.is_empty(),
-        _ => false,
-    };
-    is_empty && matches!(definition.role, Role::Token { .. })
-}
-
 fn is_only_literals(body: &Expr) -> bool {
     match &body.form {
         Form::Choice { alternatives, .. } => {
@@ -321,7 +366,8 @@ fn list_unspelt_again(spec: &mut Spec, were_unspelt: &HashSet<Span>) {
     let left = spec
         .definitions
         .iter()
-        .filter(|each| is_unspelt(each) && needed.contains(&each.name.text));
+        .filter(|each| is_unspelt(each) && needed.contains(&each.name.text))
+        .filter(|each| !indentation::gives(spec, &each.name));
     let left: Vec<Name> = left.map(|each| each.name.clone()).collect();
     spec.warnings
         .extend(warn_of("these tokens still have no spelling", &left));

@@ -2,6 +2,7 @@
 //! text and writing it again gives the same text.
 
 mod class;
+mod context;
 mod layout;
 
 use std::collections::HashSet;
@@ -49,7 +50,7 @@ pub fn write(spec: &Spec) -> String {
     let with_operators: HashSet<&str> =
         spec.operator_rules.iter().map(|rule| &*rule.text).collect();
 
-    let mut out = writer.directives();
+    let mut out = writer.directives() + &writer.context_directives();
     let (mut present_mode, mut stands_apart) = (MAIN_MODE, true);
     let mut after_rule = true;
     for definition in &spec.definitions {
@@ -202,7 +203,7 @@ impl Writer<'_> {
                 alternatives,
             } => match &alternatives[..] {
                 [] => atom("%never"),
-                [only] if is_bare(only) => return self.piece(&only.body, needed),
+                [only] if only.is_bare() => return self.piece(&only.body, needed),
                 _ => {
                     let all = alternatives.iter().map(|each| self.alternative(each));
                     (Binding::Choice, Piece::choice(*ordered, all.collect()))
@@ -250,15 +251,17 @@ impl Writer<'_> {
         parts.extend(alternative.groups_right.then(|| Piece::text("%right")));
         parts.extend(
             alternative
+                .resolution
+                .iter()
+                .flat_map(|it| context::resolution(it)),
+        );
+        parts.extend(
+            alternative
                 .weight
                 .map(|weight| Piece::text(&format!("@{weight}"))),
         );
         Piece::row(parts)
     }
-}
-
-fn is_bare(alternative: &Alternative) -> bool {
-    alternative.weight.is_none() && alternative.precedence.is_none() && !alternative.groups_right
 }
 
 fn count(min: u32, max: Option<u32>) -> String {
@@ -277,6 +280,9 @@ fn command(command: &Command) -> String {
         Command::Skip => "skip".to_owned(),
         Command::More => "more".to_owned(),
         Command::Pop => "pop".to_owned(),
+        Command::Immediate => "immediate".to_owned(),
+        Command::Optional => "optional".to_owned(),
+        Command::Priority(priority) => format!("priority({priority})"),
         Command::Type(token) => format!("type({})", token.text),
         Command::Push(mode) => format!("push({})", mode.text),
         Command::Mode(mode) => format!("mode({})", mode.text),

@@ -88,6 +88,7 @@ pub(crate) fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
 
     let file = reader.file;
     symbols::define(&file, spec)?;
+    crate::indentation::recognise(spec);
     spec.start = spec.start.take().or(file.start).or(file.first_rule);
     Ok(())
 }

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use fixedbitset::FixedBitSet;
 use rustc_hash::FxHashMap;
 
 use super::threads::{Thread, Threads};
-use crate::{Grammar, Kind, ModeId, Set, TokenId};
+use crate::{Grammar, Kind, ModeId, Set, Symbol, TokenId, TokenRule};
 
 /// Past this many table cells and threads, the automaton is forgotten and built afresh.
 const MAX_CELLS: usize = 16 << 20;
@@ -26,6 +27,25 @@ impl LexerState {
     }
 }
 
+/// A set of token rules from which to begin a token. Unlike a [`LexerState`], it is never forgotten. The
+/// first starts are those of the modes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Start(u32);
+
+impl From<ModeId> for Start {
+    fn from(mode: ModeId) -> Self {
+        Self(mode.0)
+    }
+}
+
+/// What a [`Start`] stands for.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Origin {
+    Tokens(FixedBitSet),
+    /// The look-ahead of a token rule, which matches under that rule's name.
+    Lookahead(TokenId, Symbol),
+}
+
 #[derive(Debug)]
 pub(super) struct Automaton {
     /// A row for each state, which is the offset of its row: the token accepted, then the next state
@@ -35,6 +55,9 @@ pub(super) struct Automaton {
     states: Vec<Arc<[Thread]>>,
     known: FxHashMap<Arc<[Thread]>, LexerState>,
     starts: Vec<Option<LexerState>>,
+    /// What each start after those of the modes stands for.
+    origins: Vec<Origin>,
+    known_origins: FxHashMap<Origin, Start>,
     threads: Threads,
     cells: usize,
     generation: u32,
@@ -48,17 +71,41 @@ impl Automaton {
             states: Vec::new(),
             known: FxHashMap::default(),
             starts: vec![None; grammar.modes().len()],
+            origins: Vec::new(),
+            known_origins: FxHashMap::default(),
             threads: Threads::default(),
             cells: 0,
             generation: 0,
         };
-        automaton.intern(Vec::new());
+        automaton.intern(grammar, Vec::new());
         automaton
     }
 
     #[inline]
-    pub(super) fn start(&mut self, grammar: &Grammar, mode: ModeId) -> LexerState {
-        self.starts[mode.index()].unwrap_or_else(|| self.build_start(grammar, mode))
+    pub(super) fn start(&mut self, grammar: &Grammar, start: Start) -> LexerState {
+        self.starts[start.0 as usize].unwrap_or_else(|| self.build_start(grammar, start))
+    }
+
+    pub(super) fn add_start(&mut self, origin: Origin) -> Start {
+        *(self.known_origins.entry(origin)).or_insert_with_key(|origin| {
+            self.origins.push(origin.clone());
+            self.starts.push(None);
+            Start(self.starts.len() as u32 - 1)
+        })
+    }
+
+    /// What a start stands for, unless it is that of a mode.
+    pub(super) fn origin(&self, start: Start) -> Option<&Origin> {
+        let modes = self.starts.len() - self.origins.len();
+        self.origins.get((start.0 as usize).checked_sub(modes)?)
+    }
+
+    /// Whether a token rule matches in a state, though another may win there.
+    pub(super) fn matches(&self, state: LexerState, token: TokenId) -> bool {
+        let threads = self.states[state.0 as usize / self.row].iter();
+        threads
+            .filter(|thread| thread.is_done())
+            .any(|thread| thread.token == token)
     }
 
     #[inline]
@@ -120,16 +167,32 @@ impl Automaton {
         *self = Self {
             threads,
             generation: self.generation + 1,
+            starts: vec![None; self.starts.len()],
+            origins: std::mem::take(&mut self.origins),
+            known_origins: std::mem::take(&mut self.known_origins),
             ..Self::new(grammar)
         };
-        self.intern(kept)
+        self.intern(grammar, kept)
     }
 
     #[cold]
-    fn build_start(&mut self, grammar: &Grammar, mode: ModeId) -> LexerState {
-        let threads = self.threads.begin(grammar, mode);
-        let state = self.intern(threads);
-        *self.starts[mode.index()].insert(state)
+    fn build_start(&mut self, grammar: &Grammar, start: Start) -> LexerState {
+        let with_body = |token: TokenId| (token, grammar[token].body);
+        let threads = match self.origin(start).cloned() {
+            None => {
+                let tokens = grammar[ModeId(start.0)].tokens.iter().copied();
+                self.threads.begin(grammar, tokens.map(with_body))
+            }
+            Some(Origin::Tokens(tokens)) => {
+                let tokens = tokens.ones().map(TokenId::new);
+                self.threads.begin(grammar, tokens.map(with_body))
+            }
+            Some(Origin::Lookahead(token, item)) => {
+                self.threads.begin(grammar, [(token, item)].into_iter())
+            }
+        };
+        let state = self.intern(grammar, threads);
+        *self.starts[start.0 as usize].insert(state)
     }
 
     #[cold]
@@ -138,19 +201,23 @@ impl Automaton {
         let threads =
             self.threads
                 .advance(grammar, &self.states[state.0 as usize / self.row], read);
-        let next = self.intern(threads);
+        let next = self.intern(grammar, threads);
         self.table[state.0 as usize + 1 + kind.index()] = next.0;
         next
     }
 
-    fn intern(&mut self, threads: Vec<Thread>) -> LexerState {
+    fn intern(&mut self, grammar: &Grammar, mut threads: Vec<Thread>) -> LexerState {
+        let winner = winner(grammar, &threads);
+        if let Some(winner) = winner.filter(|_| grammar.is_contextual()) {
+            threads.retain(|thread| !outranks(&grammar[winner], &grammar[thread.token]));
+        }
         if let Some(&known) = self.known.get(threads.as_slice()) {
             return known;
         }
         let state = LexerState(self.table.len() as u32);
         self.table.resize(self.table.len() + self.row, UNKNOWN);
-        if let Some(winner) = threads.iter().find(|thread| thread.is_done()) {
-            self.table[state.0 as usize] = winner.token.0;
+        if let Some(winner) = winner {
+            self.table[state.0 as usize] = winner.0;
         }
 
         self.cells += self.row + threads.len();
@@ -159,4 +226,27 @@ impl Automaton {
         self.known.insert(threads, state);
         state
     }
+}
+
+/// Whether a rule that has matched ends the match of another, in a contextual lexer. Skipped text never ends
+/// an immediate token, which could not begin after that text.
+fn outranks(matched: &TokenRule, other: &TokenRule) -> bool {
+    matched.priority > other.priority && !(matched.skip && other.immediate)
+}
+
+/// The token rule that wins if the token ends with these threads: the first of the highest rank.
+fn winner(grammar: &Grammar, threads: &[Thread]) -> Option<TokenId> {
+    let mut matching = threads
+        .iter()
+        .filter(|thread| thread.is_done())
+        .map(|thread| thread.token);
+    if !grammar.is_contextual() {
+        return matching.next();
+    }
+    matching.reduce(|best, next| {
+        let (one, other) = (&grammar[best], &grammar[next]);
+        let is_better =
+            outranks(other, one) || !outranks(one, other) && other.tie_rank > one.tie_rank;
+        if is_better { next } else { best }
+    })
 }

@@ -4,18 +4,27 @@
 //! so a large grammar starts at once and each thread has a lexer of its own.
 
 mod automaton;
+mod contexts;
+pub mod lines;
 mod modes;
+mod rivals;
+mod scanner;
+mod spelling;
 mod threads;
 
-use std::collections::VecDeque;
 use std::sync::Arc;
 
-use rustc_hash::FxHashSet;
+use fixedbitset::FixedBitSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{Grammar, Kind, ModeId, Pattern, Symbol, TokenId};
-use automaton::Automaton;
+use crate::analysis::Cheapest;
+use crate::{Grammar, Kind, ModeId, TokenId};
 pub use automaton::LexerState;
+use automaton::{Automaton, Origin, Start};
+pub use contexts::Expectation;
 pub use modes::{ModeChange, Modes};
+pub(crate) use rivals::coincident;
+pub use scanner::{ScanState, Scanned, Scanner};
 
 /// A match that runs this far past its last accepting state is remembered as a dead end, so that
 /// many unclosed comments do not each read to the end of the input.
@@ -23,10 +32,6 @@ const DEAD_END_STRIDE: usize = 256;
 
 /// How many empty tokens may follow one another, each changing the mode.
 const MAX_EMPTY_TOKENS: u32 = 64;
-
-/// How many threads the search for a token's shortest spelling may step in order of length, and then
-/// again in any order. A recursive token that another always beats has no end of states.
-const MAX_SPELLING_STEPS: usize = 200_000;
 
 /// One token of an input, or one character if the grammar is scannerless.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -47,6 +52,8 @@ pub struct Cursor {
     /// The modes in force there.
     pub modes: Modes,
     empty_tokens: u32,
+    /// How many of the lexer's [given tokens](Lexer::give) have been read.
+    given: usize,
     dead_ends: FxHashSet<(u32, LexerState, usize)>,
 }
 
@@ -56,6 +63,15 @@ pub struct Lexer {
     grammar: Arc<Grammar>,
     automaton: Automaton,
     passed: Vec<(u32, LexerState, usize)>,
+    /// The tokens of the present input, where a parser has had to find them.
+    given: Option<Vec<Token>>,
+    /// For each token rule, its start among its rivals, and its start alone with that of its look-ahead.
+    rivals: Vec<Option<Start>>,
+    looking_ahead: FxHashMap<TokenId, [Start; 2]>,
+    /// Each start with one token rule left out.
+    narrowed: FxHashMap<(Start, TokenId), Start>,
+    /// For each rule of a token, its shortest derivation, once one is needed.
+    derivations: Option<Vec<Option<Cheapest>>>,
 }
 
 impl Lexer {
@@ -63,9 +79,20 @@ impl Lexer {
     pub fn new(grammar: Arc<Grammar>) -> Self {
         Self {
             automaton: Automaton::new(&grammar),
-            grammar,
             passed: Vec::new(),
+            given: None,
+            rivals: Vec::new(),
+            looking_ahead: FxHashMap::default(),
+            narrowed: FxHashMap::default(),
+            derivations: None,
+            grammar,
         }
+    }
+
+    /// Makes [`Self::next`] give these tokens, whatever the input. That lets any engine read an input of a
+    /// grammar that [lexes by context](Grammar::lexes_by_context), once its tokens are known.
+    pub fn give(&mut self, tokens: Vec<Token>) {
+        self.given = Some(tokens);
     }
 
     /// The next token that is not skipped, or `None` at the end.
@@ -92,6 +119,10 @@ impl Lexer {
     }
 
     fn next_token(&mut self, input: &[u8], cursor: &mut Cursor) -> Option<Token> {
+        if let Some(given) = &self.given {
+            cursor.given += 1;
+            return given.get(cursor.given - 1).copied();
+        }
         let mut start = cursor.offset;
         while cursor.offset < input.len() {
             let Some(id) = self.next_match(input, cursor) else {
@@ -149,13 +180,25 @@ impl Lexer {
 
     #[inline]
     fn longest(&mut self, input: &[u8], cursor: &mut Cursor) -> Option<(TokenId, usize)> {
+        self.longest_from(cursor.modes.current().into(), input, cursor)
+    }
+
+    /// The token rule that wins at the cursor among those of a start, and the end of its match.
+    #[inline]
+    fn longest_from(
+        &mut self,
+        start: Start,
+        input: &[u8],
+        cursor: &mut Cursor,
+    ) -> Option<(TokenId, usize)> {
         let Self {
             grammar,
             automaton,
             passed,
+            ..
         } = self;
         let mut at = cursor.offset;
-        let mut state = automaton.start(grammar, cursor.modes.current());
+        let mut state = automaton.start(grammar, start);
         let mut best = automaton.accepted(state).map(|id| (id, at));
         passed.clear();
 
@@ -198,12 +241,78 @@ impl Lexer {
         best
     }
 
+    /// The end of the longest match of a token rule at the cursor, if the rule's look-ahead holds there.
+    fn match_looking_ahead(
+        &mut self,
+        input: &[u8],
+        cursor: &mut Cursor,
+        token: TokenId,
+    ) -> Option<usize> {
+        let (positive, item) = self.grammar[token].lookahead?;
+        let [body, after] = self.looking_ahead.get(&token).copied().unwrap_or_else(|| {
+            let starts = [
+                self.only([token]),
+                self.automaton.add_start(Origin::Lookahead(token, item)),
+            ];
+            *self.looking_ahead.entry(token).or_insert(starts)
+        });
+        let (_, end) = self.longest_from(body, input, cursor)?;
+        let at = std::mem::replace(&mut cursor.offset, end);
+        let follows = self.longest_from(after, input, cursor).is_some();
+        cursor.offset = at;
+        (follows == positive).then_some(end)
+    }
+
+    /// The start at which just these token rules compete.
+    fn only(&mut self, tokens: impl IntoIterator<Item = TokenId>) -> Start {
+        let mut set = FixedBitSet::with_capacity(self.grammar.tokens().len());
+        set.extend(tokens.into_iter().map(TokenId::index));
+        self.automaton.add_start(Origin::Tokens(set))
+    }
+
+    /// A start from [`Self::only`], with one of its token rules left out.
+    fn without(&mut self, start: Start, token: TokenId) -> Start {
+        *self.narrowed.entry((start, token)).or_insert_with(|| {
+            let mut tokens = match self.automaton.origin(start) {
+                Some(Origin::Tokens(tokens)) => tokens.clone(),
+                _ => FixedBitSet::with_capacity(self.grammar.tokens().len()),
+            };
+            tokens.remove(token.index());
+            self.automaton.add_start(Origin::Tokens(tokens))
+        })
+    }
+
+    #[inline]
+    fn rivals(&mut self, token: TokenId) -> Start {
+        if !self.grammar.lexes_by_context() {
+            return self.grammar[token].mode.into();
+        }
+        self.rivals.resize(self.grammar.tokens().len(), None);
+        *self.rivals[token.index()].get_or_insert_with(|| {
+            let tokens = rivals::of(&self.grammar, token);
+            self.automaton.add_start(Origin::Tokens(tokens))
+        })
+    }
+
+    /// The state before the first character of a text that is meant as a token rule. Where the lexer depends
+    /// on context, only the rules compete that are likely to do so in a parse.
+    #[inline]
+    pub fn start_for(&mut self, token: TokenId) -> LexerState {
+        let start = self.rivals(token);
+        self.automaton.start(&self.grammar, start)
+    }
+
+    /// Whether a token rule matches in a state, though another rule may win there.
+    pub fn matches(&self, state: LexerState, token: TokenId) -> bool {
+        self.automaton.matches(state, token)
+    }
+
     /// The state before the first character of a token.
     ///
     /// States stay valid until the lexer next cuts an input or is [trimmed](Self::trim).
     #[inline]
     pub fn start(&mut self, mode: ModeId) -> LexerState {
-        self.automaton.start(&self.grammar, mode)
+        self.automaton.start(&self.grammar, mode.into())
     }
 
     /// The state after `text`, and whether some token ended within it or at its end.
@@ -233,87 +342,5 @@ impl Lexer {
     /// Forgets the automaton if it has grown large.
     pub fn trim(&mut self) {
         self.automaton.trim(&self.grammar, LexerState::DEAD);
-    }
-
-    /// A text with the fewest characters that lexes as this token rule, or `None` if other rules
-    /// always win. Printable ASCII is preferred. Among very many rivals, it may not be the shortest.
-    pub fn shortest_spelling(&mut self, token: TokenId) -> Option<Vec<u8>> {
-        // A literal of an ordinary rule wins its ties, which spares a long list of keywords the search.
-        if let Symbol::Terminal(terminal) = self.grammar[token].body
-            && let Pattern::Literal {
-                bytes,
-                any_case: false,
-            } = &self.grammar[terminal].pattern
-        {
-            return Some(bytes.to_vec());
-        }
-
-        self.trim();
-        let Self {
-            grammar, automaton, ..
-        } = self;
-        let start = automaton.start(grammar, grammar[token].mode);
-        if automaton.accepted(start) == Some(token) && !grammar[token].changes.is_empty() {
-            return Some(Vec::new());
-        }
-
-        // Each visited state, with the one before it and the character between them.
-        let mut trail = vec![(start, 0, 0)];
-        let mut seen = FxHashSet::default();
-        let mut queue = VecDeque::from([0]);
-        let mut steps = 0;
-        while let Some(index) = queue.pop_front() {
-            let state = trail[index].0;
-            if index > 0 && automaton.accepted(state) == Some(token) {
-                let path = std::iter::successors(Some(index), |&step| Some(trail[step].1));
-                let characters: Vec<u32> = path
-                    .take_while(|&step| step > 0)
-                    .map(|step| trail[step].2)
-                    .collect();
-                let mut text = Vec::new();
-                characters
-                    .iter()
-                    .rev()
-                    .for_each(|&character| grammar.alphabet().encode(character, &mut text));
-                return Some(text);
-            }
-
-            if steps > 2 * MAX_SPELLING_STEPS + automaton.thread_count(start) {
-                continue;
-            }
-
-            let kinds = automaton.awaited(grammar, state, token);
-            let mut moves: Vec<_> = kinds
-                .iter()
-                .map(|kind| (grammar.partition().plainest(Kind(kind)), Kind(kind)))
-                .collect();
-            moves.sort_unstable();
-            // The steps from the start are shared by all the token rules.
-            if index > 0 {
-                steps += (moves.len() * automaton.thread_count(state)).min(MAX_SPELLING_STEPS / 2);
-            }
-            for ((_, character), kind) in moves {
-                let next = automaton.step(grammar, state, kind);
-                if seen.insert(next) {
-                    queue.push_back(trail.len());
-                    trail.push((next, index, character));
-                }
-            }
-            if steps > MAX_SPELLING_STEPS {
-                // States with few threads have few rivals, and are cheap to go on from.
-                let promise = |&at: &usize| {
-                    let state = trail[queue[at]].0;
-                    (
-                        automaton.accepted(state) != Some(token),
-                        automaton.thread_count(state),
-                    )
-                };
-                if let Some(least) = (0..queue.len()).min_by_key(promise) {
-                    queue.swap(0, least);
-                }
-                steps += queue.len();
-            }
-        }
-        None
     }
 }

@@ -6,7 +6,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::{Grammar, Kind, ModeId, ProductionId, RuleId, Set, Shape, Symbol, TerminalId, TokenId};
+use crate::{Grammar, Kind, ProductionId, RuleId, Set, Shape, Symbol, TerminalId, TokenId};
 
 /// A nested comment has a reading for each opening that might be plain text, and if an opening can begin
 /// two rules, each doubles the readings. So of a token's threads with stacks deeper than each of these
@@ -74,11 +74,16 @@ impl Gathered {
 }
 
 impl Threads {
-    pub(super) fn begin(&mut self, grammar: &Grammar, mode: ModeId) -> Vec<Thread> {
+    /// The threads before the first character of some token rules, each of which comes with its body.
+    pub(super) fn begin(
+        &mut self,
+        grammar: &Grammar,
+        bodies: impl Iterator<Item = (TokenId, Symbol)>,
+    ) -> Vec<Thread> {
         let mut gathered = Gathered::default();
         self.seen.clear();
-        for &token in &grammar[mode].tokens {
-            let stack = self.push_symbol(grammar[token].body, 0);
+        for (token, body) in bodies {
+            let stack = self.push_symbol(body, 0);
             self.settle(
                 grammar,
                 Thread {

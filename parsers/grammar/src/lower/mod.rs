@@ -1,6 +1,7 @@
 //! From a [`Spec`] to a [`Grammar`]: resolve names, lay out the lexer, flatten rules, find faults.
 
 mod constraints;
+mod context;
 mod faults;
 mod names;
 mod operators;
@@ -11,6 +12,7 @@ mod tokens;
 use crate::spec::{Form, Role, Spec};
 use crate::{Diagnostic, Grammar, GrammarError};
 
+pub(crate) use context::Context;
 use names::Names;
 use rules::Lowering;
 pub(crate) use terminals::spell_characters;
@@ -24,7 +26,7 @@ pub(crate) fn lower(spec: Spec) -> Result<Grammar, GrammarError> {
 
     let names = Names::resolve(&spec).map_err(refuse)?;
     let mut lowering = Lowering::new(&spec, &names);
-    let lexer = tokens::lay_out(&mut lowering);
+    let mut lexer = tokens::lay_out(&mut lowering);
     let start = lowering.named_rule(names.start, false);
     for (index, definition) in spec.definitions.iter().enumerate() {
         if names.is_ordinary(index) {
@@ -33,6 +35,7 @@ pub(crate) fn lower(spec: Spec) -> Result<Grammar, GrammarError> {
             lowering.named_rule(index, true);
         }
     }
+    let context = context::resolve(&mut lowering, &mut lexer);
     lowering.lower_pending(&lexer);
 
     let Lowering {
@@ -53,6 +56,7 @@ pub(crate) fn lower(spec: Spec) -> Result<Grammar, GrammarError> {
         rules,
         productions,
         terminals,
+        has_optional_tokens: lexer.tokens.iter().any(|token| token.optional),
         tokens: lexer.tokens,
         modes: lexer.modes,
         sets,
@@ -60,8 +64,11 @@ pub(crate) fn lower(spec: Spec) -> Result<Grammar, GrammarError> {
         warnings: spec.warnings.clone(),
         tags,
         constraints: None,
+        context,
+        coincident: Default::default(),
         spec,
     };
+    context::describe_tokens(&mut grammar).map_err(|error| refuse(vec![error]))?;
 
     // What a reader could not honour is often why the start rule cannot finish.
     let warnings: Vec<Diagnostic> = faults::find(&grammar)

@@ -154,6 +154,7 @@ impl Ladder {
             symbols: Box::new([Symbol::Rule(tighter)]),
             weight: self.weighted.then(|| self.weight(next)),
             precedence: None,
+            resolution: None,
             span: lowering.rules[rule.index()].span,
             shown: false,
         });

@@ -153,6 +153,7 @@ impl<'a> Lowering<'a> {
             for alternative in alternatives {
                 let mut production = self.production(rule, &alternative.body, lexer);
                 production.weight = alternative.weight;
+                production.resolution.clone_from(&alternative.resolution);
                 if let Some(operator) = &alternative.precedence {
                     production.precedence = self.precedence(operator);
                 }
@@ -176,6 +177,7 @@ impl<'a> Lowering<'a> {
             symbols: symbols.into(),
             weight: None,
             precedence: precedence.flatten(),
+            resolution: None,
             span: body.span,
             shown: rule == self.owner.0,
         }
@@ -195,6 +197,7 @@ impl<'a> Lowering<'a> {
             symbols: symbols.into(),
             weight: None,
             precedence: None,
+            resolution: None,
             span,
             shown: false,
         };
@@ -288,7 +291,9 @@ impl<'a> Lowering<'a> {
             }
         };
 
-        if self.lexical() && shape != Shape::End {
+        let is_trailing =
+            self.spec.lexing.is_contextual && matches!(shape, Shape::Lookahead { .. });
+        if self.lexical() && shape != Shape::End && !is_trailing {
             let error = Diagnostic::error("a token cannot look ahead or exclude").at(expr.span);
             self.errors.push(
                 error.hint("use a negated class such as [^\"], or a lazy loop such as .*? \"*/\""),

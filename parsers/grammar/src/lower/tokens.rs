@@ -42,10 +42,11 @@ pub(super) fn lay_out(lowering: &mut Lowering) -> Layout {
         let Role::Token { commands, .. } = &definition.role else {
             continue;
         };
-        let hidden = commands
-            .iter()
-            .any(|command| matches!(command, Command::Skip | Command::More));
-        if let Some(pattern) = lowering.pattern(&definition.body).filter(|_| !hidden) {
+        let is_apart = commands.iter().any(|command| {
+            use Command::{Immediate, More, Priority, Skip};
+            matches!(command, Skip | More | Immediate | Priority(_))
+        });
+        if let Some(pattern) = lowering.pattern(&definition.body).filter(|_| !is_apart) {
             twins.entry(pattern).or_default().push(index);
         }
     }
@@ -95,8 +96,15 @@ type Inline = (Vec<(Pattern, Vec<Pattern>)>, Vec<(Pattern, Span)>);
 
 fn inline_patterns(lowering: &Lowering) -> Inline {
     let mut seen = FxHashMap::default();
-    for definition in lowering.names.ordinary(lowering.spec) {
-        definition.body.walk(&mut |expr| {
+    let bodies = (lowering.names.ordinary(lowering.spec)).map(|definition| &definition.body);
+    let reserved = lowering
+        .spec
+        .lexing
+        .reserved
+        .iter()
+        .flat_map(|set| &set.words);
+    for body in bodies.chain(reserved) {
+        body.walk(&mut |expr| {
             if let Some(pattern) = lowering.pattern(expr) {
                 let order = seen.len();
                 seen.entry(pattern).or_insert((order, expr.span));
@@ -171,6 +179,14 @@ impl Layout {
             skip: false,
             more: false,
             changes: Vec::new(),
+            immediate: false,
+            optional: false,
+            priority: 0,
+            lookahead: None,
+            line: None,
+            is_literal: false,
+            tie_rank: 0,
+            is_generated: true,
             span,
         });
         id
@@ -258,6 +274,9 @@ impl Layout {
         match command {
             Command::Skip => token.skip = true,
             Command::More => token.more = true,
+            Command::Immediate => token.immediate = true,
+            Command::Optional => token.optional = true,
+            Command::Priority(priority) => token.priority = *priority,
             Command::Pop => token.changes.push(ModeChange::Pop),
             Command::Push(name) => token.changes.push(ModeChange::Push(mode(name)?)),
             Command::Mode(name) => token.changes.push(ModeChange::Set(mode(name)?)),

@@ -92,7 +92,7 @@ impl Stage for Phrases {
 impl Phrases {
     /// Takes a phrase from each error node of an entry's tree.
     fn collect(&mut self, entry: &Entry, words: &Words) {
-        let tree = entry.tree().map(|tree| tree.tree());
+        let tree = entry.tree().and_then(|tree| tree.tree_of_input());
         let Some(tree) = tree.filter(|tree| *tree.bytes() == *entry.text) else {
             return;
         };

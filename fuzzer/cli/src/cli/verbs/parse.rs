@@ -75,6 +75,8 @@ enum EngineName {
     Lalr,
     /// Canonical LR(1)
     Lr1,
+    /// Generalised LR, for any context-free grammar with a lexer
+    Glr,
 }
 
 #[derive(Clone, Copy, Default, PartialEq, Eq, ValueEnum)]
@@ -151,6 +153,7 @@ impl Parse {
             EngineName::Slr => Engine::Slr,
             EngineName::Lalr => Engine::Lalr,
             EngineName::Lr1 => Engine::Lr1,
+            EngineName::Glr => Engine::Glr,
         };
         let mut parser =
             Parser::with_table_limits(grammar.clone(), engine, self.tables.limits(common))

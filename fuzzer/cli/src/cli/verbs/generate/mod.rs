@@ -23,6 +23,9 @@ use samples::Samples;
 /// After this many repeats in a row, the rest of the language is listed rather than drawn.
 const MAX_REPEATS: usize = 2_000;
 
+/// Where no weights say otherwise, an input that repeats an earlier one is drawn again up to this many times.
+const MAX_REDRAWS: usize = 2;
+
 /// The default of `-n` with `--cover`: no limit.
 const NO_BOUND: &str = "18446744073709551615";
 
@@ -128,6 +131,8 @@ impl Generate {
             let inputs = series(seed, sizes, new_generator, |generator, random| {
                 generator.generate(random, lengths).map(<[u8]>::to_vec)
             });
+            let is_free = !self.unique && !plan.follows_weights() && self.like.is_empty();
+            let inputs = with_fewer_repeats(inputs, if is_free { MAX_REDRAWS } else { 0 });
             let seen = self.fill(&mut sink, inputs, |input| input, |sink, it| sink.put(it))?;
             if sink.written < self.sink.count {
                 self.list_the_rest(&plan, lengths, &seen, &mut sink)?;
@@ -205,6 +210,29 @@ impl Generate {
             format!("{}: {error}{hint}", terminal::path(&self.grammar)),
         )
     }
+}
+
+/// Leaves out each short input that has come before, but no more than `most` in a row. Only short inputs are
+/// likely to repeat.
+fn with_fewer_repeats<E>(
+    inputs: impl Iterator<Item = Result<Vec<u8>, E>>,
+    most: usize,
+) -> impl Iterator<Item = Result<Vec<u8>, E>> {
+    const MAX_SHORT_LEN: usize = 16;
+    const MAX_REMEMBERED: usize = 1 << 16;
+    let (mut seen, mut left_out) = (HashSet::new(), 0);
+    inputs.filter(move |input| {
+        let short = input
+            .as_ref()
+            .ok()
+            .filter(|input| most > 0 && input.len() <= MAX_SHORT_LEN);
+        let is_kept = short.is_none_or(|input| !seen.contains(input)) || left_out == most;
+        left_out = if is_kept { 0 } else { left_out + 1 };
+        if is_kept && seen.len() < MAX_REMEMBERED {
+            seen.extend(short.cloned());
+        }
+        is_kept
+    })
 }
 
 fn used_up(found: u64) -> Failure {

@@ -3,11 +3,14 @@
 //! Names are not yet resolved, and groups and repetitions are still nested. Our own notation can say
 //! all of it.
 
+mod context;
+
 use std::fmt::Write;
 
 use crate::constraint::{Statement, Tag};
 use crate::text::push_escaped;
 use crate::{Alphabet, Diagnostic, Set, Sources, Span, StackOp};
+pub use context::{Indentation, Lexing, Rank, Ranked, ReservedWords, Resolution};
 
 /// How deeply groups and repetitions may nest. Readers enforce it, so code may recurse on an [`Expr`].
 pub const MAX_NESTING: usize = 250;
@@ -38,6 +41,12 @@ pub struct Spec {
     /// The rules whose alternatives are operators, the tightest first. That shapes their trees, and
     /// never changes what they match.
     pub operator_rules: Vec<Name>,
+    /// How the lexer depends on the parser.
+    pub lexing: Lexing,
+    /// Partial orders of named ranks and of rules, each from the highest rank to the lowest.
+    pub orders: Vec<Vec<Ranked>>,
+    /// The rules that the GLR parser reads as part of each rule that uses them, as it does groups.
+    pub inlined: Vec<Name>,
     /// The `where` and `prefer` statements.
     pub constraints: Vec<Statement>,
     /// What the reader could not honour.
@@ -62,6 +71,21 @@ pub struct Definition {
     pub role: Role,
     /// What it matches. A token with no spelling has an empty [`Form::Choice`].
     pub body: Expr,
+}
+
+impl Definition {
+    /// What happens once it has matched, if it is a token.
+    pub fn commands(&self) -> &[Command] {
+        match &self.role {
+            Role::Token { commands, .. } => commands,
+            _ => &[],
+        }
+    }
+
+    /// Whether it is a token that the parser never sees.
+    pub fn is_skipped(&self) -> bool {
+        self.commands().iter().any(|it| matches!(it, Command::Skip))
+    }
 }
 
 /// What sort of thing a definition is.
@@ -95,6 +119,12 @@ pub enum Command {
     Pop,
     /// Replace the present mode.
     Mode(Name),
+    /// Match only directly after the token before, with nothing skipped between.
+    Immediate,
+    /// Once matched, win against every rule of lower priority, however long that rule's match.
+    Priority(i32),
+    /// Match only where the parser could take it, and there also read the text as if it had not matched.
+    Optional,
 }
 
 /// Operators that bind equally tightly.
@@ -196,6 +226,18 @@ pub struct Alternative {
     pub precedence: Option<Expr>,
     /// In one of [`Spec::operator_rules`], whether two in a row group to the right.
     pub groups_right: bool,
+    /// What it says to the GLR parser.
+    pub resolution: Option<Box<Resolution>>,
+}
+
+impl Alternative {
+    /// Whether it is only its body, with no weight and no precedence of any sort.
+    pub fn is_bare(&self) -> bool {
+        self.weight.is_none()
+            && self.precedence.is_none()
+            && !self.groups_right
+            && self.resolution.is_none()
+    }
 }
 
 impl From<Expr> for Alternative {
@@ -205,6 +247,7 @@ impl From<Expr> for Alternative {
             weight: None,
             precedence: None,
             groups_right: false,
+            resolution: None,
         }
     }
 }

@@ -26,7 +26,7 @@ from benches.lib.options import (
     work_folder,
 )
 from benches.lib.report import markdown_table, ratios, spread
-from benches.lib.targets import TARGETS
+from benches.lib.targets import all_cases
 
 ROWS = ["speed", "workers"]
 SPEED_TARGET = "json"
@@ -130,7 +130,7 @@ class Bench:
 
 
 def parse_arguments() -> argparse.Namespace:
-    targets = sorted(path.stem for path in (TARGETS / "fuzz_targets").glob("*.rs"))
+    targets = sorted({case.target for case in all_cases().values()})
     parser = new_parser(__doc__)
     add = parser.add_argument
     add("--rows", nargs="+", choices=ROWS, default=ROWS, help="what to measure (all)")

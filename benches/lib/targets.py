@@ -32,7 +32,10 @@ def all_cases() -> dict[str, Case]:
         name = harness.stem
         own = TARGETS / "grammars" / f"{name}.pleach"
         built_in = ROOT / "corpora" / name / "grammar.pleach"
-        cases.append(Case(name, name, own if own.exists() else built_in))
+        grammar = own if own.exists() else built_in
+        # The grammar of syn is in a crate, which benches.languages fetches.
+        if grammar.exists():
+            cases.append(Case(name, name, grammar))
     if data := os.environ.get("PLEACH_TESTDATA"):
         grammar = Path(data).resolve() / "grammars/antlr/sqlite/SQLiteParser.g4"
         cases.append(Case("sql-antlr", "sql", grammar))

@@ -303,3 +303,43 @@ fn a_closed_pipe_ends_it_quietly() {
         "{output:?}"
     );
 }
+
+#[test]
+fn long_counts_and_large_automata_are_generated() {
+    let scratch = Scratch::new();
+    let numbers = r#"s = "R" NUMBER{400} ; token NUMBER = [0-9]+ ; skip SPACE = " "+ ;"#;
+    scratch.write("numbers.pleach", numbers);
+    let text = scratch.run("gen numbers.pleach -n 1").expect(0).stdout;
+    assert_eq!(text[1..].split_whitespace().count(), 400);
+
+    scratch.write("tail.pleach", r#"s = T ; token T = [ab]* "a" [ab]{40} ;"#);
+    let texts = scratch.run("gen tail.pleach -n 20").expect(0).stdout;
+    assert_eq!(texts.lines().count(), 20);
+    assert!(
+        texts
+            .lines()
+            .all(|text| text.as_bytes()[text.len() - 41] == b'a')
+    );
+}
+
+#[test]
+fn a_token_never_matches_the_empty_text_at_the_end() {
+    let scratch = Scratch::new();
+    let grammar = "grammar G; list : (ITEM STOP)+ EOF ; ITEM : [0-9]+ ; STOP : ';' | EOF ;";
+    scratch.write("G.g4", grammar);
+    let texts = scratch.run("gen G.g4 -n 200 --seed 1").expect(0).stdout;
+    assert_eq!(
+        texts.lines().filter(|text| text.ends_with(';')).count(),
+        200
+    );
+}
+
+#[test]
+fn few_inputs_repeat() {
+    let ran = Scratch::new()
+        .run("gen json -n 5000 --seed 1 --json")
+        .expect(0);
+    let texts = ran.json().into_iter().map(|line| line["text"].to_string());
+    let distinct: BTreeSet<String> = texts.collect();
+    assert!(distinct.len() >= 4500, "{}", distinct.len());
+}

@@ -5,6 +5,7 @@ mod constraints;
 mod convert;
 mod coverage;
 mod generate;
+mod indentation;
 mod mutate;
 mod native;
 mod notations;

@@ -18,7 +18,15 @@ fn generate(scratch: &Scratch, grammar: &str, options: &str) -> Vec<Vec<u8>> {
 #[pleach_testdata::test]
 fn each_public_grammar_generates_varied_inputs_that_parse() {
     let data = pleach_testdata::folder!();
-    for notation in ["abnf", "ebnf", "gbnf", "json", "lark", "pest"] {
+    for notation in [
+        "abnf",
+        "ebnf",
+        "gbnf",
+        "json",
+        "lark",
+        "pest",
+        "tree-sitter",
+    ] {
         let folder = data.join("grammars").join(notation);
         let index = fs::read_to_string(folder.join("index.tsv")).unwrap();
         for row in index.lines().filter(|row| !row.starts_with('#')) {
@@ -26,9 +34,7 @@ fn each_public_grammar_generates_varied_inputs_that_parse() {
             let path = folder
                 .join(cells[0])
                 .join(cells[2].split(' ').next().unwrap());
-            // Python's statements need the tokens of an indenter.
-            let start = cells[1].replace("file_input", "eval_input");
-            let grammar = format!("'{}' --start '{start}'", path.display());
+            let grammar = format!("'{}' --start '{}'", path.display(), cells[1]);
 
             let mut inputs = generate(&Scratch::new(), &grammar, "--max-len 300");
             inputs.sort();

@@ -3,6 +3,7 @@
 mod brute_force;
 mod cases;
 mod descent;
+mod glr;
 mod growth;
 mod peg;
 mod properties;

@@ -6,7 +6,7 @@ use std::sync::Arc;
 
 use pleach_engines::Parser;
 use pleach_formats::{Options, load};
-use pleach_grammar::{Grammar, Lexer};
+use pleach_grammar::Grammar;
 
 use pleach_inputs::{Generator, Lengths, Plan, Random};
 
@@ -37,7 +37,7 @@ fn grammars(folder: &str) -> Vec<(Arc<Grammar>, Vec<PathBuf>)> {
 
 #[pleach_testdata::test]
 fn samples_parse_before_and_after_converting() {
-    for (grammar, samples) in grammars("antlr") {
+    for (grammar, samples) in ["antlr", "antlr-actions"].into_iter().flat_map(grammars) {
         assert!(!samples.is_empty());
         let mut parsers = [converted(&grammar), grammar].map(Parser::new);
         for sample in samples {
@@ -53,15 +53,9 @@ fn samples_parse_before_and_after_converting() {
 }
 
 #[pleach_testdata::test]
-fn grammars_with_code_warn_and_lex_alike_after_converting() {
-    for (grammar, samples) in grammars("antlr-actions") {
+fn grammars_with_code_warn() {
+    for (grammar, _) in grammars("antlr-actions") {
         assert!(grammar.warnings()[0].message.contains("never run"));
-        let mut lexers = [converted(&grammar), grammar].map(Lexer::new);
-        for sample in samples {
-            let input = fs::read(&sample).unwrap();
-            let [after, before] = &mut lexers;
-            assert!(after.tokens(&input).eq(before.tokens(&input)), "{sample:?}");
-        }
     }
 }
 

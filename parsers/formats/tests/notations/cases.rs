@@ -1,5 +1,5 @@
 //! The rules that each notation states, as small grammars in `cases/EXTENSION.txt`. Grammars of
-//! several files are in `cases/several.txt`.
+//! several files are in `cases/several.txt`, and lexers that depend on the parser in `cases/context.txt`.
 //!
 //! A case is `== title`, a grammar, and lines that begin with `>`. `benches/notations/` puts the same
 //! inputs to Lark and pest themselves.
@@ -135,7 +135,10 @@ impl Case {
 
 #[test]
 fn the_rules_of_each_notation_hold_before_and_after_converting() {
-    let cases = EXTENSIONS.into_iter().chain(["several"]).flat_map(read);
+    let cases = EXTENSIONS
+        .into_iter()
+        .chain(["several", "context"])
+        .flat_map(read);
     let faults = cases.filter_map(|case| Some(format!("{}: {}", case.title, case.check().err()?)));
     let faults: Vec<String> = faults.collect();
     assert!(faults.is_empty(), "{}", faults.join("\n\n"));

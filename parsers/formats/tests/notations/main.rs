@@ -1,4 +1,4 @@
-//! The readers of ABNF, EBNF, GBNF, pest, Lark, yacc and other fuzzers' JSON.
+//! The readers of ABNF, EBNF, GBNF, pest, Lark, yacc, tree-sitter and other fuzzers' JSON.
 
 mod cases;
 mod limits;

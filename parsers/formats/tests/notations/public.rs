@@ -9,7 +9,16 @@ use pleach_grammar::Grammar;
 
 use crate::{accepts, converted};
 
-const FOLDERS: [&str; 7] = ["abnf", "ebnf", "gbnf", "json", "lark", "pest", "yacc"];
+const FOLDERS: [&str; 8] = [
+    "abnf",
+    "ebnf",
+    "gbnf",
+    "json",
+    "lark",
+    "pest",
+    "tree-sitter",
+    "yacc",
+];
 
 /// Each grammar's file and start rule.
 fn grammars() -> Vec<(PathBuf, String)> {

@@ -343,3 +343,18 @@ fn few_inputs_repeat() {
     let distinct: BTreeSet<String> = texts.collect();
     assert!(distinct.len() >= 4500, "{}", distinct.len());
 }
+
+#[test]
+fn a_contextual_token_is_spelt_though_another_has_the_same_texts() {
+    let grammar = r#"%contextual ;
+        s = OUTSIDE escape OUTSIDE "[" INSIDE escape INSIDE "]" ;
+        escape = "%" ;
+        token OUTSIDE = [a-z] ;
+        token INSIDE = [a-z\n] ;
+        skip LINE = "\n" ;"#;
+    let all = lines(grammar, "-n 200 --max-len 8");
+    let inside = all
+        .iter()
+        .filter_map(|text| text.split_once('[')?.1.chars().next());
+    assert!(inside.collect::<BTreeSet<char>>().len() > 20, "{all:?}");
+}

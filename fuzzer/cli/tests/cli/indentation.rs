@@ -15,7 +15,7 @@ token NEWLINE = "\r"? "\n" ;
 token INDENT ;
 token DEDENT ;
 skip SPACE = [ \t]+ ;
-skip COMMENT = "#" [a-z ]* ;"##;
+skip COMMENT = "#" [^\r\n\0]* ;"##;
 
 /// Prints the name of the error, or `ok` and the depth of nesting, for each file of a folder.
 const JUDGE: &str = r"
@@ -78,8 +78,9 @@ fn a_hoisted_block_loses_its_margin() {
         "in",
         "if x:\n  if y:\n    u\n    while z:\n      v7\n      w8\n  u\n",
     );
-    let script = "text = open(0).read(); compile(text, '', 'exec') \n\
-                  if all(word in text for word in ['while', 'v7', 'w8']): __import__('os').abort()";
+    let script = "import ast, os\n\
+                  loops = [it for it in ast.walk(ast.parse(open(0).read())) if isinstance(it, ast.While)]\n\
+                  if any(len(loop.body) == 2 for loop in loops): os.abort()";
     scratch.write("test.py", script);
     scratch
         .run("tmin --cmd 'python3 -S test.py' -g g.pleach in -o out/least")

@@ -200,7 +200,8 @@ impl Machine {
         let Some(&token) = random.pick(&plan.spellings.mode(self.writer.mode()).trivia) else {
             return false;
         };
-        if self.writer.is_joined() {
+        let would_indent = plan.grammar.has_indentation() && self.writer.bytes.is_empty();
+        if self.writer.is_joined() || would_indent {
             return false;
         }
         let (mark, start) = (self.writer.mark(), self.writer.bytes.len());

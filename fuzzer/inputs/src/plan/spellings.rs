@@ -47,9 +47,7 @@ impl Spellings {
         for (id, token) in grammar.tokens() {
             let shortest = match token.line {
                 Some(line) => Some(layout::spelling(line).into()),
-                None if token.is_generated => {
-                    lexer.shortest_spelling(id).map(Vec::into_boxed_slice)
-                }
+                None if token.is_generated => plainest(grammar, &mut lexer, id),
                 None => None,
             };
             let is_line_end = !token.skip && !token.immediate && shortest.as_deref() == Some(b"\n");
@@ -123,4 +121,21 @@ impl Spellings {
     pub(crate) fn mode(&self, mode: ModeId) -> &InMode {
         &self.modes[mode.index()]
     }
+}
+
+/// The shortest text that lexes as a token rule. A contextual lexer is likely to skip white space instead, so
+/// there a letter is preferred, even one on which a rival wins.
+fn plainest(grammar: &Grammar, lexer: &mut Lexer, token: TokenId) -> Option<Box<[u8]>> {
+    const LETTER: &[u8] = b"a";
+    let shortest = lexer.shortest_spelling(token)?;
+    let start = lexer.start_for(token);
+    let (end, _) = lexer.feed(start, LETTER);
+    let is_blank = matches!(*shortest, [only] if only.is_ascii_whitespace());
+    let is_replaced =
+        grammar.is_contextual() && !grammar[token].skip && is_blank && lexer.matches(end, token);
+    Some(if is_replaced {
+        LETTER.into()
+    } else {
+        shortest.into()
+    })
 }

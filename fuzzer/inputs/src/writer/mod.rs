@@ -209,10 +209,18 @@ impl Writer {
         let (text, mode) = (&self.bytes[start..], self.mode());
         let state = self.lexer.start_for(token);
         let (state, _) = self.lexer.feed(state, text);
-        // A rival that wins on a token's plainest text may not be considered where the token stands.
+        // A rival may not be considered where the token stands. That is likely if the rival wins on the
+        // token's plainest text, or is another pattern for the same text.
+        let winner = self.lexer.accepted(state);
         let is_plainest = || rule.is_literal || text == self.plan.spellings.shortest(token);
         let is_trusted = rule.line.is_some() || self.plan.grammar.is_contextual() && is_plainest();
-        let at_end = self.lexer.accepted(state) != Some(token) && !is_trusted;
+        let is_shadowed = || {
+            let rival = winner.map(|winner| &self.plan.grammar[winner]);
+            self.plan.grammar.is_contextual()
+                && rival.is_some_and(|rival| !rival.is_literal && !rival.skip && !rule.skip)
+                && self.lexer.matches(state, token)
+        };
+        let at_end = winner != Some(token) && !is_trusted && !is_shadowed();
         if at_end {
             // The lexer stops at the end of the input, so no token begins there.
             let state = self.lexer.feed_end(state);

@@ -15,7 +15,7 @@ const DEEDS: [&str; 7] = [
 ];
 
 /// The words after `%` that may follow an expression, or begin the next statement.
-const NOT_TAGS: [&str; 10] = [
+const NOT_TAGS: [&str; 17] = [
     "prec",
     "right",
     "left",
@@ -26,6 +26,13 @@ const NOT_TAGS: [&str; 10] = [
     "bytes",
     "peg",
     "operators",
+    "dprec",
+    "reserved",
+    "contextual",
+    "word",
+    "indent",
+    "order",
+    "inline",
 ];
 
 /// The greatest number that may be written.

@@ -16,6 +16,8 @@ use crate::listing::warn_of;
 use crate::unspelt::is_unspelt;
 use crate::{Notation, join, parts, rules};
 
+const STILL_UNSPELT: &str = "these tokens still have no spelling";
+
 /// `%import "path" as notation ;`
 pub(super) struct Import {
     pub(super) path: String,
@@ -156,7 +158,11 @@ pub(super) fn apply(spec: &mut Spec, mut own: Spec, mut edits: Vec<Edit>) -> Res
     spec.peg |= own.peg;
     // An overlay that spells a change of indentation takes that token's place.
     let is_spelt = |name: &Name| own.definitions.iter().any(|new| new.name.text == name.text);
-    (spec.lexing.indentation).take_if(|it| is_spelt(&it.indent) || is_spelt(&it.dedent));
+    let ended =
+        (spec.lexing.indentation).take_if(|it| is_spelt(&it.indent) || is_spelt(&it.dedent));
+    let left = ended.into_iter().flat_map(|it| [it.indent, it.dedent]);
+    let left: Vec<Name> = left.filter(|name| !is_spelt(name)).collect();
+    spec.warnings.extend(warn_of(STILL_UNSPELT, &left));
     add_context(spec, (own.lexing, own.orders, own.inlined));
     spec.levels.append(&mut own.levels);
     spec.operator_rules.append(&mut own.operator_rules);
@@ -369,6 +375,5 @@ fn list_unspelt_again(spec: &mut Spec, were_unspelt: &HashSet<Span>) {
         .filter(|each| is_unspelt(each) && needed.contains(&each.name.text))
         .filter(|each| !indentation::gives(spec, &each.name));
     let left: Vec<Name> = left.map(|each| each.name.clone()).collect();
-    spec.warnings
-        .extend(warn_of("these tokens still have no spelling", &left));
+    spec.warnings.extend(warn_of(STILL_UNSPELT, &left));
 }

@@ -193,5 +193,5 @@ fn a_predicate_does_not_hide_the_usual_token() {
     let grammar =
         antlr("grammar G; s : CLOSE ; INNER : {inside()}? '}' -> popMode ; CLOSE : '}' ;");
     assert!(accepts(&grammar, "}"));
-    assert!(warnings(&grammar).contains("`INNER`"));
+    assert!(warnings(&grammar).contains("never run"));
 }

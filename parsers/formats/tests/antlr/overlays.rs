@@ -86,7 +86,7 @@ fn missing_tokens_are_spelt_and_the_warning_follows() {
     let both = "token INDENT = \"{\" ; token DEDENT = \"}\" ;";
     assert_language(both, &["{drop a;}"], &["{drop a;"]);
     assert_eq!(warnings(&overlay(both).unwrap()), "");
-    assert!(warnings(&overlay("").unwrap()).contains("`INDENT`, `DEDENT`"));
+    assert!(overlay("").unwrap().has_indentation());
     assert!(warnings(&overlay("INDENT = \"{\" ;").unwrap()).contains("no spelling: `DEDENT`"));
 }
 

@@ -80,10 +80,9 @@ class Contest:
 
     def tree_splicer(self, slot: Slot, options: list[str]) -> Result:
         corpus = slot.folder / "corpus"
-        command: Command = [
-            *(PEERS / "bin/tree-splicer-rust", *options, f"--seed={slot.seed}"),
-            *(f"--tests={10**9}", "--output", corpus, *sorted(self.seeds.iterdir())),
-        ]
+        command: list[str | Path] = [PEERS / "bin/tree-splicer-rust", *options]
+        command += [f"--seed={slot.seed}", f"--tests={10**9}", "--output", corpus]
+        command += sorted(self.seeds.iterdir())
         spend(command, slot, {})
         result = Result(self.edges(corpus), len(names(corpus) - names(self.seeds)))
         shutil.rmtree(corpus)

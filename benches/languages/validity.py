@@ -67,7 +67,7 @@ def cause(source: bytes) -> str:
         is_empty = error.msg.startswith("expected an indented block")
         return "no block" if is_empty else "other indentation"
     except SyntaxError as error:
-        return re.split(r" '| \(|[.;:]", error.msg)[0]
+        return re.split(r"(?<=character) '| \(|\. |, perhaps", error.msg)[0]
     except (ValueError, RecursionError, MemoryError) as error:
         return type(error).__name__
     return "accepted"

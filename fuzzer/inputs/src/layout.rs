@@ -169,7 +169,15 @@ pub(crate) fn marked_tree(grammar: &Grammar, tree: &Tree) -> Tree {
     let pieces: Vec<Piece> = leaves
         .map(|node| (node.start..node.end, line_token(grammar, node.label())))
         .collect();
-    let marked = Marked::new(tree.bytes(), &pieces);
+    let mut marked = Marked::new(tree.bytes(), &pieces);
+    // The line break before a block is part of the block, so that none is left when a statement on the same line takes
+    // the block's place.
+    for (index, _) in (pieces.iter().enumerate()).filter(|(_, it)| it.1 == Some(LineToken::Indent))
+    {
+        if let Some(last) = pieces[..index].iter().rposition(|(_, line)| line.is_none()) {
+            marked.spans[last + 1].start = marked.spans[last].end;
+        }
+    }
 
     let mut builder = TreeBuilder::with_capacity(tree.nodes().len());
     let (mut spans, mut end) = (marked.spans.iter(), 0);

@@ -131,3 +131,37 @@ fn antlr_s_python_has_no_error_of_indentation() {
     );
     assert!(all.iter().any(|each| each == "ok 2"), "{all:?}");
 }
+
+#[test]
+fn a_statement_takes_the_place_of_a_block_on_the_same_line() {
+    let scratch = Scratch::new();
+    let lenient = GRAMMAR.replace(
+        r#"NEWLINE INDENT statement+ DEDENT ;"#,
+        "suite ; suite = value NEWLINE | INDENT statement+ DEDENT ; %contextual ; %word ID ;",
+    );
+    scratch.write("g.pleach", lenient);
+    scratch.write(
+        "seed",
+        "if x: # c\n  if y:\n    if z:\n      u\nwhile v: w\n",
+    );
+    scratch
+        .run("mutate g.pleach seed -n 500 --seed 1 -o out")
+        .expect(0);
+    assert_valid_and_nested(&scratch, "out");
+}
+
+#[cfg(feature = "z3")]
+#[test]
+fn the_solver_counts_and_mends_line_tokens() {
+    let scratch = with_grammar();
+    scratch
+        .run("solve g.pleach --len 8 --uses INDENT -n 5 --seed 1 -o out")
+        .expect(0);
+    assert_eq!(verdicts(&scratch, "out"), ["ok 2"; 5]);
+
+    scratch.write("in", "if x:\ny\n");
+    scratch
+        .run("repair g.pleach in --engine smt -o mended")
+        .expect(0);
+    assert!(verdicts(&scratch, "mended")[0].starts_with("ok"));
+}

@@ -28,7 +28,7 @@ pub fn token_warnings(grammar: &Arc<Grammar>) -> Vec<Diagnostic> {
     let mut lexer = Lexer::new(grammar.clone());
     let mut warnings = modes_never_entered(grammar);
 
-    for (id, token) in grammar.tokens() {
+    for (id, token) in grammar.tokens().filter(|(_, token)| token.line.is_none()) {
         let Some(text) = sample(grammar, &shortest, token.body) else {
             continue;
         };

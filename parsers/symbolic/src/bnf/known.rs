@@ -104,7 +104,8 @@ fn real_kinds(grammar: &Arc<Grammar>) -> Set {
     let handed = grammar.tokens().filter(|(id, token)| {
         // A token that only finishes what others began may be empty.
         let finishes_more = || grammar.tokens().any(|(_, other)| other.more);
-        !token.skip && !token.more && (lexer.shortest_spelling(*id).is_some() || finishes_more())
+        let mut is_matched = || lexer.shortest_spelling(*id).is_some() || finishes_more();
+        token.line.is_some() || !token.skip && !token.more && is_matched()
     });
     Set::new(handed.map(|(_, token)| (token.kind.0, token.kind.0)))
 }

@@ -2,9 +2,10 @@
 
 use std::sync::Arc;
 
+use pleach_engines::Parser;
 use pleach_engines::tables::{Analysis, Explained, Lookahead};
 use pleach_grammar::text::printable;
-use pleach_grammar::{Diagnostic, Grammar, Kind, Lexer, Shape};
+use pleach_grammar::{Diagnostic, Grammar, Kind, Shape};
 use pleach_inputs::{Generator, Plan, Word};
 use pleach_symbolic::{Budget, Conflict, Stopped, Verifier};
 
@@ -126,8 +127,9 @@ fn example(grammar: &Arc<Grammar>, before: &[Kind], lookahead: &[Kind]) -> Strin
             .chain(lookahead)
             .map(|&it| it.into())
             .collect();
-        let text = Generator::new(plan).spell(&words, None)?.to_vec();
-        let next = Lexer::new(grammar.clone()).tokens(&text).nth(before.len());
+        let mut generator = Generator::new(plan);
+        let text = generator.spell(&words, None)?.to_vec();
+        let next = generator.tokens(&text).into_iter().nth(before.len());
         let (read, ahead) = text.split_at(next.map_or(text.len(), |token| token.start as usize));
         Some(format!("{}•{}", printable(read), printable(ahead)))
     });
@@ -147,7 +149,9 @@ fn names(grammar: &Grammar, kinds: &[Kind]) -> Vec<String> {
 
 /// Whether the productions derive an input.
 pub(super) fn derives(grammar: &Arc<Grammar>, input: &[u8], budget: &Budget) -> Outcome<bool> {
-    let mut lexer = Lexer::new(grammar.clone());
-    let kinds: Vec<Kind> = lexer.tokens(input).map(|token| token.kind).collect();
+    let tokens = Parser::new(grammar.clone())
+        .tokens(input)
+        .map_err(Failure::limit)?;
+    let kinds: Vec<Kind> = tokens.iter().map(|token| token.kind).collect();
     Ok(pleach_symbolic::derives(grammar, &kinds, budget)?)
 }

@@ -68,7 +68,9 @@ impl Speller {
         }
         Self {
             grammar: grammar.clone(),
-            is_complete: done == found.len() && grammar.tokens().all(|it| !it.1.more),
+            is_complete: done == found.len()
+                && !grammar.lexes_by_context()
+                && grammar.tokens().all(|it| !it.1.more),
             states,
         }
     }

@@ -7,7 +7,7 @@ use std::collections::{HashMap, HashSet};
 use std::sync::Arc;
 
 use pleach_engines::{ParseError, Parser};
-use pleach_grammar::{Grammar, Label, Lexer, Shape, Token, Tree};
+use pleach_grammar::{Grammar, Label, Shape, Tree};
 use pleach_inputs::{Generator, Plan, Random, Word};
 use pleach_symbolic::{Budget, Sample, Sampler, Wanted};
 
@@ -50,7 +50,6 @@ pub(super) struct Texts<'a> {
     wanted: &'a Option<Wanted>,
     budget: &'a Budget,
     generator: Generator,
-    lexer: Lexer,
     parser: Parser,
     random: Random,
     /// The tokens of each input so far, without what is skipped between them.
@@ -72,7 +71,6 @@ impl<'a> Texts<'a> {
             wanted,
             budget,
             generator: Generator::new(plan),
-            lexer: Lexer::new(grammar.clone()),
             parser: Parser::new(grammar.clone()),
             random: Random::new(random_seed, 0),
             seen: HashSet::new(),
@@ -200,7 +198,8 @@ impl<'a> Texts<'a> {
         let Some(spelt) = self.generator.spell(words, random) else {
             return Ok(Verdict::Unspelt);
         };
-        let tokens: Vec<Token> = self.lexer.tokens(spelt).collect();
+        let spelt = spelt.to_vec();
+        let tokens = self.generator.tokens(&spelt);
         let texts = tokens
             .iter()
             .map(|it| spelt[it.start as usize..it.end as usize].to_vec());
@@ -223,7 +222,11 @@ impl<'a> Texts<'a> {
         for (text, gap) in texts.iter().zip(&between[1..]) {
             input.extend([text, *gap].concat());
         }
-        let kinds = self.lexer.tokens(&input).map(|token| token.kind);
+        let kinds = self
+            .generator
+            .tokens(&input)
+            .into_iter()
+            .map(|token| token.kind);
         if !kinds.eq(sample.kinds.iter().copied())
             || !self.required.iter().all(|it| it.is_in(&input))
         {

@@ -35,7 +35,7 @@ pub use error::Error;
 pub use events::{Event, Progress};
 pub use oracles::{JudgedTarget, Observation, Oracle};
 pub use plugin::{MutatorFactory, Parent, UserMutator};
-pub use report::{Learnt, Lesson, Yield};
+pub use report::{Learnt, LearntPrograms, Lesson, Yield};
 pub use stages::families;
 pub use state::{Options, UnrunSeeds};
 pub use sync::{Broker, BrokerEvent, Fleet, Traffic};

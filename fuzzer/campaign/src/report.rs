@@ -40,6 +40,21 @@ pub struct Learnt {
     pub words: Vec<Lesson>,
     /// Phrases that led to new edges, and did again when they were reused.
     pub phrases: Vec<Lesson>,
+    /// How programs fared, if the grammar has statements and the target shows which inputs it accepts.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub programs: Option<LearntPrograms>,
+}
+
+/// What was learnt of the programs that a target accepts.
+#[derive(Debug, Serialize)]
+pub struct LearntPrograms {
+    /// How many composed programs ran with no guard.
+    pub tried: u64,
+    /// How many of those the target accepted.
+    pub accepted: u64,
+    /// An empty statement that catches the errors of any statements within it.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub guard: Option<String>,
 }
 
 /// A learnt word or phrase.
@@ -74,6 +89,14 @@ impl Report {
         other.yields.into_iter().for_each(|row| self.add_yield(row));
         merge_lessons(&mut self.learnt.words, other.learnt.words);
         merge_lessons(&mut self.learnt.phrases, other.learnt.phrases);
+        match (&mut self.learnt.programs, other.learnt.programs) {
+            (Some(all), Some(more)) => {
+                all.tried += more.tried;
+                all.accepted += more.accepted;
+                all.guard = all.guard.take().or(more.guard);
+            }
+            (all, more) => *all = all.take().or(more),
+        }
     }
 }
 

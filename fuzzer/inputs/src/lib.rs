@@ -14,6 +14,7 @@ pub mod miss;
 mod mutate;
 mod plan;
 mod pool;
+pub mod programs;
 mod random;
 pub mod reduce;
 pub mod repair;

@@ -52,6 +52,23 @@ impl Random {
         items.get(self.below(items.len()))
     }
 
+    /// A random element of `items`, drawn by its weight, unless no element has a weight above 0.
+    pub fn pick_weighted<'a, T>(
+        &mut self,
+        items: &'a [T],
+        weight: impl Fn(&T) -> f32,
+    ) -> Option<&'a T> {
+        let (mut total, mut drawn) = (0.0, None);
+        for item in items {
+            let weight = weight(item);
+            total += weight;
+            if self.fraction() * total < weight {
+                drawn = Some(item);
+            }
+        }
+        drawn
+    }
+
     /// A smaller generator, seeded from this generator, for a burst of draws in a hot loop.
     #[inline]
     pub(crate) fn wyrand(&mut self) -> WyRand {

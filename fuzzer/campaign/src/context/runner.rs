@@ -15,6 +15,9 @@ use crate::state::Shared;
 /// A batch of mutants is given up after this many failures, since each costs a new process.
 const MAX_FAILURES: usize = 4;
 
+/// The most texts whose whole coverage is asked for in one batch.
+const MAX_MEASURED: usize = 256;
+
 /// An input whose coverage the executor reported.
 pub(crate) struct Candidate {
     /// The bytes that ran.
@@ -84,6 +87,36 @@ impl Runner {
         wanted: &[Hit],
     ) -> Result<Option<Candidate>> {
         self.run_texts(texts, Mode::Match(wanted))
+    }
+
+    /// Runs texts, and gives each with all its hits. None becomes a candidate. A text that fails, that the harness
+    /// rejects or that is not run has no hits.
+    pub(crate) fn measure(&mut self, texts: &[impl AsRef<[u8]>]) -> Result<Vec<Candidate>> {
+        let mut runs = Vec::with_capacity(texts.len());
+        for texts in texts.chunks(MAX_MEASURED) {
+            let (first, known) = (runs.len(), self.candidates.len());
+            runs.extend((0..texts.len()).map(|index| Candidate {
+                input: Vec::new(),
+                hits: Vec::new(),
+                index,
+                origin: None,
+            }));
+            let is_short = |text: &&[u8]| text.len() <= self.shared.max_len;
+            let texts = texts
+                .iter()
+                .map(|text| Some(text.as_ref()).filter(is_short));
+            let texts: Vec<Option<&[u8]>> = texts.collect();
+            let places: Vec<usize> = (0..texts.len()).filter(|&at| texts[at].is_some()).collect();
+            self.run_texts(
+                &Vec::from_iter(texts.into_iter().flatten()),
+                Mode::AllCoverage,
+            )?;
+            for run in self.candidates.drain(known..) {
+                let place = first + places[run.index];
+                runs[place] = run;
+            }
+        }
+        Ok(runs)
     }
 
     /// The comparisons that a text leads to: all, or at least those of an integer that is `sought`.

@@ -9,6 +9,7 @@ mod generate;
 mod havoc;
 mod learning;
 mod mutational;
+mod programs;
 mod repair;
 #[cfg(feature = "z3")]
 mod solver;
@@ -49,6 +50,7 @@ const TABLE: &[(&str, Constructor)] = &[
     ("untried", untried::stages),
     ("tokens", tokens::of_grammar),
     ("learning", learning::phrases),
+    ("programs", programs::stages),
     ("repair", repair::stages),
     #[cfg(feature = "z3")]
     ("solver", solver::stages),

@@ -23,6 +23,11 @@ pub(crate) trait Stage {
         false
     }
 
+    /// The part of the worker's time that the stage gets whatever it has lately found, for work that pays only later.
+    fn reserved_share(&self) -> f64 {
+        0.0
+    }
+
     /// Called once the seeds have run, and then before each batch for as long as it says [`Readiness::NotYet`].
     fn prepare(&mut self, _context: &mut Context) -> Result<Readiness> {
         Ok(Readiness::Ready)
@@ -65,7 +70,7 @@ pub(crate) enum CorpusEvent<'a> {
     /// An entry with a new edge, or its trimmed form, has joined the queue. The entry has been parsed.
     NewEdges(EntryId, &'a Entry),
     /// The subtrees of a tree have joined the pool for splicing.
-    Fragments(&'a IndexedTree),
+    Fragments(&'a Arc<IndexedTree>),
     /// This worker has kept a text that the grammar does not derive, and has not repaired it.
     OutsideGrammar(&'a [u8]),
 }

@@ -99,7 +99,7 @@ impl Worker {
         let Self {
             context, intake, ..
         } = self;
-        let turn = self.scheduler.next();
+        let turn = (self.scheduler).next(|stage| intake.stages[stage].reserved_share());
         intake.receive(context)?;
         let (began, runs_before, clock_before) =
             (Instant::now(), context.runner.runs, context.clock());

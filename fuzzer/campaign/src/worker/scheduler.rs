@@ -65,8 +65,9 @@ impl Scheduler {
         self.arms.iter().map(|arm| arm.stage)
     }
 
-    /// The turn of the stage that has lately had the least of its share.
-    pub(super) fn next(&self) -> Turn {
+    /// The turn of the stage that has lately had the least of its share. `reserved` gives the least share of each
+    /// stage.
+    pub(super) fn next(&self, reserved: impl Fn(usize) -> f64) -> Turn {
         // Each stage's rate starts from the average, with the weight of half an edge.
         let sum = |of: &dyn Fn(&Arm) -> f64| self.arms.iter().map(of).sum::<f64>();
         let average = (sum(&|arm| arm.reward) + 1.0) / (sum(&|arm| arm.cost) + BATCH_SECONDS);
@@ -76,10 +77,10 @@ impl Scheduler {
             EVEN_SHARE / self.arms.len() as f64,
             (1.0 - EVEN_SHARE) / sum(&weight),
         );
-        let used = self
-            .arms
-            .iter()
-            .map(|arm| (arm.cost / (even + by_weight * weight(arm)), arm));
+        let earned = |arm: &Arm| even + by_weight * weight(arm);
+        let left = (1.0 - sum(&|arm| reserved(arm.stage))).max(EVEN_SHARE);
+        let share = |arm: &Arm| reserved(arm.stage) + left * earned(arm);
+        let used = self.arms.iter().map(|arm| (arm.cost / share(arm), arm));
         let (_, arm) = used
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .expect("there are stages");
@@ -135,7 +136,7 @@ mod tests {
         let mut scheduler = Scheduler::default();
         (0..3).for_each(|stage| scheduler.add(stage, ""));
         for turn in 0..5_000 {
-            let stage = scheduler.next().stage;
+            let stage = scheduler.next(|_| 0.0).stage;
             let found = u64::from(stage == 1 && turn % 4 == 0);
             let earned = Yield {
                 runs: 10,

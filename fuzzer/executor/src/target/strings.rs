@@ -1,6 +1,7 @@
 //! The words among a binary's constants: keywords, and the names of functions and options.
 //!
-//! C ends each string with a NUL. Rust runs its strings together, but a table of them is pairs of an
+//! C ends each string with a NUL, and a table of addresses also shows those that are short or are the end of
+//! another. Rust runs its strings together, but a table of them is pairs of an
 //! address and a length, and a keyword is nearly always in a table.
 
 use std::fs::File;
@@ -40,7 +41,14 @@ fn read(path: &Path) -> Option<Vec<Box<[u8]>>> {
     let in_tables = in_tables.filter_map(|(at, pair)| {
         let [address, len] = [pair[0], pair[1]].map(u64::from_ne_bytes);
         let offset = relocated.get(&at).unwrap_or(&address).checked_sub(base)?;
-        constants.get(offset as usize..)?.get(..len as usize)
+        let rest = constants.get(offset as usize..)?;
+        let ended = || {
+            let mut parts = rest[..rest.len().min(WORD_LENGTHS.end() + 2)].split(|&byte| byte == 0);
+            parts.next().filter(|text| is_word(text))
+        };
+        rest.get(..len as usize)
+            .filter(|text| is_word(text))
+            .or_else(ended)
     });
 
     // Three letters turn up by chance in any table of numbers.

@@ -50,6 +50,31 @@ impl Generator {
         });
         spelt.then_some(&self.machine.writer.bytes)
     }
+
+    /// Begins a text that is written a word at a time. Nothing checks that the whole lexes as was meant.
+    pub(crate) fn begin_words(&mut self) {
+        self.machine.writer.clear();
+    }
+
+    /// Appends a word, spelt as plainly as possible if it has no text.
+    pub(crate) fn add_word(&mut self, random: &mut Random, word: Word) {
+        self.machine.word(&self.plan, random, word, true);
+    }
+
+    /// Ends a text that was written a word at a time.
+    pub(crate) fn end_words(&mut self) -> &[u8] {
+        self.machine.writer.lay_out();
+        &self.machine.writer.bytes
+    }
+
+    /// A random text of a kind of token, in whichever mode the lexer has it.
+    pub(crate) fn spell_alone(&mut self, random: &mut Random, kind: Kind) -> Option<&[u8]> {
+        let Self { plan, machine, .. } = self;
+        let &token = random.pick(plan.spellings.of_kind(kind))?;
+        machine.writer.clear();
+        machine.writer.set_mode(plan.grammar[token].mode);
+        (machine.word(plan, random, kind.into(), false)).then_some(&machine.writer.bytes[..])
+    }
 }
 
 impl Machine {
@@ -88,7 +113,7 @@ impl Machine {
     }
 
     /// Appends a given text of a kind. If no single token rule matches the text, as when rules with
-    /// `more` built it, the text is appended with no check of the seam.
+    /// `more` built it, the text is only kept apart from a word before it.
     fn given(&mut self, plan: &Plan, kind: Kind, text: &[u8]) {
         let start = self.writer.bytes.len();
         let touching = words_touch(&self.writer.bytes, text);
@@ -98,6 +123,10 @@ impl Machine {
                 if self.writer.seal(start, token, touching) {
                     return;
                 }
+            }
+            if touching && !self.writer.is_joined() {
+                let separator = plan.spellings.mode(self.writer.mode()).separators.first();
+                (self.writer.bytes).extend(separator.into_iter().flatten());
             }
         }
         self.writer.bytes.extend_from_slice(text);

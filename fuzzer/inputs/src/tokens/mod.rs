@@ -117,6 +117,16 @@ impl Vocabulary {
         self.words.get(place).map(|word| &word[..])
     }
 
+    /// The number of words.
+    pub fn len(&self) -> usize {
+        self.words.len()
+    }
+
+    /// Whether there are no words.
+    pub fn is_empty(&self) -> bool {
+        self.words.is_empty()
+    }
+
     /// The words, in the order of their adding.
     pub fn iter(&self) -> impl Iterator<Item = &[u8]> {
         self.words.iter().map(|word| &word[..])

@@ -9,6 +9,7 @@ mod flags;
 mod folders;
 mod library;
 mod nodes;
+mod programs;
 mod project;
 mod repair;
 mod safety;

@@ -168,8 +168,26 @@ pub(super) fn write_yields(out: &mut impl Write, yields: &[Yield]) -> io::Result
 /// The best of what was learnt. The JSON has it all.
 pub(super) fn write_learnt(
     out: &mut impl Write,
-    Learnt { words, phrases }: &Learnt,
+    Learnt {
+        words,
+        phrases,
+        programs,
+    }: &Learnt,
 ) -> io::Result<()> {
+    if let Some(programs) = programs.as_ref().filter(|programs| programs.tried > 0) {
+        let (tried, share) = (programs.tried, 100 * programs.accepted / programs.tried);
+        writeln!(
+            out,
+            "\nprograms composed and run alone: {tried}, of which the target accepted {share}%"
+        )?;
+        if let Some(guard) = &programs.guard {
+            writeln!(
+                out,
+                "  others ran many at a time, each within {}",
+                printable(guard.as_bytes())
+            )?;
+        }
+    }
     let shown = |lesson: &Lesson| printable(lesson.text.as_bytes());
     if !words.is_empty() {
         writeln!(out, "\nwords learnt from the target: {}", words.len())?;

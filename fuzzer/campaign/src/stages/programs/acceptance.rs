@@ -1,0 +1,162 @@
+//! Tells from a run's coverage whether the target accepted the input.
+//!
+//! Each step in which a target checks its input divides inputs in two. All that fail the step take one path of errors,
+//! and garbage takes that path too. So the edges that all garbage hits are grouped by which of some samples hit them,
+//! and each large group is taken for a step. The step that the fewest samples pass is the last.
+
+use pleach_executor::Hit;
+use rustc_hash::FxHashMap;
+
+/// The most samples.
+pub(super) const SAMPLES: usize = 256;
+
+/// The fewest samples that must pass a step. Edges may divide fewer in the same way by chance.
+const MIN_ACCEPTED: u32 = 4;
+
+/// A step with this many edges is no chance, however many another step has.
+const ENOUGH_EDGES: usize = 8;
+
+/// How many pairs of samples test a step.
+const PAIRS: usize = 12;
+
+/// A bit for each sample.
+type Samples = [u64; SAMPLES / 64];
+
+#[derive(Default)]
+pub(super) struct Acceptance {
+    /// The edges that just the accepted samples hit, and those that just the others hit.
+    success: Vec<usize>,
+    failure: Vec<usize>,
+}
+
+impl Acceptance {
+    /// For a plain command, whose first edge stands for status 0.
+    pub(super) fn by_status() -> Self {
+        Self {
+            success: vec![0],
+            failure: Vec::new(),
+        }
+    }
+
+    /// The steps that the target seems to have, the last first. A run that the harness rejects has no hits.
+    pub(super) fn steps(samples: &[Vec<Hit>], garbage: &[Vec<Hit>]) -> Vec<Self> {
+        let mut edges: FxHashMap<usize, (Samples, usize)> = FxHashMap::default();
+        let mut all = Samples::default();
+        for (index, hits) in samples.iter().enumerate().filter(|it| !it.1.is_empty()) {
+            let add = |set: &mut Samples| set[index / 64] |= 1 << (index % 64);
+            add(&mut all);
+            (hits.iter()).for_each(|hit| add(&mut edges.entry(hit.edge()).or_default().0));
+        }
+        let garbage: Vec<_> = garbage.iter().filter(|hits| !hits.is_empty()).collect();
+        if garbage.is_empty() {
+            return vec![Self::default()];
+        }
+        for hit in garbage.iter().copied().flatten() {
+            edges.entry(hit.edge()).or_default().1 += 1;
+        }
+
+        let mut steps: FxHashMap<Samples, Self> = FxHashMap::default();
+        for (&edge, &(hitting, in_garbage)) in &edges {
+            if in_garbage == 0 {
+                steps.entry(hitting).or_default().success.push(edge);
+            } else if in_garbage == garbage.len() {
+                let missing = std::array::from_fn(|index| all[index] & !hitting[index]);
+                steps.entry(missing).or_default().failure.push(edge);
+            }
+        }
+
+        // Reporting an error allocates and formats, as all but trivial programs do. The trivial ones seem to pass a
+        // step of their own, but they cover little.
+        let count = |set: &Samples| set.iter().map(|bits| bits.count_ones()).sum::<u32>();
+        let coverage = |set: &Samples| {
+            let is_hit =
+                |hitting: &Samples| hitting.iter().zip(set).any(|(one, other)| one & other != 0);
+            edges
+                .values()
+                .filter(|(hitting, in_garbage)| *in_garbage == 0 && is_hit(hitting))
+                .count()
+        };
+        let whole = coverage(&all);
+        steps.retain(|passed, step| {
+            step.size() > 0 && count(passed) >= MIN_ACCEPTED && 5 * coverage(passed) >= 2 * whole
+        });
+        let least = ENOUGH_EDGES.min(
+            steps
+                .values()
+                .map(Self::size)
+                .max()
+                .unwrap_or(0)
+                .div_ceil(2),
+        );
+        let mut large: Vec<_> = steps
+            .into_iter()
+            .filter(|(_, step)| step.size() >= least)
+            .collect();
+        large.sort_by_key(|(passed, _)| (count(passed), *passed));
+        large.into_iter().map(|(_, step)| step).collect()
+    }
+
+    /// The indices of pairs of samples, of which only the second passes this step. Joined, such a pair fails a true step.
+    /// It passes a false one, which only marks something that the second sample has.
+    pub(super) fn mixed_pairs(&self, samples: &[Vec<Hit>]) -> Vec<[usize; 2]> {
+        let (passed, mut failed): (Vec<_>, Vec<_>) =
+            (0..samples.len()).partition(|&at| self.accepts(&samples[at]));
+        // Those that cover the most are the least likely to have failed at an earlier step.
+        failed.sort_by_key(|&at| std::cmp::Reverse(samples[at].len()));
+        let pairs = failed.into_iter().zip(passed.into_iter().cycle());
+        pairs.take(PAIRS).map(<[usize; 2]>::from).collect()
+    }
+
+    /// How many edges speak for the step. Any kind of statement has edges of its own, so those on the side of success
+    /// count only up to the number on the side of failure.
+    fn size(&self) -> usize {
+        self.failure.len() + self.success.len().min(self.failure.len())
+    }
+
+    /// A run may hit edges of both sides, as when it catches an error. The side of which it hits more decides.
+    pub(super) fn accepts(&self, hits: &[Hit]) -> bool {
+        !hits.is_empty()
+            && share(hits, &self.success).unwrap_or(1.0) > share(hits, &self.failure).unwrap_or(0.0)
+    }
+
+    /// Whether a run was accepted, and did not get there by catching an error.
+    pub(super) fn is_clean(&self, hits: &[Hit]) -> bool {
+        self.accepts(hits) && share(hits, &self.failure).is_none_or(|share| share < 0.5)
+    }
+}
+
+/// The part of some edges that a run hit, unless there are no edges.
+fn share(hits: &[Hit], edges: &[usize]) -> Option<f32> {
+    let count = edges.iter().filter(|&&edge| has_edge(hits, edge)).count();
+    (!edges.is_empty()).then(|| count as f32 / edges.len() as f32)
+}
+
+pub(super) fn has_edge(hits: &[Hit], edge: usize) -> bool {
+    hits.binary_search_by_key(&edge, |hit| hit.edge()).is_ok()
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn run(edges: &[usize]) -> Vec<Hit> {
+        edges.iter().map(|&edge| Hit::new(edge, 1)).collect()
+    }
+
+    /// Edge 1 is a failure to parse and 2 a success; 3 is any failure and 4 the end. 5 is only some statement's.
+    #[test]
+    fn the_last_step_decides() {
+        let kinds = [&[0, 1, 3][..], &[0, 2, 3], &[0, 2, 4], &[0, 2, 4, 5]];
+        let samples: Vec<_> = (0..40).map(|index| run(kinds[index % 4])).collect();
+        let acceptance = Acceptance::steps(&samples, &[run(kinds[0])]).remove(0);
+        let verdicts = kinds.map(|edges| acceptance.accepts(&run(edges)));
+        assert_eq!(verdicts, [false, false, true, true]);
+        assert!(!acceptance.accepts(&[]));
+    }
+
+    #[test]
+    fn a_target_that_takes_garbage_like_anything_else_has_no_step() {
+        let samples: Vec<_> = (0..40).map(|index| run(&[0, 1 + index % 2])).collect();
+        assert!(Acceptance::steps(&samples, &samples[..2]).is_empty());
+    }
+}

@@ -9,6 +9,9 @@ use super::acceptance::has_edge;
 /// A guard has fewer tokens than this.
 const MAX_BULK: usize = 16;
 
+/// The most guards that are ever tested.
+const MAX_PROPOSED: usize = 2048;
+
 /// A program that is rejected only for a name that it does not define.
 struct Failing {
     program: Program,
@@ -29,6 +32,7 @@ impl Guards {
     pub(super) fn propose(&mut self, guards: Vec<Guard>) {
         let limit = self.best.as_ref().map_or(MAX_BULK, Guard::bulk);
         let short = guards.into_iter().filter(|guard| guard.bulk() < limit);
+        let short = short.take(MAX_PROPOSED - self.proposed.len());
         self.untested
             .extend(short.filter(|guard| self.proposed.insert(guard.clone())));
     }

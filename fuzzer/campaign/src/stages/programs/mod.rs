@@ -43,8 +43,9 @@ enum Phase {
 struct Programs {
     phase: Phase,
     unread: VecDeque<Arc<IndexedTree>>,
-    /// Whether the grammar has weights or constraints, by which its author has said much of what the stage would learn.
-    is_tuned: bool,
+    /// Whether learning is worth a share of the time. It is not if the grammar's weights or constraints say much of what
+    /// would be learnt, or if the target has no coverage to learn from.
+    may_reserve: bool,
 }
 
 pub(super) fn stages(context: &Context) -> Stages {
@@ -53,11 +54,12 @@ pub(super) fn stages(context: &Context) -> Stages {
     let composer = grammar.and_then(|grammar| Composer::new(grammar.plan.clone(), words));
     let is_tuned = grammar
         .is_some_and(|it| it.plan.follows_weights() || it.plan.grammar().constraints().is_some());
+    let may_reserve = !is_tuned && context.shared.options.target.is_instrumented();
     let stage = |composer| {
         Box::new(Programs {
             phase: Phase::Sampling(Box::new(composer), Sampling::default()),
             unread: VecDeque::new(),
-            is_tuned,
+            may_reserve,
         }) as _
     };
     composer.map(stage).into_iter().collect()
@@ -70,7 +72,7 @@ impl Stage for Programs {
 
     fn reserved_share(&self) -> f64 {
         let is_learning = matches!(&self.phase, Phase::Searching(search) if search.is_learning());
-        if is_learning && !self.is_tuned {
+        if is_learning && self.may_reserve {
             LEARNING_SHARE
         } else {
             0.0

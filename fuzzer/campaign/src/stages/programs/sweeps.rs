@@ -11,8 +11,10 @@ use rustc_hash::{FxHashMap, FxHashSet};
 /// The most tokens in a program that is swept.
 const MAX_BULK: usize = 12;
 
-/// For each kind of site, how many programs wait, those with the least text before the site first, and the most that ever do.
+/// How many programs wait for each kind of site. Those with the least text before the site stay.
 const MAX_WAITING: usize = 128;
+
+/// The most programs that are ever taken for each kind of site.
 const MAX_CONTEXTS: usize = 4096;
 
 /// How many accepted programs are put before each next token, for each position.
@@ -70,6 +72,7 @@ pub(super) struct Sweeps {
 }
 
 impl Sweeps {
+    /// Takes a program that may be rejected if a name in it is undefined.
     pub(super) fn propose(&mut self, composer: &Composer, program: &Program) {
         for site in testable_sites(composer, program) {
             let alike = self
@@ -109,38 +112,34 @@ impl Sweeps {
         self.turns += 1;
         let apart = (1 + self.fruitless / 4).min(MAX_TURNS_APART);
         let is_due = self.turns.is_multiple_of(apart);
-        self.present
-            .take_if(|sweep| is_due || sweep.found + sweep.accepted > 0)
-            .or_else(|| {
-                (is_due).then_some(())?;
-                let promise = |(kind, alike): &(&Kind, &mut Alike)| {
-                    let sizes = alike
-                        .waiting
-                        .iter()
-                        .map(|(_, site)| (3 + site.offset) as f32);
-                    let size = sizes.fold(f32::INFINITY, f32::min);
-                    let prior = 1.0 / (1.0 + self.fruitless_at.get(&kind.0).unwrap_or(&0.0));
-                    (alike.found + prior) / (alike.sweeps + 1.0) / size
-                };
-                let (_, alike) = self
-                    .kinds
-                    .iter_mut()
-                    .max_by(|one, other| promise(one).total_cmp(&promise(other)))?;
-                let indices: Vec<usize> = (0..alike.waiting.len()).collect();
-                let &index = random.pick_weighted(&indices, |&at| {
-                    (1.0 + alike.waiting[at].1.offset as f32).recip()
-                })?;
-                let (program, site) = alike.waiting.swap_remove(index);
-                alike.sweeps += 1.0;
-                Some(Sweep {
-                    program,
-                    site,
-                    is_guarded: false,
-                    tried: 0,
-                    found: 0,
-                    accepted: 0,
-                })
-            })
+        let present = (self.present).take_if(|sweep| is_due || sweep.found + sweep.accepted > 0);
+        present.or_else(|| is_due.then(|| self.begin(random))?)
+    }
+
+    /// A new sweep, of the most promising kind of site.
+    fn begin(&mut self, random: &mut Random) -> Option<Sweep> {
+        let promise = |(kind, alike): &(&Kind, &mut Alike)| {
+            let offset = alike.waiting.iter().map(|(_, site)| site.offset).min();
+            let prior = 1.0 / (1.0 + self.fruitless_at.get(&kind.0).unwrap_or(&0.0));
+            let rate = (alike.found + prior) / (alike.sweeps + 1.0);
+            offset.map_or(0.0, |offset| rate / (3 + offset) as f32)
+        };
+        let kinds = self.kinds.iter_mut();
+        let (_, alike) = kinds.max_by(|one, other| promise(one).total_cmp(&promise(other)))?;
+
+        let indices: Vec<usize> = (0..alike.waiting.len()).collect();
+        let weight = |&at: &usize| 1.0 / (1 + alike.waiting[at].1.offset) as f32;
+        let index = *random.pick_weighted(&indices, weight)?;
+        let (program, site) = alike.waiting.swap_remove(index);
+        alike.sweeps += 1.0;
+        Some(Sweep {
+            program,
+            site,
+            is_guarded: false,
+            tried: 0,
+            found: 0,
+            accepted: 0,
+        })
     }
 
     /// The indices of the next `count` words of a sweep.

@@ -96,7 +96,7 @@ impl Search {
             if self.has_meaning(context, (program, run), site, word)? {
                 self.composer.learn_word(site.position, word);
                 self.finds += 1;
-                self.runs_at_last_word = self.timed.1;
+                self.runs_at_last_word = self.timed_runs;
                 *self.word_edges.entry(word).or_default() += earned as u64;
             } else {
                 plainer = plainer.with_word(site, None);

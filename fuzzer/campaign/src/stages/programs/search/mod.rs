@@ -48,10 +48,13 @@ pub(super) struct Search {
     sampled: usize,
     /// The number of words that have been learnt by the edges that they earned.
     finds: usize,
-    /// The drafts for the next run within guards, and the sum of their risks.
-    pack: (Vec<Draft>, f32),
+    /// The drafts for the next run within guards.
+    pack: Vec<Draft>,
+    /// The sum of those drafts' risks.
+    pack_risk: f32,
     /// The seconds and the number of the runs that were not slow.
-    timed: (f64, f64),
+    timed_seconds: f64,
+    timed_runs: f64,
     /// How many of those runs had been made when the latest word was learnt.
     runs_at_last_word: f64,
 }
@@ -69,15 +72,17 @@ impl Search {
             accepted: 0,
             sampled: 0,
             finds: 0,
-            pack: Default::default(),
-            timed: (0.0, 0.0),
+            pack: Vec::new(),
+            pack_risk: 0.0,
+            timed_seconds: 0.0,
+            timed_runs: 0.0,
             runs_at_last_word: 0.0,
         }
     }
 
     /// Whether the search is young, or is still learning words. Its edges come later than such work does.
     pub(super) fn is_learning(&self) -> bool {
-        self.timed.1 < FIRST_RUNS.max(PATIENCE * self.runs_at_last_word)
+        self.timed_runs < FIRST_RUNS.max(PATIENCE * self.runs_at_last_word)
     }
 
     /// Makes about `count` runs, and more for what they find.
@@ -93,7 +98,6 @@ impl Search {
         self.test_guard(context)?;
         self.sweep(context, count)?;
 
-        let (mut pack, mut pack_risk) = std::mem::take(&mut self.pack);
         let (mut alone, mut packs) = (Vec::new(), 0);
         while alone.len() + packs < count
             && let Some(draft) = self.composer.draft(&mut context.random)
@@ -105,16 +109,15 @@ impl Search {
                 alone.extend(context.random.one_in(RISKY_ONCE_IN).then_some(draft));
             } else {
                 self.sweeps.propose(&self.composer, &draft.program);
-                pack.push(draft);
-                pack_risk += risk;
+                self.pack.push(draft);
+                self.pack_risk += risk;
             }
-            if pack.len() == MAX_PACKED || pack_risk > MAX_PACK_RISK {
+            if self.pack.len() == MAX_PACKED || self.pack_risk > MAX_PACK_RISK {
+                let pack = std::mem::take(&mut self.pack);
                 self.try_pack(context, &pack)?;
-                (pack_risk, packs) = (0.0, packs + 1);
-                pack.clear();
+                (self.pack_risk, packs) = (0.0, packs + 1);
             }
         }
-        self.pack = (pack, pack_risk);
         self.try_alone(context, &alone)
     }
 

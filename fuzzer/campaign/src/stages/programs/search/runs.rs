@@ -31,7 +31,7 @@ impl Search {
         let began = context.clock();
         let mut runs = context.runner.measure(texts)?;
         let (seconds, count) = (context.clock() - began, texts.len() as f64);
-        let usual = self.timed.0 / self.timed.1.max(1.0);
+        let usual = self.timed_seconds / self.timed_runs.max(1.0);
         if usual > 0.0 && seconds > MIN_SLOW_SECONDS.max(usual * (count + SLOW_RUNS)) {
             for run in &mut runs {
                 let (input, hits) = (run.input.clone(), std::mem::take(&mut run.hits));
@@ -46,7 +46,8 @@ impl Search {
                 );
             }
         } else {
-            self.timed = (self.timed.0 + seconds, self.timed.1 + count);
+            self.timed_seconds += seconds;
+            self.timed_runs += count;
         }
         Ok(runs)
     }

@@ -85,7 +85,7 @@ impl Search {
                 self.guards.note_failing(&sweep.program, &hits, &run.hits);
             }
             sweep.accepted += 1;
-            self.runs_at_last_word = self.timed.1;
+            self.runs_at_last_word = self.timed_runs;
             self.composer.learn_word(position, word);
             self.composer.keep(draft.program, true);
             self.offer(context, run, Reached::ByAccepted);

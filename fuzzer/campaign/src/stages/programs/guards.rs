@@ -12,10 +12,11 @@ const MAX_BULK: usize = 16;
 /// The most guards that are ever tested.
 const MAX_PROPOSED: usize = 2048;
 
-/// A program that is rejected only for a name that it does not define.
-struct Failing {
-    program: Program,
-    /// The edges that the program hits and its accepted twin does not.
+/// What tests a guard.
+struct Probe {
+    /// A program that is rejected only for a name that it does not define, and the same with a name that is defined.
+    programs: [Program; 2],
+    /// The edges that only the first of those hits.
     error_path: Vec<usize>,
 }
 
@@ -25,7 +26,7 @@ pub(super) struct Guards {
     pub(super) best: Option<Guard>,
     proposed: FxHashSet<Guard>,
     untested: Vec<Guard>,
-    failing: Option<Failing>,
+    probe: Option<Probe>,
 }
 
 impl Guards {
@@ -37,40 +38,36 @@ impl Guards {
             .extend(short.filter(|guard| self.proposed.insert(guard.clone())));
     }
 
-    pub(super) fn has_failing(&self) -> bool {
-        self.failing.is_some()
+    pub(super) fn has_probe(&self) -> bool {
+        self.probe.is_some()
     }
 
-    /// Notes a program with an undefined name, its hits, and those of the accepted program that it was made from.
-    pub(super) fn note_failing(&mut self, program: &Program, hits: &[Hit], accepted: &[Hit]) {
-        let error_path = hits.iter().map(|hit| hit.edge());
-        self.failing = Some(Failing {
-            program: program.clone(),
-            error_path: error_path
-                .filter(|&edge| !has_edge(accepted, edge))
-                .collect(),
+    /// Notes a program with an undefined name, and its accepted twin, each with its hits.
+    pub(super) fn set_probe(&mut self, programs: [Program; 2], [failing, twin]: [&[Hit]; 2]) {
+        let edges = failing.iter().map(|hit| hit.edge());
+        let error_path = edges.filter(|&edge| !has_edge(twin, edge)).collect();
+        self.probe = Some(Probe {
+            programs,
+            error_path,
         });
     }
 
-    /// The next guard to test, and the program to put within it.
-    pub(super) fn next_test(&mut self) -> Option<(Guard, Program)> {
-        let program = &self.failing.as_ref()?.program;
+    /// The next guard to test, and the two programs to put within it in turn.
+    pub(super) fn next_test(&mut self) -> Option<(Guard, &[Program; 2])> {
+        let programs = &self.probe.as_ref()?.programs;
         let limit = self.best.as_ref().map_or(MAX_BULK, Guard::bulk);
         self.untested.retain(|guard| guard.bulk() < limit);
-        let (shortest, _) = self
-            .untested
-            .iter()
-            .enumerate()
-            .min_by_key(|it| it.1.bulk())?;
-        Some((self.untested.swap_remove(shortest), program.clone()))
+        let all = self.untested.iter().enumerate();
+        let (shortest, _) = all.min_by_key(|(_, guard)| guard.bulk())?;
+        Some((self.untested.swap_remove(shortest), programs))
     }
 
-    /// Takes the hits of a test that was accepted. A statement that never runs its content is accepted too, but does
-    /// not take the path of the error.
-    pub(super) fn note_accepted(&mut self, guard: Guard, hits: &[Hit]) {
-        let path = self.failing.iter().flat_map(|failing| &failing.error_path);
-        let taken = path.clone().filter(|&&edge| has_edge(hits, edge));
-        if 2 * taken.count() > path.count() {
+    /// Takes the hits of a test in which both programs were accepted. Only the failing one may take the path of the
+    /// error: a statement may also never run its content, or catch an error of its own.
+    pub(super) fn note_accepted(&mut self, guard: Guard, [failing, twin]: [&[Hit]; 2]) {
+        let path = self.probe.iter().flat_map(|probe| &probe.error_path);
+        let taken = |hits| path.clone().filter(|&&edge| has_edge(hits, edge)).count();
+        if 2 * taken(failing).saturating_sub(taken(twin)) > path.clone().count() {
             self.best = Some(guard);
         }
     }

@@ -14,6 +14,9 @@ const MAX_FAILED_CUTS: usize = 4;
 /// The fewest edges by which a word that means something differs from any other. A few come of its length or its hash.
 const MIN_EDGES_OF_WORD: usize = 10;
 
+/// How many other words a word must differ from. A collision in a hash table also has edges, which one may lack by chance.
+const UNRELATED_WORDS: usize = 4;
+
 impl Search {
     /// Keeps a draft if it has new edges, without the statements and words that those edges do not need. A rejected
     /// draft is kept only for a word, since it may lack no more than the right arguments.
@@ -138,9 +141,10 @@ impl Search {
             return Ok(false);
         }
         let count = self.composer.words().len();
-        let unrelated = program.with_word(site, Some((word + count / 2) % count));
+        let others = (1..=UNRELATED_WORDS).map(|step| word + step * count / (UNRELATED_WORDS + 1));
+        let unrelated = others.map(|other| program.with_word(site, Some(other % count)));
         let mut own: Vec<usize> = run.hits.iter().map(|hit| hit.edge()).collect();
-        for control in [program.with_misspelling(site), unrelated] {
+        for control in std::iter::once(program.with_misspelling(site)).chain(unrelated) {
             let hits = self.run(context, &control)?.hits;
             if is_accepted && !hits.is_empty() && !self.acceptance.accepts(&hits) {
                 return Ok(true);

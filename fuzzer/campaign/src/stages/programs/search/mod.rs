@@ -31,7 +31,11 @@ const RISKY_ONCE_IN: usize = 24;
 /// The search is learning for its first runs, and until it has made `PATIENCE` times as many runs as it had when it
 /// last learnt a word.
 const FIRST_RUNS: f64 = 4000.0;
-const PATIENCE: f64 = 1.5;
+const PATIENCE: f64 = 3.0;
+
+/// A target that rejects fewer drafts than one in so many, after the first drafts, does little but parse.
+const REJECTED_ONCE_IN: u64 = 8;
+const FIRST_DRAFTS: u64 = 300;
 
 pub(super) struct Search {
     composer: Composer,
@@ -82,7 +86,9 @@ impl Search {
 
     /// Whether the search is young, or is still learning words. Its edges come later than such work does.
     pub(super) fn is_learning(&self) -> bool {
-        self.timed_runs < FIRST_RUNS.max(PATIENCE * self.runs_at_last_word)
+        let rejected = self.alone - self.accepted;
+        let only_parses = self.alone > FIRST_DRAFTS && rejected * REJECTED_ONCE_IN < self.alone;
+        !only_parses && self.timed_runs < FIRST_RUNS.max(PATIENCE * self.runs_at_last_word)
     }
 
     /// Makes about `count` runs, and more for what they find.
@@ -149,12 +155,19 @@ impl Search {
     }
 
     fn test_guard(&mut self, context: &mut Context) -> Result<()> {
-        if let Some((guard, failing)) = self.guards.next_test() {
-            let text = self.composer.write([&failing, &failing], Some(&guard));
-            let run = context.runner.measure(&[text])?.remove(0);
-            if self.acceptance.accepts(&run.hits) {
-                self.guards.note_accepted(guard, &run.hits);
-            }
+        let Some((guard, programs)) = self.guards.next_test() else {
+            return Ok(());
+        };
+        // A guard that defines a name may not be able to stand twice.
+        let twice = |program| {
+            self.composer
+                .write([program, program], Some(&guard))
+                .to_vec()
+        };
+        let runs = context.runner.measure(&programs.each_ref().map(twice))?;
+        if runs.iter().all(|run| self.acceptance.accepts(&run.hits)) {
+            self.guards
+                .note_accepted(guard, [&runs[0].hits, &runs[1].hits]);
         }
         Ok(())
     }

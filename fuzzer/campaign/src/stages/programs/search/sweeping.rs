@@ -80,9 +80,10 @@ impl Search {
                 continue;
             }
             // A keyword may make another kind of statement, which says nothing of names.
-            if !self.guards.has_failing() && !self.composer.is_keyword(word) {
+            if !self.guards.has_probe() && !self.composer.is_keyword(word) {
                 let hits = self.run(context, &sweep.program)?.hits;
-                self.guards.note_failing(&sweep.program, &hits, &run.hits);
+                let programs = [sweep.program.clone(), draft.program.clone()];
+                self.guards.set_probe(programs, [&hits, &run.hits]);
             }
             sweep.accepted += 1;
             self.runs_at_last_word = self.timed_runs;

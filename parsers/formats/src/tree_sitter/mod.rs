@@ -10,8 +10,8 @@ mod pattern;
 mod rules;
 mod syntax;
 
-use pleach_grammar::FileId;
 use pleach_grammar::spec::{Command, Definition, Expr, Form, Name, ReservedWords, Spec};
+use pleach_grammar::{Diagnostic, FileId};
 use rustc_hash::FxHashSet;
 
 use crate::files::Files;
@@ -48,7 +48,13 @@ fn read(spec: &mut Spec, file: FileId, _: &mut Files) -> Result<()> {
     let mut translator = Translator::new(&read);
     spec.definitions = translator.rules()?;
     for (name, words) in &read.reserved {
-        let words = words.iter().map(|word| translator.expression(word, None));
+        let words = words.iter().map(|word| {
+            let expr = translator.expression(word, None)?;
+            match expr.form {
+                Form::Literal { .. } | Form::Name(_) => Ok(expr),
+                _ => Err(Diagnostic::error("a reserved word must be one token").at(word.span)),
+            }
+        });
         let (name, words) = (name.clone(), words.collect::<Result<_>>()?);
         spec.lexing.reserved.push(ReservedWords { name, words });
     }

@@ -62,9 +62,8 @@ fn of_leaves(plan: &Plan, lexer: &mut Lexer, tree: &Tree) -> (Vec<Match>, ModeSt
                 match rules.peek() {
                     None => first,
                     Some(_) => first.into_iter().chain(rules).max_by_key(|&token| {
-                        let start = lexer.start_for(token);
-                        let (end, _) = lexer.feed(start, &tree.bytes()[node.span()]);
-                        (lexer.matches(end, token), grammar[token].mode == mode)
+                        let is_match = lexer.matches_text(token, &tree.bytes()[node.span()]);
+                        (is_match, grammar[token].mode == mode)
                     }),
                 }
             }

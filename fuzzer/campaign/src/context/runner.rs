@@ -92,27 +92,21 @@ impl Runner {
     /// Runs texts, and gives each with all its hits. None becomes a candidate. A text that fails, that the harness
     /// rejects or that is not run has no hits.
     pub(crate) fn measure(&mut self, texts: &[impl AsRef<[u8]>]) -> Result<Vec<Candidate>> {
-        let mut runs = Vec::with_capacity(texts.len());
-        for texts in texts.chunks(MAX_MEASURED) {
-            let (first, known) = (runs.len(), self.candidates.len());
-            runs.extend((0..texts.len()).map(|index| Candidate {
-                input: Vec::new(),
-                hits: Vec::new(),
-                index,
-                origin: None,
-            }));
-            let is_short = |text: &&[u8]| text.len() <= self.shared.max_len;
-            let texts = texts
-                .iter()
-                .map(|text| Some(text.as_ref()).filter(is_short));
-            let texts: Vec<Option<&[u8]>> = texts.collect();
-            let places: Vec<usize> = (0..texts.len()).filter(|&at| texts[at].is_some()).collect();
-            self.run_texts(
-                &Vec::from_iter(texts.into_iter().flatten()),
-                Mode::AllCoverage,
-            )?;
+        let unrun = |index| Candidate {
+            input: Vec::new(),
+            hits: Vec::new(),
+            index,
+            origin: None,
+        };
+        let mut runs: Vec<Candidate> = (0..texts.len()).map(unrun).collect();
+        let fits = |&at: &usize| texts[at].as_ref().len() <= self.shared.max_len;
+        let fitting: Vec<usize> = (0..texts.len()).filter(fits).collect();
+        for places in fitting.chunks(MAX_MEASURED) {
+            let batch: Vec<&[u8]> = places.iter().map(|&at| texts[at].as_ref()).collect();
+            let known = self.candidates.len();
+            self.run_texts(&batch, Mode::AllCoverage)?;
             for run in self.candidates.drain(known..) {
-                let place = first + places[run.index];
+                let place = places[run.index];
                 runs[place] = run;
             }
         }

@@ -5,7 +5,7 @@
 
 use std::ops::Range;
 
-use pleach_inputs::tokens::Text;
+use pleach_inputs::tokens::{self, Text};
 use rustc_hash::FxHashMap;
 
 use super::stage::Earned;
@@ -67,15 +67,7 @@ fn new_words(text: Text, parent: &[u8], words: &Words) -> Vec<Range<usize>> {
 
 /// A text with the letter at an offset changed, and its case kept.
 fn misspell(text: &[u8], at: usize) -> Vec<u8> {
-    let mut misspelt = text.to_vec();
-    let other = if text[at].eq_ignore_ascii_case(&b'q') {
-        b'z'
-    } else {
-        b'q'
-    };
-    misspelt[at] = match text[at] {
-        b'A'..=b'Z' => other.to_ascii_uppercase(),
-        _ => other,
-    };
-    misspelt
+    let mut changed = text.to_vec();
+    changed[at] = tokens::misspelt(text[at]);
+    changed
 }

@@ -34,7 +34,7 @@ pub(crate) enum Activity {
     Busy,
     /// The thread sleeps, or waits for a device.
     Idle,
-    /// The thread waits for a lock or a message.
+    /// The thread waits for a lock or a message. Only on x86-64 is its system call read, which tells this from idling.
     #[cfg_attr(not(target_arch = "x86_64"), allow(dead_code))]
     Blocked,
     /// The thread waits for another thread or a process to end.

@@ -128,11 +128,11 @@ impl Spellings {
 fn plainest(grammar: &Grammar, lexer: &mut Lexer, token: TokenId) -> Option<Box<[u8]>> {
     const LETTER: &[u8] = b"a";
     let shortest = lexer.shortest_spelling(token)?;
-    let start = lexer.start_for(token);
-    let (end, _) = lexer.feed(start, LETTER);
     let is_blank = matches!(*shortest, [only] if only.is_ascii_whitespace());
-    let is_replaced =
-        grammar.is_contextual() && !grammar[token].skip && is_blank && lexer.matches(end, token);
+    let is_replaced = grammar.is_contextual()
+        && !grammar[token].skip
+        && is_blank
+        && lexer.matches_text(token, LETTER);
     Some(if is_replaced {
         LETTER.into()
     } else {

@@ -5,6 +5,7 @@
 
 use std::collections::VecDeque;
 
+use pleach_grammar::analysis::graph::reachable;
 use pleach_grammar::{Grammar, RuleId, Shape, Symbol};
 
 use crate::Plan;
@@ -132,17 +133,13 @@ fn innermost(plan: &Plan, symbol: Symbol) -> Option<RuleId> {
 
 /// The number of rules that a rule leads to.
 fn reach(grammar: &Grammar, rule: RuleId) -> usize {
-    let (mut is_seen, mut pending) = (vec![false; grammar.rules().len()], vec![rule]);
-    while let Some(rule) = pending.pop() {
-        if !std::mem::replace(&mut is_seen[rule.index()], true) {
-            let symbols = grammar[rule]
-                .productions()
-                .flat_map(|id| &grammar[id].symbols);
-            pending.extend(symbols.filter_map(|symbol| match symbol {
-                Symbol::Rule(inner) => Some(*inner),
-                Symbol::Terminal(_) => None,
-            }));
-        }
-    }
-    is_seen.into_iter().filter(|&is_seen| is_seen).count()
+    let reached = reachable(grammar.rules().len(), [rule.index() as u32], |rule| {
+        let productions = grammar[RuleId::new(rule as usize)].productions();
+        let symbols = productions.flat_map(|id| &grammar[id].symbols);
+        symbols.filter_map(|symbol| match symbol {
+            Symbol::Rule(inner) => Some(inner.index() as u32),
+            Symbol::Terminal(_) => None,
+        })
+    });
+    reached.into_iter().filter(|&is_reached| is_reached).count()
 }

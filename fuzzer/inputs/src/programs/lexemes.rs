@@ -118,9 +118,7 @@ fn name_form(plan: &Plan, lexer: &mut Lexer, token: TokenId) -> Option<NameForm>
 }
 
 fn matches(lexer: &mut Lexer, token: TokenId, text: &[u8]) -> bool {
-    let start = lexer.start_for(token);
-    let (end, _) = lexer.feed(start, text);
-    !text.is_empty() && !end.is_dead() && lexer.matches(end, token)
+    !text.is_empty() && lexer.matches_text(token, text)
 }
 
 /// For each symbol, whether it stands for one name. Such a rule may also give a keyword or a string, or put itself in

@@ -9,6 +9,7 @@ use super::frame::Frame;
 use super::guard::Guard;
 use super::lexemes::Lexeme;
 use super::program::{Content, Name, Node, Program, bulk};
+use crate::tokens::misspelt;
 use crate::{IndexedTree, Random, Word};
 
 impl Composer {
@@ -147,15 +148,6 @@ impl Composer {
 /// Changes the last letter of a word, and keeps its case.
 fn misspell(word: &mut [u8]) {
     if let Some(letter) = word.iter_mut().rfind(|byte| byte.is_ascii_alphabetic()) {
-        let other = if letter.eq_ignore_ascii_case(&b'q') {
-            b'z'
-        } else {
-            b'q'
-        };
-        *letter = if letter.is_ascii_uppercase() {
-            other.to_ascii_uppercase()
-        } else {
-            other
-        };
+        *letter = misspelt(*letter);
     }
 }

@@ -88,6 +88,19 @@ pub fn write_spaced<const N: usize>(out: &mut Vec<u8>, parts: [&[u8]; N], spaced
     }
 }
 
+/// Another letter of the same case, which is unlikely to make one word of another.
+pub fn misspelt(letter: u8) -> u8 {
+    let other = if letter.eq_ignore_ascii_case(&b'q') {
+        b'z'
+    } else {
+        b'q'
+    };
+    match letter {
+        b'A'..=b'Z' => other.to_ascii_uppercase(),
+        _ => other,
+    }
+}
+
 /// A dictionary, as AFL++ and libFuzzer call it: distinct words to put into inputs.
 #[derive(Clone, Debug, Default)]
 pub struct Vocabulary {

@@ -3,6 +3,7 @@
 use std::cmp::Reverse;
 use std::collections::HashMap;
 
+use pleach_grammar::analysis::graph::reachable;
 use pleach_grammar::spec::{Expr, Form, Name};
 
 use super::syntax::Rule;
@@ -77,14 +78,9 @@ fn ends_input(expr: &Expr, always: bool) -> bool {
 }
 
 fn reach(uses: &[Vec<usize>], root: usize) -> usize {
-    let mut seen = vec![false; uses.len()];
-    let mut pending = vec![root];
-    while let Some(rule) = pending.pop() {
-        if !std::mem::replace(&mut seen[rule], true) {
-            pending.extend(&uses[rule]);
-        }
-    }
-    seen.into_iter().filter(|&seen| seen).count()
+    let used = |rule: u32| uses[rule as usize].iter().map(|&used| used as u32);
+    let reached = reachable(uses.len(), [root as u32], used);
+    reached.into_iter().filter(|&is_reached| is_reached).count()
 }
 
 /// Our start rule always matches the whole input. So a rule that can only be the start needs no `EOF` at

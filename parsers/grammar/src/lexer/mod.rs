@@ -307,6 +307,13 @@ impl Lexer {
         self.automaton.matches(state, token)
     }
 
+    /// Whether a token rule matches the whole of a text, though another rule may win on it.
+    pub fn matches_text(&mut self, token: TokenId, text: &[u8]) -> bool {
+        let start = self.start_for(token);
+        let (end, _) = self.feed(start, text);
+        self.matches(end, token)
+    }
+
     /// The state before the first character of a token.
     ///
     /// States stay valid until the lexer next cuts an input or is [trimmed](Self::trim).

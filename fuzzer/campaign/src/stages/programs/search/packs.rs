@@ -48,8 +48,11 @@ impl Search {
         drafts: &[Draft],
         edges: &[usize],
     ) -> Result<()> {
-        if edges.is_empty() || drafts.len() == 1 {
-            return self.try_alone(context, &drafts[..edges.len().min(1)]);
+        if edges.is_empty() {
+            return Ok(());
+        }
+        if drafts.len() == 1 {
+            return self.try_alone(context, drafts);
         }
         let (first, second) = drafts.split_at(drafts.len() / 2);
         let run = self.run_guarded(context, first)?;

@@ -33,7 +33,7 @@ def all_cases() -> dict[str, Case]:
         own = TARGETS / "grammars" / f"{name}.pleach"
         built_in = ROOT / "corpora" / name / "grammar.pleach"
         grammar = own if own.exists() else built_in
-        # syn and QuickJS take public grammars, which their own benchmarks name.
+        # syn, QuickJS and the checker of Go take public grammars, which their own benchmarks name.
         if grammar.exists():
             cases.append(Case(name, name, grammar))
     if data := os.environ.get("PLEACH_TESTDATA"):

@@ -77,6 +77,7 @@ pub struct Target {
     /// More variables for the target's environment, while line coverage is measured.
     pub(crate) probes: OnceLock<Vec<(&'static str, OsString)>>,
     words: OnceLock<Vec<Box<[u8]>>>,
+    words_in_code: OnceLock<Vec<Box<[u8]>>>,
     /// Whether a Rust panic is to print its backtrace, whatever the user's environment says.
     backtraces: Option<bool>,
 }
@@ -97,6 +98,7 @@ impl Target {
             symbols: Symbols::new(&path),
             probes: OnceLock::new(),
             words: OnceLock::new(),
+            words_in_code: OnceLock::new(),
             backtraces: None,
             path,
             launch,
@@ -138,6 +140,7 @@ impl Target {
             symbols: Symbols::new(&self.path),
             probes: OnceLock::new(),
             words: OnceLock::new(),
+            words_in_code: OnceLock::new(),
             backtraces,
         })
     }
@@ -201,6 +204,12 @@ impl Target {
     /// The words among the constants of the target's file.
     pub fn words(&self) -> &[Box<[u8]>] {
         self.words.get_or_init(|| strings::words(&self.path))
+    }
+
+    /// The words whose addresses the target's code takes. Rust's strings are among them though they are in no table,
+    /// and so are many that have nothing to do with the input.
+    pub fn words_in_code(&self) -> &[Box<[u8]>] {
+        (self.words_in_code).get_or_init(|| strings::words_in_code(&self.path))
     }
 
     /// The absolute path of the target's program.

@@ -125,7 +125,7 @@ fn read(
     if asked.is_some() {
         let is_respelt = |it: &Name| options.overlays.is_empty() && it.span == Span::default();
         spec.start = spec.start.filter(is_respelt).or(asked);
-        spec.start_is_guess = false;
+        (spec.start_is_guess, spec.generate) = (false, None);
     }
     pleach::names::make_legal(&mut spec);
     spec.warnings.extend(unspelt::warning(&spec));

@@ -21,6 +21,7 @@ use crate::{
 pub struct Grammar {
     pub(crate) spec: Spec,
     pub(crate) start: RuleId,
+    pub(crate) generated: Option<RuleId>,
     pub(crate) peg: bool,
     pub(crate) rules: Vec<Rule>,
     pub(crate) productions: Vec<Production>,
@@ -295,6 +296,11 @@ impl Grammar {
     /// The start rule.
     pub fn start(&self) -> RuleId {
         self.start
+    }
+
+    /// The fragment from which whole inputs are generated, if the grammar names one. It plays no part in parsing.
+    pub fn generated_rule(&self) -> Option<RuleId> {
+        self.generated
     }
 
     /// Whether choice is ordered and repetition greedy.

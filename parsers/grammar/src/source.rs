@@ -149,6 +149,11 @@ impl Sources {
         &self.0[file.0 as usize].name
     }
 
+    /// Whether a file is one of the overlays that pleach has for tree-sitter's grammars, and not a user's.
+    pub fn is_shipped_overlay(&self, file: FileId) -> bool {
+        self.name(file).starts_with("<tree-sitter-")
+    }
+
     /// A file's decoded text.
     pub fn text(&self, file: FileId) -> &Arc<str> {
         &self.0[file.0 as usize].text

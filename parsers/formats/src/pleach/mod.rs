@@ -199,6 +199,7 @@ impl<'a> Reader<'a> {
             "bytes" => self.spec.alphabet = Alphabet::Bytes,
             "peg" => self.spec.peg = true,
             "start" => self.spec.start = Some(self.name("the name of the start rule")?),
+            "generate" => self.spec.generate = Some(self.name("the name of a fragment")?),
             "import" => self.import()?,
             "operators" => {
                 let rule = self.name("the name of a rule")?;
@@ -212,7 +213,7 @@ impl<'a> Reader<'a> {
             other => {
                 return Err(Diagnostic::error(format!("there is no directive `%{other}`"))
                     .at(directive.span)
-                    .hint("the directives are %start, %import, %bytes, %peg, %operators, %left, %right, %nonassoc, %precedence,\n%indent, %contextual, %word, %reserved, %order and %inline"));
+                    .hint("the directives are %start, %generate, %import, %bytes, %peg, %operators, %left, %right, %nonassoc,\n%precedence, %indent, %contextual, %word, %reserved, %order and %inline"));
             }
         }
         Ok(())

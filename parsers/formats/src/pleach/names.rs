@@ -79,6 +79,7 @@ fn each_name(spec: &mut Spec, visit: &mut impl FnMut(&mut String)) {
             Ranked::Named(_) => None,
         });
     let rules = (spec.start.iter_mut())
+        .chain(&mut spec.generate)
         .chain(&mut spec.operator_rules)
         .chain(&mut spec.inlined)
         .chain(ranked);

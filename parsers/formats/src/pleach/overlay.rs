@@ -45,6 +45,7 @@ pub(super) fn import(spec: &mut Spec, import: &Import, files: &mut Files) -> Res
 
     if spec.definitions.is_empty() {
         spec.start = other.start.take();
+        spec.generate = other.generate.take();
         spec.start_is_guess = other.start_is_guess;
         spec.alphabet = other.alphabet;
     } else if spec.alphabet != other.alphabet {
@@ -192,12 +193,13 @@ pub(super) fn apply(spec: &mut Spec, mut own: Spec, mut edits: Vec<Edit>) -> Res
             .filter(|name| find(spec, name).is_err());
         define(spec, own.definitions, &mut edits);
         if let Some(first) = first.filter(|first| !is_used(first, spec, &edits)) {
-            (spec.start, spec.start_is_guess) = (Some(first), true);
+            (spec.start, spec.start_is_guess, spec.generate) = (Some(first), true, None);
         }
     }
     if own.start.is_some() {
-        (spec.start, spec.start_is_guess) = (own.start, false);
+        (spec.start, spec.start_is_guess, spec.generate) = (own.start, false, None);
     }
+    spec.generate = own.generate.or(spec.generate.take());
 
     if !edits.is_empty() {
         let spellings = Spellings::new(&spec.definitions);

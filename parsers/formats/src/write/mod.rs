@@ -113,6 +113,9 @@ impl Writer<'_> {
         if let Some(start) = &self.spec.start {
             _ = writeln!(out, "%start {} ;", start.text);
         }
+        if let Some(fragment) = &self.spec.generate {
+            _ = writeln!(out, "%generate {} ;", fragment.text);
+        }
         for level in self
             .spec
             .levels

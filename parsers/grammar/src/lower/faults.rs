@@ -53,7 +53,8 @@ pub(super) fn find(grammar: &Grammar) -> Result<Vec<Diagnostic>, Diagnostic> {
     let token_bodies = grammar
         .tokens()
         .filter_map(|(_, token)| as_rule(token.body));
-    let reached = reachable(grammar, token_bodies.chain([grammar.start()]));
+    let roots = token_bodies.chain(grammar.generated_rule());
+    let reached = reachable(grammar, roots.chain([grammar.start()]));
     let mut warnings = Vec::new();
     for (id, rule) in grammar.rules().filter(|&(id, _)| grammar.is_named(id)) {
         if !reached[id.index()] {

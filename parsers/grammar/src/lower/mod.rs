@@ -35,6 +35,7 @@ pub(crate) fn lower(spec: Spec) -> Result<Grammar, GrammarError> {
             lowering.named_rule(index, true);
         }
     }
+    let generated = names.generated.map(|it| lowering.named_rule(it, true));
     let context = context::resolve(&mut lowering, &mut lexer);
     lowering.lower_pending(&lexer);
 
@@ -52,6 +53,7 @@ pub(crate) fn lower(spec: Spec) -> Result<Grammar, GrammarError> {
     let (terminals, sets, partition) = terminals.finish();
     let mut grammar = Grammar {
         start,
+        generated,
         peg: spec.peg || has_ordered_choice(&spec, &names),
         rules,
         productions,

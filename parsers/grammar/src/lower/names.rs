@@ -15,6 +15,7 @@ pub(super) struct Names {
     ordinary: Vec<bool>,
     with_operators: FxHashSet<usize>,
     pub(super) start: usize,
+    pub(super) generated: Option<usize>,
 }
 
 impl Names {
@@ -24,6 +25,7 @@ impl Names {
             ordinary: Vec::new(),
             with_operators: FxHashSet::default(),
             start: 0,
+            generated: None,
         };
         let mut errors = Vec::new();
 
@@ -56,6 +58,18 @@ impl Names {
         for name in &spec.operator_rules {
             match names.find(&name.text) {
                 Some(index) => _ = names.with_operators.insert(index),
+                None => errors.push(names.undefined(&name.text, name.span, errors.len())),
+            }
+        }
+        if let Some(name) = &spec.generate {
+            names.generated = names.find(&name.text);
+            match names.generated.map(|index| &spec.definitions[index].role) {
+                Some(Role::Fragment) => {}
+                Some(_) => errors.push(
+                    Diagnostic::error(format!("`{}` is not a fragment, so `%generate` cannot name it", name.text))
+                        .at(name.span)
+                        .hint("put `fragment` before its definition, or use `%start` to parse from it too"),
+                ),
                 None => errors.push(names.undefined(&name.text, name.span, errors.len())),
             }
         }

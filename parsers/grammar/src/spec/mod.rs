@@ -34,6 +34,8 @@ pub struct Spec {
     pub start: Option<Name>,
     /// Whether the reader had to guess the start rule, so that the user should be told.
     pub start_is_guess: bool,
+    /// The fragment from which whole inputs are generated, in place of the start rule.
+    pub generate: Option<Name>,
     /// Rules and tokens. Their order settles ties between tokens.
     pub definitions: Vec<Definition>,
     /// Levels of precedence, the loosest first.

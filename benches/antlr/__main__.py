@@ -95,10 +95,11 @@ class Bench:
     def make(
         self, verb: str, grammar: Grammar, count: int, name: str, *more: str
     ) -> Path:
-        """Fills a folder by `gen`, or by `mutate` from the samples."""
+        """Fills a folder by `gen --wild`, or by `mutate` from the samples."""
         folder = self.folder(grammar, name)
         seeds = [grammar.samples] if verb == "mutate" else []
         options = ["-n", str(count), "--seed", str(self.seed), "-j", "1", *more]
+        options += ["--wild"] if verb == "gen" else []
         run(verb_command(self.pleach, verb, grammar, *seeds, *options, "-o", folder))
         return folder
 
@@ -202,7 +203,7 @@ class Bench:
 
     def cold(self, grammar: Grammar) -> Cells:
         commands = {
-            "gen": verb_command(self.pleach, "gen", grammar, "-n", "1"),
+            "gen": verb_command(self.pleach, "gen", grammar, "--wild", "-n", "1"),
             "parse": verb_command(
                 self.pleach, "parse", grammar, min(grammar.samples.iterdir())
             ),

@@ -34,7 +34,7 @@ def prepare_grammar(case: Case, pleach: Path) -> Path:
 
     with tempfile.TemporaryDirectory() as scratch:
         generated = Path(scratch) / "generated"
-        options = [f"-n{GENERATED_SEEDS}", "--seed=0", "-j1"]
+        options = [f"-n{GENERATED_SEEDS}", "--seed=0", "-j1", "--wild"]
         run([pleach, "gen", case.grammar, *options, "-o", generated])
         libfuzzer = binaries("libfuzzer", [case.target]) / case.target
         run(

@@ -59,9 +59,10 @@ class Bench:
     def make(
         self, label: str, verb: str, grammar: Path, *arguments: str | Path
     ) -> Path:
-        """A folder of inputs from `gen` or `mutate`."""
+        """A folder of inputs from `gen --wild` or `mutate`."""
         folder = self.folder(f"{label}-{verb}")
         options = [f"--count={self.options.count}", f"--seed={self.options.seed}"]
+        options += ["--wild"] if verb == "gen" else []
         run([self.pleach, verb, grammar, *arguments, *options, "-j1", "-o", folder])
         return folder
 

@@ -48,7 +48,10 @@ def load_seconds(bench: Bench, language: str) -> list[float]:
 def load(bench: Bench, language: str) -> Row:
     grammar = bench.grammars[language]
     generating = [
-        timed([bench.pleach, "gen", grammar, "-n1", "--seed=1"], cores=bench.cores)[0]
+        timed(
+            [bench.pleach, "gen", grammar, "--wild", "-n1", "--seed=1"],
+            cores=bench.cores,
+        )[0]
         for _ in range(bench.options.repeats)
     ]
     return [

@@ -84,6 +84,7 @@ class Benchmark:
         folder = self.folder()
         options = ["-n", str(self.options.count), "--seed", str(self.options.seed)]
         options += ["--max-len", str(self.options.max_len), "-j", "1"]
+        options += ["--wild"] if verb == "gen" else []
         self.pleach(verb, grammar, *seeds, *options, "-o", folder)
         return folder
 

@@ -49,7 +49,8 @@ def figure(pattern: str, report: str) -> int:
 
 class Benchmark:
     def __init__(self, pleach: Path, grammar: Path, start: str, symbols: int) -> None:
-        self.gen: list[str | Path] = [pleach, "gen", grammar, "--start", start]
+        self.gen: list[str | Path] = [pleach, "gen", grammar, "--wild"]
+        self.gen += ["--start", start]
         self.cover = f"--cover={symbols}"
 
     def lacking(self, files: list[Path]) -> int:

@@ -52,6 +52,13 @@ pub struct LearntPrograms {
     pub tried: u64,
     /// How many of those the target accepted.
     pub accepted: u64,
+    /// How many inputs from the grammar alone ran for comparison.
+    pub generated: u64,
+    /// How many of those the target accepted.
+    pub generated_accepted: u64,
+    /// Rules in pleach's notation from which such programs can be generated. The first is `learnt-program`.
+    #[serde(skip)]
+    pub rules: Option<String>,
     /// An empty statement that catches the errors of any statements within it.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub guard: Option<String>,
@@ -93,6 +100,10 @@ impl Report {
             (Some(all), Some(more)) => {
                 all.tried += more.tried;
                 all.accepted += more.accepted;
+                all.generated += more.generated;
+                all.generated_accepted += more.generated_accepted;
+                let both = all.rules.take().into_iter().chain(more.rules);
+                all.rules = both.max_by_key(String::len);
                 all.guard = all.guard.take().or(more.guard);
             }
             (all, more) => *all = all.take().or(more),

@@ -5,12 +5,14 @@ use std::sync::Arc;
 use pleach_engines::Parser;
 use pleach_formats::{Options, load, load_str};
 use pleach_grammar::Grammar;
-use pleach_inputs::programs::Composer;
+use pleach_inputs::programs::{Composer, Merit, Parts};
 use pleach_inputs::{Plan, Random};
 
 fn composer(grammar: &Arc<Grammar>) -> Option<Composer> {
-    let words = ["alpha", "beta"].map(|word| word.as_bytes().into());
-    Composer::new(Plan::new(grammar.clone()).unwrap(), &words)
+    let mut composer = Composer::new(Plan::new(grammar.clone()).unwrap(), Parts::default())?;
+    composer.words_mut().list(b"alpha");
+    composer.words_mut().list(b"beta");
+    Some(composer)
 }
 
 fn with_names(rules: &str) -> Arc<Grammar> {
@@ -58,6 +60,11 @@ fn drafts_of_public_grammars_parse() {
         let grammar = Arc::new(load(&folder.join(file), &Options::default()).unwrap());
         let (mut composer, mut parser) = (composer(&grammar).unwrap(), Parser::new(grammar));
         let (mut random, mut invalid) = (Random::new(1, 0), Vec::new());
+        let merit = Merit {
+            is_accepted: true,
+            edges: 1,
+            cost: 1.0,
+        };
         for index in 0..1000 {
             let sample = composer.sample(&mut random, index);
             let draft = sample
@@ -67,7 +74,7 @@ fn drafts_of_public_grammars_parse() {
             let is_valid = parser.parse(&text).is_ok();
             composer.note_verdict(&draft, is_valid);
             match is_valid {
-                true => composer.keep(draft.program, true),
+                true => composer.keep(&draft, draft.program.clone(), merit),
                 false => invalid.push(String::from_utf8_lossy(&text).into_owned()),
             }
         }

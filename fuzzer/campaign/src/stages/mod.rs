@@ -61,12 +61,13 @@ const TABLE: &[(&str, Constructor)] = &[
     ("learning", learning::expected_tokens),
 ];
 
-/// The names of the families of stages, which `--without` takes.
+/// The names of the families of stages, and of the parts of `programs`, which `--without` takes.
 pub fn families() -> Vec<&'static str> {
     let mut names = Vec::new();
     for &(family, _) in TABLE {
         names.extend((family != ALWAYS && !names.contains(&family)).then_some(family));
     }
+    names.extend(programs::PARTS);
     names
 }
 

@@ -92,6 +92,11 @@ impl Stats {
         new as u64
     }
 
+    /// Whether any worker has kept an input that hits an edge.
+    pub(crate) fn has_edge(&self, edge: usize) -> bool {
+        self.edges[edge / 64].load(Relaxed) & 1 << (edge % 64) != 0
+    }
+
     /// For a seed of a plain command, a pseudo-edge that no run has, while there are any left.
     pub(crate) fn seed_edge(&self) -> Option<Hit> {
         if self.is_instrumented {

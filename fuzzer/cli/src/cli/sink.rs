@@ -169,8 +169,8 @@ impl Sink {
         }
         if let Some(folder) = &self.folder {
             terminal::say(&format!(
-                "wrote {} inputs to {}",
-                self.written,
+                "wrote {} to {}",
+                terminal::counted(self.written as usize, "input"),
                 terminal::path(folder)
             ));
         }

@@ -268,6 +268,12 @@ impl Selected<'_> {
             .or_else(|| self.project.grammar(&self.name))
     }
 
+    /// The grammar's file, unless the grammar is a built-in or is read with options.
+    pub(super) fn plain_grammar_file(&self) -> Option<PathBuf> {
+        let is_plain = self.options.reading.repeat().next().is_none();
+        (self.grammar()).filter(|path| is_plain && super::grammar::builtin(path).is_none())
+    }
+
     /// The grammar, read once.
     pub(super) fn load_grammar(&self) -> Outcome<Option<&crate::Grammar>> {
         if let Some(grammar) = self.loaded_grammar.get() {

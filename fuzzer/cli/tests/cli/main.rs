@@ -10,6 +10,7 @@ mod mutate;
 mod native;
 mod notations;
 mod parse;
+mod readable;
 mod repair;
 mod run;
 mod scratch;

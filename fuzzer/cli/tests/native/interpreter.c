@@ -1,7 +1,14 @@
-/* Runs a small language as it reads it. Functions are found by a hash, so that no comparison shows their names. */
+/* Runs a small language as it reads it. Functions are found by a hash, so that no comparison shows their names.
+ *
+ * LINES: each statement ends its line.
+ * HEADER: a program begins with `unit NAME;`.
+ * APART: an error at run time shares no edge with an error of syntax.
+ * REVERSED: the binary has the names of the functions only backwards.
+ * JUDGE: it is a program, whose status is 0 if the file that it is given runs to its end. */
 #include <ctype.h>
 #include <setjmp.h>
 #include <stdint.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
 
@@ -15,7 +22,7 @@ static jmp_buf *handler;
 static unsigned names[32];
 static struct value variables[32];
 static int variable_count, depth;
-static volatile int errors, sink;
+static volatile int errors, sink, has_ended;
 
 static void fail(void) {
     for (int line = 0; line < 3; line++) {
@@ -26,6 +33,16 @@ static void fail(void) {
     longjmp(*handler, 1);
 }
 
+#ifdef APART
+static jmp_buf apart;
+
+static void fail_to_run(void) {
+    longjmp(apart, 1);
+}
+#else
+#define fail_to_run fail
+#endif
+
 static unsigned hash(const char *text, size_t len) {
     unsigned sum = 5381;
     while (len--) sum = sum * 33 + (unsigned char)*text++;
@@ -33,7 +50,7 @@ static unsigned hash(const char *text, size_t len) {
 }
 
 static int eat(const char *text) {
-    while (*at == ' ') at++;
+    while (*at == ' ' || *at == '\n') at++;
     if (strncmp(at, text, strlen(text))) return 0;
     at += strlen(text);
     return 1;
@@ -60,7 +77,7 @@ static struct value box(struct value it) { WORK it.is_boxed = 1; return it; }
 
 static struct value unbox(struct value it) {
     WORK
-    if (!it.is_boxed) fail();
+    if (!it.is_boxed) fail_to_run();
     if (it.is_stored) abort();
     return it;
 }
@@ -68,7 +85,13 @@ static struct value unbox(struct value it) {
 static const struct {
     const char *name;
     struct value (*call)(struct value);
-} FUNCTIONS[] = {{"halve", halve}, {"enbox", box}, {"unbox", unbox}};
+} FUNCTIONS[] = {
+#ifdef REVERSED
+    {"evlah", halve}, {"xobne", box}, {"xobnu", unbox},
+#else
+    {"halve", halve}, {"enbox", box}, {"unbox", unbox},
+#endif
+};
 
 static struct value value(void) {
     if (++depth > 200) fail();
@@ -80,14 +103,17 @@ static struct value value(void) {
         expect(")");
         for (int index = 0; index < 3; index++) {
             const char *text = FUNCTIONS[index].name;
+#ifdef REVERSED
+            text = (char[]){text[4], text[3], text[2], text[1], text[0], 0};
+#endif
             if (hash(text, strlen(text)) == called) return FUNCTIONS[index].call(argument);
         }
-        fail();
+        fail_to_run();
     }
     for (int index = variable_count; index--;) {
         if (names[index] == called) return variables[index];
     }
-    fail();
+    fail_to_run();
     abort();
 }
 
@@ -130,18 +156,40 @@ static void statement(void) {
         value();
     }
     expect(";");
+#ifdef LINES
+    if (*at && *at != '\n') fail();
+#endif
 }
 
 int LLVMFuzzerTestOneInput(const uint8_t *data, size_t size) {
     char *text = strndup((const char *)data, size);
     jmp_buf top;
-    at = text, handler = &top, variable_count = depth = 0;
+    at = text, handler = &top, variable_count = depth = has_ended = 0;
+#ifdef APART
+    if (setjmp(apart)) {
+        free(text);
+        return 0;
+    }
+#endif
     if (setjmp(top)) {
         if (errors) sink++;
     } else {
+#ifdef HEADER
+        expect("unit");
+        name();
+        expect(";");
+#endif
         while (eat("") && *at) statement();
-        sink--;
+        has_ended = 1;
     }
     free(text);
     return 0;
 }
+
+#ifdef JUDGE
+int main(int count, char **arguments) {
+    static uint8_t text[4096];
+    LLVMFuzzerTestOneInput(text, fread(text, 1, sizeof text, fopen(arguments[count - 1], "rb")));
+    return !has_ended;
+}
+#endif

@@ -218,7 +218,10 @@ impl Generator {
         lengths: Lengths,
     ) -> Result<&[u8], GenerateError> {
         let (least, most) = self.feasible(lengths)?;
-        let start = Symbol::Rule(self.plan.grammar.start());
+        let (start, is_fragment) = (
+            Symbol::Rule(self.plan.root()),
+            self.plan.root() != self.plan.grammar.start(),
+        );
         let tries = (BYTES_TRIED / (least + 1)).clamp(MIN_TRIES, MAX_TRIES);
 
         // Half of the targets are spread evenly, and half favour the small.
@@ -259,9 +262,12 @@ impl Generator {
             // Outside a PEG the tracker can wrongly refuse a look-ahead, so every eighth attempt leaves
             // obligations to the parser.
             self.machine.tracker.is_lax = attempt % 8 == 7;
-            let aimed = self.aims(random, start);
+            let aimed = !is_fragment && self.aims(random, start);
             let finished = self.machine.derive(&self.plan, random, start, reach, aimed)
-                && self.machine.finish(&self.plan, random);
+                && match is_fragment {
+                    true => accepts(&mut self.parser, &self.machine.writer.bytes),
+                    false => self.machine.finish(&self.plan, random),
+                };
 
             let len = self.machine.writer.bytes.len();
             if len > lengths.max {
@@ -278,7 +284,7 @@ impl Generator {
                         most.min(target + lengths.min - len)
                     },
                 );
-            } else if finished && self.passes_parser() {
+            } else if finished && (is_fragment || self.passes_parser()) {
                 return Ok(&self.machine.writer.bytes);
             } else {
                 // A shorter input has fewer places in which to go wrong.
@@ -301,7 +307,7 @@ impl Generator {
     /// The least and greatest target lengths worth trying, in bytes, or the reason why no input can
     /// fit.
     pub(crate) fn feasible(&self, lengths: Lengths) -> Result<(usize, usize), GenerateError> {
-        let extent = self.plan.rule(self.plan.grammar.start());
+        let extent = self.plan.rule(self.plan.root());
         let (least, most) = (extent.least as usize, extent.most as usize);
         // An encoded region may be longer or shorter than its content.
         let constraints = self.plan.grammar.constraints();

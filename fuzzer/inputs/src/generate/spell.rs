@@ -51,20 +51,58 @@ impl Generator {
         spelt.then_some(&self.machine.writer.bytes)
     }
 
-    /// Begins a text that is written a word at a time. Nothing checks that the whole lexes as was meant.
+    /// Begins a text that is written a word at a time.
     pub(crate) fn begin_words(&mut self) {
         self.machine.writer.clear();
     }
 
-    /// Appends a word, spelt as plainly as possible if it has no text.
-    pub(crate) fn add_word(&mut self, random: &mut Random, word: Word) {
-        self.machine.word(&self.plan, random, word, true);
+    /// Appends a word, spelt as plainly as possible if it has no text. The word is written even where the grammar's
+    /// lexer would not give it, since the target's own lexer may. A word that `is_spaced` gets a separator before it, if one is allowed.
+    pub(crate) fn add_word(&mut self, word: Word, is_spaced: bool) {
+        let Self { plan, machine, .. } = self;
+        let Some(&first) = plan.spellings.of_kind(word.kind).first() else {
+            return;
+        };
+        // A token of another mode may need skipped tokens before it, which only the generator finds.
+        let is_direct =
+            plan.grammar[first].mode == machine.writer.mode() && plan.grammar[first].line.is_none();
+        let (mark, start) = (machine.writer.mark(), machine.writer.bytes.len());
+        if is_spaced && !is_direct && plan.grammar[first].line.is_none() {
+            machine.writer.add_space(b" ");
+        }
+        let is_written = !is_direct && machine.word(plan, &mut Random::new(0, 0), word, true) && {
+            let (before, own) = machine.writer.bytes.split_at(start);
+            !words_touch(before, own)
+        };
+        if !is_written {
+            machine.writer.rewind(mark);
+            machine.given(
+                plan,
+                word.kind,
+                word.text.unwrap_or(plan.spellings.shortest(first)),
+                is_spaced,
+            );
+        }
     }
 
     /// Ends a text that was written a word at a time.
     pub(crate) fn end_words(&mut self) -> &[u8] {
         self.machine.writer.lay_out();
         &self.machine.writer.bytes
+    }
+
+    /// Whether the text that has just ended lexes as these kinds.
+    pub(crate) fn has_written(&mut self, kinds: &[Kind]) -> bool {
+        let bytes = std::mem::take(&mut self.machine.writer.bytes);
+        let lexed = self.machine.writer.lexer().tokens(&bytes);
+        let is_as_meant = lexed.map(|token| token.kind).eq(kinds.iter().copied());
+        self.machine.writer.bytes = bytes;
+        is_as_meant
+    }
+
+    /// Whether the text that has just ended parses.
+    pub(crate) fn has_written_valid(&mut self) -> bool {
+        super::accepts(&mut self.parser, &self.machine.writer.bytes)
     }
 
     /// A random text of a kind of token, in whichever mode the lexer has it.
@@ -88,7 +126,7 @@ impl Machine {
         let is_laid_out = plan.grammar.has_indentation()
             && plan.spellings.of_kind(word.kind).iter().any(is_line_token);
         match word.text.filter(|_| !is_laid_out) {
-            Some(text) => self.given(plan, word.kind, text),
+            Some(text) => self.given(plan, word.kind, text, false),
             None if plan.grammar.has_lexer() => {
                 return self.token_of_kind(plan, random, word.kind, 0);
             }
@@ -114,13 +152,13 @@ impl Machine {
 
     /// Appends a given text of a kind. If no single token rule matches the text, as when rules with
     /// `more` built it, the text is only kept apart from a word before it.
-    fn given(&mut self, plan: &Plan, kind: Kind, text: &[u8]) {
+    fn given(&mut self, plan: &Plan, kind: Kind, text: &[u8], is_spaced: bool) {
         let start = self.writer.bytes.len();
         let touching = words_touch(&self.writer.bytes, text);
         if plan.grammar.has_lexer() {
             for &token in plan.spellings.of_kind(kind) {
                 self.writer.bytes.extend_from_slice(text);
-                if self.writer.seal(start, token, touching) {
+                if self.writer.seal(start, token, touching || is_spaced) {
                     return;
                 }
             }

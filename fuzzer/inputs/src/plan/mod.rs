@@ -146,18 +146,27 @@ impl Plan {
         &self.grammar
     }
 
+    /// The rule from which whole inputs are generated. Weights that were learnt from samples are for the start rule.
+    pub(crate) fn root(&self) -> RuleId {
+        let named = self.grammar.generated_rule();
+        let is_usable =
+            |&rule: &RuleId| self.learnt.bias().is_none() && self.rule(rule).is_possible();
+        named.filter(is_usable).unwrap_or(self.grammar.start())
+    }
+
     /// The bytes of the shortest input, plus its separators, or the bytes that restoring constraints
     /// adds to a small input.
     pub fn shortest(&self) -> usize {
         self.rule(self.grammar.start()).least as usize + self.growth.get().unwrap_or(&0)
     }
 
-    /// Whether the grammar says how often some alternative of an ordinary rule is generated. The
+    /// Whether the user's grammar says how often some alternative of an ordinary rule is generated. The
     /// weight 0 only rules an alternative out.
     pub fn follows_weights(&self) -> bool {
-        let mut productions = self.grammar.productions();
-        productions
-            .any(|(_, it)| !self.grammar[it.rule].lexical && it.weight.is_some_and(|it| it > 0.0))
+        self.grammar.productions().any(|(_, it)| {
+            let is_own = || !self.grammar.sources().is_shipped_overlay(it.span.file);
+            !self.grammar[it.rule].lexical && it.weight.is_some_and(|it| it > 0.0) && is_own()
+        })
     }
 
     /// The shortest text of each token or, with no lexer, each literal: the words of the language.

@@ -1,43 +1,44 @@
-//! The programs that were kept, and the drafts that are made from them.
+//! Makes drafts, and learns from what they earn and whether they are accepted.
 
-use std::cmp::Reverse;
-use std::collections::BinaryHeap;
 use std::sync::Arc;
 
 use pleach_grammar::{ProductionId, Symbol};
-use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::derive::{self, Derivation, MAX_DEPTH};
-use super::features::{self, Feature, Position, Tallies};
-use super::fragments::Fragment;
+use super::edit::Edit;
+use super::features::{self, Feature, Tallies};
+use super::fragments::Fragments;
 use super::frame::{self, Frame};
-use super::hosts::Hosts;
+use super::hosts::Ways;
 use super::lexemes::{self, Lexeme};
+use super::parents::{Parents, reward};
 use super::program::{Node, Program, bulk};
-use crate::tokens::Vocabulary;
+use super::words::Words;
 use crate::{Generator, Plan, Random};
 
 /// The most tokens in a program.
 pub(super) const MAX_PROGRAM_BULK: usize = 160;
 
-/// How many edits are tried in search of one draft.
+/// How many edits are tried in search of one draft. Only the first of them must seem worth a run.
 const MAX_TRIES: usize = 64;
+const MAX_CHOOSY_TRIES: usize = 12;
 
-/// One draft in so many is a fresh statement, and no edit of a kept program.
-const FRESH_ONCE_IN: usize = 8;
+/// How many places are tried for one edit.
+const MAX_TRIES_OF_EDIT: usize = 4;
 
-/// How many times as often a program or fragment is drawn if it has a word of the target.
-pub(super) const WORTH_OF_WORD: f32 = 4.0;
+/// The share of drafts that are fresh statements and no edits of kept programs, while both earn alike.
+const FRESH_SHARE: f32 = 0.125;
 
 /// A program that is yet to be run.
 #[derive(Clone, Debug)]
 pub struct Draft {
     /// The program.
     pub program: Program,
-    parent: Option<usize>,
+    pub(super) parent: Option<usize>,
     /// The features that the parent lacks.
     features: Vec<Feature>,
-    fragments: Vec<usize>,
+    /// The first edit that was made to the parent.
+    pub(super) edit: Option<Edit>,
 }
 
 impl From<Program> for Draft {
@@ -46,108 +47,110 @@ impl From<Program> for Draft {
             program,
             parent: None,
             features: Vec::new(),
-            fragments: Vec::new(),
+            edit: None,
         }
     }
 }
 
-/// How often a program or fragment went into a draft, and how many of those drafts earned edges.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Use {
-    pub(super) drafts: f32,
-    pub(super) earned: f32,
+/// Which parts of the composer are turned on. By default all are.
+#[derive(Clone, Copy, Debug)]
+pub struct Parts {
+    /// Whether names are chosen by the positions that define and use them, and not at random.
+    pub names: bool,
+    /// Whether literals are mostly small, and are changed a byte at a time.
+    pub literals: bool,
+    /// Whether choices follow what was accepted and what earned edges.
+    pub weights: bool,
 }
 
-#[derive(Debug)]
-struct Kept {
-    program: Program,
-    features: Vec<Feature>,
-    is_accepted: bool,
-    /// The share of drafts that the program gets before any has earned.
-    weight: f32,
-    usage: Use,
+impl Default for Parts {
+    fn default() -> Self {
+        Self {
+            names: true,
+            literals: true,
+            weights: true,
+        }
+    }
 }
 
 /// One worker's knowledge of how to write programs for a target.
 #[derive(Debug)]
 pub struct Composer {
     pub(super) plan: Arc<Plan>,
+    pub(super) parts: Parts,
     pub(super) generator: Generator,
-    pub(super) frame: Frame<Node>,
+    pub(super) frame: Arc<Frame<Node>>,
     pub(super) lexemes: Vec<Lexeme>,
     /// For each symbol, whether it stands for one name.
     pub(super) is_name: Vec<bool>,
     pub(super) priors: Vec<f32>,
-    pub(super) hosts: Hosts,
-    pub(super) words: Vocabulary,
-    /// For each word, whether it is a keyword of the grammar.
-    pub(super) is_keyword: Vec<bool>,
-    /// The indices of the words that mean something at each position.
-    pub(super) known: FxHashMap<Position, Vec<u32>>,
+    /// For each rule, the ways down from it.
+    pub(super) ways: Vec<Option<Arc<Ways>>>,
+    /// The productions that put a rule between round brackets.
+    pub(super) brackets: Vec<ProductionId>,
+    pub(super) words: Words,
     /// How often drafts were accepted, and how often they were accepted within a guard.
     pub(super) acceptance: Tallies,
     guarded_acceptance: Tallies,
     /// How often drafts have lately earned edges, by their features and in all.
     earnings: Tallies,
     mean_earning: f32,
-    kept: Vec<Kept>,
-    /// The kept programs, each with the bits of the number of drafts that it has had for its weight.
-    turns: BinaryHeap<Reverse<(u32, usize)>>,
-    pub(super) fragments: Vec<Fragment>,
-    pub(super) fragment_hashes: FxHashSet<u64>,
-    /// For each symbol, the indices of its fragments, and whether it has been seen within itself.
-    pub(super) by_symbol: Vec<(Vec<usize>, bool)>,
+    pub(super) parents: Parents,
+    pub(super) fragments: Fragments,
+    /// The texts of the literals that were respelt and earned edges.
+    pub(super) spellings: Vec<Arc<[u8]>>,
+    /// For each symbol, whether it has been seen within itself.
+    pub(super) is_recursive: Vec<bool>,
+    /// For each rule, whether it has the forms of a statement, once that has been worked out.
+    pub(super) is_like_statement: Vec<Option<bool>>,
+    /// Whether each statement is written on a line of its own.
+    pub(super) has_lines: bool,
 }
 
 impl Composer {
-    /// A composer that may use a target's `words` as names. There is none unless the grammar has statements, and a
+    /// A composer with no words. There is none unless the grammar has statements, and a
     /// token for names.
-    pub fn new(plan: Arc<Plan>, words: &[Box<[u8]>]) -> Option<Self> {
+    pub fn new(plan: Arc<Plan>, parts: Parts) -> Option<Self> {
         let lexemes = lexemes::of_terminals(&plan);
         lexemes.iter().find(|it| matches!(it, Lexeme::Name(_)))?;
         let symbols = frame::find(&plan)?;
         let is_name = lexemes::name_symbols(&plan, &lexemes);
         let priors = derive::priors(&plan, &is_name);
-        let words: Vocabulary = words.iter().filter(|word| !word.contains(&b'-')).collect();
-        let keywords: FxHashSet<Vec<u8>> = plan.vocabulary().into_iter().collect();
+        let ways = vec![None; plan.grammar.rules().len()];
         let mut composer = Self {
-            hosts: Hosts::new(&plan, symbols.statement, &priors),
-            is_keyword: words.iter().map(|word| keywords.contains(word)).collect(),
+            brackets: lexemes::brackets(&plan),
             generator: Generator::new(plan.clone()),
-            frame: Frame {
-                statement: symbols.statement,
-                head: Vec::new(),
-                separator: Vec::new(),
-                tail: Vec::new(),
-            },
+            frame: Arc::new(Frame::bare(symbols.statement)),
+            parts,
             priors,
-            words,
-            known: FxHashMap::default(),
+            words: Words::new(&plan),
             acceptance: Tallies::default(),
             guarded_acceptance: Tallies::default(),
             earnings: Tallies::default(),
             mean_earning: 0.05,
-            kept: Vec::new(),
-            turns: BinaryHeap::new(),
-            fragments: Vec::new(),
-            fragment_hashes: FxHashSet::default(),
-            by_symbol: vec![Default::default(); plan.grammar.symbol_count()],
+            parents: Parents::default(),
+            fragments: Fragments::default(),
+            spellings: Vec::new(),
+            is_recursive: vec![false; plan.grammar.symbol_count()],
+            is_like_statement: vec![None; ways.len()],
+            has_lines: false,
+            ways,
             lexemes,
             is_name,
             plan,
         };
-        composer.frame.head = composer.shortest(&symbols.head)?;
-        composer.frame.separator = composer.shortest(&symbols.separator)?;
-        composer.frame.tail = composer.shortest(&symbols.tail)?;
+        composer.frame = Arc::new(Frame {
+            statement: symbols.statement,
+            head: composer.shortest(&symbols.head)?,
+            separator: composer.shortest(&symbols.separator)?,
+            tail: composer.shortest(&symbols.tail)?,
+        });
         Some(composer)
     }
 
     fn shortest(&mut self, symbols: &[Symbol]) -> Option<Vec<Node>> {
-        let mut out = Derivation {
-            random: &mut Random::new(0, 0),
-            nodes: Vec::new(),
-            fragments: &mut Vec::new(),
-        };
+        let random = &mut Random::new(0, 0);
+        let mut out = Derivation::of(random, Vec::new());
         for &symbol in symbols {
             self.derive(&mut out, symbol, MAX_DEPTH, 1)?;
         }
@@ -155,54 +158,59 @@ impl Composer {
     }
 
     /// The number of [samples](Self::sample).
-    pub fn sample_count(&self) -> usize {
-        self.hosts.productions.len()
+    pub fn sample_count(&mut self) -> usize {
+        self.ways(self.frame.statement).productions.len()
     }
 
     /// A shortest statement with some production. There is one for each production, and the shortest come first.
     pub fn sample(&mut self, random: &mut Random, index: usize) -> Option<Draft> {
-        let (program, fragments) = self.fresh(random, index, MAX_DEPTH)?;
-        self.finish(random, program, None, fragments)
+        let program = self.fresh(random, index, MAX_DEPTH)?;
+        self.finish(random, program, None)
     }
 
-    fn fresh(
+    pub(super) fn fresh(
         &mut self,
         random: &mut Random,
         index: usize,
         depth: usize,
-    ) -> Option<(Program, Vec<usize>)> {
-        let mut fragments = Vec::new();
-        let out = &mut Derivation {
-            random,
-            nodes: Vec::new(),
-            fragments: &mut fragments,
-        };
-        self.statement_with(out, *self.hosts.productions.get(index)?, depth)?;
-        let nodes = std::mem::take(&mut out.nodes);
-        Some((Program { nodes }, fragments))
+    ) -> Option<Program> {
+        let production = *self.ways(self.frame.statement).productions.get(index)?;
+        let mut out = Derivation::of(random, Vec::new());
+        self.statement_with(&mut out, production, depth)?;
+        Some(Program { nodes: out.nodes })
     }
 
     /// A program that is worth running, unless none is found soon.
     pub fn draft(&mut self, random: &mut Random) -> Option<Draft> {
-        let parent = (!random.one_in(FRESH_ONCE_IN))
+        let fresh = FRESH_SHARE * self.advantage(features::OF_FRESH).powi(2);
+        let parent = (random.fraction() > fresh.clamp(FRESH_SHARE / 3.0, 0.5))
             .then(|| self.next_parent())
             .flatten();
-        (0..MAX_TRIES).find_map(|_| self.try_draft(random, parent))
+        (0..MAX_TRIES).find_map(|tries| self.try_draft(random, parent, tries < MAX_CHOOSY_TRIES))
     }
 
-    fn try_draft(&mut self, random: &mut Random, parent: Option<usize>) -> Option<Draft> {
-        let (program, fragments) = if let Some(parent) = parent {
-            let (mut program, mut fragments) = (self.kept[parent].program.clone(), Vec::new());
-            self.edit(random, &mut program, &mut fragments)?;
+    fn try_draft(
+        &mut self,
+        random: &mut Random,
+        parent: Option<usize>,
+        is_choosy: bool,
+    ) -> Option<Draft> {
+        let draft = if let Some(parent) = parent {
+            let mut program = self.parents.kept[parent].program.clone();
+            let edit = self.choose_edit(random, self.parents.kept[parent].topic);
+            (0..MAX_TRIES_OF_EDIT).find_map(|_| self.edit(random, &mut program, edit))?;
             while random.one_in(3) {
-                _ = self.edit(random, &mut program, &mut fragments);
+                let further = self.choose_edit(random, self.parents.kept[parent].topic);
+                _ = self.edit(random, &mut program, further);
             }
-            (program, fragments)
+            let mut draft = self.finish(random, program, Some(parent))?;
+            draft.edit = Some(edit);
+            draft
         } else {
             let index = random.below(self.sample_count());
-            self.fresh(random, index, 0)?
+            let program = self.fresh(random, index, 0)?;
+            self.finish(random, program, None)?
         };
-        let draft = self.finish(random, program, parent, fragments)?;
         // What is hardly ever accepted is still tried now and then, for the target's paths of errors.
         let chance = 0.03 + 4.0 * self.acceptance.worst_rate(&draft.features, 0.5);
         let advantages = draft
@@ -210,11 +218,11 @@ impl Composer {
             .iter()
             .map(|&it| self.earnings.advantage(it, self.mean_earning));
         let advantage = advantages.sum::<f32>() / draft.features.len() as f32;
-        let chance = chance.min(1.0) * (advantage * advantage / 3.0).max(0.05);
-        (random.fraction() < chance).then_some(())?;
+        let chance = chance.min(1.0) * (advantage * advantage / 2.0).max(0.05);
+        (!(self.parts.weights && is_choosy) || random.fraction() < chance).then_some(())?;
         self.earnings.charge(&draft.features);
         self.mean_earning *= features::FADE;
-        (draft.fragments.iter()).for_each(|&index| self.fragments[index].usage.drafts += 1.0);
+        self.earnings.charge(&self.origins(&draft));
         Some(draft)
     }
 
@@ -224,15 +232,13 @@ impl Composer {
         random: &mut Random,
         mut program: Program,
         parent: Option<usize>,
-        fragments: Vec<usize>,
     ) -> Option<Draft> {
         (1..=MAX_PROGRAM_BULK)
             .contains(&bulk(&program.nodes))
             .then_some(())?;
-        let names = self.occurrences(&program);
-        self.choose_names(random, &mut program, &names);
-        let mut features = features::of_program(&program, &names, &self.is_keyword);
-        if let Some(parent) = parent.map(|parent| &self.kept[parent]) {
+        let names = self.choose_names(random, &mut program);
+        let mut features = features::of_program(&program, &names, &self.words);
+        if let Some(parent) = parent.map(|parent| &self.parents.kept[parent]) {
             (program != parent.program).then_some(())?;
             features.retain(|feature| parent.features.binary_search(feature).is_err());
         }
@@ -241,18 +247,8 @@ impl Composer {
             program,
             parent,
             features,
-            fragments,
+            edit: None,
         })
-    }
-
-    /// The kept program that has had the fewest drafts for its weight.
-    fn next_parent(&mut self) -> Option<usize> {
-        let mut turn = self.turns.peek_mut()?;
-        let index = turn.0.1;
-        let Kept { usage, weight, .. } = &mut self.kept[index];
-        usage.drafts += 1.0;
-        turn.0.0 = (usage.drafts / (*weight * (1.0 + usage.earned))).to_bits();
-        Some(index)
     }
 
     /// Notes the verdict on a draft that ran alone.
@@ -260,7 +256,7 @@ impl Composer {
         // If the parent was rejected, a rejection says nothing of the edit.
         if draft
             .parent
-            .is_none_or(|parent| self.kept[parent].is_accepted)
+            .is_none_or(|parent| self.parents.kept[parent].is_accepted)
         {
             self.acceptance.record(&draft.features, is_accepted);
         }
@@ -279,44 +275,24 @@ impl Composer {
         1.0 - self.guarded_acceptance.worst_rate(&draft.features, 0.96)
     }
 
-    /// Notes that a draft earned edges.
-    pub fn credit(&mut self, draft: &Draft) {
+    /// Notes that a draft earned edges, of which `new` were new to rejected programs too.
+    pub fn credit(&mut self, draft: &Draft, new: usize) {
+        let reward = reward(new);
         if !draft.features.is_empty() {
-            self.earnings.credit(&draft.features);
-            self.mean_earning += 1.0 - features::FADE;
+            self.earnings.credit(&draft.features, reward);
+            self.earnings.credit(&self.origins(draft), reward);
+            self.mean_earning += reward * (1.0 - features::FADE);
         }
         if let Some(parent) = draft.parent {
-            self.kept[parent].usage.earned += 1.0;
+            self.parents.kept[parent].earned += reward;
         }
-        (draft.fragments.iter()).for_each(|&index| self.fragments[index].usage.earned += 1.0);
     }
 
-    /// Keeps a program as a parent of drafts and, if it was accepted, as a source of fragments.
-    pub fn keep(&mut self, program: Program, is_accepted: bool) {
-        if is_accepted {
-            (0..program.nodes.len()).for_each(|node| self.add_fragment(&program, node));
+    /// How many times as often as others the drafts with a feature have lately earned edges.
+    pub(super) fn advantage(&self, feature: Feature) -> f32 {
+        match self.parts.weights {
+            true => self.earnings.advantage(feature, self.mean_earning),
+            false => 1.0,
         }
-        let has_word = self.has_known_word(&program);
-        let worth =
-            if has_word { WORTH_OF_WORD } else { 1.0 } * if is_accepted { 1.0 } else { 0.5 };
-        self.turns.push(Reverse((0, self.kept.len())));
-        self.kept.push(Kept {
-            features: features::of_program(&program, &self.occurrences(&program), &self.is_keyword),
-            weight: worth / (6 + bulk(&program.nodes)).pow(2) as f32,
-            usage: Use::default(),
-            is_accepted,
-            program,
-        });
-    }
-
-    /// How many times as often as others the drafts that bring in a production have lately earned edges.
-    pub(super) fn advantage(&self, production: ProductionId) -> f32 {
-        self.earnings
-            .advantage(features::of_production(production), self.mean_earning)
-    }
-
-    pub(super) fn accepted_program(&self, random: &mut Random) -> Option<&Program> {
-        let kept = random.pick(&self.kept).filter(|kept| kept.is_accepted);
-        kept.map(|kept| &kept.program)
     }
 }

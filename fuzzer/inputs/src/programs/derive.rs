@@ -1,10 +1,12 @@
 //! Makes small subtrees: a production or two, with fragments of accepted programs beneath them.
 
-use std::rc::Rc;
+use std::ops::Range;
+use std::sync::Arc;
 
 use pleach_grammar::{ProductionId, RuleId, Shape, Symbol};
 
 use super::composer::Composer;
+use super::features;
 use super::lexemes::{self, Lexeme, LiteralForm};
 use super::program::{Content, Name, Node};
 use crate::{Plan, Random};
@@ -19,12 +21,38 @@ pub(super) const MAX_NODES: usize = 600;
 /// The chance that a symbol of a fresh production takes a fragment.
 const FRAGMENT_CHANCE: f32 = 0.7;
 
+/// One in so many arguments repeats the one before it.
+const REPEATED_ONCE_IN: usize = 4;
+
 /// A subtree in the making.
 pub(super) struct Derivation<'a> {
     pub(super) random: &'a mut Random,
     pub(super) nodes: Vec<Node>,
-    /// The indices of the fragments that it has taken.
-    pub(super) fragments: &'a mut Vec<usize>,
+    /// Whether lists have some items more often than none, as suits a list of arguments.
+    pub(super) is_eager: bool,
+    /// Whether a shortest derivation that is one token gives way to any name or literal.
+    is_varied: bool,
+    /// While lists are eager, where the latest value is among the nodes. The next one may repeat it.
+    last_value: Option<Range<usize>>,
+}
+
+impl<'a> Derivation<'a> {
+    pub(super) fn of(random: &'a mut Random, nodes: Vec<Node>) -> Self {
+        Self {
+            random,
+            nodes,
+            is_eager: false,
+            is_varied: false,
+            last_value: None,
+        }
+    }
+
+    pub(super) fn varied(random: &'a mut Random) -> Self {
+        Self {
+            is_varied: true,
+            ..Self::of(random, Vec::new())
+        }
+    }
 }
 
 /// For each production, how likely it is before anything is learnt. A rule for names seldom gives anything else.
@@ -39,8 +67,8 @@ pub(super) fn priors(plan: &Plan, is_name: &[bool]) -> Vec<f32> {
             _ if weight == 0.0 || production.symbols.iter().any(is_end) => 0.0,
             _ if plan.weighted[rule.index()] => weight,
             [only] if is_name(only) => 4.0,
-            [Symbol::Terminal(terminal)] if plan.varies(terminal) => 2.0,
             _ if is_name(Symbol::Rule(rule)) => 0.1 / grammar[rule].productions().len() as f32,
+            [Symbol::Terminal(terminal)] if plan.varies(terminal) => 2.0,
             _ => weight.sqrt(),
         }
     };
@@ -71,6 +99,7 @@ impl Composer {
         let plan = self.plan.clone();
         if let Shape::List { item, min, max, .. } = plan.grammar[rule].shape {
             let chance = match depth < MAX_DEPTH && plan.lengths.of(item).is_possible() {
+                true if out.is_eager && max == Some(1) && matches!(item, Symbol::Rule(_)) => 0.92,
                 true => 1.0 / (1.0 + lists as f32 * (depth + 1) as f32 / 3.0).max(1.8),
                 false => 0.0,
             };
@@ -83,11 +112,18 @@ impl Composer {
             out.nodes[start].size = (out.nodes.len() - start) as u32;
             return Some(());
         }
+        if out.is_varied
+            && let Some(leaf) =
+                self.any_leaf(out.random, rule, !out.nodes.iter().any(Node::is_token))
+        {
+            self.expand(out, leaf, depth)?;
+            return self.host(out, start, rule);
+        }
         let production = self.production(out.random, rule, depth)?;
         self.expand(out, production, depth)
     }
 
-    fn expand(
+    pub(super) fn expand(
         &mut self,
         out: &mut Derivation,
         production: ProductionId,
@@ -124,7 +160,25 @@ impl Composer {
         depth: usize,
     ) -> Option<()> {
         self.expand(out, production, depth)?;
-        self.host(out)
+        self.host(out, 0, self.frame.statement)
+    }
+
+    /// Makes a derivation of a rule that is one name and nothing more. `out` must be empty.
+    pub(super) fn lone_name(
+        &mut self,
+        out: &mut Derivation,
+        rule: RuleId,
+        name: Name,
+    ) -> Option<()> {
+        let (ways, grammar) = (self.ways(rule), self.plan.grammar.clone());
+        let mut productions = ways.bare.iter().flat_map(|&it| grammar[it].productions());
+        let production = productions.find(|&id| {
+            let symbols = &grammar[id].symbols[..];
+            matches!(symbols, &[only @ Symbol::Terminal(_)] if self.is_name[grammar.symbol_index(only)])
+        })?;
+        self.expand(out, production, MAX_DEPTH + 1)?;
+        out.nodes.last_mut()?.content = Content::Name(name);
+        self.host(out, 0, rule)
     }
 
     /// Appends a fragment or a derivation of a symbol.
@@ -135,16 +189,71 @@ impl Composer {
         depth: usize,
         lists: usize,
     ) -> Option<()> {
-        let is_named = match symbol {
-            Symbol::Rule(rule) => self.plan.grammar.is_named(rule),
-            Symbol::Terminal(_) => false,
-        };
         let is_due =
             depth == MAX_DEPTH || depth < MAX_DEPTH && out.random.fraction() < FRAGMENT_CHANCE;
-        (is_named && is_due)
-            .then(|| self.copy_fragment(out, symbol))
-            .flatten()
-            .or_else(|| self.derive(out, symbol, depth, lists))
+        let is_value = out.is_eager && self.is_recursive(symbol);
+        let start = out.nodes.len();
+        if let Some(last) = out
+            .last_value
+            .clone()
+            .filter(|last| is_value && last.end <= start)
+            && out.nodes[last.start].symbol == symbol
+            && out.nodes[last.start].size as usize == last.len()
+            && out.random.one_in(REPEATED_ONCE_IN)
+        {
+            out.nodes.extend_from_within(last);
+            return Some(());
+        }
+        let copied = match symbol {
+            Symbol::Rule(rule) if (is_due || is_value) && self.plan.grammar.is_named(rule) => {
+                self.copy_fragment(out, rule)
+            }
+            _ => None,
+        };
+        copied.or_else(|| self.derive(out, symbol, depth, lists))?;
+        if is_value {
+            out.last_value = Some(start..out.nodes.len());
+        }
+        Some(())
+    }
+
+    /// A production of one name, literal or keyword, which a rule can hold with no text around it. There is none for a rule
+    /// that is a name, or may be empty. What `is_first` in its phrase is nearly always a name, as it may be assigned or called.
+    fn any_leaf(
+        &mut self,
+        random: &mut Random,
+        rule: RuleId,
+        is_first: bool,
+    ) -> Option<ProductionId> {
+        let (ways, plan) = (self.ways(rule), self.plan.clone());
+        let is_name = |symbol| self.is_name[plan.grammar.symbol_index(symbol)];
+        (plan.rule(rule).least > 0 && !is_name(Symbol::Rule(rule))).then_some(())?;
+        let rules = ways.bare.iter().filter(|&&it| !is_name(Symbol::Rule(it)));
+        let all: Vec<ProductionId> = rules
+            .flat_map(|&it| plan.grammar[it].productions())
+            .collect();
+        let weight = |&id: &ProductionId| {
+            let production = &plan.grammar[id];
+            let is_choice = matches!(plan.grammar[production.rule].shape, Shape::Choice { .. });
+            f32::from(is_choice && self.priors[id.index()] > 0.0)
+                * match production.symbols[..] {
+                    [only] if is_name(only) => {
+                        if is_first {
+                            200.0
+                        } else {
+                            12.0
+                        }
+                    }
+                    [Symbol::Terminal(only)] => match &self.lexemes[only.index()] {
+                        Lexeme::Literal(form) if form.is_usual() => 5.0,
+                        Lexeme::Literal(_) => 0.1,
+                        Lexeme::Absent => 0.0,
+                        _ => 0.3,
+                    },
+                    _ => 0.0,
+                }
+        };
+        random.pick_weighted(&all, weight).copied()
     }
 
     fn is_list(&self, symbol: Symbol) -> bool {
@@ -158,12 +267,17 @@ impl Composer {
         }
         let all: Vec<ProductionId> = self.plan.grammar[rule].productions().collect();
         let drawn = random.pick_weighted(&all, |&id| {
-            self.priors[id.index()] * self.advantage(id).powi(2)
+            self.priors[id.index()] * self.advantage(features::of_production(id)).powi(2)
         });
         drawn.copied().or(self.plan.lengths.shortest(rule))
     }
 
-    fn token(&mut self, random: &mut Random, terminal: usize, depth: usize) -> Option<Content> {
+    pub(super) fn token(
+        &mut self,
+        random: &mut Random,
+        terminal: usize,
+        depth: usize,
+    ) -> Option<Content> {
         let LiteralForm {
             kinds,
             samples,
@@ -174,7 +288,7 @@ impl Composer {
             Lexeme::Name(_) => return Some(Content::Name(Name::Unchosen)),
             Lexeme::Literal(form) => form,
         };
-        let word = self.words.pick(random).filter(|_| random.one_in(8));
+        let word = (self.words.pick(random)).filter(|_| depth < MAX_DEPTH && random.one_in(8));
         if let Some((empty, word)) = quotes.as_ref().zip(word) {
             return Some(Content::Literal(
                 kinds[0],
@@ -182,17 +296,23 @@ impl Composer {
             ));
         }
         let kind = *random.pick(kinds)?;
-        let is_usual = kind == kinds[0] && (depth >= MAX_DEPTH || !random.one_in(8));
+        let is_usual = kind == kinds[0]
+            && (self.parts.literals || samples.len() == 1)
+            && (depth >= MAX_DEPTH || !random.one_in(8));
         if let Some(sample) = random.pick(samples).filter(|_| is_usual) {
             return Some(Content::Literal(kind, sample.clone()));
         }
-        let spellings = (0..3).filter_map(|_| {
+        let spellings = (0..4).filter_map(|_| {
             self.generator
                 .spell_alone(random, kind)
-                .map(Rc::<[u8]>::from)
+                .filter(|text| !text.is_empty())
+                .map(Arc::<[u8]>::from)
         });
-        let plainest =
-            spellings.min_by_key(|text| text.iter().filter(|it| !it.is_ascii_graphic()).count());
+        // A long number may be taken for a count of items, and make a run very slow.
+        let oddity = |text: &Arc<[u8]>| {
+            text.len() + 8 * text.iter().filter(|it| !it.is_ascii_graphic()).count()
+        };
+        let plainest = spellings.min_by_key(oddity);
         plainest.map(|text| Content::Literal(kind, text))
     }
 }

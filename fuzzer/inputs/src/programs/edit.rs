@@ -6,18 +6,23 @@ use pleach_grammar::{Shape, Symbol};
 
 use super::composer::Composer;
 use super::derive::Derivation;
+use super::features::{self, Feature};
 use super::naming::unused_letter;
-use super::program::{Content, Name, Node, Program};
+use super::program::{Content, Name, Node, Program, bulk};
 use crate::Random;
 
-#[derive(Clone, Copy)]
-enum Edit {
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Edit {
     /// Try one of the target's words in the place of a name.
     Word,
     /// Draw a name again.
     Rename,
     /// Replace a subtree by a fragment or a fresh derivation.
     Replace,
+    /// Derive again what follows a name, as its arguments do.
+    Continue,
+    /// Change a few bytes of a literal.
+    Respell,
     /// Put a subtree within a fragment or a fresh derivation.
     Wrap,
     /// Replace what is around a subtree.
@@ -26,29 +31,39 @@ enum Edit {
     Resize,
     /// Add a statement.
     Append,
-    /// Put another kept program first.
-    Prepend,
+    /// Define a name, and use it in the place of a value or of another name.
+    Define,
 }
 
-const EDITS: [(Edit, f32); 8] = [
-    (Edit::Word, 35.0),
+const EDITS: [(Edit, f32); 10] = [
+    (Edit::Word, 25.0),
     (Edit::Rename, 4.0),
     (Edit::Replace, 35.0),
-    (Edit::Wrap, 20.0),
-    (Edit::Rewrap, 20.0),
+    (Edit::Continue, 30.0),
+    (Edit::Respell, 15.0),
+    (Edit::Wrap, 25.0),
+    (Edit::Rewrap, 15.0),
     (Edit::Resize, 16.0),
     (Edit::Append, 8.0),
-    (Edit::Prepend, 2.0),
+    (Edit::Define, 25.0),
 ];
 
 impl Composer {
-    /// Makes one random edit, or returns `None` if that edit does not apply. The indices of the fragments that it
-    /// takes are added to `fragments`.
+    /// Draws an edit for a program with some topic.
+    pub(super) fn choose_edit(&self, random: &mut Random, topic: Feature) -> Edit {
+        let drawn = random.pick_weighted(&EDITS, |&(edit, prior)| {
+            let [anywhere, here] = [0, topic].map(|it| self.advantage(features::of_edit(edit, it)));
+            prior * anywhere * here * here
+        });
+        drawn.map_or(Edit::Replace, |it| it.0)
+    }
+
+    /// Makes an edit at a random place, or returns `None` if the edit does not apply.
     pub(super) fn edit(
         &mut self,
         random: &mut Random,
         program: &mut Program,
-        fragments: &mut Vec<usize>,
+        edit: Edit,
     ) -> Option<()> {
         // The last statement is the one for which the program was kept.
         let statements: Vec<Range<usize>> = program.statements().collect();
@@ -56,38 +71,74 @@ impl Composer {
             true => random.pick(&statements),
             false => statements.last(),
         };
-        let (focus, edit) = (
-            focus?.clone(),
-            random.pick_weighted(&EDITS, |edit| edit.1)?.0,
-        );
-        let out = &mut Derivation {
-            random,
-            nodes: Vec::new(),
-            fragments,
-        };
+        let focus = focus?.clone();
+        let out = &mut Derivation::of(random, Vec::new());
+        let is_word = |node: &Node| matches!(node.name(), Some(Name::Word(_)));
 
         match edit {
             Edit::Word => {
                 let mut names = self.occurrences(program);
                 names.retain(|at| focus.contains(&at.node));
-                let is_word =
-                    |node: usize| matches!(program.nodes[node].name(), Some(Name::Word(_)));
-                let at = *(out.random)
-                    .pick_weighted(&names, |at| if is_word(at.node) { 3.0 } else { 1.0 })?;
-                let word =
-                    self.guess_word(out.random, at.position, program.nodes[at.node].name()?)?;
-                program.nodes[at.node].content = Content::Name(word);
+                let weight = |node: usize| {
+                    if is_word(&program.nodes[node]) {
+                        3.0
+                    } else {
+                        1.0
+                    }
+                };
+                let at = *out.random.pick_weighted(&names, |at| weight(at.node))?;
+                let old = program.nodes[at.node].name()?.word();
+                let word = self.words.guess(out.random, at.position, old)?;
+                program.nodes[at.node].content = Content::Name(Name::Word(word));
             }
             Edit::Rename => {
                 let node = pick(out.random, program, focus, |node| node.name().is_some())?;
                 program.nodes[node].content = Content::Name(Name::Unchosen);
             }
             Edit::Replace => {
-                let node = pick(out.random, program, focus, |node| {
-                    !matches!(node.content, Content::Fixed(_))
-                })?;
+                // What has a word is mostly what the program was kept for.
+                let may_lose_words = out.random.one_in(4);
+                let suits = |&node: &usize| {
+                    let subtree = &program.nodes[program.subtree(node)];
+                    !matches!(subtree[0].content, Content::Fixed(_))
+                        && (may_lose_words || !subtree.iter().any(is_word))
+                };
+                let nodes: Vec<usize> = focus.clone().filter(suits).collect();
+                let mut node = *out.random.pick(&nodes)?;
+                if out.random.one_in(2) {
+                    node = self.widest_value(program, focus.start, node);
+                }
                 self.subtree(out, program, program.nodes[node].symbol)?;
                 program.replace(node, std::mem::take(&mut out.nodes));
+            }
+            Edit::Continue => {
+                let name = pick(out.random, program, focus.clone(), is_word).or_else(|| {
+                    pick(out.random, program, focus.clone(), |it| it.name().is_some())
+                })?;
+                let later = (focus.start..name).rev().find_map(|outer| {
+                    let children = program.children(outer).map(|child| child.start);
+                    let later: Vec<usize> = (children.filter(|&child| child > name))
+                        .filter(|&child| !program.nodes[child].is_token())
+                        .collect();
+                    (program.subtree(outer).contains(&name) && !later.is_empty()).then_some(later)
+                })?;
+                out.is_eager = true;
+                for &node in later.iter().rev() {
+                    match out.random.one_in(4) {
+                        true => self.fill(out, program.nodes[node].symbol, 0, later.len())?,
+                        false => self.derive(out, program.nodes[node].symbol, 0, later.len())?,
+                    }
+                    rename_apart(&mut out.nodes, program);
+                    program.replace(node, std::mem::take(&mut out.nodes));
+                }
+            }
+            Edit::Respell if !self.parts.literals => return None,
+            Edit::Respell => {
+                let is_literal = |node: &Node| matches!(node.content, Content::Literal(..));
+                let node = pick(out.random, program, focus, is_literal)?;
+                if let Content::Literal(kind, text) = &mut program.nodes[node].content {
+                    *text = self.respell(out.random, *kind, text)?;
+                }
             }
             Edit::Wrap | Edit::Rewrap => {
                 let node = pick(out.random, program, focus, |node| {
@@ -111,7 +162,23 @@ impl Composer {
                     Edit::Wrap => node,
                     _ => inner(program, node + 1..program.subtree(node).end)?,
                 };
-                outer.replace(hole, program.nodes[program.subtree(moved)].to_vec());
+                out.nodes = program.nodes[program.subtree(moved)].to_vec();
+                if bulk(&out.nodes) > 1 && out.random.one_in(3) {
+                    self.bracket(out);
+                }
+                // Operands and arguments often must be of one type.
+                let mut holes = vec![hole];
+                if out.random.one_in(3) {
+                    let others = outer.outermost(1..outer.nodes.len(), symbol);
+                    let is_callee =
+                        |&at: &usize| outer.nodes[outer.subtree(at)].iter().any(is_word);
+                    let others: Vec<usize> = others.filter(|at| !is_callee(at)).collect();
+                    holes = if others.len() > 1 { others } else { holes };
+                }
+                holes
+                    .iter()
+                    .rev()
+                    .for_each(|&hole| outer.replace(hole, out.nodes.clone()));
                 program.replace(node, outer.nodes);
             }
             Edit::Resize => {
@@ -122,8 +189,8 @@ impl Composer {
             }
             Edit::Append => {
                 if out.random.one_in(3) {
-                    let &production = out.random.pick(&self.hosts.productions)?;
-                    self.statement_with(out, production, 0)?;
+                    let index = out.random.below(self.sample_count());
+                    out.nodes = self.fresh(out.random, index, 0)?.nodes;
                 } else {
                     self.subtree(out, program, Symbol::Rule(self.frame.statement))?;
                 }
@@ -134,22 +201,35 @@ impl Composer {
                 };
                 program.nodes.splice(at..at, std::mem::take(&mut out.nodes));
             }
-            Edit::Prepend => {
-                let mut first = self.accepted_program(out.random)?.clone();
-                // Names that the two programs share by chance may tie them together, or clash.
-                if out.random.one_in(2) {
-                    rename_apart(&mut first.nodes, program);
-                }
-                program.nodes.splice(0..0, first.nodes);
-            }
+            Edit::Define if !self.parts.names => return None,
+            Edit::Define => self.define(out, program, focus)?,
         }
         Some(())
     }
 
+    /// The outermost recursive node, from the index `first` on, that has no more text than a node within it. Without
+    /// such a node, the given one.
+    fn widest_value(&self, program: &Program, first: usize, node: usize) -> usize {
+        let size = |node: usize| bulk(&program.nodes[program.subtree(node)]);
+        let mut around = (first..node).filter(|&outer| program.subtree(outer).contains(&node));
+        let suits = |&outer: &usize| {
+            self.is_recursive(program.nodes[outer].symbol) && size(outer) == size(node)
+        };
+        around.find(suits).unwrap_or(node)
+    }
+
     /// Makes a subtree that is to go into a program.
-    fn subtree(&mut self, out: &mut Derivation, program: &Program, symbol: Symbol) -> Option<()> {
-        let is_copied = !out.random.one_in(3) && self.copy_fragment(out, symbol).is_some();
-        if !is_copied {
+    pub(super) fn subtree(
+        &mut self,
+        out: &mut Derivation,
+        program: &Program,
+        symbol: Symbol,
+    ) -> Option<()> {
+        let copied = match symbol {
+            Symbol::Rule(rule) if !out.random.one_in(4) => self.copy_fragment(out, rule),
+            _ => None,
+        };
+        if copied.is_none() {
             self.derive(out, symbol, 0, 1)?;
         }
         rename_apart(&mut out.nodes, program);
@@ -193,7 +273,7 @@ pub(super) fn pick(
 }
 
 /// Gives the names of some nodes letters that a program does not have. Equal names stay equal.
-fn rename_apart(nodes: &mut [Node], program: &Program) {
+pub(super) fn rename_apart(nodes: &mut [Node], program: &Program) {
     let mut seen = Vec::new();
     for node in nodes {
         if let Content::Name(name @ Name::Letter(_)) = &mut node.content {

@@ -3,17 +3,25 @@
 //! A feature is a kind of subtree in a slot of a production, or a source of names at a position.
 
 use std::hash::{BuildHasher, Hash};
+use std::ops::Range;
 
 use pleach_grammar::{Grammar, ProductionId, Symbol};
 use rustc_hash::{FxBuildHasher, FxHashMap};
 
+use super::edit::Edit;
+use super::naming::Site;
+use super::parents::Merit;
 use super::program::{Content, Name, Node, Program};
+use super::words::Words;
 
 /// What is left of a feature's counts after one more draft, where counts fade.
-pub(super) const FADE: f32 = 0.999;
+pub(super) const FADE: f32 = 0.9997;
 
 /// The hash of a feature.
 pub(super) type Feature = u64;
+
+/// The feature of the drafts that have no parent.
+pub(super) const OF_FRESH: Feature = 1;
 
 /// A place in the grammar where a name stands.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -135,7 +143,7 @@ pub(super) fn of_name(position: Position, source: Source) -> [Feature; 2] {
 }
 
 /// The hash of the kinds of token among some nodes, and of the words among them.
-pub(super) fn context(nodes: &[Node]) -> u64 {
+pub(super) fn outline(nodes: &[Node]) -> u64 {
     let tokens = nodes.iter().filter(|node| node.is_token());
     tokens.fold(0, |before, node| match node.name() {
         Some(Name::Word(word)) => hash((before, word)),
@@ -148,17 +156,49 @@ pub(super) fn of_production(production: ProductionId) -> Feature {
     hash((10, production))
 }
 
+/// The feature of the drafts that begin with an edit of a program with some topic, or with any topic if that is 0.
+pub(super) fn of_edit(edit: Edit, topic: Feature) -> Feature {
+    hash((11, edit, topic))
+}
+
+/// The features of a kept program's verdict and word, of its number of new edges, and of its size.
+pub(super) fn of_classes(has_word: bool, merit: Merit, bulk: usize) -> [Feature; 3] {
+    let magnitude = |count: usize| (count + 1).ilog2().min(5);
+    [
+        hash((15, has_word, merit.is_accepted)),
+        hash((16, magnitude(merit.edges))),
+        hash((17, magnitude(bulk))),
+    ]
+}
+
+/// The feature of a known word at a position.
+pub(super) fn of_word_at(position: Position, word: u32) -> Feature {
+    hash((14, position, word))
+}
+
+/// The feature of the word at a site.
+pub(super) fn of_word(site: &Site) -> Feature {
+    hash((12, site.word))
+}
+
+/// The feature of the outermost node of a program's last statement that has several children with text.
+pub(super) fn of_last_statement(program: &Program) -> Feature {
+    let has_text = |child: &Range<usize>| program.nodes[child.clone()].iter().any(Node::is_token);
+    let branches = |&node: &usize| program.children(node).filter(has_text).nth(1).is_some();
+    let node = program
+        .statements()
+        .last()
+        .and_then(|mut nodes| nodes.find(branches));
+    hash((13, node.map(|node| label(&program.nodes[node]))))
+}
+
 /// The feature of the drafts of the kept program with this index.
 pub(super) fn of_parent(index: usize) -> Feature {
     hash((9, index))
 }
 
-/// All the features of a program, in order and each once. `is_keyword` has an entry for each of the target's words.
-pub(super) fn of_program(
-    program: &Program,
-    names: &[Occurrence],
-    is_keyword: &[bool],
-) -> Vec<Feature> {
+/// All the features of a program, in order and each once.
+pub(super) fn of_program(program: &Program, names: &[Occurrence], words: &Words) -> Vec<Feature> {
     let nodes = &program.nodes;
     let mut tokens_before = vec![0; nodes.len() + 1];
     for (index, node) in nodes.iter().enumerate() {
@@ -194,8 +234,12 @@ pub(super) fn of_program(
             at.position,
             source(program, &names[..index], at, name),
         ));
-        if matches!(name, Name::Word(word) if is_keyword[word as usize]) {
-            features.push(hash((8, at.position)));
+        match name.word() {
+            Some(word) if words.knows(at.position, word) => {
+                features.push(of_word_at(at.position, word))
+            }
+            Some(word) if words.is_keyword(word) => features.push(hash((8, at.position))),
+            _ => {}
         }
     }
     features.sort_unstable();
@@ -231,8 +275,8 @@ impl Tallies {
     }
 
     /// Notes that a draft which was [charged](Self::charge) has passed.
-    pub(super) fn credit(&mut self, features: &[Feature]) {
-        (features.iter()).for_each(|&feature| self.0.entry(feature).or_default().1 += 1.0);
+    pub(super) fn credit(&mut self, features: &[Feature], reward: f32) {
+        (features.iter()).for_each(|&feature| self.0.entry(feature).or_default().1 += reward);
     }
 
     /// How many times as often as `mean` the drafts with a feature have lately passed.

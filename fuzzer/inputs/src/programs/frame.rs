@@ -22,6 +22,19 @@ pub(super) struct Frame<Part> {
     pub(super) tail: Vec<Part>,
 }
 
+impl<Part> Frame<Part> {
+    /// The frame of statements that have nothing around them.
+    pub(super) fn bare(statement: RuleId) -> Self {
+        let (head, separator, tail) = Default::default();
+        Self {
+            statement,
+            head,
+            separator,
+            tail,
+        }
+    }
+}
+
 /// The symbols to the left and to the right of a symbol.
 type Sides = (Vec<Symbol>, Vec<Symbol>);
 

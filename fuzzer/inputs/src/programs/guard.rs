@@ -5,6 +5,7 @@ use std::ops::Range;
 use pleach_grammar::{RuleId, Shape, Symbol};
 
 use super::composer::Composer;
+use super::features::outline;
 use super::program::{Content, Node, Program, bulk};
 
 /// How many lists and rules may lie between a block and its statements.
@@ -12,7 +13,7 @@ const MAX_BLOCK_DEPTH: usize = 4;
 
 /// The tokens of a statement before and after a place for other statements. A guard that catches errors lets one run
 /// try many programs.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug)]
 pub struct Guard {
     pub(super) before: Vec<Node>,
     pub(super) after: Vec<Node>,
@@ -22,6 +23,11 @@ impl Guard {
     /// About how many tokens the guard has.
     pub fn bulk(&self) -> usize {
         bulk(&self.before) + bulk(&self.after)
+    }
+
+    /// A hash that is the same for guards that differ only in their literals and letters.
+    pub fn outline(&self) -> u64 {
+        outline(&self.before).rotate_left(1) ^ outline(&self.after)
     }
 }
 

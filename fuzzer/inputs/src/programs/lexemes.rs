@@ -1,14 +1,18 @@
 //! Tells names from literals by the texts that each token matches, and gives literals that are small and mean
 //! something.
 
-use std::rc::Rc;
+use std::sync::Arc;
 
-use pleach_grammar::{Kind, Lexer, Pattern, Shape, Symbol, TerminalId, TokenId};
+use pleach_grammar::{Kind, Lexer, Pattern, ProductionId, Shape, Symbol, TerminalId, TokenId};
 
+use super::program::Name;
+use super::words::Words;
 use crate::Plan;
+use crate::tokens::misspelt;
 
 /// Numbers that serve as indices, counts and limits.
-const NUMBERS: &str = "0 0 0 1 1 1 2 2 3 4 5 7 8 10 16 32 36 64 100 255 256 1000 65536 -1 -1 0.5 1.5 2.5 1e21 \
+const NUMBERS: &str = "0 0 0 0 0 0 1 1 1 1 1 1 1 1 2 2 2 2 2 3 3 3 4 4 5 6 7 8 9 10 16 32 36 64 100 255 256 1000 65536 \
+                       -1 -1 -1 0.5 0.5 1.5 2.5 1e21 \
                        2147483647 4294967296 9007199254740993 9223372036854775807";
 
 /// Contents of strings, apart by bars.
@@ -33,13 +37,71 @@ pub(super) struct NameForm {
     pub(super) first_letter: u8,
 }
 
+impl NameForm {
+    /// Sets `out` to the text of a name.
+    pub(super) fn spell(&self, name: Name, words: &Words, out: &mut Vec<u8>) {
+        out.clear();
+        out.extend_from_slice(&self.sigil);
+        match name {
+            Name::Letter(letter) => out.push(self.first_letter + letter),
+            Name::Word(word) => out.extend(words.text(word)),
+            Name::Misspelt(word) => {
+                out.extend(words.text(word));
+                if let Some(letter) = out.iter_mut().rfind(|byte| byte.is_ascii_alphabetic()) {
+                    *letter = misspelt(*letter);
+                }
+            }
+            // Only the text around the statements has such a name, as of a package.
+            Name::Unchosen => out.push(self.first_letter + Name::LETTERS),
+        }
+    }
+}
+
 #[derive(Debug)]
 pub(super) struct LiteralForm {
     pub(super) kinds: Vec<Kind>,
     /// Those of the usual numbers and strings that the first kind matches.
-    pub(super) samples: Vec<Rc<[u8]>>,
+    pub(super) samples: Vec<Arc<[u8]>>,
     /// For a string, its empty form. Content goes before the last byte.
     pub(super) quotes: Option<Box<[u8]>>,
+}
+
+impl LiteralForm {
+    /// Whether this is a plain number, a string in plain quotes, the content of a string, or the end of a statement.
+    pub(super) fn is_usual(&self) -> bool {
+        let is_plain = |text: &[u8]| matches!(text, b"1" | b"\"a\"" | b"'a'" | b"a" | b";" | b"\n");
+        self.samples.iter().any(|text| is_plain(text))
+    }
+}
+
+/// The usual contents of strings.
+pub(super) fn texts() -> impl Iterator<Item = &'static str> {
+    TEXTS.split('|')
+}
+
+/// For each terminal for names, how it spells those of some words that it matches and that are no keywords.
+pub(super) fn name_spellings(
+    plan: &Plan,
+    lexemes: &[Lexeme],
+    words: &[&str],
+) -> Vec<Vec<Arc<[u8]>>> {
+    let (mut lexer, keywords) = (Lexer::new(plan.grammar.clone()), plan.vocabulary());
+    let is_keyword =
+        |text: &[u8]| text.len() > 1 && keywords.iter().any(|it| it.eq_ignore_ascii_case(text));
+    let of_lexeme = |lexeme: &Lexeme| {
+        let Lexeme::Name(form) = lexeme else {
+            return Vec::new();
+        };
+        let spell = |word: &&str| {
+            let mut text = [&form.sigil, word.as_bytes()].concat();
+            text[form.sigil.len()] -= b'a' - form.first_letter;
+            let mut tokens = plan.spellings.of_kind(form.kind).iter();
+            (!is_keyword(&text) && tokens.any(|&it| matches(&mut lexer, it, &text)))
+                .then(|| text.into())
+        };
+        words.iter().filter_map(spell).collect()
+    };
+    lexemes.iter().map(of_lexeme).collect()
 }
 
 /// A lexeme for each terminal.
@@ -73,10 +135,13 @@ fn lexeme(plan: &Plan, lexer: &mut Lexer, terminal: TerminalId) -> Lexeme {
     let is_string = shortest.len() > 1
         && shortest.last().is_some_and(u8::is_ascii_punctuation)
         && matches(lexer, first, &quoted(shortest, b"a b"));
-    let texts = TEXTS.split('|').map(str::as_bytes);
+    let texts = texts().map(str::as_bytes);
     let samples: Vec<Vec<u8>> = match is_string {
         true => texts.map(|text| quoted(shortest, text)).collect(),
         false if matches(lexer, first, b"a b") => texts.map(Vec::from).collect(),
+        // A token that ends a statement may also match the end of the input, after which nothing could follow.
+        false if matches(lexer, first, b";") => vec![b";".into()],
+        false if matches(lexer, first, b"\n") => vec![b"\n".into()],
         false => NUMBERS.split(' ').map(Vec::from).collect(),
     };
     let samples = samples
@@ -87,9 +152,40 @@ fn lexeme(plan: &Plan, lexer: &mut Lexer, terminal: TerminalId) -> Lexeme {
             .iter()
             .map(|&token| plan.grammar[token].kind)
             .collect(),
-        samples: samples.map(Rc::from).collect(),
+        samples: samples.map(Arc::from).collect(),
         quotes: is_string.then(|| shortest.into()),
     })
+}
+
+/// The text of a symbol that is a token with only one text.
+pub(super) fn fixed_text(plan: &Plan, symbol: Symbol) -> Option<&[u8]> {
+    let Symbol::Terminal(terminal) = symbol else {
+        return None;
+    };
+    let Pattern::Token(kinds) = &plan.grammar[terminal].pattern else {
+        return None;
+    };
+    let first = plan.spellings.rules_of(kinds).next()?;
+    (!plan.varies(terminal)).then(|| plan.spellings.shortest(first))
+}
+
+/// Whether a symbol is a token that has only this text.
+pub(super) fn is_spelt(plan: &Plan, symbol: Symbol, text: &[u8]) -> bool {
+    fixed_text(plan, symbol) == Some(text)
+}
+
+/// Whether a symbol is a token that has only one text, of several letters.
+pub(super) fn is_keyword(plan: &Plan, symbol: Symbol) -> bool {
+    fixed_text(plan, symbol)
+        .is_some_and(|text| text.len() > 1 && text.iter().all(u8::is_ascii_alphabetic))
+}
+
+/// The productions that put one symbol between round brackets.
+pub(super) fn brackets(plan: &Plan) -> Vec<ProductionId> {
+    let all = plan.grammar.productions().filter(|(_, production)| {
+        matches!(production.symbols[..], [open, _, close] if is_spelt(plan, open, b"(") && is_spelt(plan, close, b")"))
+    });
+    all.map(|(id, _)| id).collect()
 }
 
 /// A string with this content, given the empty string.

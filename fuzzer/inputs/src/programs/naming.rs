@@ -3,12 +3,17 @@
 //! one.
 
 use super::composer::Composer;
-use super::features::{self, Occurrence, Position};
-use super::program::{Content, Name, Program, bulk};
+use super::features::{self, Occurrence, Position, Source};
+use super::lexemes;
+use super::program::{Content, Name, Node, Program, bulk};
+use super::words::Words;
 use crate::Random;
 
-/// How far from a word, in the target's order, a guess at a related word may be.
-const MAX_DISTANCE: usize = 24;
+/// The least share of programs with a new name at a position that are accepted, if the position defines names.
+const MIN_RATE_OF_DEFINITION: f32 = 0.15;
+
+/// How many known words are drawn for a position, of which one that is often accepted there is likely to be taken.
+const WORDS_COMPARED: usize = 4;
 
 /// A name in a program.
 #[derive(Clone, Copy, Debug)]
@@ -16,34 +21,53 @@ pub struct Site {
     pub(super) node: usize,
     /// Where the name stands in the grammar.
     pub position: Position,
+    /// The index of the token before the name.
+    pub previous_token: usize,
     /// The index of the token after the name, which tells a call from an assignment, say.
     pub next_token: usize,
-    /// The hash of the kinds of token before the name, and of the words among them.
-    pub context: u64,
-    /// About how many tokens come before the name.
-    pub offset: usize,
-    /// The index of the target's word, if the name is such a word.
-    pub word: Option<usize>,
-    /// Whether the same name stands elsewhere in the program too.
-    pub is_repeated: bool,
+    /// Whether that token is an opening round bracket, as it is in most languages' calls.
+    pub is_call: bool,
+    /// The word that the name is, if it is one.
+    pub word: Option<u32>,
 }
 
 impl Program {
-    /// The program with one of the target's words at a site or, with no word, a name that nothing defines.
-    pub fn with_word(&self, site: Site, word: Option<usize>) -> Self {
+    /// About how many tokens come before a site.
+    pub fn bulk_before(&self, site: Site) -> usize {
+        bulk(&self.nodes[..site.node])
+    }
+
+    /// The program with a word at a site or, with no word, a name that nothing defines.
+    pub fn with_word(&self, site: Site, word: Option<u32>) -> Self {
         let mut changed = self.clone();
-        let name = word.map_or(unused_letter(self, 0), |word| Name::Word(word as u32));
+        let name = word.map_or(unused_letter(self, 0), Name::Word);
         changed.nodes[site.node].content = Content::Name(name);
         changed
     }
 
-    /// The program with a letter changed in the word at a site.
-    pub fn with_misspelling(&self, site: Site) -> Self {
+    /// The program with a misspelling of a word at a site.
+    pub fn with_misspelling_at(&self, site: Site, word: u32) -> Self {
         let mut changed = self.clone();
-        if let Content::Name(name) = &mut changed.nodes[site.node].content
-            && let Name::Word(word) = *name
-        {
-            *name = Name::Misspelt(word);
+        changed.nodes[site.node].content = Content::Name(Name::Misspelt(word));
+        changed
+    }
+
+    /// The program with another word wherever `old` stands or, with no other word, a letter that the program lacks.
+    pub fn renamed(&self, old: u32, new: Option<u32>) -> Self {
+        self.with_name_for(old, new.map_or(unused_letter(self, 0), Name::Word))
+    }
+
+    /// The program with a letter changed in a word, wherever that word stands.
+    pub fn with_misspelling(&self, word: u32) -> Self {
+        self.with_name_for(word, Name::Misspelt(word))
+    }
+
+    fn with_name_for(&self, word: u32, name: Name) -> Self {
+        let mut changed = self.clone();
+        for node in &mut changed.nodes {
+            if node.name() == Some(Name::Word(word)) {
+                node.content = Content::Name(name);
+            }
         }
         changed
     }
@@ -53,87 +77,92 @@ impl Composer {
     /// The names of a program, in order.
     pub fn sites(&self, program: &Program) -> Vec<Site> {
         let all = self.occurrences(program);
+        let index = |token: Option<&Node>| {
+            token.map_or(usize::MAX, |it| self.plan.grammar.symbol_index(it.symbol))
+        };
         let site = |at: &Occurrence| {
             let name = program.nodes[at.node].name()?;
             let next = program.nodes[at.node + 1..]
                 .iter()
                 .find(|node| node.is_token());
-            let mut equals = all
-                .iter()
-                .filter(|it| program.nodes[it.node].name() == Some(name));
             Some(Site {
                 node: at.node,
                 position: at.position,
-                next_token: next.map_or(usize::MAX, |it| self.plan.grammar.symbol_index(it.symbol)),
-                context: features::context(&program.nodes[..at.node]),
-                offset: bulk(&program.nodes[..at.node]),
-                word: match name {
-                    Name::Word(word) => Some(word as usize),
-                    _ => None,
-                },
-                is_repeated: equals.nth(1).is_some(),
+                previous_token: index(program.nodes[..at.node].iter().rfind(|it| it.is_token())),
+                next_token: index(next),
+                is_call: next.is_some_and(|it| lexemes::is_spelt(&self.plan, it.symbol, b"(")),
+                word: name.word(),
             })
         };
         all.iter().filter_map(site).collect()
     }
 
-    /// The target's words, in the order in which sites number them.
-    pub fn words(&self) -> &crate::tokens::Vocabulary {
+    /// The words that programs may use as names.
+    pub fn words(&self) -> &Words {
         &self.words
     }
 
-    /// Whether a word is a keyword of the grammar.
-    pub fn is_keyword(&self, word: usize) -> bool {
-        self.is_keyword[word]
+    /// The same, to add to.
+    pub fn words_mut(&mut self) -> &mut Words {
+        &mut self.words
     }
 
-    /// Whether a word is known to mean something at a position.
-    pub fn knows_word(&self, position: Position, word: usize) -> bool {
-        self.known_words(position).contains(&(word as u32))
+    /// Whether a site has a word that is known to mean something there.
+    pub fn is_known(&self, site: &Site) -> bool {
+        (site.word).is_some_and(|word| self.words.knows(site.position, word))
     }
 
-    /// Whether a program has a word at a position where that word is known to mean something.
-    pub fn has_known_word(&self, program: &Program) -> bool {
-        let is_known = |site: &Site| {
-            site.word
-                .is_some_and(|word| self.knows_word(site.position, word))
-        };
-        self.sites(program).iter().any(is_known)
-    }
-
-    /// Notes that a word means something at a position.
-    pub fn learn_word(&mut self, position: Position, word: usize) {
-        if !self.knows_word(position, word) {
-            self.known.entry(position).or_default().push(word as u32);
+    /// Whether the name at a site is unlikely to be an error: it is a word that has been accepted there, or a letter where
+    /// names are defined.
+    pub fn is_safe(&self, site: &Site) -> bool {
+        match site.word {
+            Some(word) => self.words.was_accepted(site.position, word),
+            None => self.defines_names(site.position),
         }
     }
 
-    fn known_words(&self, position: Position) -> &[u32] {
-        self.known.get(&position).map_or(&[], Vec::as_slice)
+    /// Whether programs are often accepted with a new name at a position.
+    pub(super) fn defines_names(&self, position: Position) -> bool {
+        let [fine, _] = features::of_name(position, Source::New);
+        self.acceptance.rate(fine, 0.0) > MIN_RATE_OF_DEFINITION
+    }
+
+    /// Whether any site of a program has a word that is known to mean something there.
+    pub fn has_known_word(&self, program: &Program) -> bool {
+        self.sites(program).iter().any(|site| self.is_known(site))
     }
 
     pub(super) fn occurrences(&self, program: &Program) -> Vec<Occurrence> {
         features::occurrences(&self.plan.grammar, &self.is_name, program)
     }
 
-    /// Draws each name of a program that is not yet chosen.
+    /// Draws each name of a program that is not yet chosen, and gives all its names.
     pub(super) fn choose_names(
         &self,
         random: &mut Random,
         program: &mut Program,
-        all: &[Occurrence],
-    ) {
+    ) -> Vec<Occurrence> {
+        let all = self.occurrences(program);
         for (index, &at) in all.iter().enumerate() {
             if program.nodes[at.node].name() != Some(Name::Unchosen) {
                 continue;
             }
             let mut names = vec![unused_letter(program, 0)];
-            names.extend(
-                random
-                    .pick(self.known_words(at.position))
-                    .copied()
-                    .map(Name::Word),
-            );
+            let known = (0..WORDS_COMPARED)
+                .filter_map(|_| random.pick(self.words.known(at.position)).copied());
+            let known: Vec<u32> = known.collect();
+            let rate = |&word: &u32| {
+                let prior = if self.words.was_accepted(at.position, word) {
+                    0.6
+                } else {
+                    0.1
+                };
+                (self
+                    .acceptance
+                    .rate(features::of_word_at(at.position, word), prior))
+                .powi(2)
+            };
+            names.extend(random.pick_weighted(&known, rate).copied().map(Name::Word));
             for earlier in &all[..index] {
                 let name = program.nodes[earlier.node].name();
                 names
@@ -145,35 +174,12 @@ impl Composer {
                 let rate = self
                     .acceptance
                     .rate(fine, self.acceptance.rate(coarse, 0.5));
-                rate * rate
+                if self.parts.names { rate * rate } else { 1.0 }
             };
             let name = *random.pick_weighted(&names, weight).unwrap_or(&names[0]);
             program.nodes[at.node].content = Content::Name(name);
         }
-    }
-
-    /// A word to try in the place of a name. Tables of functions lie together in a binary, so the neighbours of a
-    /// word that means something are likely to do so too.
-    pub(super) fn guess_word(
-        &self,
-        random: &mut Random,
-        position: Position,
-        old: Name,
-    ) -> Option<Name> {
-        let known = random.pick(self.known_words(position)).copied();
-        let centre = match (old, random.below(8)) {
-            (Name::Word(word), 0..4) => Some(word),
-            (_, 4 | 5) if known.is_some() => return known.map(Name::Word),
-            (_, 0 | 1 | 6) => known,
-            _ => None,
-        };
-        let distance = 1 + random.skewed(MAX_DISTANCE);
-        let word = match centre {
-            Some(centre) if random.one_in(2) => centre as usize + distance,
-            Some(centre) => (centre as usize).checked_sub(distance)?,
-            None => random.below(self.words.len()),
-        };
-        (word < self.words.len()).then_some(Name::Word(word as u32))
+        all
     }
 }
 

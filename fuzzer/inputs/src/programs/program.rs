@@ -2,7 +2,7 @@
 //! nodes and no bytes.
 
 use std::ops::Range;
-use std::rc::Rc;
+use std::sync::Arc;
 
 use pleach_grammar::{Kind, ProductionId, Symbol};
 
@@ -22,6 +22,13 @@ pub(super) enum Name {
 impl Name {
     /// How many letters programs draw their names from.
     pub(super) const LETTERS: u8 = 25;
+
+    pub(super) fn word(self) -> Option<u32> {
+        match self {
+            Self::Word(word) => Some(word),
+            _ => None,
+        }
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -32,7 +39,7 @@ pub(super) enum Content {
     List,
     /// A token that has only one text.
     Fixed(Kind),
-    Literal(Kind, Rc<[u8]>),
+    Literal(Kind, Arc<[u8]>),
     Name(Name),
 }
 
@@ -91,8 +98,24 @@ impl Program {
         shorter
     }
 
+    /// Whether the program has a subtree with just these nodes.
+    pub(super) fn has(&self, subtree: &[Node]) -> bool {
+        self.nodes.windows(subtree.len()).any(|it| it == subtree)
+    }
+
     pub(super) fn statements(&self) -> impl Iterator<Item = Range<usize>> {
         self.siblings(0..self.nodes.len())
+    }
+
+    /// The nodes of a symbol within a range, but for those within another such node.
+    pub(super) fn outermost(
+        &self,
+        range: Range<usize>,
+        symbol: Symbol,
+    ) -> impl Iterator<Item = usize> {
+        let end = range.end;
+        let find = move |from: usize| (from..end).find(|&at| self.nodes[at].symbol == symbol);
+        std::iter::successors(find(range.start), move |&last| find(self.subtree(last).end))
     }
 
     pub(super) fn children(&self, node: usize) -> impl Iterator<Item = Range<usize>> {
@@ -134,7 +157,7 @@ impl Program {
 /// About how much text some nodes have: one for each token, and more for a long literal.
 pub(super) fn bulk(nodes: &[Node]) -> usize {
     let own = |node: &Node| match &node.content {
-        Content::Literal(_, text) => 1 + text.len() / 6,
+        Content::Literal(_, text) => 1 + text.len() / 5,
         _ => usize::from(node.is_token()),
     };
     nodes.iter().map(own).sum()

@@ -22,8 +22,7 @@ impl Composer {
         let cuts = (0..MAX_TRIES).filter_map(|_| self.cut(random, program));
         let smaller = cuts.filter(|cut| bulk(&cut.nodes) < size).take(COMPARED);
         let mut smallest = smaller.min_by_key(|cut| bulk(&cut.nodes))?;
-        let names = self.occurrences(&smallest);
-        self.choose_names(random, &mut smallest, &names);
+        self.choose_names(random, &mut smallest);
         Some(smallest)
     }
 
@@ -36,11 +35,7 @@ impl Composer {
             program.subtree(node),
             program.clone(),
         );
-        let out = &mut Derivation {
-            random,
-            nodes: Vec::new(),
-            fragments: &mut Vec::new(),
-        };
+        let out = &mut Derivation::of(random, Vec::new());
         if program.nodes[node].content == Content::List {
             let items: Vec<_> = program.children(node).collect();
             let may_shrink = matches!(symbol, Symbol::Rule(list)
@@ -60,13 +55,13 @@ impl Composer {
                 cut.replace(node, program.nodes[program.subtree(inner)].to_vec());
             }
             1 => {
-                self.derive(out, symbol, MAX_DEPTH, 1)?;
+                self.derive(out, symbol, MAX_DEPTH + 1, 1)?;
                 cut.replace(node, std::mem::take(&mut out.nodes));
             }
             _ => {
                 self.is_recursive(symbol).then_some(())?;
                 out.nodes.extend_from_slice(&program.nodes[subtree]);
-                self.host(out)?;
+                self.host(out, 0, self.frame.statement)?;
                 let statement = program
                     .statements()
                     .find(|statement| statement.contains(&node))?;

@@ -181,6 +181,12 @@ impl Writer {
         self.seam.joined
     }
 
+    /// Appends white space, which is trusted to be skipped and to end the token before it.
+    pub(crate) fn add_space(&mut self, space: &[u8]) {
+        self.bytes.extend_from_slice(space);
+        (self.seam.open, self.seam.last) = Default::default();
+    }
+
     /// Notes that no token may follow.
     pub(crate) fn end(&mut self) {
         self.seam.ended = true;

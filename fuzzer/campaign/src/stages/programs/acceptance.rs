@@ -2,7 +2,10 @@
 //!
 //! Each step in which a target checks its input divides inputs in two. All that fail the step take one path of errors,
 //! and garbage takes that path too. So the edges that all garbage hits are grouped by which of some samples hit them,
-//! and each large group is taken for a step. The step that the fewest samples pass is the last.
+//! and each large group is taken for a step. The step that the fewest samples pass is the last. An error at run time
+//! may share no edge with garbage, so the other groups of edges are candidates for such an error.
+
+use std::cmp::Reverse;
 
 use pleach_executor::Hit;
 use rustc_hash::FxHashMap;
@@ -16,8 +19,14 @@ const MIN_ACCEPTED: u32 = 4;
 /// A step with this many edges is no chance, however many another step has.
 const ENOUGH_EDGES: usize = 8;
 
-/// How many pairs of samples test a step.
-const PAIRS: usize = 12;
+/// The most edges of each side of a step that each run is searched for.
+const MAX_EDGES_TESTED: usize = 16;
+
+/// The least share of the garbage that hits an edge of failure. A harness may turn some inputs away at once.
+const MIN_SHARE_OF_GARBAGE: f32 = 0.8;
+
+/// The most groups of edges that are given as candidates for an error at run time.
+const MAX_CANDIDATES: usize = 16;
 
 /// A bit for each sample.
 type Samples = [u64; SAMPLES / 64];
@@ -26,7 +35,11 @@ type Samples = [u64; SAMPLES / 64];
 pub(super) struct Acceptance {
     /// The edges that just the accepted samples hit, and those that just the others hit.
     success: Vec<usize>,
-    failure: Vec<usize>,
+    pub(super) failure: Vec<usize>,
+    /// The edges of an error that comes after the last step, and that garbage never reaches.
+    pub(super) late_failure: Vec<usize>,
+    /// A run with fewer hits than this was turned away before the first step.
+    min_hits: usize,
 }
 
 impl Acceptance {
@@ -34,20 +47,30 @@ impl Acceptance {
     pub(super) fn by_status() -> Self {
         Self {
             success: vec![0],
-            failure: Vec::new(),
+            ..Self::default()
         }
     }
 
     /// The steps that the target seems to have, the last first. A run that the harness rejects has no hits.
     pub(super) fn steps(samples: &[Vec<Hit>], garbage: &[Vec<Hit>]) -> Vec<Self> {
+        let mut lengths: Vec<usize> = garbage.iter().map(Vec::len).collect();
+        lengths.sort_unstable();
+        let min_hits = lengths.get(lengths.len() / 2).map_or(0, |usual| usual / 4);
         let mut edges: FxHashMap<usize, (Samples, usize)> = FxHashMap::default();
         let mut all = Samples::default();
-        for (index, hits) in samples.iter().enumerate().filter(|it| !it.1.is_empty()) {
+        for (index, hits) in samples
+            .iter()
+            .enumerate()
+            .filter(|it| it.1.len() > min_hits)
+        {
             let add = |set: &mut Samples| set[index / 64] |= 1 << (index % 64);
             add(&mut all);
             (hits.iter()).for_each(|hit| add(&mut edges.entry(hit.edge()).or_default().0));
         }
-        let garbage: Vec<_> = garbage.iter().filter(|hits| !hits.is_empty()).collect();
+        let garbage: Vec<_> = garbage
+            .iter()
+            .filter(|hits| hits.len() > min_hits)
+            .collect();
         if garbage.is_empty() {
             return vec![Self::default()];
         }
@@ -59,7 +82,7 @@ impl Acceptance {
         for (&edge, &(hitting, in_garbage)) in &edges {
             if in_garbage == 0 {
                 steps.entry(hitting).or_default().success.push(edge);
-            } else if in_garbage == garbage.len() {
+            } else if in_garbage as f32 >= MIN_SHARE_OF_GARBAGE * garbage.len() as f32 {
                 let missing = std::array::from_fn(|index| all[index] & !hitting[index]);
                 steps.entry(missing).or_default().failure.push(edge);
             }
@@ -67,7 +90,6 @@ impl Acceptance {
 
         // Reporting an error allocates and formats, as all but trivial programs do. The trivial ones seem to pass a
         // step of their own, but they cover little.
-        let count = |set: &Samples| set.iter().map(|bits| bits.count_ones()).sum::<u32>();
         let coverage = |set: &Samples| {
             let is_hit =
                 |hitting: &Samples| hitting.iter().zip(set).any(|(one, other)| one & other != 0);
@@ -78,7 +100,7 @@ impl Acceptance {
         };
         let whole = coverage(&all);
         steps.retain(|passed, step| {
-            step.size() > 0 && count(passed) >= MIN_ACCEPTED && 5 * coverage(passed) >= 2 * whole
+            step.size() > 0 && size(passed) >= MIN_ACCEPTED && 5 * coverage(passed) >= 2 * whole
         });
         let least = ENOUGH_EDGES.min(
             steps
@@ -92,19 +114,35 @@ impl Acceptance {
             .into_iter()
             .filter(|(_, step)| step.size() >= least)
             .collect();
-        large.sort_by_key(|(passed, _)| (count(passed), *passed));
-        large.into_iter().map(|(_, step)| step).collect()
+        large.sort_by_key(|(passed, _)| (size(passed), *passed));
+        let finish = |(_, mut step): (_, Self)| {
+            step.success.truncate(MAX_EDGES_TESTED);
+            step.failure.truncate(MAX_EDGES_TESTED);
+            Self { min_hits, ..step }
+        };
+        large.into_iter().map(finish).collect()
     }
 
-    /// The indices of pairs of samples, of which only the second passes this step. Joined, such a pair fails a true step.
-    /// It passes a false one, which only marks something that the second sample has.
-    pub(super) fn mixed_pairs(&self, samples: &[Vec<Hit>]) -> Vec<[usize; 2]> {
-        let (passed, mut failed): (Vec<_>, Vec<_>) =
-            (0..samples.len()).partition(|&at| self.accepts(&samples[at]));
-        // Those that cover the most are the least likely to have failed at an earlier step.
-        failed.sort_by_key(|&at| std::cmp::Reverse(samples[at].len()));
-        let pairs = failed.into_iter().zip(passed.into_iter().cycle());
-        pairs.take(PAIRS).map(<[usize; 2]>::from).collect()
+    /// Groups of edges that many accepted samples hit together and many others lack, those of the most samples first.
+    pub(super) fn shared_edges(&self, samples: &[Vec<Hit>]) -> Vec<Vec<usize>> {
+        let accepted: Vec<&Vec<Hit>> = samples.iter().filter(|hits| self.accepts(hits)).collect();
+        let mut hitting: FxHashMap<usize, Samples> = FxHashMap::default();
+        for (index, hits) in accepted.iter().enumerate() {
+            for hit in hits.iter() {
+                hitting.entry(hit.edge()).or_default()[index / 64] |= 1 << (index % 64);
+            }
+        }
+        let mut groups: FxHashMap<Samples, Vec<usize>> = FxHashMap::default();
+        (hitting.into_iter()).for_each(|(edge, set)| groups.entry(set).or_default().push(edge));
+        let mut groups: Vec<(usize, Vec<usize>)> = (groups.into_iter())
+            .map(|(set, edges)| (size(&set) as usize, edges))
+            .filter(|(count, _)| {
+                let rarer = accepted.len().saturating_sub(*count).min(*count);
+                10 * rarer >= accepted.len().max(10 * MIN_ACCEPTED as usize)
+            })
+            .collect();
+        groups.sort_by_key(|(count, edges)| Reverse(count * edges.len().min(ENOUGH_EDGES)));
+        (groups.into_iter().take(MAX_CANDIDATES).map(|group| group.1)).collect()
     }
 
     /// How many edges speak for the step. Any kind of statement has edges of its own, so those on the side of success
@@ -115,8 +153,10 @@ impl Acceptance {
 
     /// A run may hit edges of both sides, as when it catches an error. The side of which it hits more decides.
     pub(super) fn accepts(&self, hits: &[Hit]) -> bool {
-        !hits.is_empty()
-            && share(hits, &self.success).unwrap_or(1.0) > share(hits, &self.failure).unwrap_or(0.0)
+        let failure = share(hits, &self.failure).unwrap_or(0.0);
+        hits.len() > self.min_hits
+            && share(hits, &self.success).unwrap_or(0.5) > failure
+            && share(hits, &self.late_failure) < Some(0.5)
     }
 
     /// Whether a run was accepted, and did not get there by catching an error.
@@ -125,10 +165,20 @@ impl Acceptance {
     }
 }
 
+fn size(set: &Samples) -> u32 {
+    set.iter().map(|bits| bits.count_ones()).sum()
+}
+
 /// The part of some edges that a run hit, unless there are no edges.
-fn share(hits: &[Hit], edges: &[usize]) -> Option<f32> {
+pub(super) fn share(hits: &[Hit], edges: &[usize]) -> Option<f32> {
     let count = edges.iter().filter(|&&edge| has_edge(hits, edge)).count();
     (!edges.is_empty()).then(|| count as f32 / edges.len() as f32)
+}
+
+/// How often a run hit an edge, modulo 256.
+pub(super) fn count(hits: &[Hit], edge: usize) -> usize {
+    let found = hits.binary_search_by_key(&edge, |hit| hit.edge());
+    found.map_or(0, |at| hits[at].count().into())
 }
 
 pub(super) fn has_edge(hits: &[Hit], edge: usize) -> bool {

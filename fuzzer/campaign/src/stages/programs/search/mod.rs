@@ -1,13 +1,17 @@
 //! Runs drafts, alone or many within guards, and keeps those that cover something new.
 
+mod guarding;
 mod keeping;
 mod packs;
 mod runs;
 mod sweeping;
 
-use pleach_inputs::IndexedTree;
+use std::hash::BuildHasher;
+use std::ops::Range;
+
 use pleach_inputs::programs::{Composer, Draft, Program};
-use rustc_hash::FxHashMap;
+use pleach_inputs::{Generator, IndexedTree, Lengths};
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::acceptance::Acceptance;
 use super::guards::Guards;
@@ -15,11 +19,15 @@ use super::sweeps::Sweeps;
 use crate::context::Context;
 use crate::error::Result;
 use crate::report::{LearntPrograms, Lesson, Report};
+use packs::Pack;
 use runs::Reached;
 
-/// The most drafts in one run, and the greatest sum of their [risks](Composer::risk).
-const MAX_PACKED: usize = 24;
-const MAX_PACK_RISK: f32 = 0.4;
+/// How many inputs from the grammar alone are run for the summary, and how many bytes more than the shortest they have.
+const GENERATED: usize = 100;
+const GENERATED_LEN: Range<usize> = 16..128;
+
+/// How many of the shortest statements run before anything else does.
+const FIRST_SAMPLES: usize = 96;
 
 /// A draft with a greater risk than this would spoil too many runs for the others.
 const MAX_DRAFT_RISK: f32 = 0.12;
@@ -28,12 +36,23 @@ const MAX_DRAFT_RISK: f32 = 0.12;
 const ALONE_ONCE_IN: usize = 96;
 const RISKY_ONCE_IN: usize = 24;
 
+/// One in so many of the drafts that run within guards is proposed for sweeps.
+const PROPOSED_ONCE_IN: usize = 4;
+
+/// A find with fewer edges is isolated and shrunk only while such work has less than this share of the runs.
+const MIN_EDGES_OF_LARGE_FIND: usize = 6;
+const MAX_SHARE_OF_FINDS: f32 = 0.3;
+
 /// The search is learning for its first runs, and until it has made `PATIENCE` times as many runs as it had when it
 /// last learnt a word.
 const FIRST_RUNS: f64 = 4000.0;
 const PATIENCE: f64 = 3.0;
 
-/// A target that rejects fewer drafts than one in so many, after the first drafts, does little but parse.
+/// The promise that is left where an undefined name is an error, so that other mutators seldom get past the parser.
+const MIN_PROMISE: f64 = 0.75;
+
+/// A target that rejects fewer drafts than one in so many, after the first drafts, does little but parse, unless it
+/// rejects most inputs from the grammar alone.
 const REJECTED_ONCE_IN: u64 = 8;
 const FIRST_DRAFTS: u64 = 300;
 
@@ -43,65 +62,90 @@ pub(super) struct Search {
     guards: Guards,
     sweeps: Sweeps,
     reached: Vec<Reached>,
+    /// The hashes of the inputs that were offered to the corpus, which need not be imported from there.
+    offered: FxHashSet<u64>,
+    /// The share of the latest runs that isolated or shrank a find.
+    runs_on_finds: f32,
     /// The edges that each word of the target led to.
-    word_edges: FxHashMap<usize, u64>,
+    word_edges: FxHashMap<u32, u64>,
     /// The number of drafts that ran alone, and of those that were accepted.
     alone: u64,
     accepted: u64,
+    /// The same for inputs from the grammar alone.
+    generated: u64,
+    generated_accepted: u64,
+    /// How many accepted programs have run again with a long name.
+    lengthened: usize,
+    /// How many programs have been tried as the probe of guards.
+    probes_tried: usize,
     /// How many of the composer's samples have run.
     sampled: usize,
-    /// The number of words that have been learnt by the edges that they earned.
+    /// The number of drafts that have had several edges which were new to this search.
     finds: usize,
     /// The drafts for the next run within guards.
-    pack: Vec<Draft>,
-    /// The sum of those drafts' risks.
-    pack_risk: f32,
+    pack: Pack,
     /// The seconds and the number of the runs that were not slow.
     timed_seconds: f64,
     timed_runs: f64,
     /// How many of those runs had been made when the latest word was learnt.
     runs_at_last_word: f64,
+    /// The seconds that one program usually takes to run alone.
+    usual_seconds: f64,
 }
 
 impl Search {
-    pub(super) fn new(composer: Composer, acceptance: Acceptance) -> Self {
+    pub(super) fn new(composer: Composer, acceptance: Acceptance, has_guards: bool) -> Self {
         Self {
             composer,
             acceptance,
-            guards: Guards::default(),
+            guards: Guards::new(has_guards),
             sweeps: Sweeps::default(),
             reached: Vec::new(),
+            offered: FxHashSet::default(),
+            runs_on_finds: 0.0,
             word_edges: FxHashMap::default(),
             alone: 0,
             accepted: 0,
+            generated: 0,
+            generated_accepted: 0,
+            lengthened: 0,
+            probes_tried: 0,
             sampled: 0,
             finds: 0,
-            pack: Vec::new(),
-            pack_risk: 0.0,
+            pack: Pack::default(),
             timed_seconds: 0.0,
             timed_runs: 0.0,
+            usual_seconds: 0.0,
             runs_at_last_word: 0.0,
         }
     }
 
-    /// Whether the search is young, or is still learning words. Its edges come later than such work does.
-    pub(super) fn is_learning(&self) -> bool {
+    /// 1 while the search is young or is still learning words, and less and less afterwards. Its edges come later than
+    /// such work does.
+    pub(super) fn promise(&self) -> f64 {
         let rejected = self.alone - self.accepted;
-        let only_parses = self.alone > FIRST_DRAFTS && rejected * REJECTED_ONCE_IN < self.alone;
-        !only_parses && self.timed_runs < FIRST_RUNS.max(PATIENCE * self.runs_at_last_word)
+        let only_parses = self.alone > FIRST_DRAFTS
+            && rejected * REJECTED_ONCE_IN < self.alone
+            && 2 * self.generated_accepted >= self.generated;
+        let patience = FIRST_RUNS.max(PATIENCE * self.runs_at_last_word);
+        let least = self.guards.probe.as_ref().map_or(0.0, |_| MIN_PROMISE);
+        (f64::from(!only_parses) * patience / self.timed_runs.max(1.0)).clamp(least, 1.0)
     }
 
     /// Makes about `count` runs, and more for what they find.
     pub(super) fn take_turn(&mut self, context: &mut Context, count: usize) -> Result<()> {
         if self.sampled < self.composer.sample_count() {
-            let numbers = self.sampled..self.sampled + count;
+            let numbers = self.sampled..self.sampled + 2 * count;
             let samples =
                 numbers.filter_map(|number| self.composer.sample(&mut context.random, number));
             let samples: Vec<Draft> = samples.collect();
-            self.sampled += count;
-            return self.try_alone(context, &samples);
+            self.sampled += 2 * count;
+            self.try_alone(context, &samples)?;
+            if self.sampled < FIRST_SAMPLES {
+                return Ok(());
+            }
         }
-        self.test_guard(context)?;
+        self.test_guards(context, count)?;
         self.sweep(context, count)?;
 
         let (mut alone, mut packs) = (Vec::new(), 0);
@@ -114,17 +158,45 @@ impl Search {
             } else if risk > MAX_DRAFT_RISK {
                 alone.extend(context.random.one_in(RISKY_ONCE_IN).then_some(draft));
             } else {
-                self.sweeps.propose(&self.composer, &draft.program);
-                self.pack.push(draft);
-                self.pack_risk += risk;
-            }
-            if self.pack.len() == MAX_PACKED || self.pack_risk > MAX_PACK_RISK {
-                let pack = std::mem::take(&mut self.pack);
-                self.try_pack(context, &pack)?;
-                (self.pack_risk, packs) = (0.0, packs + 1);
+                if context.random.one_in(PROPOSED_ONCE_IN) {
+                    (self.sweeps).propose(&mut self.composer, &mut context.random, &draft.program);
+                }
+                packs += usize::from(self.add_to_pack(context, draft, risk)?);
             }
         }
         self.try_alone(context, &alone)
+    }
+
+    /// Runs some inputs from the grammar alone, so that the summary can say how many of those the target accepts.
+    pub(super) fn try_generated(&mut self, context: &mut Context) -> Result<()> {
+        let Some(plan) = context.grammar.as_ref().map(|it| it.plan.clone()) else {
+            return Ok(());
+        };
+        let min = plan.shortest() + GENERATED_LEN.start;
+        let lengths = Lengths {
+            min,
+            max: min + GENERATED_LEN.len(),
+        };
+        let mut generator = Generator::new(plan);
+        let texts = (0..GENERATED).map_while(|_| {
+            Some(
+                generator
+                    .generate(&mut context.random, lengths)
+                    .ok()?
+                    .to_vec(),
+            )
+        });
+        let texts: Vec<Vec<u8>> = texts.collect();
+        for run in self.measure(context, &texts)? {
+            self.generated += 1;
+            self.generated_accepted += u64::from(self.acceptance.is_clean(&run.hits));
+        }
+        Ok(())
+    }
+
+    /// Whether an input came to the corpus from this search.
+    pub(super) fn has_offered(&self, input: &[u8]) -> bool {
+        self.offered.contains(&FxBuildHasher.hash_one(input))
     }
 
     /// Tries the statements of a seed, or of an entry that another stage or worker found.
@@ -136,6 +208,12 @@ impl Search {
         Ok(())
     }
 
+    /// Whether a find of so many new edges is worth the runs that isolate and shrink it. Small finds are only while
+    /// such runs are few.
+    fn is_worth_runs(&self, edges: usize) -> bool {
+        edges >= MIN_EDGES_OF_LARGE_FIND || self.runs_on_finds < MAX_SHARE_OF_FINDS
+    }
+
     fn try_alone(&mut self, context: &mut Context, drafts: &[Draft]) -> Result<()> {
         let runs = self.run_each(context, drafts)?;
         for (draft, run) in drafts.iter().zip(runs) {
@@ -143,50 +221,31 @@ impl Search {
             (self.alone, self.accepted) = (self.alone + 1, self.accepted + u64::from(is_accepted));
             self.composer.note_verdict(draft, is_accepted);
             if is_accepted {
-                self.guards.propose(self.composer.guards(&draft.program));
-                self.sweeps
-                    .surround(&mut self.composer, &mut context.random, &draft.program);
-            } else {
-                self.sweeps.propose(&self.composer, &draft.program);
+                self.lengthen_name(context, &draft.program)?;
+                self.seek_guards(context, &draft.program, &run.hits)?;
             }
+            (self.sweeps).propose(&mut self.composer, &mut context.random, &draft.program);
             self.consider(context, draft, run)?;
         }
         Ok(())
     }
 
-    fn test_guard(&mut self, context: &mut Context) -> Result<()> {
-        let Some((guard, programs)) = self.guards.next_test() else {
-            return Ok(());
-        };
-        // A guard that defines a name may not be able to stand twice.
-        let twice = |program| {
-            self.composer
-                .write([program, program], Some(&guard))
-                .to_vec()
-        };
-        let runs = context.runner.measure(&programs.each_ref().map(twice))?;
-        if runs.iter().all(|run| self.acceptance.accepts(&run.hits)) {
-            self.guards
-                .note_accepted(guard, [&runs[0].hits, &runs[1].hits]);
-        }
-        Ok(())
-    }
-
     pub(super) fn report(&mut self, report: &mut Report) {
-        let lessons = self.word_edges.iter().filter_map(|(&word, &edges)| {
-            let text = String::from_utf8_lossy(self.composer.words().get(word)?).into_owned();
-            Some(Lesson {
-                text,
-                after: None,
-                edges,
-            })
+        let lessons = self.word_edges.iter().map(|(&word, &edges)| Lesson {
+            text: String::from_utf8_lossy(self.composer.words().text(word)).into_owned(),
+            after: None,
+            edges,
         });
         report.learnt.words.extend(lessons);
 
-        let guard = self.guards.best.as_ref();
+        let guard = self.guards.guard();
+        let rules = self.composer.templates(guard);
         let guard = guard.map(|guard| self.composer.write([&Program::default()], Some(guard)));
         report.learnt.programs = Some(LearntPrograms {
             guard: guard.map(|text| String::from_utf8_lossy(text).into_owned()),
+            generated: self.generated,
+            generated_accepted: self.generated_accepted,
+            rules,
             tried: self.alone,
             accepted: self.accepted,
         });

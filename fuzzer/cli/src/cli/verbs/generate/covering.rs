@@ -7,7 +7,7 @@ use serde::Serialize;
 
 use crate::cli::outcome::{Failure, Outcome};
 use crate::cli::sink::Sink;
-use crate::cli::terminal;
+use crate::cli::terminal::{self, counted};
 
 /// How many paths or rules are named for each reason, unless all are asked for.
 const MAX_NAMED: usize = 10;
@@ -128,8 +128,4 @@ impl Report<'_> {
         }
         terminal::warning(&message);
     }
-}
-
-fn counted(count: usize, noun: &str) -> String {
-    format!("{count} {noun}{}", if count == 1 { "" } else { "s" })
 }

@@ -10,6 +10,7 @@ use std::path::PathBuf;
 use clap::Args;
 use clap::builder::ArgPredicate;
 use pleach_inputs::miss::NearMissGenerator;
+use pleach_inputs::programs::ReadableGenerator;
 use pleach_inputs::steer::{Bias, MAX_PATHS, MAX_SYMBOLS, Paths, cover};
 use pleach_inputs::{GenerateError, Generator, Lengths, Plan, Random, enumerate};
 
@@ -45,6 +46,9 @@ pub(in crate::cli) struct Generate {
     /// Never give an input twice, and stop when the language is used up
     #[arg(long)]
     unique: bool,
+    /// For a programming language too, draw names, literals, spacing and shapes from all that the grammar allows
+    #[arg(long)]
+    wild: bool,
     /// Make each choice as often as the samples in this folder or file do; may be repeated
     #[arg(long, value_name = "DIR")]
     like: Vec<PathBuf>,
@@ -128,8 +132,22 @@ impl Generate {
                 return Err(used_up(sink.written));
             }
         } else {
-            let inputs = series(seed, sizes, new_generator, |generator, random| {
-                generator.generate(random, lengths).map(<[u8]>::to_vec)
+            let both = || {
+                let mut readable = (!self.wild)
+                    .then(|| ReadableGenerator::new(plan.clone()))
+                    .flatten();
+                (readable.iter_mut().filter(|_| one_line))
+                    .for_each(ReadableGenerator::prefer_one_line);
+                (readable, new_generator())
+            };
+            let inputs = series(seed, sizes, both, |(readable, generator), random| {
+                let program = readable
+                    .as_mut()
+                    .and_then(|it| it.generate(random, lengths));
+                program.map_or_else(
+                    || generator.generate(random, lengths).map(<[u8]>::to_vec),
+                    Ok,
+                )
             });
             let is_free = !self.unique && !plan.follows_weights() && self.like.is_empty();
             let inputs = with_fewer_repeats(inputs, if is_free { MAX_REDRAWS } else { 0 });

@@ -180,6 +180,12 @@ pub(super) fn write_learnt(
             out,
             "\nprograms composed and run alone: {tried}, of which the target accepted {share}%"
         )?;
+        if let Some(share) = (100 * programs.generated_accepted).checked_div(programs.generated) {
+            writeln!(
+                out,
+                "  it accepted {share}% of inputs from the grammar alone"
+            )?;
+        }
         if let Some(guard) = &programs.guard {
             writeln!(
                 out,

@@ -1,6 +1,7 @@
 //! `pleach run`
 
 mod display;
+mod overlay;
 mod replay;
 
 use std::io::{self, Write};
@@ -61,6 +62,9 @@ pub(in crate::cli) struct Run {
     /// Share new inputs and crashes with other machines, through the `broker` at this address
     #[arg(long, value_name = "ADDRESS", value_parser = super::broker::address)]
     connect: Option<String>,
+    /// Save the programs that were learnt as a new overlay, from which `gen` makes such programs
+    #[arg(long, value_name = "FILE")]
+    write_overlay: Option<PathBuf>,
     /// Turn off a family of mutators, to see what it earns
     #[arg(long, value_name = "FAMILY", value_delimiter = ',', value_parser = PossibleValuesParser::new(families()))]
     without: Vec<String>,
@@ -88,6 +92,13 @@ impl Run {
             .target
             .select(common, self.corpus.clone(), &self.passthrough)?;
         refuse_other_targets(&target, common)?;
+        let is_file =
+            |first: &PathBuf| first == Path::new("-") || (first.exists() && !first.is_dir());
+        let replays = target.operands.first().is_some_and(is_file);
+        if let Some(path) = &self.write_overlay {
+            let is_campaign = !replays && matches!(target.flags.mode, Mode::Fuzz);
+            overlay::check(path, &target, is_campaign)?;
+        }
         match target.flags.mode {
             Mode::Fuzz => {}
             Mode::Merge => return cmin::merge(&target, common),
@@ -101,9 +112,7 @@ impl Run {
             }
         }
 
-        let is_file =
-            |first: &PathBuf| first == Path::new("-") || (first.exists() && !first.is_dir());
-        if target.operands.first().is_some_and(is_file) {
+        if replays {
             let times = self.runs.or(target.flags.runs).unwrap_or(1);
             return replay::replay(&target, times, common);
         }
@@ -140,9 +149,14 @@ impl Run {
         {
             files::replace(path, &crash.input)?;
         }
+        let mut overlays = self.write_overlay.iter();
+        let written = overlays.try_for_each(|path| overlay::write(path, &summary, target));
         match (summary.error.take(), summary.unrun_seeds) {
             (Some(error), _) => Err(error.into()),
-            _ if !summary.crashes.is_empty() => Ok(Status::No),
+            _ if !summary.crashes.is_empty() => {
+                written.unwrap_or_else(|failure| _ = failure.report());
+                Ok(Status::No)
+            }
             (_, Some(unrun)) => Err(incomplete(unrun, interrupted.load(Ordering::Relaxed))),
             _ if is_unheard => Err(Failure::limit(
                 "the campaign was stopped, as its output was closed",
@@ -151,7 +165,7 @@ impl Run {
                 "there are no inputs in {}, so --runs 0 has tested nothing",
                 terminal::path(&corpus)
             ))),
-            _ => Ok(Status::Done),
+            _ => written.map(|()| Status::Done),
         }
     }
 

@@ -51,11 +51,6 @@ const PATIENCE: f64 = 3.0;
 /// The promise that is left where an undefined name is an error, so that other mutators seldom get past the parser.
 const MIN_PROMISE: f64 = 0.75;
 
-/// A target that rejects fewer drafts than one in so many, after the first drafts, does little but parse, unless it
-/// rejects most inputs from the grammar alone.
-const REJECTED_ONCE_IN: u64 = 8;
-const FIRST_DRAFTS: u64 = 300;
-
 pub(super) struct Search {
     composer: Composer,
     acceptance: Acceptance,
@@ -123,13 +118,11 @@ impl Search {
     /// 1 while the search is young or is still learning words, and less and less afterwards. Its edges come later than
     /// such work does.
     pub(super) fn promise(&self) -> f64 {
-        let rejected = self.alone - self.accepted;
-        let only_parses = self.alone > FIRST_DRAFTS
-            && rejected * REJECTED_ONCE_IN < self.alone
-            && 2 * self.generated_accepted >= self.generated;
+        // If most inputs from the grammar alone are accepted, the other mutators get past the parser without help.
+        let needs_help = 2 * self.generated_accepted < self.generated;
         let patience = FIRST_RUNS.max(PATIENCE * self.runs_at_last_word);
         let least = self.guards.probe.as_ref().map_or(0.0, |_| MIN_PROMISE);
-        (f64::from(!only_parses) * patience / self.timed_runs.max(1.0)).clamp(least, 1.0)
+        (f64::from(needs_help) * patience / self.timed_runs.max(1.0)).clamp(least, 1.0)
     }
 
     /// Makes about `count` runs, and more for what they find.

@@ -37,6 +37,13 @@ def positive(text: str) -> int:
     return int(text)
 
 
+def require_files(parser: argparse.ArgumentParser, *paths: Path | None) -> None:
+    """Ends with a usage error if a path that was given is not a file."""
+    for path in paths:
+        if path and not path.is_file():
+            parser.error(f"there is no file {path}")
+
+
 def chosen_pleach(arguments: argparse.Namespace) -> Path:
     given: Path | None = arguments.pleach
     return given.resolve() if given else build_pleach()

@@ -23,6 +23,7 @@ from benches.lib.options import (
     chosen_pleach,
     new_parser,
     positive,
+    require_files,
     run_benchmark,
     testdata,
     work_folder,
@@ -150,9 +151,7 @@ def parse_arguments() -> argparse.Namespace:
     )
     add("--built", type=Path, metavar="DIR", help="a folder with the built targets")
     arguments = parser.parse_args()
-    for binary in (arguments.pleach, arguments.baseline):
-        if binary and not binary.is_file():
-            parser.error(f"there is no file {binary}")
+    require_files(parser, arguments.pleach, arguments.baseline)
     return arguments
 
 

@@ -21,6 +21,7 @@ from benches.lib.options import (
     chosen_pleach,
     new_parser,
     positive,
+    require_files,
     run_benchmark,
     work_folder,
 )
@@ -197,9 +198,7 @@ def parse_arguments() -> argparse.Namespace:
     add("--runs", type=positive, default=100_000, help="for --same-corpus (100,000)")
 
     arguments = parser.parse_args()
-    for binary in (arguments.pleach, arguments.baseline):
-        if binary and not binary.is_file():
-            parser.error(f"there is no file {binary}")
+    require_files(parser, arguments.pleach, arguments.baseline)
     return arguments
 
 

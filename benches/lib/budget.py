@@ -5,11 +5,17 @@ import re
 import signal
 import subprocess
 from collections.abc import Callable, Mapping, Sequence
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from queue import SimpleQueue
+from typing import TypeVar
 
 from benches.lib.commands import BenchmarkError, Command, processor_seconds
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
 
 # A budget is spent once less than this many seconds are left.
 SLACK = 0.05
@@ -81,6 +87,25 @@ def spend(
             os.killpg(fuzzer.pid, signal.SIGKILL)
         fuzzer.wait()
     return log.read_text(errors="replace")
+
+
+def on_cores(
+    cores: Sequence[int], work: Callable[[Job, int], Result], jobs: Sequence[Job]
+) -> list[Result]:
+    """Does some jobs, one at a time on each core. `work` is given a job and its core."""
+    idle: SimpleQueue[int] = SimpleQueue()
+    for core in cores:
+        idle.put(core)
+
+    def on_idle_core(job: Job) -> Result:
+        core = idle.get()
+        try:
+            return work(job, core)
+        finally:
+            idle.put(core)
+
+    with ThreadPoolExecutor(len(cores)) as pool:
+        return list(pool.map(on_idle_core, jobs))
 
 
 def afl_runs(statistics: str) -> int:

@@ -9,14 +9,12 @@ It prints Markdown. docs/benchmarks/programs.md has the method.
 import argparse
 import statistics
 from collections.abc import Mapping, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
-from queue import SimpleQueue
 from typing import Any
 
 from benches.languages.grammars import MAIN, grammar_files
-from benches.lib.budget import Slot, spend
+from benches.lib.budget import Slot, on_cores, spend
 from benches.lib.builds import cargo_target_dir
 from benches.lib.commands import BenchmarkError, available_cores, say
 from benches.lib.options import (
@@ -84,25 +82,18 @@ def measure(
     sides: Sequence[Side], binaries: Mapping[str, Path], arguments: argparse.Namespace
 ) -> dict[Side, list[Summary]]:
     """The summaries of each side's campaigns. Each repeat has one campaign of every side."""
-    cores: SimpleQueue[int] = SimpleQueue()
-    for core in arguments.cores:
-        cores.put(core)
 
-    def campaign(job: tuple[int, Side]) -> Summary:
+    def campaign(job: tuple[int, Side], core: int) -> Summary:
         seed, side = job
         options = ["-j1", f"--seed={seed}", f"--timeout={TIMEOUT}"]
         options += ["--no-builtin-seeds"]
         options += [f"--without={side.without}"] if side.without else []
-        core = cores.get()
-        try:
-            with work_folder() as folder:
-                command = campaign_command(
-                    side.pleach, binaries[side.target], side.grammar, folder, *options
-                )
-                slot = Slot(folder, core, arguments.seconds, seed)
-                summary = summary_in(spend(command, slot, {}))
-        finally:
-            cores.put(core)
+        with work_folder() as folder:
+            command = campaign_command(
+                side.pleach, binaries[side.target], side.grammar, folder, *options
+            )
+            slot = Slot(folder, core, arguments.seconds, seed)
+            summary = summary_in(spend(command, slot, {}))
         if "crashes" not in summary:
             raise BenchmarkError(f"a campaign of {side} ended with no summary")
         what = f"{side.pleach.name} {side.target} {Path(side.grammar).name}"
@@ -111,9 +102,9 @@ def measure(
 
     jobs = [(seed + 1, side) for seed in range(arguments.repeats) for side in sides]
     summaries: dict[Side, list[Summary]] = {side: [] for side in sides}
-    with ThreadPoolExecutor(len(arguments.cores)) as pool:
-        for (_, side), summary in zip(jobs, pool.map(campaign, jobs), strict=True):
-            summaries[side].append(summary)
+    results = on_cores(arguments.cores, campaign, jobs)
+    for (_, side), summary in zip(jobs, results, strict=True):
+        summaries[side].append(summary)
     return summaries
 
 

@@ -11,10 +11,12 @@ use crate::corpus::history::Recorder;
 use crate::crashes::Crash;
 use crate::error::{Error, Result};
 use crate::events::{Event, Progress};
-use crate::report::{Learnt, Report, Yield};
+use crate::report::{Fit, Learnt, Report, Yield};
 use crate::stages;
 use crate::state::{Options, Shared, UnrunSeeds};
 use crate::sync::{Node, Peer, SharedFolder, Traffic};
+use crate::trial::Deadline;
+use crate::views::Views;
 use crate::worker;
 
 /// How often the clock is checked and progress is sent.
@@ -26,6 +28,9 @@ const MIN_TELLING_RUNS: u64 = 100;
 /// How long the seeds may go on running after an interrupt, so that an early interrupt gives the same status as a
 /// late one.
 const SEED_GRACE: Duration = Duration::from_secs(1);
+
+/// The time in which the fields of a typed harness are tried. It is reached only if the target is slow or hangs.
+const TRIAL_TIME: Duration = Duration::from_secs(3);
 
 /// How a campaign ended.
 #[derive(Debug, Default, Serialize)]
@@ -39,6 +44,11 @@ pub struct Summary {
     pub yields: Vec<Yield>,
     /// What the target was found to know beyond the grammar.
     pub learnt: Learnt,
+    /// How well the grammar fits, if there is one.
+    pub fit: Option<Fit>,
+    /// The text fields of a typed harness. The texts of the first reach the most edges.
+    #[serde(skip_serializing_if = "Vec::is_empty")]
+    pub fields: Vec<String>,
     /// What was exchanged with other nodes, if the campaign had a broker.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub shared: Option<Traffic>,
@@ -66,7 +76,23 @@ pub fn run(
         .num_threads(options.workers)
         .build()?;
     let (sender, events) = mpsc::channel();
-    let shared = &Arc::new(Shared::new(options, sender)?);
+    let began = Instant::now();
+    let end = began
+        + options
+            .time
+            .map_or(TRIAL_TIME, |time| TRIAL_TIME.min(time / 4));
+    let views = match options.only_ascii {
+        true => Views::whole(&options.grammars, true),
+        false => Views::new(
+            &options.target,
+            &options.grammars,
+            &Deadline { interrupted, end },
+        )?,
+    };
+    if !views.fields.is_empty() {
+        tell(Event::Fields(views.fields.clone()));
+    }
+    let shared = &Arc::new(Shared::new(options, views, began, sender)?);
     let mut peers = peers(shared)?;
     let mut history = Recorder::new(&shared.options.corpus, shared.options.target.path());
     let mut tell = |event| {
@@ -144,6 +170,8 @@ pub fn run(
             crashes: shared.local.buckets.all(),
             yields: report.yields,
             learnt: report.learnt,
+            fit: (shared.views.all[0].syntax.is_some()).then(|| shared.seeds.fit(report.fit)),
+            fields: shared.views.fields.clone(),
             shared: traffic,
             unrun_seeds: shared.seeds.unrun(),
             seed_count: shared.seeds.total,
@@ -169,7 +197,12 @@ fn peers(shared: &Shared) -> Result<Vec<Box<dyn Peer>>> {
 
 /// Stops the campaign if its time is up, and says how soon to check again.
 fn check_clock(shared: &Shared) -> Duration {
-    let time = shared.options.time.unwrap_or(Duration::MAX);
+    let is_ended = (shared.options.pause.as_ref()).is_some_and(|pause| pause.since_end().is_some());
+    let time = if is_ended {
+        Duration::ZERO
+    } else {
+        shared.options.time.unwrap_or(Duration::MAX)
+    };
     time.checked_sub(shared.elapsed()).map_or_else(
         || {
             shared.stop();

@@ -6,6 +6,7 @@ use pleach_executor::lock;
 use serde::Serialize;
 
 use crate::crashes::Crash;
+use crate::report::Fit;
 
 /// How far a campaign has come.
 #[derive(Clone, Copy, Debug, Default, Serialize)]
@@ -40,11 +41,19 @@ pub enum Event {
         invalid: usize,
         /// How many repairs of invalid files have joined the corpus.
         repaired: usize,
+        /// The edges covered so far.
+        edges: usize,
     },
     /// The broker at this address has let the campaign join.
     Joined(String),
     /// A new crash bucket, or the first input of a flaky bucket that fails every time.
     Crash(Crash),
+    /// A bucket has gained a cause, which is the last of its variants.
+    Variant(Crash),
+    /// The harness is typed, and has these text fields. The texts of the first reach the most edges.
+    Fields(Vec<String>),
+    /// The grammar's fit has been measured.
+    Fit(Fit),
 }
 
 /// The sending end of the events, for any thread.

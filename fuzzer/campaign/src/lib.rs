@@ -22,23 +22,27 @@ mod plugin;
 mod report;
 mod stages;
 mod state;
+mod success;
 mod sync;
 mod tools;
 mod trial;
+mod views;
 mod worker;
 
 pub use campaign::{Summary, run};
-pub use codec::{Codec, OnlyAscii};
+pub use codec::{
+    Affix, Affixes, Codec, Grammars, Parameter, Syntax, Value, on_one_line, parameter,
+};
 pub use corpus::history;
-pub use crashes::{Crash, Evidence, Record, Setup};
+pub use crashes::{Crash, Evidence, Known, Record, Setup, Variant};
 pub use error::Error;
 pub use events::{Event, Progress};
 pub use oracles::{JudgedTarget, Observation, Oracle};
 pub use plugin::{MutatorFactory, Parent, UserMutator};
-pub use report::{Learnt, LearntPrograms, Lesson, Yield};
+pub use report::{Fit, GeneratedFit, Learnt, LearntPrograms, Lesson, Stop, Yield};
 pub use stages::families;
-pub use state::{Options, UnrunSeeds};
+pub use state::{Options, Pause, UnrunSeeds};
 pub use sync::{Broker, BrokerEvent, Fleet, Traffic};
 pub use tools::replay::{Replay, Replayed};
-pub use tools::{cmin, coverage, tmin, triage};
+pub use tools::{choose, cmin, coverage, seeds, tmin, triage};
 pub use trial::runs_to_reproduce;

@@ -76,11 +76,56 @@ pub struct Lesson {
     pub edges: u64,
 }
 
+/// How well the grammar fits the seeds and the target.
+#[derive(Clone, Debug, Default, Serialize)]
+pub struct Fit {
+    /// How many seed files were parsed. Of a large corpus, only some are.
+    pub seeds: usize,
+    /// How many of those the grammar derives.
+    pub parsed: usize,
+    /// Where the user's own seeds leave the grammar, the commonest place first.
+    pub stops: Vec<Stop>,
+    /// Unset if the campaign ended before that was measured.
+    #[serde(flatten)]
+    pub generated: Option<GeneratedFit>,
+}
+
+/// Seeds that leave the grammar at the same word.
+#[derive(Clone, Debug, Serialize)]
+pub struct Stop {
+    /// The word or mark, which is empty at the end of a seed.
+    pub found: String,
+    /// How many seeds stop there.
+    pub count: usize,
+    /// The first of those seeds.
+    pub path: String,
+    /// The line of the place in that seed, from 1.
+    pub line: usize,
+    /// The column of the place, from 1.
+    pub column: usize,
+    /// What the grammar expects there.
+    pub message: String,
+}
+
+/// How some fresh inputs of the grammar fared.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct GeneratedFit {
+    /// How many ran without failing.
+    pub generated: usize,
+    /// How many the target accepted, if its status or coverage shows that.
+    pub accepted: Option<usize>,
+    /// The edges that they hit, and that the same bytes did not hit when shuffled.
+    pub edges_over_bytes: usize,
+    /// Whether the grammar is of more use than mutating bytes.
+    pub earns: bool,
+}
+
 /// The part of the summary that comes from the stages of one worker, or of all.
 #[derive(Default)]
 pub(crate) struct Report {
     pub(crate) yields: Vec<Yield>,
     pub(crate) learnt: Learnt,
+    pub(crate) fit: Option<GeneratedFit>,
 }
 
 impl Report {
@@ -93,6 +138,7 @@ impl Report {
     }
 
     pub(crate) fn merge(&mut self, other: Self) {
+        self.fit = self.fit.or(other.fit);
         other.yields.into_iter().for_each(|row| self.add_yield(row));
         merge_lessons(&mut self.learnt.words, other.learnt.words);
         merge_lessons(&mut self.learnt.phrases, other.learnt.phrases);

@@ -1,11 +1,12 @@
-//! Runs of one input each, alone in a fresh process, so that nothing depends on what ran before.
+//! Runs outside the search of a campaign. Most are of one input alone in a fresh process, so that nothing depends
+//! on what ran before.
 
 use std::process::ExitStatus;
-use std::sync::atomic::{AtomicUsize, Ordering::Relaxed};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use pleach_executor::{
-    Batch, Ending, ErrorLine, Executor, Failure, Mode, Outcome, Output, Watcher,
+    Batch, Ending, ErrorLine, Executor, Failure, Hit, Mode, Outcome, Output, Watcher,
 };
 use rayon::prelude::*;
 
@@ -20,6 +21,9 @@ const SLOW: Duration = Duration::from_secs(1);
 /// output the error then shows.
 const MAX_START_SAMPLES: usize = 8;
 const MAX_SHOWN_LINES: usize = 5;
+
+/// The most inputs whose whole coverage is asked for in one batch.
+pub(crate) const MAX_MEASURED: usize = 256;
 
 /// How one run went.
 pub(crate) struct Run {
@@ -120,6 +124,51 @@ pub(crate) fn run_many_times(
                 ..outcome
             });
         }
+    }
+}
+
+/// Runs inputs in the target's present process, and gives the hits or the failure of each. The list ends early if the
+/// watcher cancels the runs.
+pub(crate) fn measure(
+    executor: &mut dyn Executor,
+    inputs: &[impl AsRef<[u8]>],
+    watcher: &dyn Watcher,
+) -> Result<Vec<std::result::Result<Vec<Hit>, Failure>>> {
+    let (mut all, mut batch) = (Vec::new(), Batch::default());
+    while all.len() < inputs.len() && !watcher.is_cancelled() {
+        let first = all.len();
+        batch.clear();
+        while batch.len() < MAX_MEASURED && first + batch.len() < inputs.len() && !batch.is_full() {
+            batch.push(inputs[first + batch.len()].as_ref());
+        }
+        let outcome = executor.run(&batch, 0, Mode::AllCoverage, watcher)?;
+        all.resize(first + outcome.reached, Ok(Vec::new()));
+        for report in outcome
+            .reports
+            .into_iter()
+            .filter(|report| report.index < outcome.reached)
+        {
+            all[first + report.index] = Ok(report.hits);
+        }
+        match outcome.ending {
+            Ending::Failed(failure) => all[first + outcome.reached - 1] = Err(failure),
+            Ending::Cancelled => all.truncate(first + outcome.reached.saturating_sub(1)),
+            Ending::Returned | Ending::Matched => {}
+        }
+    }
+    Ok(all)
+}
+
+/// Cancels runs once a flag is set, or after a deadline.
+#[derive(Clone, Copy)]
+pub(crate) struct Deadline<'a> {
+    pub(crate) interrupted: &'a AtomicBool,
+    pub(crate) end: Instant,
+}
+
+impl Watcher for Deadline<'_> {
+    fn is_cancelled(&self) -> bool {
+        self.interrupted.load(Relaxed) || Instant::now() > self.end
     }
 }
 

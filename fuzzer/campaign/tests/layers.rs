@@ -4,9 +4,10 @@ use std::fs;
 use std::path::Path;
 
 /// A module may import only from those before it.
-const LAYERS: [&str; 17] = [
-    "error", "report", "plugin", "codec", "feedback", "oracles", "trial", "crashes", "events",
-    "corpus", "sync", "state", "context", "stages", "worker", "campaign", "tools",
+const LAYERS: [&str; 19] = [
+    "error", "report", "plugin", "codec", "feedback", "success", "oracles", "trial", "views",
+    "crashes", "events", "corpus", "sync", "state", "context", "stages", "worker", "campaign",
+    "tools",
 ];
 
 /// The source of a module that is one file, or of every file beneath a folder.

@@ -38,10 +38,7 @@ impl Project {
             builder.build(package, target, &mut built)?;
         }
         if built.targets.is_empty() {
-            return Err(Error::Unusable(format!(
-                "no target was built:\n{}",
-                built.omissions.join("\n")
-            )));
+            return Err(Error::NoHarness(built.omissions.join("\n")));
         }
         built.targets.sort_by(|a, b| a.name.cmp(&b.name));
         Ok(built)

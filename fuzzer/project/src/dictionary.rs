@@ -32,7 +32,12 @@ pub fn read(path: &Path) -> Result<Vec<Vec<u8>>, GrammarError> {
 
 fn word(line: &str) -> Option<Vec<u8>> {
     let (_name, quoted) = line.split_once('"')?;
-    let mut rest = quoted.strip_suffix('"')?.bytes();
+    unescape(quoted.strip_suffix('"')?)
+}
+
+/// The bytes that a text stands for, if it has only the escapes of a dictionary.
+pub fn unescape(text: &str) -> Option<Vec<u8>> {
+    let mut rest = text.bytes();
     let mut word = Vec::new();
     while let Some(byte) = rest.next() {
         word.push(match (byte == b'\\').then(|| rest.next()) {

@@ -40,6 +40,9 @@ pub enum Error {
         /// What to try, after a line end, or else nothing.
         advice: &'static str,
     },
+    /// The binaries that were asked for are built, and none is a harness.
+    #[error("no target was built:\n{0}")]
+    NoHarness(String),
     /// The project or the toolchain is unusable for any other reason.
     #[error("{0}")]
     Unusable(String),

@@ -2,7 +2,7 @@
 
 use std::fs::{self, File};
 use std::io::{self, Write};
-use std::path::{Path, PathBuf};
+use std::path::{Component, Path, PathBuf};
 
 use pleach_executor::os;
 
@@ -92,6 +92,27 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent()
         .filter(|parent| !parent.as_os_str().is_empty())
         .unwrap_or(Path::new("."))
+}
+
+/// The way from a folder to a file or another folder. If the two share only the root, that is the absolute path.
+pub fn relative(path: &Path, folder: &Path) -> PathBuf {
+    let real = |path: &Path| {
+        path.canonicalize()
+            .or_else(|_| std::path::absolute(path))
+            .unwrap_or_else(|_| path.to_owned())
+    };
+    let (path, folder) = (real(path), real(folder));
+    let pairs = path.components().zip(folder.components());
+    match pairs.take_while(|(one, other)| one == other).count() {
+        0 | 1 => path,
+        shared => {
+            let up = folder
+                .components()
+                .skip(shared)
+                .map(|_| Component::ParentDir);
+            up.chain(path.components().skip(shared)).collect()
+        }
+    }
 }
 
 fn partial(path: &Path, bytes: &[u8]) -> io::Result<tempfile::NamedTempFile> {

@@ -1,12 +1,14 @@
-//! Builds targets, and knows their folders: cargo-fuzz projects, toolchains, `pleach cc`, and files of inputs.
+//! Builds targets, and knows their folders: cargo-fuzz projects, toolchains, `pleach cc`, settings, and files of inputs.
 
 mod build;
 mod builder;
 mod c_compilers;
 mod cargo;
 mod comparisons;
+pub mod config;
 pub mod dictionary;
 mod error;
+pub mod examples;
 mod executable;
 pub mod files;
 pub mod layout;
@@ -17,6 +19,7 @@ mod project;
 mod sanitizer;
 mod scaffold;
 mod settings;
+pub mod sources;
 mod toolchain;
 
 pub use builder::{Built, BuiltTarget};

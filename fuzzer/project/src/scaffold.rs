@@ -1,11 +1,11 @@
 //! Makes a project, and adds targets to it, in the layout of cargo-fuzz.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::{Path, PathBuf};
 
 use toml_edit::{ArrayOfTables, Item, Table, value};
 
 use crate::cargo::MANIFEST;
-use crate::error::{Error, OnFile, Result};
+use crate::error::{Error, Result};
 use crate::files;
 use crate::project::{Project, is_fuzz_manifest, read_manifest, surroundings};
 
@@ -43,7 +43,7 @@ impl Project {
 
         files::make_folder(&project.folder)?;
         let path = value(
-            way_between(&project.folder, &root.join("."))?
+            files::relative(&root.join("."), &project.folder)
                 .to_string_lossy()
                 .as_ref(),
         );
@@ -131,19 +131,4 @@ fn find_package() -> Result<(PathBuf, String)> {
         "there is no cargo package here or above; go to the folder of the crate to be fuzzed"
             .to_owned(),
     ))
-}
-
-/// The relative path from one folder to another.
-fn way_between(from: &Path, to: &Path) -> Result<PathBuf> {
-    let (from, to) = (
-        from.canonicalize().on("find", from)?,
-        to.canonicalize().on("find", to)?,
-    );
-    let shared = from
-        .components()
-        .zip(to.components())
-        .take_while(|(a, b)| a == b)
-        .count();
-    let up = from.components().skip(shared).map(|_| Component::ParentDir);
-    Ok(up.chain(to.components().skip(shared)).collect())
 }

@@ -6,7 +6,8 @@ use core::ptr;
 use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 use core::sync::atomic::{AtomicI32, AtomicI64, AtomicPtr, AtomicUsize};
 
-use crate::protocol::{SAMPLE_SIGNAL, Shared, fault, tracing};
+use crate::counters::Counters;
+use crate::protocol::{FAILED_RUN, SAMPLE_SIGNAL, Shared, fault, tracing};
 use crate::system::*;
 use crate::{threads, unwind};
 
@@ -31,6 +32,8 @@ mod abi {
 }
 
 static SHARED: AtomicPtr<Shared> = AtomicPtr::new(ptr::null_mut());
+/// The counters of the process that serves a worker, once it has started.
+pub(crate) static COUNTERS: AtomicPtr<Counters> = AtomicPtr::new(ptr::null_mut());
 static ALLOCATION_LIMIT: AtomicUsize = AtomicUsize::new(usize::MAX);
 /// A child that the target forks shares the memory and the handlers, but must not report.
 static PROCESS: AtomicI32 = AtomicI32::new(0);
@@ -93,7 +96,8 @@ fn record(kind: u32, detail: u64) {
     const GRACE_MICROSECONDS: u32 = 500_000;
 
     let Some(shared) = shared() else { return };
-    // SAFETY: the memory is mapped, and only the one thread that gets past the exchange writes the stack.
+    // SAFETY: the memory is mapped, and only the one thread that gets past the exchange writes the stack and reads
+    // the counters. The process ends before the counters' owner uses them again.
     unsafe {
         let thread = syscall(abi::SYS_GETTID);
         match FAULTY_THREAD.compare_exchange(0, thread, Relaxed, Relaxed) {
@@ -102,6 +106,11 @@ fn record(kind: u32, detail: u64) {
                 (*shared).live.fault.kind.store(kind, Relaxed);
                 let is_signal = matches!(kind, fault::SIGNAL | fault::STACK_OVERFLOW);
                 unwind::capture(&mut (*shared).turn.stack, is_signal);
+                let is_wanted = matches!(kind, fault::SIGNAL | fault::EXIT);
+                if let Some(counters) = COUNTERS.load(Relaxed).as_mut().filter(|_| is_wanted) {
+                    counters.scan(&(*shared).turn);
+                    counters.report(&mut (*shared).turn, FAILED_RUN, false);
+                }
             }
             Err(first) if first != thread => _ = usleep(GRACE_MICROSECONDS),
             Err(_) => {}

@@ -73,6 +73,7 @@ pub(crate) fn connect() -> Option<Connection> {
 
 pub(crate) fn serve(Connection { socket, shared }: Connection) -> ! {
     let mut counters = Counters::new();
+    faults::COUNTERS.store(&raw mut counters, Release);
     // SAFETY: it is the agent's turn until it first writes to the socket.
     unsafe { (*shared).turn.has_custom_mutator = mutator::is_present().into() };
 

@@ -21,9 +21,13 @@ pub const PROBES_VARIABLE: &core::ffi::CStr = c"PLEACH_AGENT_PROBES_V1";
 pub const PROBED_VARIABLE: &core::ffi::CStr = c"PLEACH_PROBED";
 
 /// Counts the additions to this version of the protocol, none of which moves a field. The first is
-/// [`mode::ALL_COVERAGE`], the second [`mode::MUTATE`], and the third [`Turn::stack`] and the fields of [`Live`]
-/// that follow its revision.
-pub const REVISION: u32 = 3;
+/// [`mode::ALL_COVERAGE`], the second [`mode::MUTATE`], the third [`Turn::stack`] and the fields of [`Live`]
+/// that follow its revision, and the fourth the report of [`FAILED_RUN`].
+pub const REVISION: u32 = 4;
+
+/// What stands for the input's index in the last of [`Turn::reports`], if that holds the hits of a run up to a
+/// fatal signal or an `exit`.
+pub const FAILED_RUN: u32 = u32::MAX;
 
 /// The most inputs in a batch.
 pub const MAX_BATCH: usize = 4096;

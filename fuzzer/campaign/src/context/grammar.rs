@@ -41,14 +41,9 @@ impl GrammarTools {
 
     /// A text's tree, with error nodes if need be, unless that takes too much work.
     pub(crate) fn tree(&mut self, text: &[u8]) -> Option<Arc<IndexedTree>> {
-        self.limit_parser(text.len());
+        self.parser.set_limits(parse_limits(text.len()));
         let tree = self.parser.salvage(text).ok()?;
         Some(Arc::new(self.mutator.index(tree)))
-    }
-
-    /// Sets the parser's limits for a text of `len` bytes.
-    pub(crate) fn limit_parser(&mut self, len: usize) {
-        self.parser.set_limits(limits(PARSE_STEPS, len));
     }
 
     /// The nearest valid text to one that is invalid, if that is found within `steps`: a fixed number, and some
@@ -65,6 +60,11 @@ impl GrammarTools {
         let repair = repairer.repair(text, effort).ok()?;
         (!repair.fixes.is_empty()).then_some(repair.bytes)
     }
+}
+
+/// The limits on parsing a text of `len` bytes.
+pub(crate) fn parse_limits(len: usize) -> Limits {
+    limits(PARSE_STEPS, len)
 }
 
 fn limits(steps: (u64, u64), len: usize) -> Limits {

@@ -1,4 +1,4 @@
-//! What a stage works with: one worker's queue, executor, grammar tools and dictionaries, and the batch to fill.
+//! What a stage works with, in one view of one worker: the queue, executor, grammar tools and dictionaries, and the batch to fill.
 
 mod backoff;
 mod grammar;
@@ -6,17 +6,20 @@ mod mutants;
 mod runner;
 mod words;
 
+use std::any::Any;
 use std::sync::Arc;
 
 use pleach_inputs::tokens::{join_words, split_words};
 use pleach_inputs::{IndexedTree, Random};
 
+use crate::codec::Reducer;
 use crate::corpus::{Entry, EntryId, Parse, Queue};
 use crate::error::Result;
 use crate::state::Shared;
 use crate::sync::Message;
+use crate::views::View;
 pub(crate) use backoff::Backoff;
-pub(crate) use grammar::{GrammarTools, is_valid};
+pub(crate) use grammar::{GrammarTools, is_valid, parse_limits};
 pub(crate) use mutants::{Mutants, Origin};
 pub(crate) use runner::{Candidate, Runner};
 pub(crate) use words::Words;
@@ -30,6 +33,8 @@ pub(crate) struct Context {
     pub(crate) shared: Arc<Shared>,
     /// The worker's number, from 0.
     pub(crate) worker: usize,
+    /// The view's number, from 0.
+    pub(crate) view: usize,
     /// All of a stage's randomness must come from here, or campaigns do not repeat themselves.
     pub(crate) random: Random,
     pub(crate) queue: Queue,
@@ -40,30 +45,54 @@ pub(crate) struct Context {
     pub(crate) mutants: Mutants,
     /// A buffer for any use, so that making a mutant need not allocate.
     pub(crate) scratch: Vec<u8>,
+    pub(crate) reducer: Reducer,
+    /// The seconds that the worker has spent in its other views.
+    pub(crate) elsewhere: f64,
 }
 
 impl Context {
-    pub(crate) fn new(shared: Arc<Shared>, worker: usize) -> Result<Self> {
-        let options = &shared.options;
-        let grammar = options.plan.clone().zip(shared.parser());
+    pub(crate) fn new(shared: Arc<Shared>, worker: usize, view: usize) -> Result<Self> {
+        let (options, View { coder, syntax, .. }) = (&shared.options, &shared.views.all[view]);
         Ok(Self {
             queue: Queue::default(),
-            random: Random::new(options.random_seed, worker as u64),
-            runner: Runner::new(shared.clone())?,
-            grammar: grammar.map(|(plan, parser)| GrammarTools::new(plan, parser)),
-            words: Words::new(options),
+            random: Random::new(options.random_seed, (view as u64) << 32 | worker as u64),
+            runner: Runner::new(shared.clone(), coder.clone())?,
+            grammar: (syntax.as_ref())
+                .map(|syntax| GrammarTools::new(syntax.plan.clone(), syntax.parser())),
+            words: Words::new(options, syntax.as_ref().map(|syntax| &*syntax.plan)),
             mutants: Mutants::default(),
             scratch: Vec::new(),
+            reducer: Reducer::new(coder.codec.clone(), options.grammars.clone()),
+            elsewhere: 0.0,
             worker,
+            view,
             shared,
         })
+    }
+
+    /// See [`Shared::stage_state`].
+    pub(crate) fn stage_state<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+        self.shared.stage_state(self.view)
+    }
+
+    /// Whether trees of another view are trees of this view's grammar.
+    pub(crate) fn has_grammar_of(&self, view: usize) -> bool {
+        let address = |view: usize| self.shared.views.all[view].syntax.as_ref().map(Arc::as_ptr);
+        address(view) == address(self.view)
+    }
+
+    /// Has the texts that follow, other than mutants with a parent, run in the frame of an entry.
+    pub(crate) fn use_frame_of(&mut self, id: EntryId) {
+        self.runner
+            .frame
+            .clone_from(&self.queue.entries()[id].frame);
     }
 
     pub(crate) fn entry(&self, id: EntryId) -> &Arc<Entry> {
         &self.queue.entries()[id]
     }
 
-    /// The next entry to mutate, unless the queue is empty. The entry has been parsed.
+    /// The next entry to mutate, unless the queue is empty. The entry has been parsed, and its frame is used.
     pub(crate) fn pick(&mut self) -> Option<EntryId> {
         let id = self.queue.pick(&mut self.random)?;
         if self.entry(id).parse.get().is_none() {
@@ -71,6 +100,7 @@ impl Context {
             let parse = self.parse(&text);
             self.queue.cache_parse(id, parse);
         }
+        self.use_frame_of(id);
         Some(id)
     }
 
@@ -102,16 +132,19 @@ impl Context {
     /// Gives every worker the subtrees of a tree for splicing, without adding its text to the corpus.
     pub(crate) fn share_fragments(&self, tree: Option<Arc<IndexedTree>>) {
         if let Some(tree) = tree {
-            self.shared.local.channel.send(Message::Fragments(tree));
+            self.shared
+                .local
+                .channel
+                .send(Message::Fragments(self.view, tree));
         }
     }
 
-    /// The seconds that the worker has spent or, where the campaign must repeat itself, a count of work that
+    /// The seconds that the worker has spent in this view or, where the campaign must repeat itself, a count of work that
     /// stands in for seconds.
     pub(crate) fn clock(&self) -> f64 {
         match self.shared.options.runs {
             Some(_) => self.runner.runs as f64 * RUN_COST + self.runner.bytes as f64 * BYTE_COST,
-            None => self.shared.elapsed().as_secs_f64(),
+            None => self.shared.elapsed().as_secs_f64() - self.elsewhere,
         }
     }
 }

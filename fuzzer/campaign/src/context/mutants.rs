@@ -12,7 +12,7 @@ pub(crate) struct Origin {
     pub(crate) parent: Option<EntryId>,
 }
 
-/// A batch of texts. The worker encodes them before they run.
+/// A batch of texts. Each runs in the frame of its parent.
 #[derive(Default)]
 pub(crate) struct Mutants {
     pub(crate) batch: Batch,

@@ -8,25 +8,60 @@ use pleach_executor::{Batch, Ending, Executor, Failure, Hit, Mode, Output, Repor
 use pleach_inputs::tokens::Comparison;
 
 use super::mutants::{Mutants, Origin};
-use crate::corpus::EntryId;
+use crate::codec::{Coder, Frame, Input};
+use crate::corpus::{EntryId, Queue};
 use crate::error::Result;
 use crate::state::Shared;
+use crate::trial::MAX_MEASURED;
 
 /// A batch of mutants is given up after this many failures, since each costs a new process.
 const MAX_FAILURES: usize = 4;
-
-/// The most texts whose whole coverage is asked for in one batch.
-const MAX_MEASURED: usize = 256;
 
 /// An input whose coverage the executor reported.
 pub(crate) struct Candidate {
     /// The bytes that ran.
     pub(crate) input: Vec<u8>,
+    /// The frame that its text was written in, if any.
+    pub(crate) frame: Option<Frame>,
     pub(crate) hits: Vec<Hit>,
     /// The input's index in the batch that it ran in.
     pub(crate) index: usize,
     /// Set if that batch was a stage's.
     pub(crate) origin: Option<Origin>,
+}
+
+impl Candidate {
+    pub(crate) fn read(&self, coder: &Coder) -> Input {
+        coder.read(&self.input, self.frame.as_ref())
+    }
+}
+
+/// Where the texts of a batch come from.
+#[derive(Clone, Copy)]
+enum Sources<'a> {
+    /// They are inputs already.
+    Seeds,
+    /// They are all written in the runner's frame.
+    Texts,
+    /// Each is written in the frame of its parent, if it has one.
+    Mutants(&'a [Option<EntryId>], &'a Queue),
+}
+
+impl<'a> Sources<'a> {
+    fn origin(self, index: usize) -> Option<Origin> {
+        let Self::Mutants(parents, _) = self else {
+            return None;
+        };
+        parents.get(index).map(|&parent| Origin { index, parent })
+    }
+
+    fn frame(self, index: usize, usual: &'a Option<Frame>) -> Option<&'a Frame> {
+        match (self, self.origin(index).and_then(|origin| origin.parent)) {
+            (Self::Seeds, _) => None,
+            (Self::Mutants(_, queue), Some(parent)) => queue.entries()[parent].frame.as_ref(),
+            _ => usual.as_ref(),
+        }
+    }
 }
 
 /// Gives every run its whole time, so that a slow seed is never taken for a known hang.
@@ -50,6 +85,9 @@ struct Ran {
 pub(crate) struct Runner {
     shared: Arc<Shared>,
     pub(crate) executor: Box<dyn Executor>,
+    pub(crate) coder: Coder,
+    /// The frame of the texts that have no parent.
+    pub(crate) frame: Option<Frame>,
     pub(crate) candidates: Vec<Candidate>,
     pub(crate) failures: Vec<(Vec<u8>, Failure)>,
     /// This worker's runs so far, and the bytes of their inputs.
@@ -61,10 +99,12 @@ pub(crate) struct Runner {
 }
 
 impl Runner {
-    pub(super) fn new(shared: Arc<Shared>) -> Result<Self> {
+    pub(super) fn new(shared: Arc<Shared>, coder: Coder) -> Result<Self> {
         Ok(Self {
             executor: shared.options.target.executor(Output::Discard)?,
             shared,
+            frame: coder.first_frame().cloned(),
+            coder,
             candidates: Vec::new(),
             failures: Vec::new(),
             runs: 0,
@@ -75,9 +115,13 @@ impl Runner {
     }
 
     /// Runs a stage's batch.
-    pub(crate) fn run_mutants(&mut self, mutants: &mut Mutants) -> Result<()> {
-        self.run_within_limit(&mut mutants.batch, &mutants.parents, Mode::NewCoverage)
-            .map(drop)
+    pub(crate) fn run_mutants(&mut self, mutants: &mut Mutants, queue: &Queue) -> Result<()> {
+        self.run_within_limit(
+            &mut mutants.batch,
+            Sources::Mutants(&mutants.parents, queue),
+            Mode::NewCoverage,
+        )
+        .map(drop)
     }
 
     /// Runs texts in turn until one has all the `wanted` hits, and gives that input.
@@ -94,6 +138,7 @@ impl Runner {
     pub(crate) fn measure(&mut self, texts: &[impl AsRef<[u8]>]) -> Result<Vec<Candidate>> {
         let unrun = |index| Candidate {
             input: Vec::new(),
+            frame: None,
             hits: Vec::new(),
             index,
             origin: None,
@@ -133,7 +178,7 @@ impl Runner {
         shared.stats.reserve_runs(batch.len());
         let ran = self.run(
             batch,
-            &[],
+            Sources::Seeds,
             Mode::NewCoverage,
             usize::MAX,
             &NoKnownHangs(&shared),
@@ -151,11 +196,18 @@ impl Runner {
         self.failures.iter().any(|(failed, _)| failed == input)
     }
 
+    /// The same for a text, in the runner's frame.
+    pub(crate) fn has_failed_on(&self, text: &[u8]) -> bool {
+        let mut input = Vec::new();
+        (self.coder).write(text, self.frame.as_ref(), self.shared.max_len, &mut input);
+        self.has_failed(&input)
+    }
+
     fn run_texts(&mut self, texts: &[impl AsRef<[u8]>], mode: Mode) -> Result<Option<Candidate>> {
         let mut batch = std::mem::take(&mut self.texts);
         batch.clear();
         texts.iter().for_each(|text| batch.push(text.as_ref()));
-        let matched = self.run_within_limit(&mut batch, &[], mode);
+        let matched = self.run_within_limit(&mut batch, Sources::Texts, mode);
         self.texts = batch;
         matched
     }
@@ -164,13 +216,27 @@ impl Runner {
     fn run_within_limit(
         &mut self,
         batch: &mut Batch,
-        parents: &[Option<EntryId>],
+        sources: Sources,
         mode: Mode,
     ) -> Result<Option<Candidate>> {
         let (shared, asked) = (self.shared.clone(), batch.len());
         batch.truncate(shared.stats.reserve_runs(asked));
-        shared.coder.encode_batch(batch, &mut self.encoded);
-        let ran = self.run(batch, parents, mode, MAX_FAILURES, &*shared)?;
+        let mut encoded = std::mem::take(&mut self.encoded);
+        let inputs = if self.coder.is_identity() {
+            &*batch
+        } else {
+            encoded.clear();
+            for index in 0..batch.len() {
+                let frame = sources.frame(index, &self.frame);
+                encoded.push_with(|out| {
+                    self.coder
+                        .write(batch.get(index), frame, shared.max_len, out)
+                });
+            }
+            &encoded
+        };
+        let ran = self.run(inputs, sources, mode, MAX_FAILURES, &*shared)?;
+        self.encoded = encoded;
         shared.stats.release_runs(asked - ran.reached);
         Ok(ran.matched)
     }
@@ -178,16 +244,17 @@ impl Runner {
     fn run(
         &mut self,
         batch: &Batch,
-        parents: &[Option<EntryId>],
+        sources: Sources,
         mode: Mode,
         max_failures: usize,
         watcher: &dyn Watcher,
     ) -> Result<Ran> {
         let candidate = |Report { index, hits }| Candidate {
             input: batch.get(index).to_vec(),
+            frame: sources.frame(index, &self.frame).cloned(),
             hits,
             index,
-            origin: parents.get(index).map(|&parent| Origin { index, parent }),
+            origin: sources.origin(index),
         };
         let mut ran = Ran {
             reached: 0,

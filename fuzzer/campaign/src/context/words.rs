@@ -2,6 +2,7 @@
 
 use std::hash::Hasher;
 
+use pleach_inputs::Plan;
 use pleach_inputs::tokens::Vocabulary;
 use rustc_hash::{FxHashSet, FxHasher};
 
@@ -24,8 +25,8 @@ pub(crate) struct Words {
 }
 
 impl Words {
-    pub(super) fn new(options: &Options) -> Self {
-        let of_grammar = options.plan.as_ref().map(|plan| plan.vocabulary());
+    pub(super) fn new(options: &Options, plan: Option<&Plan>) -> Self {
+        let of_grammar = plan.map(Plan::vocabulary);
         let learns = options.uses("learning") && options.target.is_instrumented();
         let of_binary = if learns { options.target.words() } else { &[] };
         let mut words = Self::of(&of_grammar.unwrap_or_default(), of_binary);

@@ -1,6 +1,5 @@
 //! An input of the corpus, shared by all workers.
 
-use std::borrow::Cow;
 use std::ops::Range;
 use std::sync::{Arc, OnceLock};
 
@@ -8,7 +7,7 @@ use pleach_executor::Hit;
 use pleach_inputs::IndexedTree;
 use pleach_inputs::tokens::Text;
 
-use crate::codec::Coder;
+use crate::codec::{Frame, Input};
 
 /// An entry's index in one worker's queue. The index of an evicted entry goes to a later entry.
 pub(crate) type EntryId = usize;
@@ -19,6 +18,8 @@ pub(crate) struct Entry {
     pub(crate) bytes: Arc<[u8]>,
     /// What the stages mutate. With no codec this is the same allocation as `bytes`.
     pub(crate) text: Arc<[u8]>,
+    /// Where the text stands among the bytes, if the target has a codec.
+    pub(crate) frame: Option<Frame>,
     /// The entry's tokens and tree. Entries that only raised a hit count are parsed on first pick, since most are
     /// evicted before then.
     pub(crate) parse: OnceLock<Parse>,
@@ -33,30 +34,23 @@ pub(crate) struct Parse {
 }
 
 impl Entry {
-    pub(crate) fn new(
-        bytes: impl Into<Arc<[u8]>>,
-        coder: &Coder,
-        parse: Option<Parse>,
-    ) -> Arc<Self> {
-        let bytes: Arc<[u8]> = bytes.into();
-        let text = match coder.decode(&bytes) {
-            Cow::Borrowed(text) if text.len() == bytes.len() => bytes.clone(),
-            text => text.into(),
-        };
+    pub(crate) fn new(Input { bytes, text, frame }: Input, parse: Option<Parse>) -> Arc<Self> {
         Arc::new(Self {
             bytes,
             text,
+            frame,
             parse: parse.map(OnceLock::from).unwrap_or_default(),
         })
     }
 
     /// The same input with another parse, or with none.
     pub(super) fn with_parse(&self, parse: Option<Parse>) -> Arc<Self> {
-        Arc::new(Self {
+        let input = Input {
             bytes: self.bytes.clone(),
             text: self.text.clone(),
-            parse: parse.map(OnceLock::from).unwrap_or_default(),
-        })
+            frame: self.frame.clone(),
+        };
+        Self::new(input, parse)
     }
 
     /// The entry's text and token ranges. The ranges are empty until the entry is parsed.
@@ -78,6 +72,8 @@ impl Entry {
 #[derive(Debug)]
 pub(crate) struct NewEntry {
     pub(crate) entry: Arc<Entry>,
+    /// The view whose text and tree the entry has.
+    pub(crate) view: usize,
     pub(crate) hits: Vec<Hit>,
     /// Whether the entry is never evicted, and gives fragments for splicing. That holds if it came parsed.
     pub(crate) is_permanent: bool,
@@ -92,6 +88,7 @@ impl NewEntry {
         Self {
             is_permanent: entry.parse.get().is_some(),
             entry,
+            view: 0,
             hits,
             replaces: None,
             saver: None,

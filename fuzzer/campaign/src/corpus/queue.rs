@@ -32,7 +32,7 @@ pub(crate) struct Added {
 pub(crate) struct Queue {
     entries: Vec<Arc<Entry>>,
     schedule: PowerSchedule,
-    /// The index of each entry with a new edge, by the entry's address, so that its trimmed form can replace it.
+    /// The index of each entry with a new edge, by the address of its bytes, so that its trimmed form can replace it.
     ids: FxHashMap<usize, EntryId>,
     /// The entries whose parses are cached, oldest first, and the sum of their lengths.
     cached: VecDeque<(EntryId, Arc<[u8]>)>,
@@ -47,12 +47,18 @@ impl Queue {
         &self.entries
     }
 
-    /// Takes an entry that adds to this worker's coverage, or that is the trimmed form of one that did.
-    pub(crate) fn add(&mut self, new: &NewEntry, feedback: &mut Feedback) -> Option<Added> {
-        let NewEntry { entry, hits, .. } = new;
+    /// Takes an entry that adds to this worker's coverage, or that is the trimmed form of one that did. `entry` is the new
+    /// entry as this queue's view has it.
+    pub(crate) fn add(
+        &mut self,
+        entry: &Arc<Entry>,
+        new: &NewEntry,
+        feedback: &mut Feedback,
+    ) -> Option<Added> {
+        let hits = &new.hits;
         let gain = feedback.record(hits);
         let untrimmed = new.replaces.as_ref();
-        let replaced = untrimmed.and_then(|it| self.ids.remove(&Arc::as_ptr(it).addr()));
+        let replaced = untrimmed.and_then(|it| self.ids.remove(&it.bytes.as_ptr().addr()));
         let id = match replaced {
             Some(id) => id,
             None if gain.raised.is_empty() => return None,
@@ -64,7 +70,7 @@ impl Queue {
 
         if !gain.new.is_empty() {
             self.has_grown = true;
-            self.ids.insert(Arc::as_ptr(entry).addr(), id);
+            self.ids.insert(entry.bytes.as_ptr().addr(), id);
         }
         self.schedule.grow(feedback.slot_count());
         if replaced.is_none() {
@@ -142,7 +148,7 @@ mod tests {
     use pleach_executor::Hit;
 
     use super::*;
-    use crate::codec::Coder;
+    use crate::codec::Input;
 
     #[derive(Default)]
     struct Corpus {
@@ -154,10 +160,10 @@ mod tests {
         /// Offers an entry with a count for each of the first edges.
         fn add(&mut self, name: &str, counts: &[u8]) -> Option<EntryId> {
             let hit = |(edge, &count): (usize, &u8)| Hit::new(edge, count);
-            let entry = Entry::new(name.as_bytes(), &Coder::default(), None);
+            let entry = Entry::new(Input::plain(name.as_bytes()), None);
             let new = NewEntry::new(entry, counts.iter().enumerate().map(hit).collect());
             self.queue
-                .add(&new, &mut self.feedback)
+                .add(&new.entry, &new, &mut self.feedback)
                 .map(|added| added.id)
         }
     }

@@ -6,60 +6,27 @@
 //! - Until a bucket has an input that fails every time, each new input of it is saved and then checked.
 //! - An input gives way only to one that has failed on this machine, with evidence at least as strong.
 //! - The successor is on disk before the file that it replaces is removed.
-//! - A file that this campaign did not make is never removed.
+//! - A file that this campaign did not make is never removed, and nor is the file of a further cause.
 
 #[cfg(test)]
 mod model;
 
 use std::cmp::Reverse;
 use std::ffi::OsString;
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 use std::sync::{Mutex, MutexGuard, PoisonError};
 
 use pleach_executor::{CrashKind, Failure};
 use pleach_project::files;
 use rustc_hash::FxHashSet;
-use serde::{Serialize, Serializer};
 
+use super::crash::{Crash, Variant};
+use super::known::Known;
 use super::record::{Evidence, Record, Setup};
 use crate::error::{Error, Result};
 
 /// How many bytes of an input that cannot be saved are printed instead.
 const MAX_PRINTED_LEN: usize = 4096;
-
-/// The failures with one signature.
-#[derive(Clone, Debug, Serialize)]
-pub struct Crash {
-    /// What the reproducer does.
-    #[serde(flatten)]
-    pub failure: Failure,
-    /// The reproducer.
-    #[serde(serialize_with = "lossy")]
-    pub path: PathBuf,
-    /// The reproducer's bytes.
-    #[serde(skip)]
-    pub input: Vec<u8>,
-    /// How many runs failed with this signature.
-    pub count: u64,
-    /// Whether the reproducer has passed when it was run alone, in a fresh process.
-    pub flaky: bool,
-}
-
-impl Crash {
-    pub(crate) fn of_file(failure: Failure, path: PathBuf, input: Vec<u8>) -> Self {
-        Self {
-            failure,
-            path,
-            input,
-            count: 1,
-            flaky: false,
-        }
-    }
-}
-
-fn lossy<S: Serializer>(path: &Path, out: S) -> std::result::Result<S::Ok, S::Error> {
-    out.serialize_str(&path.to_string_lossy())
-}
 
 /// How far an input is on the way to being run alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -98,6 +65,9 @@ impl Reproducer {
 struct Bucket {
     /// Never empty. Once all are checked, only the best is left, unless none has failed here.
     reproducers: Vec<Reproducer>,
+    /// The reproducers of further causes.
+    variants: Vec<Reproducer>,
+    is_known: bool,
     count: u64,
     /// The strongest evidence that a check has given so far.
     checked: Option<Evidence>,
@@ -115,15 +85,22 @@ impl Bucket {
 
     fn crash(&self) -> Crash {
         let best = self.best();
-        Crash {
-            failure: best.failure.clone(),
-            path: best.path.clone(),
-            input: best.input.clone(),
+        let mut crash = Crash {
             count: self.count,
             flaky: best.check == Check::Done
                 && best.evidence < Evidence::Always
                 && best.failure.runs_needed().is_none(),
-        }
+            known: self.is_known,
+            ..Crash::of_file(best.failure.clone(), best.path.clone(), best.input.clone())
+        };
+        let others = self.variants.iter().filter(|it| it.path != best.path);
+        crash.variants.extend(others.map(|it| Variant {
+            path: it.path.clone(),
+            input: it.input.clone(),
+            message: it.failure.message.clone(),
+            value: None,
+        }));
+        crash
     }
 }
 
@@ -148,15 +125,17 @@ pub(crate) struct Buckets {
     /// What the name of a file is appended to: a folder with its slash, and perhaps more.
     prefix: OsString,
     setup: Setup,
+    known: Known,
     state: Mutex<State>,
 }
 
 impl Buckets {
     /// Makes the folder for the files, so that a fault in the way shows before any crash does.
-    pub(crate) fn new(prefix: OsString, setup: Setup) -> Result<Self> {
+    pub(crate) fn new(prefix: OsString, setup: Setup, known: Known) -> Result<Self> {
         let groups = Self {
             prefix,
             setup,
+            known,
             state: Mutex::default(),
         };
         files::make_folder(files::folder_of(&groups.path("crash")))?;
@@ -172,9 +151,9 @@ impl Buckets {
         self.lock().buckets.iter().map(Bucket::crash).collect()
     }
 
-    pub(crate) fn get(&self, signature: &str) -> Option<Crash> {
+    pub(crate) fn get(&self, failure: &Failure) -> Option<Crash> {
         let state = self.lock();
-        Some(state.buckets[state.find(signature)?].crash())
+        Some(state.buckets[self.find(&state, failure)?].crash())
     }
 
     pub(crate) fn len(&self) -> usize {
@@ -190,10 +169,10 @@ impl Buckets {
         hangs.map(|failure| failure.signature.clone()).collect()
     }
 
-    /// Counts a failed run of this campaign, and says whether its signature is new.
+    /// Counts a failed run of this campaign, and says whether its bucket is new.
     pub(crate) fn record(&self, failure: &Failure, input: &[u8]) -> Result<bool> {
         let mut state = self.lock();
-        let known = state.find(&failure.signature);
+        let known = self.find(&state, failure);
         if let Some(index) = known {
             state.buckets[index].count += 1;
             if state.buckets[index].is_settled() {
@@ -235,7 +214,7 @@ impl Buckets {
     ) -> Result<bool> {
         let mut state = self.lock();
         self.add(&mut state, failure, input, evidence, Check::Done)?;
-        let index = state.find(&failure.signature).expect("it was just added");
+        let index = self.find(&state, failure).expect("it was just added");
         let bucket = &mut state.buckets[index];
         let is_news =
             !bucket.is_settled() && (bucket.checked.is_none() || evidence == Evidence::Always);
@@ -243,10 +222,23 @@ impl Buckets {
         Ok(is_news)
     }
 
+    /// Saves the reproducer of a further cause, which fails every time, and gives its bucket.
+    pub(crate) fn add_variant(&self, failure: &Failure, input: &[u8]) -> Result<Option<Crash>> {
+        let state = &mut *self.lock();
+        let Some(index) = self.find(state, failure) else {
+            return Ok(None);
+        };
+        let variant = self.reproducer(failure, input, Evidence::Always, Check::Done);
+        self.save(state, &variant)?;
+        state.buckets[index].variants.push(variant);
+        Ok(Some(state.buckets[index].crash()))
+    }
+
     /// Writes the reproducers again whose files have gone, and says how many there were.
     pub(crate) fn restore(&self) -> Result<usize> {
         let state = &mut *self.lock();
-        let all = state.buckets.iter().map(Bucket::best);
+        let all =
+            (state.buckets.iter()).flat_map(|bucket| bucket.variants.iter().chain([bucket.best()]));
         let lost: Vec<Reproducer> = all.filter(|it| !it.path.exists()).cloned().collect();
         lost.iter().try_for_each(|it| self.save(state, it))?;
         Ok(lost.len())
@@ -261,18 +253,13 @@ impl Buckets {
         evidence: Evidence,
         check: Check,
     ) -> Result<()> {
-        let name = format!("{}-{}", failure.kind.file_prefix(), files::digest(input));
-        let mut new = Reproducer {
-            input: input.to_vec(),
-            failure: failure.clone(),
-            path: self.path(&name),
-            evidence,
-            check,
-        };
-        let Some(index) = state.find(&failure.signature) else {
+        let mut new = self.reproducer(failure, input, evidence, check);
+        let Some(index) = self.find(state, failure) else {
             self.save(state, &new)?;
             state.buckets.push(Bucket {
                 reproducers: vec![new],
+                variants: Vec::new(),
+                is_known: self.known.has(failure),
                 count: 1,
                 checked: None,
             });
@@ -301,6 +288,32 @@ impl Buckets {
         }
         state.buckets[index].reproducers = kept;
         self.remove(state, index, &dropped)
+    }
+
+    /// The index of a failure's bucket. Failures that are known have buckets of their own.
+    fn find(&self, state: &State, failure: &Failure) -> Option<usize> {
+        let has_it = |bucket: &Bucket| {
+            self.known
+                .are_alike(&bucket.reproducers[0].failure, failure)
+        };
+        state.buckets.iter().position(has_it)
+    }
+
+    fn reproducer(
+        &self,
+        failure: &Failure,
+        input: &[u8],
+        evidence: Evidence,
+        check: Check,
+    ) -> Reproducer {
+        let name = format!("{}-{}", failure.kind.file_prefix(), files::digest(input));
+        Reproducer {
+            input: input.to_vec(),
+            failure: failure.clone(),
+            path: self.path(&name),
+            evidence,
+            check,
+        }
     }
 
     fn path(&self, name: &str) -> PathBuf {
@@ -363,12 +376,7 @@ impl Buckets {
 }
 
 impl State {
-    fn find(&self, signature: &str) -> Option<usize> {
-        let has_it = |bucket: &Bucket| bucket.reproducers[0].failure.signature == signature;
-        self.buckets.iter().position(has_it)
-    }
-
     fn reproducers(&self) -> impl Iterator<Item = &Reproducer> {
-        self.buckets.iter().flat_map(|bucket| &bucket.reproducers)
+        (self.buckets.iter()).flat_map(|bucket| bucket.reproducers.iter().chain(&bucket.variants))
     }
 }

@@ -1,8 +1,15 @@
-//! Crash buckets, their reproducers on disk, and the record of how each reproducer was found.
+//! Crash buckets, their reproducers on disk, the record of how each was found, and the causes within a bucket.
 
 mod buckets;
+mod cause;
+mod crash;
+mod known;
 mod record;
+mod variants;
 
 pub(crate) use buckets::Buckets;
-pub use buckets::Crash;
+pub(crate) use cause::{Cause, is_assertion};
+pub use crash::{Crash, Variant};
+pub use known::Known;
 pub use record::{Evidence, Record, Setup};
+pub(crate) use variants::Variants;

@@ -1,4 +1,4 @@
-//! A target together with its oracles.
+//! A target together with its oracles and its codec.
 
 use std::ops::Deref;
 use std::sync::Arc;
@@ -7,19 +7,39 @@ use pleach_executor::{Executor, Output, RunLimits, Target};
 
 use super::executor::JudgedExecutor;
 use super::oracle::Oracle;
+use crate::codec::Codec;
 use crate::error::Result;
 
-/// A target, and the oracles that judge its runs.
+/// A target, the oracles that judge its runs, and the codec that finds the texts in its inputs.
 #[derive(Clone)]
 pub struct JudgedTarget {
     target: Arc<Target>,
     oracles: Vec<Arc<dyn Oracle>>,
+    codec: Option<Arc<dyn Codec>>,
 }
 
 impl JudgedTarget {
     /// The oracles judge in this order, and the first failure counts.
     pub fn new(target: Arc<Target>, oracles: Vec<Arc<dyn Oracle>>) -> Self {
-        Self { target, oracles }
+        Self {
+            target,
+            oracles,
+            codec: None,
+        }
+    }
+
+    /// The same target, whose inputs are more than one text.
+    #[must_use]
+    pub fn with_codec(self, codec: Arc<dyn Codec>) -> Self {
+        Self {
+            codec: Some(codec),
+            ..self
+        }
+    }
+
+    /// The codec, unless each input is one text.
+    pub fn codec(&self) -> Option<&Arc<dyn Codec>> {
+        self.codec.as_ref()
     }
 
     /// Adds oracles, which judge after those that are there.
@@ -52,8 +72,10 @@ impl JudgedTarget {
     }
 
     fn with_target(&self, target: Arc<Target>) -> Self {
-        let oracles = self.oracles.clone();
-        Self { target, oracles }
+        Self {
+            target,
+            ..self.clone()
+        }
     }
 }
 

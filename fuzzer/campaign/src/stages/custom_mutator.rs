@@ -21,8 +21,9 @@ struct CustomMutator {
     mutants: Batch,
 }
 
-pub(super) fn stages(_: &Context) -> Stages {
-    vec![Box::new(CustomMutator::default())]
+pub(super) fn stages(context: &Context) -> Stages {
+    let has_whole_inputs = context.runner.coder.fields.is_none();
+    Vec::from_iter(has_whole_inputs.then(|| Box::new(CustomMutator::default()) as _))
 }
 
 impl Stage for CustomMutator {
@@ -80,9 +81,7 @@ impl Stage for CustomMutator {
             shared.local.reporter.warn_in_summary(message);
         }
         for (index, parent) in (0..self.mutants.len()).zip(ids) {
-            context
-                .mutants
-                .push(&shared.coder.decode(self.mutants.get(index)), parent);
+            context.mutants.push(self.mutants.get(index), parent);
         }
         Ok(())
     }

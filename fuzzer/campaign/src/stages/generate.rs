@@ -30,7 +30,7 @@ struct Outcome {
 
 /// What the summary must say if the grammar never gave an input.
 pub(crate) fn generation_warning(shared: &Shared) -> Option<String> {
-    let outcome = shared.stage_state::<Outcome>();
+    let outcome = shared.stage_state::<Outcome>(0);
     let error = outcome
         .error
         .get()
@@ -75,7 +75,11 @@ impl Stage for Generate {
 
 /// Pushes up to `count` generated inputs.
 pub(super) fn fill(context: &mut Context, count: usize, is_long: bool) {
-    let outcome = context.shared.stage_state::<Outcome>();
+    let outcome = context.stage_state::<Outcome>();
+    if context.runner.coder.fields.is_some() {
+        // The texts are tried beside the other fields of some entry.
+        context.pick();
+    }
     for _ in 0..2 * count {
         if !context.mutants.wants_more(count) {
             break;

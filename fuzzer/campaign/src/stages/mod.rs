@@ -5,6 +5,8 @@
 
 mod cmplog;
 mod custom_mutator;
+mod fields;
+mod fit;
 mod generate;
 mod havoc;
 mod learning;
@@ -57,9 +59,14 @@ const TABLE: &[(&str, Constructor)] = &[
     #[cfg(not(feature = "z3"))]
     ("solver", |_| Vec::new()),
     ("custom", custom_mutator::stages),
+    ("fields", fields::stages),
     (ALWAYS, user::stages),
     ("learning", learning::expected_tokens),
+    (ALWAYS, fit::stages),
 ];
+
+/// The families that work on the bytes of a typed input. The others need a text.
+const FOR_TYPED_BYTES: [&str; 5] = ["generate", "bytes", "operands", "custom", "fields"];
 
 /// The names of the families of stages, and of the parts of `programs`, which `--without` takes.
 pub fn families() -> Vec<&'static str> {
@@ -73,9 +80,11 @@ pub fn families() -> Vec<&'static str> {
 
 /// A worker's instances of the stages that are turned on.
 pub(crate) fn all(context: &Context) -> Stages {
-    let lines = TABLE
-        .iter()
-        .filter(|(family, _)| context.shared.options.uses(family));
+    let coder = &context.runner.coder;
+    let has_text = coder.codec.is_none() || coder.fields.is_some();
+    let lines = TABLE.iter().filter(|(family, _)| {
+        context.shared.options.uses(family) && (has_text || FOR_TYPED_BYTES.contains(family))
+    });
     let stages: Stages = lines
         .flat_map(|(_, construct)| construct(context))
         .collect();

@@ -11,6 +11,7 @@ struct UserStage(Box<dyn UserMutator>);
 pub(super) fn stages(context: &Context) -> Stages {
     let factories = context.shared.options.mutators.iter();
     factories
+        .filter(|_| context.view == 0)
         .map(|make| Box::new(UserStage(make())) as _)
         .collect()
 }
@@ -45,11 +46,8 @@ impl Stage for UserStage {
 
     fn credit(&mut self, context: &mut Context, earned: &Earned) -> Result<()> {
         if let Some(origin) = earned.origin.filter(|origin| origin.parent.is_some()) {
-            let mutant = context
-                .shared
-                .coder
-                .decode(context.mutants.batch.get(origin.index));
-            self.0.credit(&mutant, earned.new_edges);
+            let mutant = context.mutants.batch.get(origin.index);
+            self.0.credit(mutant, earned.new_edges);
         }
         Ok(())
     }

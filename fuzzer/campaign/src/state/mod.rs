@@ -3,10 +3,12 @@
 //! Once the seeds have run, nothing here makes a worker wait but the saving of a crash.
 
 mod options;
+mod pause;
 mod seeds;
 mod shared;
 mod stats;
 
 pub use options::Options;
+pub use pause::Pause;
 pub use seeds::UnrunSeeds;
 pub(crate) use shared::Shared;

@@ -5,10 +5,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::Duration;
 
-use pleach_inputs::Plan;
-
-use crate::codec::Codec;
-use crate::crashes::Setup;
+use super::pause::Pause;
+use crate::codec::Grammars;
+use crate::crashes::{Known, Setup};
 use crate::oracles::JudgedTarget;
 use crate::plugin::MutatorFactory;
 use crate::sync::Fleet;
@@ -17,16 +16,18 @@ use crate::sync::Fleet;
 pub struct Options {
     /// The target, with its oracles.
     pub target: JudgedTarget,
-    /// The grammar, if there is one.
-    pub plan: Option<Arc<Plan>>,
-    /// The way from the grammar's texts to the target's bytes, if those differ.
-    pub codec: Option<Arc<dyn Codec>>,
+    /// The grammars, if there are any.
+    pub grammars: Grammars,
+    /// Whether every input that is made is ASCII. Typed inputs are then not taken apart.
+    pub only_ascii: bool,
     /// The folder that seeds are read from and new entries are written to.
     pub corpus: PathBuf,
     /// More files to read seeds from.
     pub seed_files: Vec<PathBuf>,
     /// Texts to start from that are in no file. Each is saved if it covers something new.
     pub seeds: Vec<Vec<u8>>,
+    /// Inputs that have failed before the campaign, and that are in no file.
+    pub failing: Vec<Vec<u8>>,
     /// What the name of a reproducer is appended to: a folder with its slash, and perhaps more.
     pub artifact_prefix: OsString,
     /// What is noted beside each reproducer.
@@ -40,8 +41,12 @@ pub struct Options {
     /// After how many runs to stop. Seeds always run. With this limit, work is counted and not timed, so that a
     /// campaign with one worker repeats itself exactly.
     pub runs: Option<u64>,
-    /// Whether to stop at the first crash.
+    /// Whether to stop at the first crash that is not known.
     pub stop_on_crash: bool,
+    /// The failures that are known.
+    pub known: Known,
+    /// What pauses the campaign, if it takes turns with others.
+    pub pause: Option<Arc<Pause>>,
     /// The names of the families of stages to do without.
     pub without: Vec<String>,
     /// The user's own mutators.

@@ -7,6 +7,8 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use pleach_executor::lock;
 use serde::Serialize;
 
+use crate::report::{Fit, GeneratedFit, Stop};
+
 /// The seeds that a campaign did not run to their end.
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct UnrunSeeds {
@@ -28,12 +30,14 @@ pub(crate) struct Seeds {
     pub(crate) total: usize,
     /// The length and path of the largest file.
     pub(crate) largest: Option<(usize, PathBuf)>,
-    /// Counts of files: run to their end, unreadable, outside the grammar, named in a warning, and repaired.
+    /// Counts of files: run to their end, unreadable, parsed, outside the grammar, searched for the place, and repaired.
     pub(crate) run: AtomicUsize,
     pub(crate) unreadable: AtomicUsize,
+    pub(crate) parsed: AtomicUsize,
     pub(crate) invalid: AtomicUsize,
-    pub(crate) named: AtomicUsize,
+    pub(crate) explained: AtomicUsize,
     pub(crate) repaired: AtomicUsize,
+    stops: Mutex<Vec<Stop>>,
     /// Whether any run has come to its end, be it only that of the empty input.
     pub(crate) has_run: AtomicBool,
 }
@@ -54,6 +58,26 @@ impl Seeds {
 
     pub(crate) fn take(&self) -> Option<PathBuf> {
         lock(&self.waiting).pop()
+    }
+
+    /// Notes where one seed leaves the grammar.
+    pub(crate) fn note_stop(&self, stop: Stop) {
+        let mut stops = lock(&self.stops);
+        match stops.iter_mut().find(|known| known.found == stop.found) {
+            Some(known) => known.count += stop.count,
+            None => stops.push(stop),
+        }
+    }
+
+    pub(crate) fn fit(&self, generated: Option<GeneratedFit>) -> Fit {
+        let (seeds, mut stops) = (self.parsed.load(Relaxed), lock(&self.stops).clone());
+        stops.sort_by_key(|stop| std::cmp::Reverse(stop.count));
+        Fit {
+            seeds,
+            parsed: seeds.saturating_sub(self.invalid.load(Relaxed)),
+            stops,
+            generated,
+        }
     }
 
     /// The seeds that have not run so far, if there are any. With no seeds, the empty input must have run.

@@ -6,32 +6,31 @@ use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering::Relaxed};
 use std::sync::{Arc, Mutex, mpsc};
 use std::time::{Duration, Instant};
 
-use pleach_engines::Parser;
 use pleach_executor::{Watcher, lock};
 
 use super::options::Options;
 use super::seeds::Seeds;
 use super::stats::Stats;
-use crate::codec::Coder;
 use crate::corpus::CorpusFolder;
-use crate::crashes::Buckets;
+use crate::crashes::{Buckets, Variants};
 use crate::error::Result;
 use crate::events::{Event, Progress, Reporter};
 use crate::sync::{Channel, Imports, Local};
+use crate::views::Views;
 
 /// Unless the user sets the greatest length of an input, it is that of the longest seed, within these bounds.
 const DEFAULT_MAX_LEN: Range<usize> = 4096..1 << 20;
 
 pub(crate) struct Shared {
     pub(crate) options: Options,
-    pub(crate) coder: Coder,
+    pub(crate) views: Views,
     pub(crate) max_len: usize,
     pub(crate) local: Local,
     pub(crate) seeds: Seeds,
     pub(crate) stats: Stats,
-    /// A parser for workers to clone, so that they share its tables.
-    parser: Mutex<Option<Parser>>,
-    stage_states: Mutex<Vec<Arc<dyn Any + Send + Sync>>>,
+    pub(crate) variants: Variants,
+    /// Each with the number of its view.
+    stage_states: Mutex<Vec<(usize, Arc<dyn Any + Send + Sync>)>>,
     began: Instant,
     /// How many workers are still running seeds.
     loading: AtomicUsize,
@@ -40,8 +39,12 @@ pub(crate) struct Shared {
 }
 
 impl Shared {
-    pub(crate) fn new(options: Options, events: mpsc::Sender<Event>) -> Result<Self> {
-        let began = Instant::now();
+    pub(crate) fn new(
+        options: Options,
+        views: Views,
+        began: Instant,
+        events: mpsc::Sender<Event>,
+    ) -> Result<Self> {
         let (folder, own_files) = CorpusFolder::open(&options.corpus)?;
         let seeds = Seeds::new(
             own_files
@@ -49,14 +52,18 @@ impl Shared {
                 .chain(options.seed_files.iter().cloned()),
         );
         let local = Local {
-            channel: Channel::new(options.workers),
+            channel: Channel::new(options.workers * views.all.len()),
             imports: Imports::default(),
-            buckets: Buckets::new(options.artifact_prefix.clone(), options.setup.clone())?,
+            buckets: Buckets::new(
+                options.artifact_prefix.clone(),
+                options.setup.clone(),
+                options.known.clone(),
+            )?,
             reporter: Reporter::new(events),
             folder,
         };
 
-        let plan = options.plan.as_ref();
+        let plan = views.all[0].syntax.as_ref().map(|syntax| &syntax.plan);
         let longest_seed = seeds.largest.as_ref().map_or(0, |(len, _)| *len);
         let needed = longest_seed.max(plan.map_or(0, |plan| 2 * plan.shortest()));
         let max_len =
@@ -70,14 +77,14 @@ impl Shared {
         }
 
         Ok(Self {
-            coder: Coder(options.codec.clone()),
+            variants: Variants::new(options.known.clone()),
             stats: Stats::new(options.target.is_instrumented(), options.runs),
-            parser: Mutex::new(plan.map(|plan| Parser::new(plan.grammar().clone()))),
             stage_states: Mutex::default(),
             loading: AtomicUsize::new(options.workers),
             is_stopping: AtomicBool::new(false),
             is_interrupted: AtomicBool::new(false),
             options,
+            views,
             max_len,
             local,
             seeds,
@@ -85,26 +92,33 @@ impl Shared {
         })
     }
 
-    /// A parser of the grammar, if there is a grammar.
-    pub(crate) fn parser(&self) -> Option<Parser> {
-        lock(&self.parser).clone()
-    }
-
-    /// The one value of a type that all workers' instances of a stage share. The first caller makes it.
-    pub(crate) fn stage_state<T: Any + Default + Send + Sync>(&self) -> Arc<T> {
+    /// The one value of a type that all workers' instances of a stage share within a view. The first caller makes it.
+    pub(crate) fn stage_state<T: Any + Default + Send + Sync>(&self, view: usize) -> Arc<T> {
         let mut states = lock(&self.stage_states);
-        let known = states
-            .iter()
-            .find_map(|state| state.clone().downcast().ok());
+        let mut own = states.iter().filter(|(number, _)| *number == view);
+        let known = own.find_map(|(_, state)| state.clone().downcast().ok());
         known.unwrap_or_else(|| {
             let state = Arc::<T>::default();
-            states.push(state.clone());
+            states.push((view, state.clone()));
             state
         })
     }
 
+    /// For how long the campaign has run, without its pauses.
     pub(crate) fn elapsed(&self) -> Duration {
-        self.began.elapsed()
+        (self.options.pause.as_ref()).map_or_else(|| self.began.elapsed(), |pause| pause.elapsed())
+    }
+
+    /// Waits while the campaign is paused. `before` is called first if it is.
+    pub(crate) fn wait_for_turn(&self, before: impl FnOnce()) {
+        if self
+            .options
+            .pause
+            .as_ref()
+            .is_some_and(|pause| pause.wait(before))
+        {
+            self.stop();
+        }
     }
 
     pub(crate) fn progress(&self) -> Progress {
@@ -125,8 +139,14 @@ impl Shared {
                 seeds: self.seeds.total,
                 invalid: self.seeds.invalid.load(Relaxed),
                 repaired: self.seeds.repaired.load(Relaxed),
+                edges: self.stats.edges(),
             });
         }
+    }
+
+    /// Whether every worker has run its seeds.
+    pub(crate) fn is_loaded(&self) -> bool {
+        self.loading.load(Relaxed) == 0
     }
 
     /// Ends the search. A crash that is being checked or shrunk gets a little longer.

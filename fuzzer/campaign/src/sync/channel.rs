@@ -1,6 +1,6 @@
 //! Broadcasts each worker's new corpus entries to all workers.
 //!
-//! Each worker has a receiver of its own, so an entry's hits are freed once the last worker has read them.
+//! Each view of each worker has a receiver of its own, so an entry's hits are freed once the last worker has read them.
 
 use std::sync::{Arc, Mutex, mpsc};
 
@@ -12,13 +12,14 @@ use crate::corpus::NewEntry;
 #[derive(Clone, Debug)]
 pub(crate) enum Message {
     Entry(Arc<NewEntry>),
-    /// A tree that joins no queue, and is only spliced into other inputs.
-    Fragments(Arc<IndexedTree>),
+    /// A tree that joins no queue and is only spliced into other inputs, after the number of its view.
+    Fragments(usize, Arc<IndexedTree>),
 }
 
 /// What is remembered of every entry, for the solver and for a broker that is joined later.
 pub(crate) struct Logged {
     pub(crate) bytes: Arc<[u8]>,
+    /// Set only for an entry of the first view.
     #[cfg_attr(not(feature = "z3"), expect(dead_code))]
     pub(crate) tree: Option<Arc<IndexedTree>>,
 }
@@ -31,8 +32,8 @@ pub(crate) struct Channel {
 }
 
 impl Channel {
-    pub(crate) fn new(workers: usize) -> Self {
-        let (senders, receivers) = (0..workers).map(|_| mpsc::channel()).unzip();
+    pub(crate) fn new(receivers: usize) -> Self {
+        let (senders, receivers) = (0..receivers).map(|_| mpsc::channel()).unzip();
         Self {
             senders,
             unclaimed: Mutex::new(receivers),
@@ -52,7 +53,7 @@ impl Channel {
         if let Message::Entry(new) = &message {
             self.log.push(Logged {
                 bytes: new.entry.bytes.clone(),
-                tree: new.fragments().cloned(),
+                tree: new.fragments().filter(|_| new.view == 0).cloned(),
             });
         }
         for sender in &self.senders {

@@ -1,15 +1,15 @@
 //! From a failed run to a small reproducer: save it, run it again alone, and shrink it while it fails
-//! in the same way.
+//! in the same way. Later failures at an assertion are shrunk too, to see whether they have another cause.
 
 use std::time::{Duration, Instant};
 
 use pleach_executor::{Batch, Ending, Failure, Mode, Watcher};
-use pleach_inputs::reduce::{self, Verdict};
+use pleach_inputs::reduce::Verdict;
 use rustc_hash::FxHashSet;
 
 use crate::codec::Coder;
-use crate::context::Context;
-use crate::crashes::Evidence;
+use crate::context::{Context, parse_limits};
+use crate::crashes::{Cause, Evidence, is_assertion};
 use crate::error::Result;
 use crate::events::Event;
 use crate::state::Shared;
@@ -18,6 +18,10 @@ use crate::trial::Run;
 /// How long a crash is shrunk for, and for how long past the end of the campaign.
 const SHRINK_TIME: Duration = Duration::from_secs(10);
 const OVERTIME: Duration = Duration::from_secs(3);
+
+/// How long an input is shrunk for to see whether it has another cause, and the most of a view's time that this takes.
+const VARIANT_TIME: Duration = Duration::from_secs(2);
+const VARIANT_SHARE: f64 = 0.25;
 
 /// How often an input is run alone to check it, unless those runs have already taken [`CHECK_TIME`].
 const CHECK_RUNS: usize = 3;
@@ -33,7 +37,14 @@ struct Overtime<'a> {
 
 impl Watcher for Overtime<'_> {
     fn is_cancelled(&self) -> bool {
-        self.shared.is_interrupted() || self.deadline.is_some_and(|end| Instant::now() > end)
+        let since_end = self
+            .shared
+            .options
+            .pause
+            .as_ref()
+            .and_then(|pause| pause.since_end());
+        let is_late = |end| Instant::now() > end || since_end > Some(OVERTIME);
+        self.shared.is_interrupted() || self.deadline.is_some_and(is_late)
     }
 
     fn known_hangs(&self) -> Vec<String> {
@@ -53,8 +64,43 @@ struct Checked {
     failure: Failure,
 }
 
-/// Saves this worker's failures, and then checks every input that waits for that, whoever found it.
-pub(super) fn process(context: &mut Context) -> Result<()> {
+/// Saves this worker's failures, and then checks every input that waits for that, whoever found it. Then
+/// looks into one more cause, and adds the time for that to `variant_time`.
+pub(super) fn process(context: &mut Context, variant_time: &mut f64) -> Result<()> {
+    check_suspects(context)?;
+    let (shared, began) = (context.shared.clone(), context.clock());
+    let passes = |edge| shared.stats.has_edge(edge);
+    let has_time = *variant_time <= VARIANT_SHARE * began && shared.is_searching();
+    let Some(unexplained) = has_time.then(|| shared.variants.next(&passes)).flatten() else {
+        return Ok(());
+    };
+    let smaller = shrink(
+        context,
+        &unexplained.input,
+        &unexplained.failure,
+        VARIANT_TIME,
+    )?;
+    if let Some(Checked {
+        evidence: Evidence::Always,
+        failure,
+    }) = check(context, &smaller, &unexplained.failure, false)?
+        && shared
+            .variants
+            .settle(&failure, cause(context, &smaller, &failure), &passes)
+        && let Some(crash) = shared.local.buckets.add_variant(&failure, &smaller)?
+    {
+        shared.local.reporter.send(Event::Variant(crash));
+    }
+    *variant_time += context.clock() - began;
+    check_suspects(context)
+}
+
+fn cause(context: &mut Context, input: &[u8], failure: &Failure) -> Cause {
+    context.reducer.limits = parse_limits(input.len());
+    Cause::new(failure, context.reducer.productions(input))
+}
+
+fn check_suspects(context: &mut Context) -> Result<()> {
     let shared = context.shared.clone();
     let crashes = &shared.local.buckets;
     let mut seen = FxHashSet::default();
@@ -78,7 +124,7 @@ pub(super) fn process(context: &mut Context) -> Result<()> {
         // Another node has shrunk what it sends, and memory that grows over many runs has no small input.
         let is_shrinkable = suspect.is_local && checked.failure.runs_needed().is_none();
         if checked.evidence == Evidence::Always && is_shrinkable {
-            let smaller = shrink(context, &suspect.input, &checked.failure)?;
+            let mut smaller = shrink(context, &suspect.input, &checked.failure, SHRINK_TIME)?;
             // The result may have failed only through what ran before it, or have been merely slow.
             if smaller != suspect.input
                 && let Some(again) = check(context, &smaller, &checked.failure, false)?
@@ -86,9 +132,18 @@ pub(super) fn process(context: &mut Context) -> Result<()> {
             {
                 checked = again;
                 crashes.settle(&checked.failure, &smaller, Evidence::Always)?;
+            } else {
+                smaller = suspect.input;
+            }
+            let (failure, options) = (&checked.failure, &shared.options);
+            let can_tell = !failure.hits.is_empty() || shared.views.all[0].syntax.is_some();
+            if is_assertion(failure) && can_tell && !options.known.has_all_like(failure) {
+                shared
+                    .variants
+                    .begin(failure, cause(context, &smaller, failure));
             }
         }
-        let crash = crashes.get(&checked.failure.signature);
+        let crash = crashes.get(&checked.failure);
         crash
             .into_iter()
             .for_each(|it| shared.local.reporter.send(Event::Crash(it)));
@@ -97,11 +152,15 @@ pub(super) fn process(context: &mut Context) -> Result<()> {
 
 /// Puts the failures of the runs so far in their buckets, which saves those that are needed.
 pub(super) fn save(context: &mut Context) -> Result<()> {
+    let shared = context.shared.clone();
     for (input, failure) in std::mem::take(&mut context.runner.failures) {
-        if context.shared.local.buckets.record(&failure, &input)?
-            && context.shared.options.stop_on_crash
-        {
-            context.shared.stop();
+        let is_new = shared.local.buckets.record(&failure, &input)?;
+        if is_new && shared.options.stop_on_crash && !shared.options.known.has(&failure) {
+            shared.stop();
+        }
+        if shared.variants.wants(&failure) {
+            let cause = cause(context, &input, &failure);
+            (shared.variants).offer(input, failure, cause, &|edge| shared.stats.has_edge(edge));
         }
     }
     Ok(())
@@ -129,7 +188,7 @@ fn check(
         };
         runs += 1;
         match run.failure {
-            Some(same) if same.signature == expected.signature => {
+            Some(same) if context.shared.options.known.are_alike(&same, expected) => {
                 (failure, failed) = (same, failed + 1)
             }
             Some(other) => context.runner.failures.push((input.to_vec(), other)),
@@ -144,36 +203,39 @@ fn check(
     Ok(Some(Checked { evidence, failure }))
 }
 
-/// The smallest input found in time that fails with the same signature.
-fn shrink(context: &mut Context, input: &[u8], failure: &Failure) -> Result<Vec<u8>> {
+/// The smallest input found within some `time` that fails alike.
+fn shrink(
+    context: &mut Context,
+    input: &[u8],
+    failure: &Failure,
+    time: Duration,
+) -> Result<Vec<u8>> {
     let Context {
         shared,
         runner,
-        grammar,
+        reducer,
         ..
     } = context;
-    let left = shared.options.time.map_or(SHRINK_TIME, |time| {
-        (time.saturating_sub(shared.elapsed()) / 4).max(OVERTIME)
+    let left = shared.options.time.map_or(time, |whole| {
+        (whole.saturating_sub(shared.elapsed()) / 4).max(OVERTIME)
     });
     let watcher = Overtime {
         shared,
-        deadline: Some(Instant::now() + left.min(SHRINK_TIME)),
+        deadline: Some(Instant::now() + left.min(time)),
         ends_known_hangs: true,
     };
 
-    // The grammar guides shrinking only if the input is exactly what the codec makes of its text.
-    let text = shared.coder.decode(input);
-    let coder = if shared.coder.encode(&text) == input {
-        shared.coder.clone()
-    } else {
-        Coder::default()
+    // An input that is ASCII stays so, if the harness is to get no other.
+    let coder = Coder {
+        only_ascii: runner.coder.only_ascii && runner.coder.wrap(input) == input,
+        ..Coder::default()
     };
     let (mut fault, mut batch) = (None, Batch::default());
     let mut judge = |inputs: &[Vec<u8>]| {
         batch.clear();
         inputs
             .iter()
-            .for_each(|input| batch.push(&coder.encode(input)));
+            .for_each(|input| batch.push(&coder.wrap(input)));
         let mut next = 0;
         while next < batch.len() && !watcher.is_cancelled() {
             let outcome = match runner
@@ -188,7 +250,7 @@ fn shrink(context: &mut Context, input: &[u8], failure: &Failure) -> Result<Vec<
             };
             next = outcome.reached;
             match outcome.ending {
-                Ending::Failed(same) if same.signature == failure.signature => {
+                Ending::Failed(same) if shared.options.known.are_alike(&same, failure) => {
                     return Verdict::Keeps(next - 1);
                 }
                 Ending::Failed(other) => {
@@ -203,13 +265,7 @@ fn shrink(context: &mut Context, input: &[u8], failure: &Failure) -> Result<Vec<
             Verdict::Loses
         }
     };
-    let trees = grammar.as_mut().map(|grammar| {
-        grammar.limit_parser(input.len());
-        (&mut grammar.parser, &mut grammar.mutator)
-    });
-    let smaller = reduce::fully(coder.decode(input).into_owned(), trees, 1, &mut judge);
-    fault.map_or_else(
-        || Ok(coder.encode(&smaller).into_owned()),
-        |error| Err(error.into()),
-    )
+    reducer.limits = parse_limits(input.len());
+    let smaller = reducer.reduce(input.to_vec(), 1, &mut judge);
+    fault.map_or_else(|| Ok(coder.wrap(&smaller)), |error| Err(error.into()))
 }

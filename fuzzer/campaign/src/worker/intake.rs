@@ -4,9 +4,11 @@
 use std::sync::{Arc, mpsc};
 
 use pleach_executor::Hit;
+use pleach_inputs::IndexedTree;
 
 use super::saving::Unsaved;
 use super::trim::{Gain, Trimmer};
+use crate::codec::Frame;
 use crate::context::{Candidate, Context, is_valid};
 use crate::corpus::{Added, Entry, NewEntry};
 use crate::error::Result;
@@ -29,6 +31,8 @@ pub(super) struct Intake {
     pub(super) stages: Vec<Box<dyn Stage>>,
     pub(super) feedback: Feedback,
     pub(super) unsaved: Unsaved,
+    /// The frame of the latest entry with which this view found new edges. Texts with no parent run in it.
+    pub(super) frame: Option<Frame>,
     trimmer: Trimmer,
     messages: mpsc::Receiver<Message>,
 }
@@ -39,6 +43,7 @@ impl Intake {
             stages: stages::all(context),
             feedback: Feedback::default(),
             unsaved: Unsaved::default(),
+            frame: context.runner.frame.clone(),
             trimmer: Trimmer::default(),
             messages: context.shared.local.channel.subscribe(),
         }
@@ -76,17 +81,21 @@ impl Intake {
         mut candidate: Candidate,
         counts: &[Hit],
     ) -> Result<()> {
+        let mut input = candidate.read(&context.runner.coder);
         if self.trimmer.has_time(context, Gain::HigherCounts) {
-            let tree = context.tree(&context.shared.coder.clone().decode(&candidate.input));
-            (self.trimmer).trim_candidate(
+            let (tree, gain) = (context.tree(&input.text), Gain::HigherCounts);
+            if (self.trimmer).trim_candidate(
                 context,
                 &mut candidate,
+                &input,
                 tree.as_deref(),
                 counts,
-                Gain::HigherCounts,
-            )?;
+                gain,
+            )? {
+                input = candidate.read(&context.runner.coder);
+            }
         }
-        let entry = Entry::new(candidate.input, &context.shared.coder, None);
+        let entry = Entry::new(input, None);
         self.admit(context, NewEntry::new(entry, candidate.hits), Saving::Later)
             .map(drop)
     }
@@ -99,30 +108,29 @@ impl Intake {
         mut candidate: Candidate,
         edges: Vec<Hit>,
     ) -> Result<u64> {
-        let (origin, coder) = (candidate.origin, context.shared.coder.clone());
-        let is_trimmed = self.trimmer.has_time(context, Gain::NewEdges);
-        let mut tree = context.tree(&coder.decode(&candidate.input));
+        let (origin, gain) = (candidate.origin, Gain::NewEdges);
+        let is_trimmed = self.trimmer.has_time(context, gain);
+        let mut input = candidate.read(&context.runner.coder);
+        let mut tree = context.tree(&input.text);
         if is_trimmed
             && (self.trimmer).trim_candidate(
                 context,
                 &mut candidate,
+                &input,
                 tree.as_deref(),
                 &edges,
-                Gain::NewEdges,
+                gain,
             )?
         {
-            tree = context.tree(&coder.decode(&candidate.input));
+            input = candidate.read(&context.runner.coder);
+            tree = context.tree(&input.text);
         }
-        let text = coder.decode(&candidate.input);
         if !is_valid(&tree) {
-            self.notify(context, CorpusEvent::OutsideGrammar(&text));
+            self.notify(context, CorpusEvent::OutsideGrammar(&input.text));
         }
 
-        let entry = Entry::new(
-            &candidate.input[..],
-            &coder,
-            Some(context.tokenise(&text, tree)),
-        );
+        let parse = context.tokenise(&input.text, tree);
+        let entry = Entry::new(input, Some(parse));
         let new_edges = self.admit(
             context,
             NewEntry::new(entry.clone(), candidate.hits),
@@ -132,6 +140,8 @@ impl Intake {
             if let Some(parent) = origin.and_then(|origin| origin.parent) {
                 context.queue.credit(parent);
             }
+            self.frame.clone_from(&entry.frame);
+            context.runner.frame.clone_from(&entry.frame);
             let earned = Earned {
                 entry: &entry,
                 origin,
@@ -149,16 +159,14 @@ impl Intake {
     /// Comes back to one entry that was kept untrimmed, if there is time. Its file stays, since the untrimmed input
     /// may be alone in reaching some hit count.
     pub(super) fn trim_one(&mut self, context: &mut Context) -> Result<()> {
-        let Some((untrimmed, Candidate { input, hits, .. })) =
-            self.trimmer.trim_deferred(context)?
-        else {
+        let Some((untrimmed, smaller)) = self.trimmer.trim_deferred(context)? else {
             return Ok(());
         };
-        let (began, coder) = (context.clock(), context.shared.coder.clone());
-        let parse = context.parse(&coder.decode(&input));
+        let (began, input) = (context.clock(), smaller.read(&context.runner.coder));
+        let parse = context.parse(&input.text);
         let new = NewEntry {
             replaces: Some(untrimmed),
-            ..NewEntry::new(Entry::new(input, &coder, Some(parse)), hits)
+            ..NewEntry::new(Entry::new(input, Some(parse)), smaller.hits)
         };
         self.admit(context, new, Saving::Now)?;
         self.trimmer.charge(context.clock() - began);
@@ -174,6 +182,7 @@ impl Intake {
         saving: Saving,
     ) -> Result<u64> {
         let shared = &context.shared;
+        new.view = context.view;
         match saving {
             Saving::Now => shared.local.folder.save(&new.entry.bytes)?,
             Saving::Later => new.saver = Some(context.worker),
@@ -191,26 +200,40 @@ impl Intake {
     /// Takes in all that the workers have sent.
     pub(super) fn receive(&mut self, context: &mut Context) -> Result<()> {
         while let Ok(message) = self.messages.try_recv() {
-            let fragments = match &message {
+            let (view, fragments) = match &message {
                 Message::Entry(new) => {
                     self.enqueue(context, new)?;
-                    new.fragments()
+                    (new.view, new.fragments())
                 }
-                Message::Fragments(tree) => Some(tree),
+                Message::Fragments(view, tree) => (*view, Some(tree)),
             };
-            if let Some((grammar, tree)) = context.grammar.as_mut().zip(fragments) {
-                grammar.pool.add_with_flaws(tree.clone());
-                self.notify(context, CorpusEvent::Fragments(tree));
-            }
+            self.add_fragments(context, fragments.filter(|_| context.has_grammar_of(view)));
         }
         Ok(())
     }
 
+    fn add_fragments(&mut self, context: &mut Context, tree: Option<&Arc<IndexedTree>>) {
+        if let Some((grammar, tree)) = context.grammar.as_mut().zip(tree) {
+            grammar.pool.add_with_flaws(tree.clone());
+            self.notify(context, CorpusEvent::Fragments(tree));
+        }
+    }
+
+    /// Puts an entry in this view's queue, if it has a text of this view.
     fn enqueue(&mut self, context: &mut Context, new: &NewEntry) -> Result<()> {
-        let entry = &new.entry;
+        let (coder, is_own) = (&context.runner.coder, new.view == context.view);
+        let entry = &match new.entry.frame.as_ref().filter(|_| !is_own) {
+            Some(frame) => Entry::new(coder.focus(new.entry.bytes.clone(), frame), None),
+            None => new.entry.clone(),
+        };
+        let added = if coder.has_text(entry.frame.as_ref()) {
+            context.queue.add(entry, new, &mut self.feedback)
+        } else {
+            self.feedback.record(&new.hits);
+            None
+        };
         context.runner.executor.note_coverage(&new.hits);
-        let added = context.queue.add(new, &mut self.feedback);
-        if new.saver == Some(context.worker) {
+        if is_own && new.saver == Some(context.worker) {
             self.unsaved.add(context, entry, added)?;
         }
         if let Some(Added {
@@ -223,6 +246,10 @@ impl Intake {
                 _ = entry.parse.set(context.parse(&entry.text));
             }
             self.notify(context, CorpusEvent::NewEdges(id, entry));
+            self.add_fragments(
+                context,
+                entry.tree().filter(|_| !is_own && !entry.text.is_empty()),
+            );
         }
         Ok(())
     }

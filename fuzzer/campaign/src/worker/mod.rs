@@ -1,5 +1,5 @@
-//! One worker's loop: pick a stage, have it fill a batch, run the batch, and keep what the feedback and the oracles
-//! pick out.
+//! One worker's loop: pick a view and one of its stages, have the stage fill a batch, run the batch, and keep what
+//! the feedback and the oracles pick out.
 //!
 //! The modules here are the steps of that loop. Each is a set of functions on the parts that it needs.
 
@@ -7,119 +7,122 @@ mod crashes;
 mod intake;
 mod saving;
 mod scheduler;
+mod search;
+mod seed_texts;
 mod seeds;
 mod trim;
 
 use std::sync::Arc;
-use std::time::Instant;
 
-use crate::context::Context;
 use crate::error::{Error, Result};
 use crate::report::{Report, Yield};
-use crate::stages::Readiness;
 use crate::state::Shared;
-use intake::Intake;
 use scheduler::{Cost, Scheduler};
+use search::Search;
 
+/// The part of the time that the first view of a typed harness has, whatever the others find.
+const FIRST_VIEW_SHARE: f64 = 0.6;
+
+/// The searches of all views, which take turns on one process of the target.
 struct Worker {
-    context: Context,
-    intake: Intake,
-    scheduler: Scheduler,
-    /// The indices of the stages that are not ready yet.
-    unready: Vec<usize>,
+    shared: Arc<Shared>,
+    searches: Vec<Search>,
+    /// The view whose search has the process.
+    active: usize,
+    /// For each view, when it last had the process, in seconds.
+    left_at: Vec<f64>,
 }
 
 /// Works until the campaign stops, and says what each stage found and what was learnt.
 pub(crate) fn work(shared: Arc<Shared>, number: usize) -> Result<Report> {
-    let context = Context::new(shared, number)?;
-    let intake = Intake::new(&context);
+    let views = 0..shared.views.all.len();
+    let searches = views
+        .clone()
+        .map(|view| Search::new(shared.clone(), number, view));
     let mut worker = Worker {
-        unready: (0..intake.stages.len()).collect(),
-        scheduler: Scheduler::default(),
-        context,
-        intake,
+        searches: searches.collect::<Result<_>>()?,
+        active: 0,
+        left_at: views.map(|_| 0.0).collect(),
+        shared,
     };
     // A failure that came just before an error is still saved.
     worker
         .fuzz()
-        .inspect_err(|_| _ = crashes::save(&mut worker.context))
+        .inspect_err(|_| _ = crashes::save(&mut worker.searches[worker.active].context))
 }
 
 impl Worker {
     fn fuzz(&mut self) -> Result<Report> {
-        let seed_repairs = seeds::load(&mut self.context, &mut self.intake)?;
-        let Context { words, runner, .. } = &mut self.context;
-        words.add_dictionary(runner.executor.dictionary());
+        let mut plain_seeds = Vec::new();
+        let mut scheduler = Scheduler::default();
+        for view in 0..self.searches.len() {
+            self.activate(view).load_seeds(&mut plain_seeds)?;
+        }
+        self.shared.worker_loaded();
+        for view in (0..self.searches.len())
+            .filter(|_| self.shared.is_searching())
+            .collect::<Vec<_>>()
+        {
+            match self.activate(view).begin()? {
+                true => scheduler.add(view, ""),
+                false if view == 0 => return Err(Error::NoMutator),
+                false => {}
+            }
+        }
 
         let mut from_nodes = Yield::named("other nodes");
-        while self.context.shared.is_searching() {
-            if seeds::load_imports(&mut self.context, &mut self.intake, &mut from_nodes)? {
+        while self.has_turn() {
+            if self.activate(0).load_imports(&mut from_nodes)? {
                 continue;
             }
-            self.prepare_stages()?;
-            self.intake.trim_one(&mut self.context)?;
-            self.intake
-                .unsaved
-                .save_until(&self.context, self.context.clock())?;
-            self.turn()?;
+            let view = scheduler
+                .next(|view| if view == 0 { FIRST_VIEW_SHARE } else { 0.0 })
+                .stage;
+            let search = self.activate(view);
+            let began = search.context.clock();
+            let earned = search.turn()?;
+            let whole = search.context.clock() - began;
+            scheduler.record(
+                view,
+                &earned,
+                Cost {
+                    running: whole,
+                    whole,
+                },
+            );
+            // A crash is shrunk only once, so that time says nothing of what a view or a stage will cost.
+            crashes::process(&mut search.context, &mut search.variant_time)?;
         }
-        crashes::process(&mut self.context)?;
-        self.intake
-            .unsaved
-            .save_until(&self.context, f64::INFINITY)?;
 
         let mut report = Report::default();
-        let rows = self.scheduler.totals().chain([seed_repairs, from_nodes]);
-        rows.filter(|row| row.runs > 0)
-            .for_each(|row| report.add_yield(row));
-        (self.intake.stages.iter_mut()).for_each(|stage| stage.finish(&self.context, &mut report));
+        for view in 0..self.searches.len() {
+            report.merge(self.activate(view).finish()?);
+        }
+        if from_nodes.runs > 0 {
+            report.add_yield(from_nodes);
+        }
         Ok(report)
     }
 
-    /// Gives turns to each stage that has become ready.
-    fn prepare_stages(&mut self) -> Result<()> {
-        let is_first_time = self.scheduler.stages().next().is_none();
-        for index in std::mem::take(&mut self.unready) {
-            let stage = &mut self.intake.stages[index];
-            match stage.prepare(&mut self.context)? {
-                Readiness::Ready => self.scheduler.add(index, stage.name()),
-                Readiness::NotYet => self.unready.push(index),
-                Readiness::Never => {}
-            }
-        }
-        let is_self_sufficient = |index: usize| self.intake.stages[index].is_self_sufficient();
-        if is_first_time && !self.scheduler.stages().any(is_self_sufficient) {
-            return Err(Error::NoMutator);
-        }
-        Ok(())
+    /// Waits while the campaign is paused, with no process of the target, and says whether the search goes on.
+    fn has_turn(&mut self) -> bool {
+        let executor = &mut self.searches[self.active].context.runner.executor;
+        self.shared.wait_for_turn(|| executor.restart());
+        self.shared.is_searching()
     }
 
-    /// Makes and runs one batch of the stage that is most due, and keeps what the batch finds.
-    fn turn(&mut self) -> Result<()> {
-        let Self {
-            context, intake, ..
-        } = self;
-        let turn = (self.scheduler).next(|stage| intake.stages[stage].reserved_share());
-        intake.receive(context)?;
-        let (began, runs_before, clock_before) =
-            (Instant::now(), context.runner.runs, context.clock());
-        context.mutants.clear();
-        intake.stages[turn.stage].fill(context, turn.batch_len)?;
-        let (made, runs_to_make) = (context.mutants.len(), context.runner.runs);
-        context.runner.run_mutants(&mut context.mutants)?;
-        intake.stages[turn.stage].note_unrun(made - (context.runner.runs - runs_to_make) as usize);
-        let running = context.clock() - clock_before;
-
-        let mut earned = Yield {
-            runs: context.runner.runs - runs_before,
-            ..Yield::default()
-        };
-        intake.keep_candidates(context, turn.stage, &mut earned)?;
-        earned.seconds = began.elapsed().as_secs_f64();
-        let whole = context.clock() - clock_before;
-        self.scheduler
-            .record(turn.stage, &earned, Cost { running, whole });
-        // A crash is shrunk only once, so that time says nothing of what the stage will cost.
-        crashes::process(context)
+    /// Hands the target's process to a view's search. The executors of the other views have never started one.
+    fn activate(&mut self, view: usize) -> &mut Search {
+        if let Ok([from, to]) = self.searches.get_disjoint_mut([self.active, view]) {
+            std::mem::swap(
+                &mut from.context.runner.executor,
+                &mut to.context.runner.executor,
+            );
+            let now = self.shared.elapsed().as_secs_f64();
+            self.left_at[self.active] = now;
+            to.context.elsewhere += now - self.left_at[view];
+            self.active = view;
+        }
+        &mut self.searches[view]
     }
 }

@@ -1,7 +1,7 @@
 //! Runs and parses the inputs that no stage made: seeds, their repairs, and what peers send.
 //!
 //! A seed's file is never changed. A seed that does not parse is kept as it is, with error nodes in its tree, and its
-//! repair joins the corpus too.
+//! repair joins the corpus too. A plain text among the seeds of a typed harness is also run within each text field.
 
 use std::fs::File;
 use std::io::{self, Read};
@@ -13,10 +13,10 @@ use std::time::Instant;
 use pleach_executor::{Batch, Hit};
 use pleach_inputs::IndexedTree;
 use pleach_inputs::repair::Effort;
-use pleach_project::files;
 
-use super::crashes;
 use super::intake::{Intake, Saving};
+use super::{crashes, seed_texts};
+use crate::codec::{Frame, Input};
 use crate::context::{Context, is_valid};
 use crate::corpus::{Entry, NewEntry};
 use crate::error::Result;
@@ -43,8 +43,8 @@ const MAX_SEED_LEN: usize = 256 << 20;
 const MAX_TREES: usize = 3;
 const MAX_AMBIGUOUS_LEN: usize = 1024;
 
-/// How many seeds that leave the grammar are named in warnings.
-const MAX_NAMED: usize = 3;
+/// The most bytes of plain seeds that a worker keeps for the later views of a typed harness.
+const MAX_PLAIN_LEN: usize = 4 << 20;
 
 /// How long a worker repairs seeds before it starts. The rest wait for the repair stage.
 const REPAIR_SECONDS: f64 = 2.0;
@@ -57,6 +57,8 @@ enum Source {
     BuiltIn,
     /// A file that was there at the start.
     Given(PathBuf),
+    /// A plain text among those files, within a typed harness's bytes.
+    Wrapped,
     /// A file that another program has added to the corpus folder since.
     Added(PathBuf),
     /// Another node.
@@ -68,6 +70,32 @@ enum Source {
 struct Seed {
     source: Source,
     bytes: Vec<u8>,
+    /// The frame that its text was written in, if it was.
+    frame: Option<Frame>,
+    /// The file that it stands for in the count of seeds that parse.
+    counted_as: Option<PathBuf>,
+}
+
+impl Seed {
+    fn new(source: Source, bytes: Vec<u8>) -> Self {
+        let counted_as = match &source {
+            Source::Given(path) => Some(path.clone()),
+            _ => None,
+        };
+        Self {
+            source,
+            bytes,
+            frame: None,
+            counted_as,
+        }
+    }
+
+    fn of_input(source: Source, input: Input) -> Self {
+        Self {
+            frame: input.frame,
+            ..Self::new(source, input.bytes.to_vec())
+        }
+    }
 }
 
 struct Loader<'a> {
@@ -77,45 +105,52 @@ struct Loader<'a> {
     invalid: Vec<Vec<u8>>,
 }
 
-/// Runs this worker's share of the seeds, and says what came of their repairs.
-pub(super) fn load(context: &mut Context, intake: &mut Intake) -> Result<Yield> {
-    let shared = context.shared.clone();
+/// Runs this worker's share of a view's seeds, and says what came of their repairs. The first view takes the files, and
+/// adds the texts of the `plain` ones for the others.
+pub(super) fn load(
+    context: &mut Context,
+    intake: &mut Intake,
+    plain: &mut Vec<Vec<u8>>,
+) -> Result<Yield> {
+    let (shared, coder) = (context.shared.clone(), context.runner.coder.clone());
+    let (is_first_view, is_first_worker) = (context.view == 0, context.worker == 0);
+    let syntax = shared.views.all[context.view].syntax.as_ref();
     let mut loader = Loader {
         context,
         intake,
         invalid: Vec::new(),
     };
     // The empty input takes the coverage of the target's one-time set-up, which no trimming could keep.
-    loader.run(vec![Seed {
-        source: Source::Empty,
-        bytes: Vec::new(),
-    }])?;
+    loader.run(vec![Seed::new(Source::Empty, coder.wrap(b""))])?;
 
     let mut repairs = Yield::named("repair");
-    while !shared.is_stopping() {
-        let seeds = loader.take_batch(|| shared.seeds.take().map(Import::File), Source::Given);
-        if seeds.is_empty() {
+    while is_first_view && !shared.is_stopping() {
+        let files = loader.take_batch(|| shared.seeds.take().map(Import::File), Source::Given);
+        if files.is_empty() {
             break;
         }
+        let seeds = loader.with_wrapped(files, plain);
         loader.run(seeds)?;
         loader.repair_invalid(&mut repairs)?;
+        shared.wait_for_turn(|| ());
     }
-    if loader.context.worker == 0 {
-        let built_in = shared
-            .options
-            .seeds
-            .iter()
-            .filter_map(|text| shared.coder.encode_exactly(text));
-        loader.run(
-            built_in
-                .map(|bytes| Seed {
-                    source: Source::BuiltIn,
-                    bytes,
-                })
-                .collect(),
-        )?;
+
+    let of_files = plain.iter().filter(|_| !is_first_view && coder.fields.is_some());
+    let given = shared.options.seeds.iter().filter(|_| is_first_view);
+    let built_in = given.chain(syntax.iter().flat_map(|syntax| &syntax.seeds));
+    let texts = built_in.filter(|_| is_first_worker).chain(of_files);
+    let mut seeds: Vec<Seed> = (texts.filter_map(|text| coder.wrap_exactly(text)))
+        .map(|input| Seed::of_input(Source::BuiltIn, input))
+        .collect();
+    let failing = shared.options.failing.iter().chain(&shared.views.failing);
+    seeds.extend(
+        (failing.filter(|_| is_first_view && is_first_worker))
+            .map(|it| Seed::new(Source::BuiltIn, it.clone())),
+    );
+    while !seeds.is_empty() {
+        let rest = seeds.split_off(seeds.len().min(SEEDS_PER_BATCH));
+        loader.run(std::mem::replace(&mut seeds, rest))?;
     }
-    shared.worker_loaded();
     Ok(repairs)
 }
 
@@ -157,10 +192,7 @@ impl Loader<'_> {
         let (mut seeds, mut len) = (Vec::new(), 0);
         while seeds.len() < SEEDS_PER_BATCH && len < MAX_PARSED_LEN {
             let seed = match next() {
-                Some(Import::Remote(bytes)) => Some(Seed {
-                    source: Source::Remote,
-                    bytes,
-                }),
+                Some(Import::Remote(bytes)) => Some(Seed::new(Source::Remote, bytes)),
                 Some(Import::File(path)) => self.read(&path, source_of_file(path.clone())),
                 None => break,
             };
@@ -170,11 +202,37 @@ impl Loader<'_> {
         seeds
     }
 
+    /// Puts before some files those of them that may be plain texts, each within a typed harness's bytes.
+    fn with_wrapped(&mut self, mut files: Vec<Seed>, plain: &mut Vec<Vec<u8>>) -> Vec<Seed> {
+        let (coder, mut wrapped) = (self.context.runner.coder.clone(), Vec::new());
+        for file in files
+            .iter_mut()
+            .filter(|it| coder.fields.is_some() && it.bytes.len() <= MAX_PARSED_LEN)
+        {
+            let is_plain = (file.counted_as.as_ref())
+                .is_some_and(|it| seed_texts::may_be_plain(it, &file.bytes));
+            let Some(input) = is_plain.then(|| coder.wrap_exactly(&file.bytes)).flatten() else {
+                continue;
+            };
+            let mut seed = Seed::of_input(Source::Wrapped, input);
+            if !seed_texts::is_encoded(self.context, &file.bytes) {
+                seed.counted_as = file.counted_as.take();
+                let has_room = plain.iter().map(Vec::len).sum::<usize>() < MAX_PLAIN_LEN;
+                plain.extend(
+                    (has_room && plain.len() < MAX_PARSED_SEEDS).then(|| file.bytes.clone()),
+                );
+            }
+            wrapped.push(seed);
+        }
+        wrapped.extend(files);
+        wrapped
+    }
+
     fn read(&self, path: &Path, source: Source) -> Option<Seed> {
         let shared = &self.context.shared;
         let is_given = matches!(source, Source::Given(_));
         match read_file(path, shared.options.max_len) {
-            Ok(bytes) => return Some(Seed { source, bytes }),
+            Ok(bytes) => return Some(Seed::new(source, bytes)),
             // Another program may be tidying the folder.
             Err(error) if error.kind() == io::ErrorKind::NotFound => {
                 shared.seeds.run.fetch_add(is_given.into(), Relaxed);
@@ -194,10 +252,10 @@ impl Loader<'_> {
         let (shared, runner) = (&self.context.shared, &mut self.context.runner);
         let has_default_len = shared.options.max_len.is_none();
         let (mut batch, mut cut_short) = (Batch::default(), Batch::default());
-        for Seed { source, bytes } in &seeds {
+        for Seed { source, bytes, .. } in &seeds {
             // As in libFuzzer, a seed that is too long is cut short. The longest seed sets the default length, and
-            // its repair may be longer still.
-            let has_room = has_default_len && matches!(source, Source::Repair);
+            // its repair or its wrapped form may be longer still.
+            let has_room = has_default_len && matches!(source, Source::Repair | Source::Wrapped);
             let len = bytes.len().min(shared.max_len << usize::from(has_room));
             batch.push(&bytes[..len]);
             // A file may be there as a regression test, so unless the user limits the length it also runs whole.
@@ -218,9 +276,14 @@ impl Loader<'_> {
             }]
         ) && is_start_failure(runner.executor.exit())
         {
+            let built_in = shared.views.all[0]
+                .syntax
+                .iter()
+                .flat_map(|syntax| &syntax.seeds);
+            let samples = shared.options.seeds.iter().chain(built_in);
             require_start(
                 &shared.options.target,
-                shared.options.seeds.iter().map(Vec::as_slice),
+                samples.map(Vec::as_slice),
                 &**shared,
             )?;
         }
@@ -241,7 +304,7 @@ impl Loader<'_> {
         for (index, (seed, hits)) in seeds.into_iter().zip(hits).enumerate() {
             self.keep(&seed, batch.get(index), hits, &mut earned)?;
         }
-        crashes::process(self.context)?;
+        crashes::process(self.context, &mut 0.0)?;
         Ok(earned)
     }
 
@@ -269,31 +332,29 @@ impl Loader<'_> {
 
         // Of a large corpus and of other campaigns' entries, most only raise a count, and those are parsed when picked.
         let gives_fragments = shared.seeds.total <= MAX_PARSED_SEEDS
-            && matches!(
-                seed.source,
-                Source::BuiltIn | Source::Given(_) | Source::Repair
-            );
-        let tree = (gives_fragments || has_new_edge).then(|| self.parse(seed, ran));
+            && (seed.counted_as.is_some()
+                || matches!(seed.source, Source::BuiltIn | Source::Repair));
+        if !is_wanted && !gives_fragments && !matches!(seed.source, Source::Repair) {
+            return Ok(());
+        }
+        let input = (self.context.runner.coder).read(ran, seed.frame.as_ref().filter(|_| is_whole));
+        let tree = (gives_fragments || has_new_edge).then(|| self.parse(seed, &input));
         let has_more_trees = gives_fragments && tree.as_ref().is_some_and(is_valid);
 
         // A repair is saved even if it covers nothing new, since the user will want a valid form of each seed.
         let is_good_repair = matches!(seed.source, Source::Repair) && is_whole && !has_failed;
         let saving = match seed.source {
             Source::Remote if !has_new_edge => Saving::Later,
-            Source::BuiltIn | Source::Remote => Saving::Now,
+            Source::BuiltIn | Source::Remote | Source::Wrapped => Saving::Now,
             _ if is_good_repair => Saving::Now,
             _ => Saving::Never,
         };
-        let (bytes, text): (Arc<[u8]>, _) = (ran.into(), shared.coder.decode(ran));
+        let (bytes, text) = (input.bytes.clone(), input.text.clone());
         if is_wanted {
             if let (Source::Given(path) | Source::Added(path), true) = (&seed.source, is_whole) {
                 shared.local.folder.hold(path, &bytes);
             }
-            let entry = Entry::new(
-                bytes,
-                &shared.coder,
-                tree.map(|tree| self.context.tokenise(&text, tree)),
-            );
+            let entry = Entry::new(input, tree.map(|tree| self.context.tokenise(&text, tree)));
             earned.edges += self
                 .intake
                 .admit(self.context, NewEntry::new(entry, hits), saving)?;
@@ -311,21 +372,40 @@ impl Loader<'_> {
     }
 
     /// The tree of the part of a seed that `ran`. If that is not the whole seed, the whole gives its fragments too.
-    fn parse(&mut self, seed: &Seed, ran: &[u8]) -> Option<Arc<IndexedTree>> {
-        let coder = self.context.shared.coder.clone();
-        let text = coder.decode(&seed.bytes);
-        let tree = self.tree(&text);
-        if let Source::Given(path) = &seed.source
-            && !is_valid(&tree)
-            && self.is_parsed(&text)
-        {
-            self.note_invalid(path, &seed.bytes, &text, tree.is_some());
+    fn parse(&mut self, seed: &Seed, ran: &Input) -> Option<Arc<IndexedTree>> {
+        let (coder, is_whole) = (
+            &self.context.runner.coder,
+            ran.bytes.len() == seed.bytes.len(),
+        );
+        let whole = if is_whole {
+            ran.clone()
+        } else {
+            coder.read(&seed.bytes, seed.frame.as_ref())
+        };
+        if !coder.has_text(whole.frame.as_ref()) {
+            return None;
         }
-        if ran.len() == seed.bytes.len() {
+        let tree = self.tree(&whole.text);
+        if let Some(path) = seed
+            .counted_as
+            .as_ref()
+            .filter(|_| self.is_parsed(&whole.text))
+        {
+            self.context.shared.seeds.parsed.fetch_add(1, Relaxed);
+            if !is_valid(&tree) {
+                let file = if matches!(seed.source, Source::Wrapped) {
+                    &whole.text
+                } else {
+                    &whole.bytes
+                };
+                self.note_invalid(path, file, &whole.text, tree.is_some());
+            }
+        }
+        if is_whole {
             return tree;
         }
         self.context.share_fragments(tree);
-        self.tree(&coder.decode(ran))
+        self.tree(&ran.text)
     }
 
     fn is_parsed(&self, text: &[u8]) -> bool {
@@ -364,32 +444,20 @@ impl Loader<'_> {
 
     /// Counts a file that has no valid tree, says what is wrong with it, and sees to its repair.
     fn note_invalid(&mut self, path: &Path, bytes: &[u8], text: &[u8], has_tree: bool) {
-        let Context {
-            shared, grammar, ..
-        } = self.context;
-        shared.seeds.invalid.fetch_add(1, Relaxed);
-        // A file that is named by its SHA-1 is a fuzzer's own, and leaves the grammar on purpose.
-        if path
-            .file_name()
-            .is_some_and(|name| *name == *files::digest(bytes))
-        {
+        self.context.shared.seeds.invalid.fetch_add(1, Relaxed);
+        if seed_texts::is_fuzzers_own(path, bytes) {
             return self
                 .intake
                 .notify(self.context, CorpusEvent::OutsideGrammar(text));
         }
-        if shared.seeds.named.fetch_add(1, Relaxed) < MAX_NAMED
-            && let Some(Err(error)) = grammar.as_mut().map(|grammar| grammar.parser.parse(text))
-        {
-            let fate = if has_tree {
-                "its good parts are used"
-            } else {
-                "it is used as bytes"
-            };
-            let message = format!("{} does not parse, so {fate}: {error}", path.display());
-            shared.local.reporter.send(Event::Warning(message));
-        }
-        self.invalid
-            .extend(shared.options.uses("repair").then(|| text.to_vec()));
+        seed_texts::explain(self.context, path, text, has_tree);
+        self.invalid.extend(
+            self.context
+                .shared
+                .options
+                .uses("repair")
+                .then(|| text.to_vec()),
+        );
     }
 
     /// Repairs and runs the invalid files of the last batch, while `total` shows time left for that.
@@ -408,12 +476,9 @@ impl Loader<'_> {
         }
         let repairs = repairs
             .iter()
-            .filter_map(|text| shared.coder.encode_exactly(text));
+            .filter_map(|text| self.context.runner.coder.wrap_exactly(text));
         let seeds: Vec<Seed> = repairs
-            .map(|bytes| Seed {
-                source: Source::Repair,
-                bytes,
-            })
+            .map(|input| Seed::of_input(Source::Repair, input))
             .collect();
         if !seeds.is_empty() {
             let earned = self.run(seeds)?;

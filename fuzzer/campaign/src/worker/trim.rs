@@ -10,6 +10,7 @@ use pleach_executor::{Hit, MAX_WANTED};
 use pleach_inputs::IndexedTree;
 use pleach_inputs::reduce::{self, Verdict};
 
+use crate::codec::Input;
 use crate::context::{Candidate, Context};
 use crate::corpus::Entry;
 use crate::error::Result;
@@ -74,12 +75,13 @@ impl Trimmer {
         &mut self,
         context: &mut Context,
         candidate: &mut Candidate,
+        input: &Input,
         tree: Option<&IndexedTree>,
         wanted: &[Hit],
         gain: Gain,
     ) -> Result<bool> {
-        let text = context.shared.coder.decode(&candidate.input);
-        let Some(smaller) = self.trim(context, &text, tree, wanted, gain)? else {
+        context.runner.frame.clone_from(&input.frame);
+        let Some(smaller) = self.trim(context, &input.text, tree, wanted, gain)? else {
             return Ok(false);
         };
         // The untrimmed input is judged again, as it may be alone in reaching some hit count.
@@ -100,6 +102,7 @@ impl Trimmer {
             return Ok(None);
         };
         let tree = entry.tree().map(Arc::as_ref);
+        context.runner.frame.clone_from(&entry.frame);
         let smaller = self.trim(context, &entry.text, tree, &wanted, Gain::NewEdges)?;
         Ok(smaller.map(|smaller| (entry, smaller)))
     }

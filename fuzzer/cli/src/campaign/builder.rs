@@ -7,7 +7,9 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use pleach_campaign::{Codec, Fleet, MutatorFactory, Options, Oracle, Setup};
+use pleach_campaign::{
+    Fleet, Grammars, Known, MutatorFactory, Options, Oracle, Pause, Setup, Syntax,
+};
 
 use super::mutator::{Adapter, CustomMutator};
 use super::oracle::{ClosureOracle, Failure, Run};
@@ -32,6 +34,7 @@ pub struct Campaign {
     time: Option<Duration>,
     runs: Option<u64>,
     stop_on_crash: bool,
+    known: Vec<String>,
     interrupted: Arc<AtomicBool>,
     workers: usize,
     random_seed: u64,
@@ -48,7 +51,12 @@ pub(crate) struct Unpublished {
     pub(crate) artifact_prefix: OsString,
     /// The options to note beside each reproducer.
     pub(crate) settings: Vec<String>,
-    pub(crate) codec: Option<Arc<dyn Codec>>,
+    /// The grammars of all texts, in place of the one grammar.
+    pub(crate) grammars: Option<Grammars>,
+    pub(crate) only_ascii: bool,
+    /// Inputs that have failed already.
+    pub(crate) failing: Vec<Vec<u8>>,
+    pub(crate) pause: Option<Arc<Pause>>,
     pub(crate) fleet: Option<Fleet>,
 }
 
@@ -67,6 +75,7 @@ impl Campaign {
             time: None,
             runs: None,
             stop_on_crash: false,
+            known: Vec::new(),
             interrupted: Arc::default(),
             workers: std::thread::available_parallelism().map_or(1, usize::from),
             random_seed: rand::random(),
@@ -129,6 +138,17 @@ impl Campaign {
     /// Whether to end the campaign at the first crash, once that is shrunk.
     pub fn stop_on_crash(mut self, stops: bool) -> Self {
         self.stop_on_crash = stops;
+        self
+    }
+
+    /// Failures whose signature or message holds one of these texts are marked as known, and do not stop the campaign.
+    pub fn known(mut self, texts: impl IntoIterator<Item = impl Into<String>>) -> Self {
+        self.known.extend(
+            texts
+                .into_iter()
+                .map(Into::into)
+                .filter(|text| !text.is_empty()),
+        );
         self
     }
 
@@ -218,8 +238,14 @@ impl Campaign {
         let options = Options {
             setup: Setup::new(&target, self.unpublished.settings),
             target,
-            plan,
-            codec: self.unpublished.codec,
+            grammars: self.unpublished.grammars.unwrap_or_else(|| Grammars {
+                main: plan.map(|plan| Syntax::new(plan, Vec::new())),
+                fields: Vec::new(),
+            }),
+            only_ascii: self.unpublished.only_ascii,
+            failing: self.unpublished.failing,
+            known: Known::new(self.known),
+            pause: self.unpublished.pause,
             corpus: self.corpus,
             seed_files: self.seed_files,
             seeds: self.seeds,

@@ -45,6 +45,10 @@ pub struct Crash {
     pub input: Vec<u8>,
     /// Whether the reproducer has also passed, when it was run alone.
     pub flaky: bool,
+    /// Whether the campaign was told that this failure is [known](super::Campaign::known).
+    pub known: bool,
+    /// The files of the bugs that end in this failure, one for each cause. The first is `path`.
+    pub variants: Vec<PathBuf>,
 }
 
 /// What one mutator cost and found.
@@ -82,7 +86,7 @@ pub(super) fn event(inner: pleach_campaign::Event) -> Option<Event> {
         pleach_campaign::Event::Progress(inner) => Some(Event::Progress(progress(inner))),
         pleach_campaign::Event::Crash(inner) => Some(Event::Crash(crash(inner))),
         pleach_campaign::Event::Warning(message) => Some(Event::Warning(message)),
-        pleach_campaign::Event::Loaded { .. } | pleach_campaign::Event::Joined(_) => None,
+        _ => None,
     }
 }
 
@@ -123,5 +127,11 @@ fn crash(inner: pleach_campaign::Crash) -> Crash {
         path: inner.path,
         input: inner.input,
         flaky: inner.flaky,
+        known: inner.known,
+        variants: inner
+            .variants
+            .into_iter()
+            .map(|variant| variant.path)
+            .collect(),
     }
 }

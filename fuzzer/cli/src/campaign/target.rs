@@ -6,7 +6,7 @@ use std::sync::Arc;
 use std::time::Duration;
 
 use pleach_campaign::oracles::ExitStatus;
-use pleach_campaign::{Error, JudgedTarget, Oracle};
+use pleach_campaign::{Error, JudgedTarget, Oracle, Parameter, parameter};
 use pleach_executor::{Launch, Program, RunLimits};
 use pleach_project::{BuildOptions, Project};
 
@@ -129,6 +129,10 @@ impl Target {
             #[cfg(feature = "cli")]
             Source::Open(target) => return Ok(target),
         };
-        Ok(JudgedTarget::new(opened, self.oracles))
+        let judged = JudgedTarget::new(opened, self.oracles);
+        Ok(match parameter(&judged) {
+            Parameter::Typed(codec) => judged.with_codec(codec),
+            Parameter::Plain | Parameter::Opaque { .. } => judged,
+        })
     }
 }

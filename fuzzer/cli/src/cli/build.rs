@@ -14,6 +14,9 @@ pub(super) struct ProjectOptions {
     /// The cargo-fuzz project [default: fuzz/]
     #[arg(long, value_name = "DIR")]
     pub(super) fuzz_dir: Option<PathBuf>,
+    /// Do not read pleach.toml, TARGET.options or TARGET.dict
+    #[arg(long)]
+    pub(super) no_settings: bool,
 }
 
 impl ProjectOptions {
@@ -146,6 +149,15 @@ impl BuildFlags {
         })
     }
 
+    /// The options that decide which crates a project has.
+    pub(super) fn for_metadata(&self) -> BuildOptions {
+        BuildOptions {
+            unstable_flags: self.unstable_flags.clone(),
+            cargo_arguments: self.for_cargo(),
+            ..BuildOptions::default()
+        }
+    }
+
     /// The options for a build that is about to start. Each flag that has no effect gets a note.
     pub(super) fn options(&self) -> Outcome<BuildOptions> {
         let without_effect = [
@@ -215,6 +227,7 @@ impl BuildFlags {
     /// These options again, for a command to paste.
     pub(super) fn repeat(&self) -> Vec<String> {
         let mut arguments = switches(&[
+            ("--no-settings", self.project.no_settings),
             ("--dev", self.dev),
             ("--release", self.release),
             ("--debug-assertions", self.debug_assertions),

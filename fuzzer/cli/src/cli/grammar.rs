@@ -17,8 +17,12 @@ use crate::{ErrorKind, GrammarBuilder};
 /// A grammar with more warnings than this about its rules gets one line that counts the warnings.
 const MAX_RULE_WARNINGS: usize = 2;
 
+/// What stands for a target's grammar where a trial is to choose one, and where there is to be none.
+pub(super) const AUTO: &str = "auto";
+pub(super) const NONE: &str = "none";
+
 /// How to read a grammar.
-#[derive(Args)]
+#[derive(Args, Default)]
 pub(super) struct GrammarOptions {
     /// Start from this rule
     #[arg(long, value_name = "RULE")]
@@ -148,4 +152,15 @@ impl From<crate::Error> for Failure {
 /// The built-in that an argument names. A file of the same name comes first.
 pub(super) fn builtin(argument: &Path) -> Option<&'static Builtin> {
     pleach_corpora::find(argument.to_str()?).filter(|_| !argument.is_file())
+}
+
+/// Whether an argument is [`AUTO`] or [`NONE`]. A file of the same name comes first.
+pub(super) fn is_keyword(argument: &Path, keyword: &str) -> bool {
+    argument.as_os_str() == keyword && !argument.is_file()
+}
+
+/// Whether an argument could be a built-in or one of the keywords, whichever files there are.
+pub(super) fn is_name(argument: &Path) -> bool {
+    (argument.to_str())
+        .is_some_and(|name| [AUTO, NONE].contains(&name) || pleach_corpora::find(name).is_some())
 }

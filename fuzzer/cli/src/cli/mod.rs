@@ -8,6 +8,7 @@ mod limits;
 mod ordered;
 mod outcome;
 mod output;
+mod settings;
 mod sink;
 mod solver;
 #[cfg(feature = "z3")]
@@ -22,9 +23,10 @@ use std::num::NonZeroUsize;
 use std::process::ExitCode;
 use std::time::Duration;
 
-use clap::{Args, CommandFactory, FromArgMatches, Parser};
+use clap::{Args, Parser};
 
 use outcome::{Failure, Outcome};
+use settings::CommandLine;
 use verbs::Verb;
 
 /// A grammar-based fuzzer for cargo-fuzz harnesses, on stable Rust.
@@ -56,6 +58,12 @@ struct Common {
     /// How the user calls us, for commands to paste.
     #[arg(skip)]
     program: &'static str,
+    /// What the user typed.
+    #[arg(skip)]
+    line: CommandLine,
+    /// The keys that were taken from a project's settings.
+    #[arg(skip)]
+    settings: Vec<String>,
 }
 
 impl Common {
@@ -79,13 +87,9 @@ const MAX_WORKERS: usize = 1024;
 
 /// Runs a command line, given without the name of the program.
 pub fn main(program: &'static str, arguments: impl Iterator<Item = OsString>) -> ExitCode {
-    let matches = Cli::command()
-        .bin_name(program)
-        .get_matches_from([program.into()].into_iter().chain(arguments));
-    let Cli { verb, mut common } =
-        Cli::from_arg_matches(&matches).unwrap_or_else(|error| error.exit());
-    common.program = program;
-    outcome::finish(start(verb, &common))
+    let arguments = arguments.collect();
+    let parsed = CommandLine { program, arguments }.parse(None);
+    outcome::finish(parsed.and_then(|(verb, common)| start(verb, &common)))
 }
 
 fn start(verb: Verb, common: &Common) -> Outcome {

@@ -27,6 +27,8 @@ pub(super) enum Status {
 pub(super) enum Failure {
     Message(Status, String),
     Grammar(GrammarError),
+    /// A binary of the project is built, and is no harness.
+    NoHarness(String),
     /// Whoever read our output has gone.
     ClosedPipe,
 }
@@ -45,6 +47,24 @@ impl Failure {
         Self::unusable(format!("cannot {action} {}: {error}", terminal::path(path)))
     }
 
+    /// What went wrong, as plain text.
+    pub(super) fn message(&self) -> String {
+        match self {
+            Self::Message(_, message) => message.clone(),
+            Self::Grammar(error) => error.render(false),
+            Self::NoHarness(why) => format!("no target was built:\n{why}"),
+            Self::ClosedPipe => "the output was closed".to_owned(),
+        }
+    }
+
+    /// The same failure, as that of one among several targets.
+    pub(super) fn about(self, target: &str) -> Self {
+        match self {
+            Self::Message(status, message) => Self::Message(status, format!("{target}: {message}")),
+            other => other,
+        }
+    }
+
     /// Prints the failure, and gives its status.
     pub(super) fn report(self) -> Status {
         match self {
@@ -56,6 +76,7 @@ impl Failure {
                 terminal::say(&error.render(terminal::colour()));
                 Status::Unusable
             }
+            Self::NoHarness(_) => Self::unusable(self.message()).report(),
             Self::ClosedPipe => Status::Done,
         }
     }
@@ -86,7 +107,13 @@ impl From<pleach_executor::Error> for Failure {
 
 impl From<pleach_project::Error> for Failure {
     fn from(error: pleach_project::Error) -> Self {
-        Self::unusable(error)
+        match error {
+            // A binary that needs a feature may be a harness, so it is not passed over.
+            pleach_project::Error::NoHarness(why) if !why.contains("--features") => {
+                Self::NoHarness(why)
+            }
+            other => Self::unusable(other),
+        }
     }
 }
 

@@ -1,8 +1,11 @@
 //! The arguments of every verb that runs a target: TARGET or `--cmd`, its grammar, folders and limits.
 
+mod auto;
+mod grammars;
 mod libfuzzer;
 mod oracles;
 mod repeat;
+mod texts;
 
 use std::cell::OnceCell;
 use std::ffi::OsString;
@@ -10,20 +13,27 @@ use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
 use clap::Args;
-use pleach_campaign::{JudgedTarget, Oracle, Setup};
+use clap::builder::NonEmptyStringValueParser;
+use pleach_campaign::{Crash, JudgedTarget, Known, Oracle, Setup, on_one_line};
 use pleach_executor::{Launch, Program, RunLimits, Target, os};
-use pleach_inputs::Plan;
+use pleach_grammar::Grammar;
 use pleach_project::Project;
+use pleach_project::sources::Crates;
 
 use super::build::{BuildFlags, Located};
 use super::grammar::GrammarOptions;
 use super::outcome::{Failure, Outcome};
 use super::{Common, terminal};
+pub(super) use auto::TIME as AUTO_TIME;
 pub(super) use libfuzzer::{LibFuzzerFlags, Mode, Passthrough};
 use oracles::OracleFlags;
+use texts::TextOptions;
 
 /// Words that only a shell would act on.
 const SHELL_OPERATORS: [&str; 9] = ["|", "||", "&&", "<", ">", ">>", "2>", "2>&1", "2>/dev/null"];
+
+/// The longest input whose typed value is shown.
+const MAX_DESCRIBED_LEN: usize = 64 << 10;
 
 /// A verb flattens this before its own positional arguments. With `--cmd` those move up by one, so it
 /// declares them all as optional, and reads them from [`Selected::operands`].
@@ -31,8 +41,8 @@ const SHELL_OPERATORS: [&str; 9] = ["|", "||", "&&", "<", ">", ">>", "2>", "2>&1
 pub(super) struct TargetOptions {
     /// A target of the project, or the path of a built one; left out with --cmd
     #[arg(required_unless_present_any = ["cmd", "passthrough"])]
-    target: Option<PathBuf>,
-    /// A grammar file, or the name of a built-in [default: fuzz/grammars/TARGET.*]
+    pub(super) target: Option<PathBuf>,
+    /// A grammar file, the name of a built-in, `auto` to choose by a trial, or `none` [default: fuzz/grammars/TARGET.*]
     #[arg(short, long)]
     grammar: Option<PathBuf>,
     /// The folder for reproducers [default: fuzz/artifacts/TARGET]
@@ -41,8 +51,13 @@ pub(super) struct TargetOptions {
     /// The most memory for one run, in MiB; 0 for no limit [default: 2048]
     #[arg(long, value_name = "MIB")]
     memory_limit: Option<u64>,
+    /// A failure whose signature or message holds this does not fail the job; may be repeated
+    #[arg(long, value_name = "TEXT", value_parser = NonEmptyStringValueParser::new(), allow_hyphen_values = true)]
+    pub(super) known: Vec<String>,
     #[command(flatten)]
     pub(super) reading: GrammarOptions,
+    #[command(flatten)]
+    texts: TextOptions,
     #[command(flatten)]
     command: CommandOptions,
     #[command(flatten)]
@@ -82,12 +97,15 @@ pub(super) struct Selected<'a> {
     /// The verb's own positional arguments, and then the paths after `--`.
     pub(super) operands: Vec<PathBuf>,
     pub(super) flags: LibFuzzerFlags,
-    project: Project,
+    pub(super) project: Project,
     /// What its folders and its grammar are named after.
     pub(super) name: String,
     pub(super) limits: RunLimits,
     pub(super) oracles: Vec<Arc<dyn Oracle>>,
+    pub(super) known: Known,
     loaded_grammar: OnceCell<Option<crate::Grammar>>,
+    chosen: OnceCell<auto::Chosen>,
+    opened: OnceCell<JudgedTarget>,
 }
 
 pub(super) enum Source {
@@ -175,7 +193,10 @@ impl TargetOptions {
             name,
             limits,
             oracles: self.oracles.oracles()?,
+            known: Known::new(self.known.clone()),
             loaded_grammar: OnceCell::new(),
+            chosen: OnceCell::new(),
+            opened: OnceCell::new(),
         })
     }
 }
@@ -260,56 +281,61 @@ impl Selected<'_> {
         Setup::new(binary, self.settings())
     }
 
-    /// The grammar's file or name, if there is one.
-    pub(super) fn grammar(&self) -> Option<PathBuf> {
-        self.options
-            .grammar
-            .clone()
-            .or_else(|| self.project.grammar(&self.name))
-    }
-
-    /// The grammar's file, unless the grammar is a built-in or is read with options.
-    pub(super) fn plain_grammar_file(&self) -> Option<PathBuf> {
-        let is_plain = self.options.reading.repeat().next().is_none();
-        (self.grammar()).filter(|path| is_plain && super::grammar::builtin(path).is_none())
-    }
-
-    /// The grammar, read once.
-    pub(super) fn load_grammar(&self) -> Outcome<Option<&crate::Grammar>> {
-        if let Some(grammar) = self.loaded_grammar.get() {
-            return Ok(grammar.as_ref());
-        }
-        let grammar = self
-            .grammar()
-            .map(|path| self.options.reading.open(&path))
-            .transpose()?;
-        Ok(self.loaded_grammar.get_or_init(|| grammar).as_ref())
-    }
-
-    /// The grammar's tables for generating and mutating.
-    pub(super) fn plan(&self) -> Outcome<Option<Arc<Plan>>> {
-        let plan = self.load_grammar()?.map(crate::Grammar::plan);
-        plan.transpose().map_err(Failure::unusable)
-    }
-
-    /// The target with its oracles, built if need be. That is slow, so a verb checks all else first.
+    /// The target with its oracles and its codec, built if need be. That is slow, so a verb checks all else first.
     pub(super) fn open(&self) -> Outcome<JudgedTarget> {
+        if let Some(opened) = self.opened.get() {
+            return Ok(opened.clone());
+        }
+        let is_command = matches!(self.source, Source::Command(_));
+        let grammar = is_command
+            .then(|| self.load_grammar())
+            .transpose()?
+            .flatten();
+        let opened = self.open_with(grammar.map(|grammar| grammar.lowered().clone()))?;
+        Ok(self.opened.get_or_init(|| opened).clone())
+    }
+
+    /// The coverage of a `grammar` stands in for that of a command.
+    fn open_with(&self, grammar: Option<Arc<Grammar>>) -> Outcome<JudgedTarget> {
         let target = match &self.source {
             Source::Target(located) => {
                 open(&self.options.flags, located, self.limits, &self.flags)?
             }
-            Source::Command(program) => {
-                let grammar = self.plan()?.map(|plan| plan.grammar().clone());
-                Target::command(
-                    Program {
-                        grammar,
-                        ..program.clone()
-                    },
-                    self.limits,
-                )?
-            }
+            Source::Command(program) => Target::command(
+                Program {
+                    grammar,
+                    ..program.clone()
+                },
+                self.limits,
+            )?,
         };
-        Ok(JudgedTarget::new(target, self.oracles.clone()))
+        let has_grammar = self.is_auto() || self.grammar().is_some();
+        Ok(
+            (self.options.texts)
+                .apply(JudgedTarget::new(target, self.oracles.clone()), has_grammar),
+        )
+    }
+
+    /// The crates that the project's targets test.
+    pub(super) fn crates(&self) -> Outcome<Crates> {
+        Ok(self.project.crates(&self.options.flags.for_metadata())?)
+    }
+
+    /// An input on one line as a typed harness sees it, unless the harness takes the input as it is.
+    pub(super) fn value(&self, input: &[u8], binary: &JudgedTarget) -> Option<String> {
+        let is_typed = input.len() <= MAX_DESCRIBED_LEN && binary.describing().is_some();
+        let value = on_one_line(&is_typed.then(|| binary.describe(input).ok())??);
+        let is_plain = binary.codec().is_none() && value.trim_start_matches('b').starts_with('"');
+        (!is_plain).then_some(value)
+    }
+
+    /// Adds to a crash whether it is known, and its value.
+    pub(super) fn annotate(&self, crash: &mut Crash, binary: &JudgedTarget) {
+        crash.known |= self.known.has(&crash.failure);
+        crash.value = self.value(&crash.input, binary);
+        for variant in crash.variants.iter_mut().skip(1) {
+            variant.value = self.value(&variant.input, binary);
+        }
     }
 
     /// The default folder for the corpus.

@@ -4,6 +4,7 @@ use serde::Serialize;
 
 use super::kind::CrashKind;
 use super::module::Address;
+use crate::batch::Hit;
 
 /// The most characters of a failure's message that are kept.
 pub(crate) const MAX_MESSAGE_LEN: usize = 300;
@@ -20,6 +21,9 @@ pub struct Failure {
     /// The addresses on the stack, the innermost first, if they were seen.
     #[serde(skip)]
     pub(crate) stack: Vec<Address>,
+    /// What the run covered before it failed, in order of edge, if the target tells that.
+    #[serde(skip)]
+    pub hits: Vec<Hit>,
 }
 
 impl Failure {
@@ -30,6 +34,7 @@ impl Failure {
             signature: signature.into(),
             message: message.into(),
             stack: Vec::new(),
+            hits: Vec::new(),
         }
     }
 

@@ -24,6 +24,9 @@ pub(crate) use program::{PLACEHOLDER, runnable};
 /// How long a program may take to read its own debugging information.
 const BACKTRACE_TIME: Duration = Duration::from_secs(60);
 
+/// The variable that has libfuzzer-sys write its parameter to a file, in place of running the harness.
+const DEBUG_VARIABLE: &str = "RUST_LIBFUZZER_DEBUG_PATH";
+
 /// All that differs from one kind of target to another. Each folder of `kinds/` implements this once.
 pub(crate) trait Kind: Send + Sync {
     /// A new executor, which starts no process until its first run.
@@ -190,10 +193,25 @@ impl Target {
 
     /// Whether the target was made by `fuzz_target!`, and has the agent in it.
     pub fn is_rust_harness(&self) -> bool {
-        // libfuzzer-sys names this variable.
         let is_rust =
-            |content: Vec<u8>| memmem::find(&content, b"RUST_LIBFUZZER_DEBUG_PATH").is_some();
+            |content: Vec<u8>| memmem::find(&content, DEBUG_VARIABLE.as_bytes()).is_some();
         self.has_agent() && fs::read(&self.path).is_ok_and(is_rust)
+    }
+
+    /// For a Rust harness that may take an `Arbitrary` type, a target that runs none of the code under test. Its
+    /// output for each input is the harness's parameter as `{:#?}` prints it, or nothing if the input is too short.
+    pub fn describing(&self) -> Option<Arc<Self>> {
+        let content = self.has_agent().then(|| fs::read(&self.path).ok())??;
+        let has = |mark: &str| memmem::find(&content, mark.as_bytes()).is_some();
+        let is_typed =
+            has(DEBUG_VARIABLE) && (has("Arbitrary Error") || has("arbitrary_take_rest"));
+        let mut describing = Arc::into_inner(self.varied(RunLimits::default(), Some(false)))?;
+        let launch = &mut describing.launch;
+        launch
+            .environment
+            .push((DEBUG_VARIABLE.into(), "/proc/self/fd/2".into()));
+        launch.detect_leaks = false;
+        is_typed.then(|| Arc::new(describing))
     }
 
     /// The target's command line, without the program.
@@ -236,7 +254,7 @@ impl Target {
             .envs(self.launch.environment.iter().cloned())
             // A leak of the harness's set-up must not pass for a failure to describe.
             .env("LSAN_OPTIONS", "detect_leaks=0")
-            .env("RUST_LIBFUZZER_DEBUG_PATH", &described)
+            .env(DEBUG_VARIABLE, &described)
             .stdin(Stdio::null());
         let output = command.output().on("run", &self.path)?;
         fs::read_to_string(&described).map_err(|_| {

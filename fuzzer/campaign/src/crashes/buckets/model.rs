@@ -51,7 +51,12 @@ impl World {
         let inputs = (0..BUGS * INPUTS).map(|it| input(it / INPUTS, it % INPUTS));
         let natures = [Reported, Reported, Reported, Sometimes, Always];
         Self {
-            groups: Buckets::new(folder.path().join("").into(), Setup::default()).unwrap(),
+            groups: Buckets::new(
+                folder.path().join("").into(),
+                Setup::default(),
+                Known::default(),
+            )
+            .unwrap(),
             truth: inputs.map(|it| (it, natures[random.below(5)])).collect(),
             known: BTreeMap::new(),
             failed_here: BTreeSet::new(),
@@ -121,7 +126,7 @@ impl World {
                 strongest
             );
 
-            let crash = self.groups.get(&failure(bug).signature);
+            let crash = self.groups.get(&failure(bug));
             assert_eq!(crash.as_ref().and_then(|it| evidence(&it.input)), strongest);
             assert!(crash.is_none_or(|it| fs::read(it.path).unwrap() == it.input));
 

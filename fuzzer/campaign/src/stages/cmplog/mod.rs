@@ -98,6 +98,7 @@ impl CmpLog {
     fn rewrite_entry(&mut self, context: &mut Context, id: EntryId) -> Result<()> {
         let entry = context.entry(id).clone();
         self.pending.begin(id);
+        context.use_frame_of(id);
         if entry.text.len() > MAX_LOGGED_LEN {
             return Ok(());
         }

@@ -73,7 +73,7 @@ impl Untraced {
     ) -> Result<()> {
         let cell = self
             .sites
-            .get_or_insert_with(|| context.shared.stage_state());
+            .get_or_insert_with(|| context.shared.stage_state(0));
         let sites = cell.get_or_init(|| Sites::read(&context.shared.options.target));
         if sites.all.is_empty() || entry.text.len() > context.shared.max_len {
             return Ok(());

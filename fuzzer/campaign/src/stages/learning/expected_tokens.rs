@@ -84,7 +84,7 @@ struct ExpectedTokens {
 
 pub(in crate::stages) fn stages(context: &Context) -> Stages {
     let stage = || ExpectedTokens {
-        token_ids: context.shared.stage_state(),
+        token_ids: context.stage_state(),
         ..ExpectedTokens::default()
     };
     Vec::from_iter((context.shared.options.target.has_agent()).then(|| Box::new(stage()) as _))

@@ -189,7 +189,7 @@ mod tests {
     use pleach_inputs::{Mutator, Plan};
 
     use super::*;
-    use crate::codec::Coder;
+    use crate::codec::Input;
     use crate::corpus::Parse;
 
     #[test]
@@ -206,7 +206,7 @@ mod tests {
             tree: Some(Arc::new(Mutator::new(plan).index(tree))),
         };
         let mut phrases = Phrases::default();
-        phrases.collect(&Entry::new(bytes, &Coder::default(), Some(parse)), &known);
+        phrases.collect(&Entry::new(Input::plain(bytes), Some(parse)), &known);
         assert_eq!(phrases.lessons().count(), 0);
 
         let bytes = b"get p from q;";

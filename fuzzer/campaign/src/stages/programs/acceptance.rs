@@ -56,17 +56,17 @@ impl Acceptance {
         let mut lengths: Vec<usize> = garbage.iter().map(Vec::len).collect();
         lengths.sort_unstable();
         let min_hits = lengths.get(lengths.len() / 2).map_or(0, |usual| usual / 4);
-        let mut edges: FxHashMap<usize, (Samples, usize)> = FxHashMap::default();
+        let ran = || {
+            samples
+                .iter()
+                .enumerate()
+                .filter(|it| it.1.len() > min_hits)
+        };
         let mut all = Samples::default();
-        for (index, hits) in samples
-            .iter()
-            .enumerate()
-            .filter(|it| it.1.len() > min_hits)
-        {
-            let add = |set: &mut Samples| set[index / 64] |= 1 << (index % 64);
-            add(&mut all);
-            (hits.iter()).for_each(|hit| add(&mut edges.entry(hit.edge()).or_default().0));
-        }
+        ran().for_each(|(index, _)| all[index / 64] |= 1 << (index % 64));
+        let mut edges: FxHashMap<usize, (Samples, usize)> = (samples_by_edge(ran()).into_iter())
+            .map(|(edge, set)| (edge, (set, 0)))
+            .collect();
         let garbage: Vec<_> = garbage
             .iter()
             .filter(|hits| hits.len() > min_hits)
@@ -126,12 +126,7 @@ impl Acceptance {
     /// Groups of edges that many accepted samples hit together and many others lack, those of the most samples first.
     pub(super) fn shared_edges(&self, samples: &[Vec<Hit>]) -> Vec<Vec<usize>> {
         let accepted: Vec<&Vec<Hit>> = samples.iter().filter(|hits| self.accepts(hits)).collect();
-        let mut hitting: FxHashMap<usize, Samples> = FxHashMap::default();
-        for (index, hits) in accepted.iter().enumerate() {
-            for hit in hits.iter() {
-                hitting.entry(hit.edge()).or_default()[index / 64] |= 1 << (index % 64);
-            }
-        }
+        let hitting = samples_by_edge(accepted.iter().copied().enumerate());
         let mut groups: FxHashMap<Samples, Vec<usize>> = FxHashMap::default();
         (hitting.into_iter()).for_each(|(edge, set)| groups.entry(set).or_default().push(edge));
         let mut groups: Vec<(usize, Vec<usize>)> = (groups.into_iter())
@@ -165,6 +160,19 @@ impl Acceptance {
     }
 }
 
+/// For each edge, the samples that hit it, given each sample with its number.
+fn samples_by_edge<'a>(
+    samples: impl Iterator<Item = (usize, &'a Vec<Hit>)>,
+) -> FxHashMap<usize, Samples> {
+    let mut hitting: FxHashMap<usize, Samples> = FxHashMap::default();
+    for (index, hits) in samples {
+        for hit in hits {
+            hitting.entry(hit.edge()).or_default()[index / 64] |= 1 << (index % 64);
+        }
+    }
+    hitting
+}
+
 fn size(set: &Samples) -> u32 {
     set.iter().map(|bits| bits.count_ones()).sum()
 }
@@ -182,7 +190,7 @@ pub(super) fn count(hits: &[Hit], edge: usize) -> usize {
 }
 
 pub(super) fn has_edge(hits: &[Hit], edge: usize) -> bool {
-    hits.binary_search_by_key(&edge, |hit| hit.edge()).is_ok()
+    count(hits, edge) > 0
 }
 
 #[cfg(test)]

@@ -24,9 +24,12 @@ pub(super) fn stages(context: &Context) -> Stages {
     let options = &context.shared.options;
     // The solver's answers come by the clock, so a campaign that must repeat itself goes without.
     let must_repeat = options.runs.is_some() && options.workers == 1;
-    let is_wanted = context.grammar.is_some() && !must_repeat && pleach_symbolic::is_available();
+    let is_wanted = context.view == 0
+        && context.grammar.is_some()
+        && !must_repeat
+        && pleach_symbolic::is_available();
     let stage = || Solver {
-        answers: context.shared.stage_state(),
+        answers: context.stage_state(),
         thread: None,
     };
     Vec::from_iter(is_wanted.then(|| Box::new(stage()) as _))

@@ -91,10 +91,12 @@ impl Drop for SolverThread {
 }
 
 fn work(shared: &Shared, ended: &Arc<AtomicBool>) -> Duration {
-    let (answers, workers) = (shared.stage_state::<Answers>(), shared.options.workers);
+    let (answers, workers) = (shared.stage_state::<Answers>(0), shared.options.workers);
     let (mut solver, mut busy) = (None, Duration::ZERO);
     let (mut charged, mut misses, mut edges) = (Duration::ZERO, 0, 0);
-    let Some((plan, parser)) = shared.options.plan.as_ref().zip(shared.parser()) else {
+    let Some((plan, parser)) =
+        (shared.views.all[0].syntax.as_ref()).map(|it| (&it.plan, it.parser()))
+    else {
         return busy;
     };
 
@@ -197,10 +199,13 @@ impl<'a> Solver<'a> {
             let spelt = generator.spell(&words, Some(&mut self.random));
             let input = spelt.filter(|input| input.len() <= self.shared.max_len);
             if let Some(Ok(tree)) = input.map(|input| self.parser.parse(input)) {
-                lock(&self.shared.stage_state::<Answers>().texts).push(tree.bytes().to_vec());
+                lock(&self.shared.stage_state::<Answers>(0).texts).push(tree.bytes().to_vec());
                 // Even if it covers nothing new where it stands, it may do so in another input.
                 let indexed = Arc::new(self.mutator.index(tree));
-                self.shared.local.channel.send(Message::Fragments(indexed));
+                self.shared
+                    .local
+                    .channel
+                    .send(Message::Fragments(0, indexed));
             }
         }
     }

@@ -12,16 +12,15 @@ mod selection;
 mod shrink;
 
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
 use pleach_executor::Failure;
-use pleach_inputs::Plan;
 use pleach_project::{files, layout};
 use rustc_hash::{FxHashMap, FxHashSet};
 use serde::Serialize;
 
+use crate::codec::Grammars;
 use crate::crashes::{Crash, Evidence, Setup};
 use crate::error::{Error, Result};
 use crate::oracles::JudgedTarget;
@@ -35,8 +34,8 @@ use selection::Features;
 pub struct Options {
     /// The target.
     pub target: JudgedTarget,
-    /// The grammar, which guides shrinking.
-    pub plan: Option<Arc<Plan>>,
+    /// The grammars, which guide shrinking.
+    pub grammars: Grammars,
     /// The folder of inputs.
     pub corpus: PathBuf,
     /// The folder to add the result to. With none, the result replaces the corpus.

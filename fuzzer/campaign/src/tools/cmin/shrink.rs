@@ -5,15 +5,15 @@
 
 use std::time::Instant;
 
-use pleach_engines::{Limits, Parser};
-use pleach_executor::{Executor, lock};
-use pleach_inputs::Mutator;
-use pleach_inputs::reduce::{self, Verdict};
+use pleach_engines::Limits;
+use pleach_executor::Executor;
+use pleach_inputs::reduce::Verdict;
 use rustc_hash::FxHashSet;
 
 use super::Entry;
 use super::choose::{Choice, Chooser};
 use super::measure::Measurer;
+use crate::codec::Reducer;
 use crate::error::Result;
 
 /// The work allowed for one parse: a fixed amount, and some for each byte.
@@ -21,13 +21,6 @@ const PARSE_STEPS: (u64, u64) = (200_000, 500);
 
 /// A smaller cover with the same features. At the deadline, it is the smallest so far.
 pub(super) fn shrink(chooser: &mut Chooser, mut kept: Choice, deadline: Instant) -> Result<Choice> {
-    let parser = chooser
-        .measurer
-        .options
-        .plan
-        .as_ref()
-        .map(|plan| Parser::new(plan.grammar().clone()));
-    let parser = std::sync::Mutex::new(parser);
     let bytes = |entries: &[Entry]| entries.iter().map(|entry| entry.bytes.len()).sum::<usize>();
     let mut tried = FxHashSet::default();
 
@@ -50,8 +43,7 @@ pub(super) fn shrink(chooser: &mut Chooser, mut kept: Choice, deadline: Instant)
         let shrunk = measurer.in_parallel(jobs.len(), |executor, job| {
             // The longest go first, so that no worker is left alone with one at the end.
             let (entry, assigned) = &jobs[jobs.len() - 1 - job];
-            let parser = lock(&parser).clone();
-            let smaller = shrink_one(measurer, executor, &entry.bytes, assigned, parser, deadline)?;
+            let smaller = shrink_one(measurer, executor, &entry.bytes, assigned, deadline)?;
             Ok((smaller != entry.bytes).then(|| entry.shrunk_to(smaller)))
         })?;
         let shrunk: Vec<Entry> = shrunk.into_iter().flatten().collect();
@@ -74,7 +66,6 @@ fn shrink_one(
     executor: &mut dyn Executor,
     input: &[u8],
     assigned: &[u32],
-    mut parser: Option<Parser>,
     deadline: Instant,
 ) -> Result<Vec<u8>> {
     let mut features = |input: &[u8]| {
@@ -114,18 +105,12 @@ fn shrink_one(
         Verdict::Loses
     };
 
-    let mut mutator = measurer.options.plan.clone().map(Mutator::new);
-    if let Some(parser) = parser.as_mut() {
-        parser.set_limits(Limits {
-            time: Limits::default().time,
-            ..Limits::counted(PARSE_STEPS, input.len())
-        });
-    }
-    let smaller = reduce::fully(
-        input.to_vec(),
-        parser.as_mut().zip(mutator.as_mut()),
-        1,
-        &mut judge,
-    );
+    let options = measurer.options;
+    let mut reducer = Reducer::new(options.target.codec().cloned(), options.grammars.clone());
+    reducer.limits = Limits {
+        time: Limits::default().time,
+        ..Limits::counted(PARSE_STEPS, input.len())
+    };
+    let smaller = reducer.reduce(input.to_vec(), 1, &mut judge);
     fault.map_or(Ok(smaller), Err)
 }

@@ -7,17 +7,17 @@ mod productions;
 use std::fs::File;
 use std::io::Read;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 
 use pleach_executor::{Batch, Ending, Executor, Failure, Mode, Output};
-use pleach_grammar::Grammar;
 use rustc_hash::FxHashSet;
 use serde::Serialize;
 
+use crate::codec::Grammars;
 use crate::error::{Error, OnFile, Result};
 use crate::oracles::JudgedTarget;
 use crate::trial::{Pool, require_start};
+use crate::views::Views;
 pub use lines::{Function, SourceFile};
 use probes::Probes;
 use productions::Usage;
@@ -64,15 +64,22 @@ pub struct Coverage {
 /// meanwhile. `done` is told of files as they are finished.
 pub fn measure(
     target: &JudgedTarget,
-    grammar: Option<&Arc<Grammar>>,
+    grammars: &Grammars,
     files: &[PathBuf],
     interrupted: &AtomicBool,
     done: &(dyn Fn(usize) + Sync),
 ) -> Result<Option<Coverage>> {
     let first = files.first().map(|path| read(path)).transpose()?;
     require_start(target, first.as_deref(), interrupted)?;
+    // Of a typed harness's texts, those of the field that reaches the most edges count.
+    let view = Views::new(target, grammars, interrupted)?
+        .all
+        .swap_remove(0);
     let probes = Probes::set(target)?;
-    let usage = grammar.map(Usage::new);
+    let usage = view
+        .syntax
+        .as_ref()
+        .map(|syntax| Usage::new(syntax.plan.grammar()));
 
     let per_batch = (files.len() / (4 * rayon::current_num_threads())).clamp(1, FILES_PER_BATCH);
     let batches = Vec::from_iter(files.chunks(per_batch));
@@ -84,7 +91,8 @@ pub fn measure(
             let batch = load(paths)?;
             reached.run(executor, &batch, paths, interrupted)?;
             if let Some(counter) = counter {
-                (0..batch.len()).for_each(|index| counter.count(batch.get(index)));
+                (0..batch.len())
+                    .for_each(|index| counter.count(&view.coder.read(batch.get(index), None).text));
             }
             done(batch.len());
             paths = &paths[batch.len()..];

@@ -7,16 +7,15 @@ mod goal;
 mod predicate;
 
 use std::path::PathBuf;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use std::time::{Duration, Instant};
 
-use pleach_engines::{Limits, Parser};
+use pleach_engines::Limits;
 use pleach_executor::{Failure, Output};
-use pleach_inputs::reduce::{self, Verdict};
-use pleach_inputs::{Mutator, Plan};
+use pleach_inputs::reduce::Verdict;
 use pleach_project::files;
 
+use crate::codec::{Grammars, Reducer};
 use crate::error::Result;
 use crate::oracles::JudgedTarget;
 use crate::trial::{Pool, Run, is_start_failure, require_start};
@@ -44,8 +43,8 @@ const PARSE_STEPS: (u64, u64) = (20_000_000, 200);
 pub struct Options {
     /// The target.
     pub target: JudgedTarget,
-    /// The grammar, if there is one.
-    pub plan: Option<Arc<Plan>>,
+    /// The grammars, if there are any.
+    pub grammars: Grammars,
     /// The input that fails.
     pub input: Vec<u8>,
     /// The file that holds the best so far. It is not touched unless the input fails.
@@ -209,8 +208,8 @@ impl Minimiser<'_> {
             self.keep(Vec::new())?;
         }
 
-        let mut grammar = self.options.plan.clone().map(|plan| self.tools(plan));
-        self.reduce(grammar.as_mut(), 1)?;
+        let mut reducer = self.reducer();
+        self.reduce(&mut reducer, 1)?;
         let was_flaky = self.flaky.is_some();
         if self.holds(self.history.len() - 1, self.repeats)? {
             return Ok(());
@@ -225,7 +224,7 @@ impl Minimiser<'_> {
         }
         self.backtrack()?;
         if !was_flaky {
-            self.reduce(grammar.as_mut(), CAREFUL_RUNS)?;
+            self.reduce(&mut reducer, CAREFUL_RUNS)?;
             self.backtrack()?;
         }
         Ok(())
@@ -242,22 +241,32 @@ impl Minimiser<'_> {
         }
     }
 
-    fn tools(&mut self, plan: Arc<Plan>) -> (Parser, Mutator) {
-        let input = &self.options.input;
-        let mut parser = Parser::new(plan.grammar().clone());
-        parser.set_limits(Limits {
+    /// The reducer. The caller is told if the input is one text, and the grammar does not derive it.
+    fn reducer(&mut self) -> Reducer {
+        let Options {
+            target,
+            grammars,
+            input,
+            ..
+        } = self.options;
+        let mut reducer = Reducer::new(target.codec().cloned(), grammars.clone());
+        reducer.limits = Limits {
             time: (self.predicate.budget.deadline)
                 .map(|end| end.saturating_duration_since(Instant::now()) / 2),
             ..Limits::counted(PARSE_STEPS, input.len())
-        });
-        match parser.parse(input) {
-            Ok(_) => {}
-            Err(pleach_engines::ParseError::Rejected(at)) => {
-                (self.tell)(Event::OutsideGrammar(at.offset))
+        };
+        if let Some(syntax) = grammars.main.as_ref().filter(|_| target.codec().is_none()) {
+            let mut parser = syntax.parser();
+            parser.set_limits(reducer.limits);
+            match parser.parse(input) {
+                Ok(_) => {}
+                Err(pleach_engines::ParseError::Rejected(at)) => {
+                    (self.tell)(Event::OutsideGrammar(at.offset))
+                }
+                Err(limit) => (self.tell)(Event::Unparsed(limit.to_string())),
             }
-            Err(limit) => (self.tell)(Event::Unparsed(limit.to_string())),
         }
-        (parser, Mutator::new(plan))
+        reducer
     }
 
     /// What a candidate must show: a failure in all of so many `runs` or, if the original is flaky, in any of more.
@@ -269,7 +278,7 @@ impl Minimiser<'_> {
         })
     }
 
-    fn reduce(&mut self, grammar: Option<&mut (Parser, Mutator)>, runs: usize) -> Result<()> {
+    fn reduce(&mut self, reducer: &mut Reducer, runs: usize) -> Result<()> {
         let (best, quorum) = (
             self.history[self.history.len() - 1].clone(),
             self.quorum(runs),
@@ -282,8 +291,11 @@ impl Minimiser<'_> {
                 Verdict::Stop
             })
         };
-        let grammar = grammar.map(|(parser, mutator)| (parser, mutator));
-        reduce::fully(best, grammar, rayon::current_num_threads(), &mut test);
+        let smallest = reducer.reduce(best, rayon::current_num_threads(), &mut test);
+        // The way to a typed input's smallest form may have led through longer ones.
+        if self.history.last() != Some(&smallest) {
+            self.keep(smallest)?;
+        }
         self.complete = !self.predicate.budget.is_over();
         self.predicate.budget.deadline = deadline;
         fault.map_or(Ok(()), Err)

@@ -1,13 +1,13 @@
 //! Gives the user's options back: in commands to paste, and in the records beside reproducers.
 
 use std::ffi::OsString;
-use std::path::Path;
+use std::path::{Path, PathBuf};
 
-use pleach_campaign::runs_to_reproduce;
+use pleach_campaign::{Crash, runs_to_reproduce};
 use pleach_executor::{Failure, RunLimits};
 
 use super::{Selected, Source};
-use crate::cli::terminal;
+use crate::cli::{Common, terminal};
 
 /// The options of a build that can decide whether an input fails. One that takes a value ends in a space.
 const TELLING_BUILD_OPTIONS: [&str; 8] = [
@@ -46,11 +46,48 @@ impl Selected<'_> {
         failure: &Failure,
         limits: RunLimits,
     ) -> Option<Vec<OsString>> {
-        let grammar = self.options.grammar.iter();
-        let grammar = grammar.flat_map(|grammar| ["-g".into(), grammar.into()]);
-        let more = grammar.chain(self.options.reading.repeat().map(OsString::from));
         (failure.runs_needed().is_none())
-            .then(|| self.words("tmin", file, Some(limits), more.collect()))
+            .then(|| self.words("tmin", file, Some(limits), self.grammar_words()))
+    }
+
+    /// The words of a command that gathers seeds for this target, into its own corpus or some other `folder`.
+    pub(in crate::cli) fn to_gather_seeds(&self, folder: Option<&PathBuf>) -> Vec<OsString> {
+        let mut more = self.grammar_words();
+        more.extend(
+            folder
+                .into_iter()
+                .flat_map(|folder| ["-o".into(), folder.into()]),
+        );
+        let mut words = self.words("seeds", Path::new(""), None, more);
+        words.retain(|word| !word.is_empty());
+        words
+    }
+
+    /// What to type to see a crash again: pairs of a purpose and a command.
+    pub(in crate::cli) fn commands(
+        &self,
+        crash: &Crash,
+        common: &Common,
+    ) -> Vec<(&'static str, String)> {
+        let (path, failure) = (&crash.path, &crash.failure);
+        let is_rust = self
+            .opened
+            .get()
+            .is_some_and(|binary| binary.is_rust_harness());
+        let show = (is_rust && failure.runs_needed().is_none())
+            .then(|| self.words("fmt", path, None, Vec::new()));
+        let all = [
+            (
+                "reproduce",
+                Some(self.to_reproduce(path, failure, self.limits)),
+            ),
+            ("minimise", self.to_minimise(path, failure, self.limits)),
+            ("show", show),
+        ];
+        let command = |(purpose, words): (_, Option<Vec<_>>)| {
+            Some((purpose, terminal::command(common.program, &words?)))
+        };
+        all.into_iter().filter_map(command).collect()
     }
 
     /// The words of a command that runs `verb` on this target and a file, with some `more` options.

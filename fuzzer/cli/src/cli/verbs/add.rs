@@ -4,11 +4,17 @@ use std::io;
 use std::path::Path;
 
 use clap::Args;
+use pleach_project::config::Entry;
+use pleach_project::sources;
 use serde_json::json;
 
 use crate::cli::build::ProjectOptions;
+use crate::cli::grammar::AUTO;
 use crate::cli::outcome::{Outcome, Status};
 use crate::cli::{Common, terminal};
+
+/// How many of the crate's own grammar files are named.
+const SHOWN_GRAMMARS: usize = 3;
 
 #[derive(Args)]
 pub(in crate::cli) struct Add {
@@ -25,13 +31,17 @@ impl Add {
     }
 }
 
-/// Tells of a new target, and what to do next.
+/// Has a new target's first campaign choose its grammar, and tells what to do next.
 pub(super) fn announce(
     target: &str,
     harness: &Path,
     project: &ProjectOptions,
     common: &Common,
 ) -> Outcome {
+    let found = project.find()?;
+    let has_grammar = |entry: &Entry| entry.key == "grammar";
+    let is_set = found.config()?.defaults.iter().any(has_grammar)
+        || found.start_table(target, "grammar", AUTO)?;
     if common.json {
         terminal::json_line(
             &mut io::stdout(),
@@ -46,9 +56,25 @@ pub(super) fn announce(
         ]
     }));
     let command = terminal::command(common.program, &words);
+    let option = if is_set { "" } else { " -g auto" };
     terminal::say(&format!(
-        "Write the harness in {}, then run it:\n\n    {command} -g GRAMMAR",
+        "Write the harness in {}, then run it:\n\n    {command}{option}\n",
         terminal::path(harness)
+    ));
+
+    let own = found
+        .surrounding_crate()
+        .map(|folder| sources::grammar_files(&folder))
+        .unwrap_or_default();
+    let own: String = own
+        .iter()
+        .take(SHOWN_GRAMMARS)
+        .map(|path| format!("{}, ", terminal::path(path)))
+        .collect();
+    terminal::say(&format!(
+        "With the grammar `auto`, a run tries {own}the grammars of the crate's dependencies and the built-ins,\n\
+         and prints the setting to keep in {}.",
+        terminal::path(&found.config_path())
     ));
     Ok(Status::Done)
 }

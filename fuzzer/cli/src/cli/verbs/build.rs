@@ -3,11 +3,12 @@
 use std::io::{self, Write};
 
 use clap::Args;
-use pleach_project::BuildOptions;
+use pleach_project::{BuildOptions, Project};
 use serde_json::json;
 
+use super::Verb;
 use crate::cli::build::BuildFlags;
-use crate::cli::outcome::{Outcome, Status};
+use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::{Common, terminal};
 
 #[derive(Args)]
@@ -25,6 +26,35 @@ pub(in crate::cli) struct Build {
 impl Build {
     pub(super) fn run(self, common: &Common) -> Outcome {
         let project = self.flags.project.find()?;
+        let has_tables = !self.flags.project.no_settings && !project.config()?.targets.is_empty();
+        if self.target.is_some() || !has_tables {
+            return self.build(&project, common);
+        }
+
+        let mut each = Vec::new();
+        for name in project.targets()? {
+            if let (Verb::Build(mut own), _) = common.line.parse(Some(&name))? {
+                own.target = Some(name);
+                each.push(own);
+            }
+        }
+        // Cargo builds targets side by side, so they go one by one only if some have settings of their own.
+        if each
+            .iter()
+            .all(|own| own.flags.repeat() == self.flags.repeat())
+        {
+            return self.build(&project, common);
+        }
+        for own in each {
+            match own.build(&project, common) {
+                Err(Failure::NoHarness(why)) => terminal::warning(&why),
+                other => _ = other?,
+            }
+        }
+        Ok(Status::Done)
+    }
+
+    fn build(&self, project: &Project, common: &Common) -> Outcome {
         let options = BuildOptions {
             check: self.check,
             ..self.flags.options()?

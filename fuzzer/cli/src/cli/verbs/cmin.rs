@@ -8,8 +8,8 @@ use std::time::{Duration, Instant};
 
 use clap::Args;
 use indicatif::{HumanCount, ProgressBar};
-use pleach_campaign::Error;
 use pleach_campaign::cmin::{self, Options, Size, Summary};
+use pleach_campaign::{Error, Grammars};
 use pleach_grammar::text::printable;
 use serde::Serialize;
 
@@ -73,7 +73,7 @@ impl Cmin {
             );
         }
 
-        report(&options, common, |stop, runs| {
+        report(&options, &target, common, |stop, runs| {
             cmin::run(&options, stop, runs).map_err(|error| match error {
                 Error::NotInputs { .. } => {
                     let elsewhere = vec!["-o".into(), "minimised".into()];
@@ -116,7 +116,7 @@ pub(super) fn merge(target: &Selected, common: &Common) -> Outcome {
         counts: true,
         ..options(target, into.clone(), false)?
     };
-    report(&options, common, |stop, runs| {
+    report(&options, target, common, |stop, runs| {
         Ok(cmin::merge(&options, &files, stop, runs)?)
     })
 }
@@ -124,13 +124,17 @@ pub(super) fn merge(target: &Selected, common: &Common) -> Outcome {
 /// The options for minimising a corpus in place by its edges. The target is built.
 fn options(target: &Selected, corpus: PathBuf, needs_grammar: bool) -> Outcome<Options> {
     // Only shrinking and plain commands need the grammar, but one that was named is always checked.
-    let reads_grammar = needs_grammar || target.options.names_grammar();
-    let plan = if reads_grammar { target.plan()? } else { None };
+    let reads_grammar = needs_grammar || (target.options.names_grammar() && !target.is_auto());
+    let grammars = if reads_grammar {
+        target.grammars(false)?
+    } else {
+        Grammars::default()
+    };
     let binary = target.open()?;
     Ok(Options {
         grammar_file: target.grammar(),
         setup: target.setup(&binary),
-        plan,
+        grammars,
         target: binary,
         corpus,
         output: None,
@@ -144,12 +148,15 @@ fn options(target: &Selected, corpus: PathBuf, needs_grammar: bool) -> Outcome<O
 /// Does some work under a spinner, and prints its summary.
 fn report(
     options: &Options,
+    target: &Selected,
     common: &Common,
     work: impl FnOnce(&AtomicBool, &AtomicU64) -> Outcome<Summary>,
 ) -> Outcome {
     let (began, runs) = (Instant::now(), AtomicU64::new(0));
     let interrupted = interrupt::catch()?;
-    let summary = with_spinner(&runs, || work(&interrupted, &runs))?;
+    let mut summary = with_spinner(&runs, || work(&interrupted, &runs))?;
+    (summary.crashes.iter_mut())
+        .for_each(|it| it.crash.known = target.known.has(&it.crash.failure));
     summary.warnings.iter().for_each(|it| terminal::warning(it));
     if summary.ran_out {
         terminal::warning("shrinking was stopped by its limit; --time raises that");
@@ -170,7 +177,7 @@ fn report(
             options.output.as_ref().unwrap_or(&options.corpus),
         )?;
     }
-    let status = if summary.crashes.is_empty() {
+    let status = if summary.crashes.iter().all(|it| it.crash.known) {
         Status::Done
     } else {
         Status::No

@@ -16,6 +16,7 @@ mod mutate;
 mod parse;
 mod repair;
 mod run;
+mod seeds;
 #[cfg(feature = "z3")]
 mod solve;
 #[cfg(feature = "z3")]
@@ -36,6 +37,8 @@ use {solve::Solve, synth::Synth};
 pub(super) enum Verb {
     /// Fuzz a target, or replay files on it
     Run(Box<run::Run>),
+    /// Gather seeds from the tests, docs and examples of the code under test
+    Seeds(Box<seeds::Seeds>),
     /// Pass finds and crashes between campaigns on many machines
     Broker(broker::Broker),
     /// Keep the fewest, smallest files of a corpus that have all its coverage
@@ -91,6 +94,7 @@ impl Verb {
     pub(super) fn run(self, common: &Common) -> Outcome {
         match self {
             Self::Run(verb) => verb.run(common),
+            Self::Seeds(verb) => verb.run(common),
             Self::Broker(verb) => verb.run(common),
             Self::Cmin(verb) => verb.run(common),
             Self::Coverage(verb) => verb.run(common),

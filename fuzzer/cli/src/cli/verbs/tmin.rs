@@ -17,6 +17,7 @@ use pleach_project::files;
 use regex_lite::{Regex, RegexBuilder};
 use serde::Serialize;
 
+use super::run::display;
 use crate::cli::build::Located;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::target::{Mode, Passthrough, Selected, Source, TargetOptions};
@@ -89,6 +90,8 @@ struct Line<'a> {
     seconds: f64,
     flaky: bool,
     complete: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    value: Option<String>,
 }
 
 impl Tmin {
@@ -137,7 +140,7 @@ impl Request {
         let input = inputs::read(&file)?;
         let output = self.output_for(&target, &file, &input)?;
         let options = Options {
-            plan: target.plan()?,
+            grammars: target.grammars(false)?,
             target: target.open()?,
             input,
             output,
@@ -172,7 +175,8 @@ impl Request {
                     let setup = target.setup(&options.target);
                     setup.note(failure, evidence, &options.output, &result.input)?;
                 }
-                report(&result, &options, &file, began.elapsed(), common)?;
+                let value = target.value(&result.input, &options.target);
+                report(&result, value, &options, &file, began.elapsed(), common)?;
             }
             Ending::Unknown => {
                 return Err(Failure::limit(format!(
@@ -298,6 +302,7 @@ fn does_not_fail(file: &Path, options: &Options, ending: &str, output: &[u8]) ->
 
 fn report(
     result: &Minimised,
+    value: Option<String>,
     options: &Options,
     file: &Path,
     time: Duration,
@@ -319,6 +324,7 @@ fn report(
             seconds: time.as_secs_f64(),
             flaky: result.flaky.is_some(),
             complete: result.complete,
+            value,
         };
         return terminal::json_line(&mut out, &line);
     }
@@ -339,6 +345,9 @@ fn report(
         writeln!(out, "  {}", printable(message.as_bytes()))?;
     }
     writeln!(out, "  input      {}", excerpt(&result.input, SHOWN_BYTES))?;
+    value
+        .iter()
+        .try_for_each(|text| writeln!(out, "  value      {}", display::value(text)))?;
     writeln!(out, "  file       {}", terminal::path(&options.output))
 }
 

@@ -1,10 +1,12 @@
 //! `pleach run`, and the verbs around it, on the harnesses in `tests/project`.
 
 mod afl;
+mod causes;
 mod cmin;
 mod command;
 mod crashes;
 mod evidence;
+mod fit;
 mod flags;
 mod folders;
 mod library;
@@ -14,7 +16,9 @@ mod project;
 mod repair;
 mod safety;
 mod search;
+mod seeds;
 mod status;
+mod typed;
 
 use std::fs;
 use std::path::{Path, PathBuf};

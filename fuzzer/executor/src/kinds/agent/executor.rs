@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 
 use pleach_inputs::tokens::Comparison;
 use pleach_runtime::protocol::{
-    self, MAX_BATCH_BYTES, MAX_COUNTERS, MAX_WANTED, fault, mode, tracing,
+    self, FAILED_RUN, MAX_BATCH_BYTES, MAX_COUNTERS, MAX_WANTED, fault, mode, tracing,
 };
 
 use super::memory::Memory;
@@ -59,12 +59,16 @@ impl Executor for AgentExecutor {
         self.load(batch, first, mode);
         let watched = self.watch(&mut process, matches!(mode, Mode::NoCoverage), watcher);
 
-        let reports = self.reports(batch.len());
+        let mut reports = self.reports(batch.len());
+        let failed_run = reports.pop_if(|report| report.index == FAILED_RUN as usize);
         let (reached, ending) = match watched {
             Ok(()) if self.memory.turn().matched == 0 => (self.progress(), Ending::Returned),
             Ok(()) => (self.progress(), Ending::Matched),
             Err(stopped) => {
-                let (index, ending) = self.explain(&mut process, batch, stopped, watcher)?;
+                let (index, mut ending) = self.explain(&mut process, batch, stopped, watcher)?;
+                if let (Ending::Failed(failure), Some(report)) = (&mut ending, failed_run) {
+                    failure.hits = report.hits;
+                }
                 (index + 1, ending)
             }
         };
@@ -286,7 +290,7 @@ impl AgentExecutor {
         while let [index, len, rest @ ..] = words {
             let Some((hits, rest)) = rest
                 .split_at_checked(*len as usize)
-                .filter(|_| (*index as usize) < inputs)
+                .filter(|_| (*index as usize) < inputs || *index == FAILED_RUN)
             else {
                 break;
             };
@@ -297,7 +301,7 @@ impl AgentExecutor {
                 index: *index as usize,
                 hits: hits.collect(),
             });
-            words = rest;
+            words = if *index == FAILED_RUN { &[] } else { rest };
         }
         reports
     }

@@ -13,12 +13,12 @@ use pleach_inputs::programs::{Composer, Draft, Program};
 use pleach_inputs::{Generator, IndexedTree, Lengths};
 use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
-use super::acceptance::Acceptance;
 use super::guards::Guards;
 use super::sweeps::Sweeps;
 use crate::context::Context;
 use crate::error::Result;
 use crate::report::{LearntPrograms, Lesson, Report};
+use crate::stages::programs::acceptance::Acceptance;
 use packs::Pack;
 use runs::Reached;
 
@@ -160,7 +160,8 @@ impl Search {
         self.try_alone(context, &alone)
     }
 
-    /// Runs some inputs from the grammar alone, so that the summary can say how many of those the target accepts.
+    /// Runs some inputs from the grammar alone. How many of those the target accepts goes into the summary, and decides
+    /// whether the stage reserves a share of the time.
     pub(super) fn try_generated(&mut self, context: &mut Context) -> Result<()> {
         let Some(plan) = context.grammar.as_ref().map(|it| it.plan.clone()) else {
             return Ok(());

@@ -7,6 +7,7 @@ use pleach_inputs::programs::{Draft, Program};
 use rustc_hash::FxBuildHasher;
 
 use super::Search;
+use crate::codec::Frame;
 use crate::context::{Candidate, Context};
 use crate::error::Result;
 
@@ -47,6 +48,7 @@ pub(super) struct Run {
     input: Vec<u8>,
     pub(super) hits: Vec<Hit>,
     /// The time of the whole batch that the text ran in.
+    frame: Option<Frame>,
     seconds: f64,
 }
 
@@ -58,8 +60,11 @@ impl Search {
         let runs = context.runner.measure(texts)?;
         let (seconds, count) = (context.clock() - began, texts.len() as f64);
         self.runs_on_finds *= FADE.powi(texts.len() as i32);
-        let timed = |Candidate { input, hits, .. }| Run {
+        let timed = |Candidate {
+                         input, frame, hits, ..
+                     }| Run {
             input,
+            frame,
             hits,
             seconds,
         };
@@ -72,6 +77,7 @@ impl Search {
                     context,
                     Run {
                         input,
+                        frame: run.frame.clone(),
                         hits,
                         seconds,
                     },
@@ -167,13 +173,21 @@ impl Search {
             is_new |= *reached == Reached::Never;
             *reached = level.max(*reached);
         }
-        self.offered
-            .extend(is_new.then(|| FxBuildHasher.hash_one(&run.input[..])));
+        self.offered.extend(is_new.then(|| {
+            FxBuildHasher.hash_one(
+                &*context
+                    .runner
+                    .coder
+                    .read(&run.input, run.frame.as_ref())
+                    .text,
+            )
+        }));
         context
             .runner
             .candidates
             .extend(is_new.then_some(Candidate {
                 input: run.input,
+                frame: run.frame,
                 hits: run.hits,
                 index: 0,
                 origin: None,

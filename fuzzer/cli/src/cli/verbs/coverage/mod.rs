@@ -73,12 +73,12 @@ impl Report {
             )));
         }
 
-        let grammar = selected.plan()?.map(|plan| plan.grammar().clone());
+        let grammars = selected.grammars(false)?;
         let binary = selected.open()?;
         files::make_folder(&folder)?;
         let (interrupted, bar) = (interrupt::catch()?, ProgressBar::new(inputs.len() as u64));
         let done = |count| bar.inc(count as u64);
-        let measured = coverage::measure(&binary, grammar.as_ref(), &inputs, &interrupted, &done);
+        let measured = coverage::measure(&binary, &grammars, &inputs, &interrupted, &done);
         bar.finish_and_clear();
         let coverage =
             measured?.ok_or_else(|| Failure::limit("interrupted, so no report was written"))?;

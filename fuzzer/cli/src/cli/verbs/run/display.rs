@@ -1,11 +1,12 @@
 //! What a person sees of a campaign: a live line on a terminal, and the closing summary.
 
+use std::collections::HashMap;
 use std::io::{self, IsTerminal, Write};
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use indicatif::{HumanCount, ProgressBar, ProgressStyle};
-use pleach_campaign::{Crash, Event, Learnt, Lesson, Progress, Yield};
-use pleach_grammar::text::{excerpt, printable};
+use pleach_campaign::{Crash, Event, Fit, Learnt, Lesson, Progress, Yield};
+use pleach_grammar::text::{excerpt, printable, push_escaped};
 
 use crate::cli::terminal;
 
@@ -15,6 +16,11 @@ const LINE_SECONDS: (f64, f64) = (2.0, 60.0);
 /// How much of a reproducer is shown.
 const SHOWN_BYTES: usize = 200;
 
+/// How much of a typed value is shown, how many of a harness's fields, and how many of the places where seeds stop.
+const SHOWN_CHARACTERS: usize = 600;
+const SHOWN_FIELDS: usize = 12;
+const SHOWN_STOPS: usize = 4;
+
 /// How many of the words and of the phrases that were learnt are shown.
 const SHOWN_WORDS: usize = 24;
 const SHOWN_PHRASES: usize = 6;
@@ -23,6 +29,10 @@ pub(super) struct Display {
     bar: Option<ProgressBar>,
     json: bool,
     next_line: f64,
+    /// When several campaigns began to take turns, and the name of the one whose event is being shown.
+    several: Option<(Instant, String)>,
+    /// The seconds that each of those campaigns had run at its last event.
+    seconds: HashMap<String, f64>,
     /// The warnings that have been shown.
     told: Vec<String>,
     /// Whether nobody reads the JSON any more.
@@ -44,27 +54,62 @@ impl Display {
             bar,
             json,
             next_line: LINE_SECONDS.0,
+            several: None,
+            seconds: HashMap::new(),
             told: Vec::new(),
             closed: false,
         }
     }
 
+    /// A display for campaigns that take turns. It prints nothing to standard output.
+    pub(super) fn of_several(time: Option<Duration>) -> Self {
+        let mut display = Self::new(time, false);
+        display.several = Some((Instant::now(), String::new()));
+        display
+    }
+
+    /// Shows an event of one of several campaigns. One that is paused makes no progress, and none is shown.
+    pub(super) fn show_of(&mut self, target: &str, event: Event) {
+        if let Event::Progress(progress) = &event
+            && self.seconds.insert(target.to_owned(), progress.seconds) == Some(progress.seconds)
+        {
+            return;
+        }
+        self.several
+            .iter_mut()
+            .for_each(|(_, name)| *name = format!("{}: ", printable(target.as_bytes())));
+        self.show(event);
+    }
+
     pub(super) fn show(&mut self, event: Event) {
-        match event {
-            Event::Progress(progress) => self.progress(&progress),
+        let found = |what: &str, crash: &Crash| {
+            let (signature, mark) = (
+                printable(crash.failure.signature.as_bytes()),
+                if crash.known { " (known)" } else { "" },
+            );
+            let path = crash
+                .variants
+                .last()
+                .filter(|_| !what.is_empty())
+                .map_or(&crash.path, |it| &it.path);
+            format!("found {what}{signature}{mark}: {}", terminal::path(path))
+        };
+        let lines = match event {
+            Event::Progress(progress) => return self.progress(&progress),
             Event::Warning(message) => {
-                self.aside(|| terminal::warning(&message));
-                self.told.push(message);
+                self.aside(|| terminal::warning(&format!("{}{message}", self.prefix())));
+                return self.told.push(message);
             }
-            Event::Joined(address) => {
-                let address = printable(address.as_bytes());
-                self.aside(|| terminal::say(&format!("joined the broker at {address}")));
-            }
-            Event::Loaded { seeds: 0, .. } => {}
+            Event::Joined(address) => vec![format!(
+                "joined the broker at {}",
+                printable(address.as_bytes())
+            )],
+            Event::Loaded { seeds: 0, .. } => Vec::new(),
             Event::Loaded {
                 seeds,
                 invalid,
                 repaired,
+                ..
             } => {
                 let counts = [
                     ("seeds run", seeds),
@@ -72,21 +117,40 @@ impl Display {
                     ("repaired", repaired),
                 ];
                 let told = counts.iter().filter(|(_, count)| *count > 0);
-                let told: Vec<_> = told
-                    .map(|(what, count)| format!("{what}: {count}"))
-                    .collect();
-                self.aside(|| terminal::say(&told.join(", ")));
+                vec![
+                    Vec::from_iter(told.map(|(what, count)| format!("{what}: {count}"))).join(", "),
+                ]
             }
-            Event::Crash(crash) => {
-                let signature = printable(crash.failure.signature.as_bytes());
-                self.aside(|| {
-                    terminal::say(&format!(
-                        "found {signature}: {}",
-                        terminal::path(&crash.path)
-                    ))
-                });
+            Event::Crash(crash) => vec![found("", &crash)],
+            Event::Variant(crash) => vec![found("another cause of ", &crash)],
+            Event::Fields(fields) => {
+                let shown = Vec::from_iter(
+                    fields
+                        .iter()
+                        .take(SHOWN_FIELDS)
+                        .map(|it| printable(it.as_bytes())),
+                );
+                let more = fields
+                    .len()
+                    .checked_sub(SHOWN_FIELDS + 1)
+                    .map(|it| format!(" and {} more", it + 1));
+                vec![format!(
+                    "texts go into the fields: {}{}",
+                    shown.join(", "),
+                    more.unwrap_or_default()
+                )]
             }
-        }
+            Event::Fit(fit) => fit_lines(&fit),
+        };
+        self.aside(|| {
+            lines
+                .iter()
+                .for_each(|line| terminal::say(&format!("{}{line}", self.prefix())))
+        });
+    }
+
+    fn prefix(&self) -> &str {
+        self.several.as_ref().map_or("", |(_, name)| name)
     }
 
     /// Prints those of the summary's warnings that have not been shown, and takes the live line away.
@@ -98,16 +162,21 @@ impl Display {
     }
 
     fn progress(&mut self, progress: &Progress) {
+        let seconds = self
+            .several
+            .as_ref()
+            .map_or(progress.seconds, |(began, _)| began.elapsed().as_secs_f64());
+        let line = format!("{}{}", self.prefix(), figures(progress));
         if let Some(bar) = &self.bar {
-            bar.set_position((progress.seconds * 1000.0) as u64);
-            bar.set_message(figures(progress));
+            bar.set_position((seconds * 1000.0) as u64);
+            bar.set_message(line.clone());
         }
-        if progress.seconds >= self.next_line {
+        if seconds >= self.next_line {
             self.next_line += self.next_line.min(LINE_SECONDS.1);
             if self.json {
                 self.closed |= terminal::json_line(&mut io::stdout(), progress).is_err();
             } else if self.bar.is_none() {
-                terminal::say(&figures(progress));
+                terminal::say(&line);
             }
         }
     }
@@ -134,6 +203,50 @@ pub(super) fn figures(progress: &Progress) -> String {
         "{:.0} s  runs {runs} ({rate}/s)  edges {edges}  corpus {corpus}  crashes {}",
         progress.seconds, progress.crashes
     )
+}
+
+/// How the grammar fits, and where seeds leave it.
+pub(super) fn fit_lines(fit: &Fit) -> Vec<String> {
+    let mut parts = Vec::from_iter(
+        (fit.seeds > 0).then(|| format!("{} of {} seeds parse", fit.parsed, fit.seeds)),
+    );
+    parts.extend(fit.generated.map(|it| match it.accepted {
+        Some(accepted) => format!(
+            "the target accepts {}% of {} generated inputs",
+            100 * accepted / it.generated,
+            it.generated
+        ),
+        None => "coverage does not show which generated inputs the target accepts".to_owned(),
+    }));
+    let first = (!parts.is_empty()).then(|| format!("fit: {}", parts.join("; ")));
+    let stops = fit.stops.iter().take(SHOWN_STOPS).map(|stop| {
+        let place = format!(
+            "{}:{}:{}: {}",
+            stop.path, stop.line, stop.column, stop.message
+        );
+        let verb = if stop.count == 1 { "stops" } else { "stop" };
+        format!(
+            "  {} {verb} as at {}",
+            stop.count,
+            printable(place.as_bytes())
+        )
+    });
+    first.into_iter().chain(stops).collect()
+}
+
+/// A typed value, fit to print.
+pub(in crate::cli) fn value(text: &str) -> String {
+    let cut = text
+        .char_indices()
+        .nth(SHOWN_CHARACTERS)
+        .map_or(text.len(), |(at, _)| at);
+    let shown = text[..cut]
+        .chars()
+        .fold(String::new(), |mut shown, character| {
+            push_escaped(&mut shown, character, "");
+            shown
+        });
+    shown + if cut < text.len() { "…" } else { "" }
 }
 
 /// The table of what each mutator found, the best first.
@@ -217,12 +330,17 @@ pub(super) fn write_learnt(
 }
 
 /// A crash, with what to type next: pairs of a purpose and a command.
-pub(super) fn write_crash(
+pub(in crate::cli) fn write_crash(
     out: &mut impl Write,
     crash: &Crash,
     commands: &[(&str, String)],
 ) -> io::Result<()> {
-    writeln!(out, "\n{}", printable(crash.failure.signature.as_bytes()))?;
+    let mark = if crash.known { " (known)" } else { "" };
+    writeln!(
+        out,
+        "\n{}{mark}",
+        printable(crash.failure.signature.as_bytes())
+    )?;
     if !crash.failure.message.is_empty() {
         writeln!(out, "  {}", printable(crash.failure.message.as_bytes()))?;
     }
@@ -243,7 +361,26 @@ pub(super) fn write_crash(
         excerpt(&crash.input, SHOWN_BYTES),
         crash.input.len()
     )?;
+    crash
+        .value
+        .iter()
+        .try_for_each(|text| writeln!(out, "  value      {}", value(text)))?;
     writeln!(out, "  file       {}", terminal::path(&crash.path))?;
+    for variant in crash.variants.iter().skip(1) {
+        let shown = variant
+            .value
+            .as_deref()
+            .map_or_else(|| excerpt(&variant.input, SHOWN_BYTES), value);
+        writeln!(out, "  variant    {shown}")?;
+        if variant.message != crash.failure.message {
+            writeln!(
+                out,
+                "             {}",
+                printable(variant.message.as_bytes())
+            )?;
+        }
+        writeln!(out, "             {}", terminal::path(&variant.path))?;
+    }
     if crash.count > 1 {
         writeln!(out, "  seen       {} times", HumanCount(crash.count))?;
     }

@@ -1,22 +1,20 @@
 //! `pleach run`
 
-mod display;
+mod all;
+pub(super) mod display;
 mod overlay;
 mod replay;
+mod turns;
 
 use std::io::{self, Write};
 use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
-use std::sync::Arc;
 use std::sync::atomic::Ordering;
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use clap::Args;
 use clap::builder::PossibleValuesParser;
-use pleach_campaign::{
-    Crash, Fleet, JudgedTarget, OnlyAscii, Summary, Traffic, UnrunSeeds, families,
-};
-use pleach_executor::Target;
+use pleach_campaign::{Fleet, JudgedTarget, Summary, Traffic, UnrunSeeds, families};
 use pleach_project::{dictionary, files, layout};
 
 use super::{cmin, tmin};
@@ -24,17 +22,23 @@ use crate::campaign::{self, Campaign};
 use crate::cli::build::Located;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::output::Output;
-use crate::cli::target::{Mode, Passthrough, Selected, Source, TargetOptions};
+use crate::cli::target::{AUTO_TIME, Mode, Passthrough, Selected, Source, TargetOptions};
 use crate::cli::{Common, inputs, interrupt, seconds, terminal};
 use display::Display;
 
 #[derive(Args)]
-#[command(alias = "r")]
+#[command(alias = "r", mut_args(|arg| if arg.get_id() == "target" { arg.required_unless_present("all") } else { arg }))]
 pub(in crate::cli) struct Run {
     #[command(flatten)]
     target: TargetOptions,
     /// Folders of seeds, of which the first gets the new inputs [default: fuzz/corpus/TARGET]; or files to replay
     corpus: Vec<PathBuf>,
+    /// Fuzz every target of the project in turn, within --time in all
+    #[arg(long, conflicts_with_all = ["target", "cmd", "connect", "write_overlay"])]
+    all: bool,
+    /// A folder of seeds that is only read; may be repeated
+    #[arg(long, value_name = "DIR")]
+    seeds: Vec<PathBuf>,
     /// Stop after this long
     #[arg(long, value_name = "SECS", value_parser = seconds)]
     time: Option<Duration>,
@@ -44,7 +48,7 @@ pub(in crate::cli) struct Run {
     /// The greatest length of an input [default: 4096, or the longest seed]
     #[arg(long, value_name = "BYTES")]
     max_len: Option<usize>,
-    /// Stop at the first crash, once it is shrunk
+    /// Stop at the first crash that is not known, once it is shrunk
     #[arg(long)]
     stop_on_crash: bool,
     /// A dictionary in libFuzzer's format
@@ -72,9 +76,16 @@ pub(in crate::cli) struct Run {
     passthrough: Passthrough,
 }
 
-/// A campaign that is ready to run, and what its summary will need.
+/// A campaign that is ready to run.
 struct Prepared {
     campaign: Campaign,
+    /// How long the trial of `-g auto` took.
+    trial_time: Duration,
+    ended: Ended,
+}
+
+/// What is needed once a campaign has ended.
+struct Ended {
     corpus: PathBuf,
     binary: JudgedTarget,
     /// Whether it runs nothing but the files that it is given.
@@ -88,6 +99,9 @@ impl Run {
     }
 
     pub(super) fn run(self, common: &Common) -> Outcome {
+        if self.all {
+            return all::run(&self, common);
+        }
         let target = self
             .target
             .select(common, self.corpus.clone(), &self.passthrough)?;
@@ -113,7 +127,11 @@ impl Run {
         }
 
         if replays {
-            let times = self.runs.or(target.flags.runs).unwrap_or(1);
+            // A setting for the length of a campaign is not meant for files.
+            let runs = self
+                .runs
+                .filter(|_| !common.settings.iter().any(|key| key == "runs"));
+            let times = runs.or(target.flags.runs).unwrap_or(1);
             return replay::replay(&target, times, common);
         }
         self.fuzz(&target, common)
@@ -123,16 +141,17 @@ impl Run {
         // While cargo builds, Ctrl-C ends both programs at once.
         let builds = matches!(target.source, Source::Target(Located::Named(..)));
         let early = (!builds).then(interrupt::catch).transpose()?;
+        let time = self.time.or(target.flags.time);
         let Prepared {
             campaign,
-            corpus,
-            binary,
-            only_replays,
-        } = self.prepare(target, common)?;
+            trial_time,
+            ended,
+        } = self.prepare(target, common, time)?;
+        let time = time.map(|time| time.saturating_sub(trial_time));
         let interrupted = early.map_or_else(interrupt::catch, Ok)?;
 
-        let mut display = Display::new(self.time.or(target.flags.time), common.json);
-        let campaign = campaign.interrupted_by(interrupted.clone());
+        let mut display = Display::new(time, common.json);
+        let campaign = campaign.time(time).interrupted_by(interrupted.clone());
         let mut summary = campaign.run_inner(&mut |event| {
             display.show(event);
             interrupted.fetch_or(display.closed, Ordering::Relaxed);
@@ -140,37 +159,38 @@ impl Run {
         let is_unheard = display.closed;
         display.finish(&summary.warnings);
 
-        summarise(&summary, &corpus, target, &binary, common)?;
+        (summary.crashes.iter_mut()).for_each(|crash| target.annotate(crash, &ended.binary));
+        summarise(&summary, &ended.corpus, target, common)?;
         if let Some((path, crash)) = target
             .flags
             .exact_artifact_path
             .as_ref()
-            .zip(summary.crashes.first())
+            .zip(summary.crashes.iter().min_by_key(|crash| crash.known))
         {
             files::replace(path, &crash.input)?;
         }
         let mut overlays = self.write_overlay.iter();
         let written = overlays.try_for_each(|path| overlay::write(path, &summary, target));
-        match (summary.error.take(), summary.unrun_seeds) {
-            (Some(error), _) => Err(error.into()),
-            _ if !summary.crashes.is_empty() => {
-                written.unwrap_or_else(|failure| _ = failure.report());
-                Ok(Status::No)
-            }
-            (_, Some(unrun)) => Err(incomplete(unrun, interrupted.load(Ordering::Relaxed))),
-            _ if is_unheard => Err(Failure::limit(
+        match ended.status(&mut summary, interrupted.load(Ordering::Relaxed))? {
+            Status::Done if is_unheard => Err(Failure::limit(
                 "the campaign was stopped, as its output was closed",
             )),
-            _ if only_replays && summary.seed_count == 0 => Err(Failure::unusable(format!(
-                "there are no inputs in {}, so --runs 0 has tested nothing",
-                terminal::path(&corpus)
-            ))),
-            _ => written.map(|()| Status::Done),
+            Status::Done => written.map(|()| Status::Done),
+            failed => {
+                written.unwrap_or_else(|failure| _ = failure.report());
+                Ok(failed)
+            }
         }
     }
 
-    /// Reads all that the campaign needs. The target is built last, as that is the slow part.
-    fn prepare(&self, target: &Selected, common: &Common) -> Outcome<Prepared> {
+    /// Reads all that the campaign needs. The target is built last, as that is the slow part. A trial of grammars takes
+    /// a quarter of the campaign's `time` at most.
+    fn prepare(
+        &self,
+        target: &Selected,
+        common: &Common,
+        time: Option<Duration>,
+    ) -> Outcome<Prepared> {
         let flags = &target.flags;
         let max_len = self
             .max_len
@@ -178,7 +198,20 @@ impl Run {
             .filter(|&max_len| max_len > 0);
         Campaign::check_max_len(max_len)?;
 
-        let (grammar, plan) = (target.grammar(), target.plan()?);
+        let mut trial_time = Duration::ZERO;
+        if target.is_auto() {
+            if let Source::Target(_) = target.source {
+                target.open()?;
+            }
+            let began = Instant::now();
+            target.choose_grammar(time.map_or(AUTO_TIME, |time| AUTO_TIME.min(time / 4)))?;
+            trial_time = began.elapsed().min(time.unwrap_or_default() / 4);
+        }
+        let grammars = target.grammars(!self.no_builtin_seeds)?;
+        let (grammar, plan) = (
+            target.grammar(),
+            grammars.main.as_ref().map(|syntax| syntax.plan.clone()),
+        );
         if let Some(shortest) = plan
             .as_ref()
             .map(|plan| plan.shortest())
@@ -188,9 +221,10 @@ impl Run {
                 "the grammar's shortest input has {shortest} bytes, more than the greatest length allows"
             ));
         }
-        let loaded = target.load_grammar()?;
-        let with_seeds = loaded.filter(|_| !self.no_builtin_seeds);
-        let seeds = with_seeds.map(crate::Grammar::seeds).unwrap_or_default();
+        let has_built_in_seeds = grammars
+            .main
+            .as_ref()
+            .is_some_and(|syntax| !syntax.seeds.is_empty());
         let dictionary = self
             .dictionaries
             .iter()
@@ -204,7 +238,7 @@ impl Run {
         let must_exist = first
             .iter()
             .filter(|it| runs == Some(0) || layout::is_reproducer(it));
-        let others = [others, &flags.seed_inputs].concat();
+        let others = [others, &self.seeds, &flags.seed_inputs].concat();
         must_exist
             .chain(&others)
             .try_for_each(|path| inputs::require(path))?;
@@ -221,11 +255,23 @@ impl Run {
         });
         let (name_shown, workers) = (
             terminal::path(target.name.as_ref()),
-            NonZeroUsize::new(rayon::current_num_threads()).unwrap_or(NonZeroUsize::MIN),
+            (common
+                .jobs
+                .or(NonZeroUsize::new(rayon::current_num_threads())))
+            .unwrap_or(NonZeroUsize::MIN),
         );
         terminal::say(&format!(
             "fuzzing {name_shown}: {guide}, -j {workers}, --seed {random_seed}"
         ));
+        let is_empty =
+            seed_files.is_empty() && files::list(&corpus).map_or(true, |files| files.is_empty());
+        if is_empty && runs != Some(0) {
+            let words = target.to_gather_seeds(first.first());
+            let command = terminal::command(common.program, &words);
+            terminal::note(&format!(
+                "the corpus is empty; this gathers seeds from the project's tests and docs: {command}"
+            ));
+        }
         let fleet = self.connect.clone().map(|address| Fleet {
             address,
             grammar: (plan.as_ref())
@@ -238,33 +284,51 @@ impl Run {
             &corpus,
             target.artifacts(),
         )
-        .seeds(seeds)
         .seed_files(seed_files)
         .dictionary(dictionary.concat())
         .max_len(max_len)
         .time(self.time.or(flags.time))
         .runs(runs)
         .stop_on_crash(self.stop_on_crash)
+        .known(&self.target.known)
         .without(&self.without)
         .without(self.no_repair.then_some("repair"))
         .without(self.no_solver.then_some("solver"))
         .workers(workers)
         .random_seed(random_seed);
-        if let Some(grammar) = loaded {
-            campaign = campaign.grammar(grammar);
-        }
         let more = &mut campaign.unpublished;
         (more.fleet, more.settings) = (fleet, target.settings());
-        more.codec = flags.only_ascii.then(|| Arc::new(OnlyAscii) as _);
+        (more.grammars, more.only_ascii) = (Some(grammars), flags.only_ascii);
+        more.failing = target.failing().to_vec();
         if let (None, Some(prefix)) = (&self.target.artifacts, &flags.artifact_prefix) {
             more.artifact_prefix = prefix.clone();
         }
-        Ok(Prepared {
-            campaign,
+        let ended = Ended {
             corpus,
             binary,
-            only_replays: runs == Some(0) && seeds.is_empty(),
+            only_replays: runs == Some(0) && !has_built_in_seeds,
+        };
+        Ok(Prepared {
+            campaign,
+            trial_time,
+            ended,
         })
+    }
+}
+
+impl Ended {
+    /// How a campaign has done. Known failures count as none.
+    fn status(&self, summary: &mut Summary, is_interrupted: bool) -> Outcome {
+        match (summary.error.take(), summary.unrun_seeds) {
+            (Some(error), _) => Err(error.into()),
+            _ if summary.crashes.iter().any(|crash| !crash.known) => Ok(Status::No),
+            (_, Some(unrun)) => Err(incomplete(unrun, is_interrupted)),
+            _ if self.only_replays && summary.seed_count == 0 => Err(Failure::unusable(format!(
+                "there are no inputs in {}, so --runs 0 has tested nothing",
+                terminal::path(&self.corpus)
+            ))),
+            _ => Ok(Status::Done),
+        }
     }
 }
 
@@ -278,6 +342,7 @@ fn refuse_other_targets(target: &Selected, common: &Common) -> Outcome<()> {
     Err(Failure::unusable(format!(
         "`{other}` is a target too, and `run` takes one at a time\n\
          to fuzz both, give each a run of its own: `{program} run {} --time 60; {program} run {other} --time 60`\n\
+         to fuzz every target of the project, use `{program} run --all`\n\
          to keep a corpus in a new folder of that name, make the folder first",
         terminal::path(target.given().unwrap_or(target.name.as_ref()))
     )))
@@ -312,7 +377,6 @@ fn summarise(
     summary: &Summary,
     corpus: &Path,
     target: &Selected,
-    binary: &Target,
     common: &Common,
 ) -> io::Result<()> {
     let mut out = Output::new(io::stdout().lock());
@@ -327,6 +391,9 @@ fn summarise(
         display::figures(&summary.progress),
         terminal::path(corpus)
     )?;
+    for line in summary.fit.iter().flat_map(display::fit_lines) {
+        writeln!(out, "{line}")?;
+    }
     for warning in &summary.warnings {
         writeln!(out, "warning: {}", terminal::lines(warning.as_bytes()))?;
     }
@@ -337,32 +404,6 @@ fn summarise(
         )?;
     }
     summary.crashes.iter().try_for_each(|crash| {
-        display::write_crash(&mut out, crash, &commands(crash, target, binary, common))
+        display::write_crash(&mut out, crash, &target.commands(crash, common))
     })
-}
-
-/// What to type to see a crash again.
-fn commands(
-    crash: &Crash,
-    target: &Selected,
-    binary: &Target,
-    common: &Common,
-) -> Vec<(&'static str, String)> {
-    let (path, failure, limits) = (&crash.path, &crash.failure, target.limits);
-    let show = binary.is_rust_harness() && failure.runs_needed().is_none();
-    [
-        (
-            "reproduce",
-            Some(target.to_reproduce(path, failure, limits)),
-        ),
-        ("minimise", target.to_minimise(path, failure, limits)),
-        (
-            "show",
-            show.then(|| target.words("fmt", path, None, Vec::new())),
-        ),
-    ]
-    .into_iter()
-    .filter_map(|(purpose, words)| Some((purpose, words?)))
-    .map(|(purpose, words)| (purpose, terminal::command(common.program, &words)))
-    .collect()
 }

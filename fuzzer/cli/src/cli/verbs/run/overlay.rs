@@ -1,6 +1,6 @@
 //! `run --write-overlay`: saves what a campaign has learnt of programs, as an overlay on its grammar.
 
-use std::path::{Component, Path, PathBuf};
+use std::path::Path;
 
 use pleach_campaign::Summary;
 use pleach_grammar::Grammar;
@@ -24,7 +24,7 @@ pub(super) fn check(path: &Path, target: &Selected, is_campaign: bool) -> Outcom
         () if !is_campaign => {
             "--write-overlay needs a campaign, and this command starts none".to_owned()
         }
-        () if target.grammar().is_none() => {
+        () if target.grammar().is_none() && !target.is_auto() => {
             "--write-overlay needs a grammar; name one with -g".to_owned()
         }
         () if path.symlink_metadata().is_ok() => {
@@ -67,25 +67,9 @@ pub(super) fn write(path: &Path, summary: &Summary, target: &Selected) -> Outcom
 
 /// The directive that imports the campaign's grammar, if that is a file which needs no options.
 fn import(overlay: &Path, target: &Selected) -> Option<String> {
-    let grammar = target.plain_grammar_file()?.canonicalize().ok()?;
-    let path = relative(&grammar, &files::folder_of(overlay).canonicalize().ok()?);
+    let path = files::relative(&target.plain_grammar_file()?, files::folder_of(overlay));
     let path = path.to_str().filter(|it| !it.contains(['"', '\n']))?;
     Some(format!("%import \"{path}\" ;"))
-}
-
-/// The way from a folder to a file, or the file's own path if the two share only the root.
-fn relative(file: &Path, folder: &Path) -> PathBuf {
-    let pairs = file.components().zip(folder.components());
-    match pairs.take_while(|(one, other)| one == other).count() {
-        0 | 1 => file.to_owned(),
-        shared => {
-            let up = folder
-                .components()
-                .skip(shared)
-                .map(|_| Component::ParentDir);
-            up.chain(file.components().skip(shared)).collect()
-        }
-    }
 }
 
 /// A grammar in pleach's notation, without the rules of any earlier campaign.

@@ -25,7 +25,7 @@ pub(super) fn replay(target: &Selected, times: u64, common: &Common) -> Outcome 
         .try_for_each(|path| inputs::require(path))?;
     let (files, binary) = (inputs::expand(&target.operands)?, target.open()?);
     let (began, interrupted) = (Instant::now(), interrupt::catch()?);
-    let mut replay = Replay::new(binary)?;
+    let mut replay = Replay::new(binary.clone())?;
     let (mut crashes, mut runs, mut bytes) = (Vec::new(), 0, 0);
     let mut out = Output::new(io::stdout().lock());
 
@@ -33,10 +33,14 @@ pub(super) fn replay(target: &Selected, times: u64, common: &Common) -> Outcome 
         let input = inputs::read(path)?;
         let record = Record::read(path, &input);
         bytes += input.len();
-        let Some(replayed) = replay.run(path, input, times, &interrupted)? else {
+        let Some(mut replayed) = replay.run(path, input, times, &interrupted)? else {
             break;
         };
         runs += 1;
+        replayed
+            .crash
+            .iter_mut()
+            .for_each(|crash| target.annotate(crash, &binary));
         if !replayed.output.is_empty() {
             terminal::say(&abridged(&replayed.output));
         }
@@ -53,7 +57,7 @@ pub(super) fn replay(target: &Selected, times: u64, common: &Common) -> Outcome 
         crashes.extend(replayed.crash);
     }
 
-    let status = if !crashes.is_empty() {
+    let status = if crashes.iter().any(|crash| !crash.known) {
         Status::No
     } else if runs < files.len() as u64 {
         terminal::warning(&format!(

@@ -10,14 +10,17 @@ use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
 use clap::Args;
 use indicatif::ProgressBar;
 use pleach_campaign::triage::{self, Input, Member, NotReproduced, Options, OtherLimits, Report};
-use pleach_executor::{CrashKind, Target};
+use pleach_campaign::{Grammars, JudgedTarget, Known};
+use pleach_executor::CrashKind;
 use pleach_grammar::text::{excerpt, printable};
+use pleach_project::config::{Setting, table_text};
 use pleach_project::layout;
 use serde_json::json;
 
+use super::run::display;
 use crate::cli::outcome::{Failure, Outcome, Status};
 use crate::cli::output::Output;
-use crate::cli::target::{Mode, Passthrough, Selected, TargetOptions};
+use crate::cli::target::{Mode, Passthrough, Selected, Source, TargetOptions};
 use crate::cli::{Common, inputs, interrupt, terminal};
 use regression::Test;
 
@@ -44,6 +47,12 @@ impl Triage {
         target.require_mode(Mode::Fuzz)?;
         let files = reproducers(&target)?;
 
+        // Telling causes apart is not worth a trial of grammars.
+        let grammars = if target.is_auto() {
+            Grammars::default()
+        } else {
+            target.grammars(false)?
+        };
         let (binary, interrupted) = (target.open()?, interrupt::catch()?);
         let bar = io::stderr()
             .is_terminal()
@@ -62,6 +71,8 @@ impl Triage {
         let options = Options {
             setup: target.setup(&binary),
             target: binary.clone(),
+            grammars,
+            known: target.known.clone(),
             has_own_timeout: common.timeout.or(target.flags.timeout).is_some(),
             has_own_memory_limit: self.target.names_memory_limit() || target.flags.memory.is_some(),
         };
@@ -71,7 +82,13 @@ impl Triage {
 
         let status = match &report {
             _ if has_unreadable.into_inner() => Status::Unusable,
-            Report { groups, .. } if !groups.is_empty() => Status::No,
+            Report { groups, .. }
+                if groups
+                    .iter()
+                    .any(|group| !target.known.has(&group[0].failure)) =>
+            {
+                Status::No
+            }
             Report { skipped: 1.., .. } => Status::Limit,
             Report { not_reproduced, .. } if !not_reproduced.is_empty() => Status::Limit,
             _ => Status::Done,
@@ -117,7 +134,7 @@ fn reproducers(target: &Selected) -> Outcome<Vec<PathBuf>> {
 
 struct Writer<'a> {
     target: &'a Selected<'a>,
-    binary: &'a Target,
+    binary: &'a JudgedTarget,
     common: &'a Common,
 }
 
@@ -128,7 +145,7 @@ impl Writer<'_> {
         for group in &report.groups {
             let test = Test::new(&group[0], harness, self.target, self.common);
             if self.common.json {
-                terminal::json_line(&mut out, &group_as_json(group, &test))?;
+                terminal::json_line(&mut out, &self.group_as_json(group, &test))?;
             } else {
                 self.write_group(&mut out, group, &test)?;
             }
@@ -173,6 +190,7 @@ impl Writer<'_> {
             return terminal::json_line(&mut out, &totals);
         }
 
+        self.write_setting(&mut out, &report.groups)?;
         write_fixed(&mut out, &report.fixed)?;
         for file in &report.not_reproduced {
             let (path, why) = (terminal::path(&file.path), why_not_fixed(file));
@@ -202,7 +220,15 @@ impl Writer<'_> {
             other_limits,
             ..
         } = &group[0];
-        let mark = if *flaky { " (flaky)" } else { "" };
+        let marks = [
+            (*flaky, " (flaky)"),
+            (self.target.known.has(failure), " (known)"),
+        ];
+        let mark: String = marks
+            .iter()
+            .filter(|(applies, _)| *applies)
+            .map(|(_, mark)| *mark)
+            .collect();
         writeln!(out, "{}{mark}", printable(failure.signature.as_bytes()))?;
         if !failure.message.is_empty() {
             writeln!(out, "  {}", printable(failure.message.as_bytes()))?;
@@ -216,6 +242,19 @@ impl Writer<'_> {
             excerpt(&input.bytes, SHOWN_BYTES),
             input.bytes.len()
         );
+        let value = |input: &Input| {
+            Some(display::value(
+                &self.target.value(&input.bytes, self.binary)?,
+            ))
+        };
+        let variants =
+            group[1..]
+                .iter()
+                .filter(|it| it.is_variant)
+                .flat_map(|Member { input, .. }| {
+                    let shown = value(input).unwrap_or_else(|| excerpt(&input.bytes, SHOWN_BYTES));
+                    [shown, format!("  {}", terminal::path(&input.path))]
+                });
         let limits = other_limits.map_or(self.target.limits, |other| other.limits);
         let command = |words: Vec<_>| terminal::command(self.common.program, &words);
         let reproduce = self.target.to_reproduce(&input.path, failure, limits);
@@ -234,7 +273,9 @@ impl Writer<'_> {
                 first_few(flaky.map(|member| terminal::path(&member.input.path))),
             ),
             ("smallest", vec![smallest]),
+            ("value", Vec::from_iter(value(input))),
             ("file", vec![terminal::path(&input.path)]),
+            ("variants", variants.collect()),
             ("backtrace", first_few(folded(backtrace))),
             ("output", printed.lines().map(str::to_owned).collect()),
             ("reproduce", vec![command(reproduce)]),
@@ -250,27 +291,61 @@ impl Writer<'_> {
             .try_for_each(|line| writeln!(out, "    {line}"))?;
         writeln!(out)
     }
-}
 
-fn group_as_json(group: &[Member], test: &Test) -> serde_json::Value {
-    let path = |member: &Member| member.input.path.to_string_lossy().into_owned();
-    let first = &group[0];
-    json!({
-        "status": if first.flaky { "flaky" } else { "fails" },
-        "other_limits": first.other_limits.map(|other| describe(&other, first.failure.kind)),
-        "kind": first.failure.kind,
-        "signature": first.failure.signature,
-        "message": first.failure.message,
-        "count": group.len(),
-        "path": path(first),
-        "len": first.input.bytes.len(),
-        "paths": group.iter().map(path).collect::<Vec<_>>(),
-        "flaky_paths": group.iter().filter(|it| it.flaky).map(path).collect::<Vec<_>>(),
-        "backtrace": first.backtrace,
-        "output": String::from_utf8_lossy(&first.output),
-        "language": test.language,
-        "test": test.code,
-    })
+    /// Tells how to make the failures of some groups known.
+    fn write_setting(&self, out: &mut impl Write, groups: &[Vec<Member>]) -> io::Result<()> {
+        let new = groups
+            .iter()
+            .map(|group| &group[0].failure)
+            .filter(|it| !self.target.known.has(it));
+        let mut texts: Vec<String> = new
+            .map(|failure| Known::text_for(failure).to_owned())
+            .collect();
+        texts.dedup();
+        if texts.is_empty() {
+            return Ok(());
+        }
+        if let Source::Command(_) = self.target.source {
+            let words = Vec::from_iter(texts.iter().flat_map(|text| ["--known", text]));
+            return writeln!(
+                out,
+                "to keep these failures from failing a job, add{}\n",
+                terminal::command("", &words)
+            );
+        }
+        let table = table_text(&self.target.name, &[("known", Setting::Many(texts))]);
+        writeln!(
+            out,
+            "to keep these failures from failing a job, add them to {}:\n\n    {}\n",
+            terminal::path(&self.target.project.config_path()),
+            terminal::lines(table.as_bytes()).replace('\n', "\n    ")
+        )
+    }
+
+    fn group_as_json(&self, group: &[Member], test: &Test) -> serde_json::Value {
+        let path = |member: &Member| member.input.path.to_string_lossy().into_owned();
+        let first = &group[0];
+        json!({
+            "status": if first.flaky { "flaky" } else { "fails" },
+            "other_limits": first.other_limits.map(|other| describe(&other, first.failure.kind)),
+            "kind": first.failure.kind,
+            "signature": first.failure.signature,
+            "message": first.failure.message,
+            "count": group.len(),
+            "path": path(first),
+            "len": first.input.bytes.len(),
+            "paths": group.iter().map(path).collect::<Vec<_>>(),
+            "flaky_paths": group.iter().filter(|it| it.flaky).map(path).collect::<Vec<_>>(),
+            "backtrace": first.backtrace,
+            "output": String::from_utf8_lossy(&first.output),
+            "language": test.language,
+            "test": test.code,
+            "known": self.target.known.has(&first.failure),
+            "known_text": Known::text_for(&first.failure),
+            "variants": group.iter().filter(|it| it.is_variant).map(path).collect::<Vec<_>>(),
+            "value": self.target.value(&first.input.bytes, self.binary),
+        })
+    }
 }
 
 /// What to say of a file that passes under the present limits, and fails under others.

@@ -1,6 +1,8 @@
 //! Making, listing and building projects.
 
+mod all;
 mod c_code;
+mod config;
 mod options;
 mod settings;
 mod targets;

@@ -3,6 +3,8 @@
 //!
 //! A file that passes is fixed only if nothing that is known of its finding gives a reason for doubt.
 
+mod causes;
+
 use std::cmp::Reverse;
 use std::path::{Path, PathBuf};
 use std::process::ExitStatus;
@@ -11,7 +13,8 @@ use std::time::{Duration, Instant};
 
 use pleach_executor::{CrashKind, ErrorLine, Executor, Failure, Output, RunLimits};
 
-use crate::crashes::{Evidence, Record, Setup};
+use crate::codec::Grammars;
+use crate::crashes::{Evidence, Known, Record, Setup};
 use crate::error::Result;
 use crate::oracles::JudgedTarget;
 use crate::trial::{Pool, Run, is_start_failure, require_start};
@@ -33,6 +36,10 @@ const OUTPUT_BYTES: usize = 4096;
 pub struct Options {
     /// The target.
     pub target: JudgedTarget,
+    /// The grammars, which help to tell causes apart.
+    pub grammars: Grammars,
+    /// The failures that are known, which form groups of their own.
+    pub known: Known,
     /// The target's present settings, to compare with the settings in each file's record.
     pub setup: Setup,
     /// Whether the user chose the limit on time, which then holds for files that have no record.
@@ -63,6 +70,8 @@ pub struct Member {
     pub flaky: bool,
     /// Set if the file passes under the present limits, and fails only under others.
     pub other_limits: Option<OtherLimits>,
+    /// Whether it is the first file of its group with its cause.
+    pub is_variant: bool,
     error_line: Option<ErrorLine>,
 }
 
@@ -78,10 +87,10 @@ pub struct OtherLimits {
 }
 
 impl Member {
-    fn is_like(&self, other: &Self) -> bool {
+    fn is_like(&self, other: &Self, known: &Known) -> bool {
         let inputs = [&*self.input.bytes, &other.input.bytes];
         let mut error_lines = self.error_line.iter().zip(&other.error_line);
-        self.failure.signature == other.failure.signature
+        known.are_alike(&self.failure, &other.failure)
             && self.other_limits.is_some() == other.other_limits.is_some()
             && error_lines.all(|(ours, theirs)| ours.agrees(theirs, inputs))
     }
@@ -153,7 +162,7 @@ pub fn run(
         match report
             .groups
             .iter_mut()
-            .find(|group| group[0].is_like(&member))
+            .find(|group| group[0].is_like(&member, &options.known))
         {
             Some(group) => group.push(member),
             None => report.groups.push(vec![member]),
@@ -162,6 +171,7 @@ pub fn run(
     report.groups.sort_by_key(|group| Reverse(group.len()));
     for group in &mut report.groups {
         examiner.ask_for_backtrace(&mut group[0])?;
+        causes::mark(group, &examiner.target, &options.grammars, interrupted)?;
     }
     Ok(report)
 }
@@ -282,6 +292,7 @@ impl Examiner<'_> {
             output: end_of(&run.output).to_vec(),
             flaky,
             other_limits,
+            is_variant: false,
             error_line,
         }))
     }

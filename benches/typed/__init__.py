@@ -1,0 +1,1 @@
+"""Typed harnesses beside a plain one."""

@@ -12,6 +12,7 @@ from benches.lib.targets import TARGETS
 
 HERE = Path(__file__).resolve().parent
 LIBFUZZER_FOLDER = cargo_target_dir() / "libfuzzer"
+AFL_BUILD_FOLDER = cargo_target_dir() / "afl"
 
 # The runs and the bytes, as tally.c writes them.
 TALLY = struct.Struct("=QQ")
@@ -33,26 +34,33 @@ AFL_FLAGS = [
 ]
 
 
-def compile_c(source: str, folder: Path) -> Path:
+def compile_c(source: str | Path, folder: Path) -> Path:
     folder.mkdir(parents=True, exist_ok=True)
-    target = (folder / source).with_suffix(".o")
+    target = folder / Path(source).with_suffix(".o").name
     run(["clang", "-O2", "-fPIC", "-c", HERE / source, "-o", target])
     return target
+
+
+def wrapper_flags(source: Path, folder: Path) -> str:
+    """The flags for rustc that link a C file between the fuzzer and the harness."""
+    wrapper = compile_c(source, folder)
+    return f"-Clink-arg={wrapper} -Clink-arg=-Wl,--wrap=LLVMFuzzerTestOneInput"
 
 
 def with_cargo_fuzz(
     targets: Sequence[str],
     engine: dict[str, str],
     folder: Path = LIBFUZZER_FOLDER,
+    project: Path = TARGETS,
+    wrapper: Path = HERE / "tally.c",
 ) -> Path:
-    tally = compile_c("tally.c", folder)
     env = {
         "CC": "clang",
         "CFLAGS": "-fsanitize=fuzzer-no-link",
-        "RUSTFLAGS": f"-Clink-arg={tally} -Clink-arg=-Wl,--wrap=LLVMFuzzerTestOneInput",
+        "RUSTFLAGS": wrapper_flags(wrapper, folder),
         **engine,
     }
-    folders: Command = ["--fuzz-dir", TARGETS, "--target-dir", folder]
+    folders: Command = ["--fuzz-dir", project, "--target-dir", folder]
     for target in targets:
         run(["cargo", "fuzz", "build", "-s", "none", *folders, target], env=env)
     return folder / host() / "release"
@@ -74,16 +82,21 @@ def for_nautilus(targets: Sequence[str]) -> Path:
     return with_cargo_fuzz(targets, in_place_of_libfuzzer(archive))
 
 
-def for_afl(targets: Sequence[str]) -> Path:
-    folder = cargo_target_dir() / "afl"
+def for_afl(
+    targets: Sequence[str],
+    folder: Path = AFL_BUILD_FOLDER,
+    project: Path = TARGETS,
+    wrapper: Path | None = None,
+) -> Path:
+    flags = [*AFL_FLAGS, *([wrapper_flags(wrapper, folder)] if wrapper else [])]
     env = {
         "CC": "afl-clang-fast",
         "AFL_QUIET": "1",
-        "RUSTFLAGS": " ".join(AFL_FLAGS),
+        "RUSTFLAGS": " ".join(flags),
         **in_place_of_libfuzzer(AFL_FOLDER / "libAFLDriver.a"),
     }
     command: Command = [
-        *("cargo", "build", "--release", "--manifest-path", TARGETS / "Cargo.toml"),
+        *("cargo", "build", "--release", "--manifest-path", project / "Cargo.toml"),
         *("--target", host(), "--target-dir", folder),
         *(f"--bin={target}" for target in targets),
     ]

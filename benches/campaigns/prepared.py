@@ -14,6 +14,18 @@ from benches.lib.targets import Case
 GENERATED_SEEDS = 10_000
 
 
+def choose_seeds(pleach: Path, grammar: Path, libfuzzer: Path, seeds: Path) -> None:
+    """Fills the folder `seeds` with the generated inputs that add coverage and do not crash."""
+    with tempfile.TemporaryDirectory() as scratch:
+        generated = Path(scratch) / "generated"
+        options = [f"-n{GENERATED_SEEDS}", "--seed=0", "-j1", "--wild"]
+        run([pleach, "gen", grammar, *options, "-o", generated])
+        merge = libfuzzer_command(
+            libfuzzer, Path(scratch), "-merge=1", seeds, generated
+        )
+        run(merge, env={"RUST_BACKTRACE": "0"})
+
+
 def prepare_grammar(case: Case, pleach: Path) -> Path:
     """A folder of files made from the grammar. No side is charged for making them.
 
@@ -32,15 +44,7 @@ def prepare_grammar(case: Case, pleach: Path) -> Path:
     written = run([pleach, "convert", case.grammar]).stdout
     (folder / "plain.pleach").write_text(without_constraints(written))
 
-    with tempfile.TemporaryDirectory() as scratch:
-        generated = Path(scratch) / "generated"
-        options = [f"-n{GENERATED_SEEDS}", "--seed=0", "-j1", "--wild"]
-        run([pleach, "gen", case.grammar, *options, "-o", generated])
-        libfuzzer = binaries("libfuzzer", [case.target]) / case.target
-        run(
-            libfuzzer_command(
-                libfuzzer, Path(scratch), "-merge=1", folder / "seeds", generated
-            )
-        )
+    libfuzzer = binaries("libfuzzer", [case.target]) / case.target
+    choose_seeds(pleach, case.grammar, libfuzzer, folder / "seeds")
     stamp.touch()
     return folder

@@ -4,9 +4,9 @@ import os
 import re
 import signal
 import subprocess
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from queue import SimpleQueue
@@ -45,6 +45,32 @@ class Slot:
     seed: int
 
 
+@contextmanager
+def running(
+    command: Command, slot: Slot, env: Mapping[str, str]
+) -> Iterator[subprocess.Popen[bytes]]:
+    """Starts a fuzzer on the slot's core, and ends it afterwards. Its output goes to `log` in the slot's folder."""
+    with (slot.folder / "log").open("wb") as output:
+        fuzzer = subprocess.Popen(
+            ["taskset", "--cpu-list", str(slot.core), *command],
+            env={**os.environ, **env},
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            # A group is enough. After setsid, Linux's autogroup scheduling would ignore the fuzzer's niceness.
+            process_group=0,
+        )
+    try:
+        yield fuzzer
+    finally:
+        with suppress(ProcessLookupError):
+            os.killpg(fuzzer.pid, signal.SIGINT)
+            with suppress(subprocess.TimeoutExpired):
+                fuzzer.wait(GRACE)
+            os.killpg(fuzzer.pid, signal.SIGKILL)
+        fuzzer.wait()
+
+
 def spend(
     command: Command,
     slot: Slot,
@@ -57,14 +83,6 @@ def spend(
     `at_stop` is called as each of the times in `stops` is reached.
     """
     log = slot.folder / "log"
-    with log.open("wb") as output:
-        fuzzer = subprocess.Popen(
-            ["taskset", "--cpu-list", str(slot.core), *command],
-            env={**os.environ, **env},
-            stdout=output,
-            stderr=output,
-            start_new_session=True,
-        )
 
     def reach(seconds: float) -> None:
         while (left := seconds - processor_seconds(fuzzer.pid)) > SLACK:
@@ -74,18 +92,11 @@ def spend(
                 text = log.read_text(errors="replace")
                 raise BenchmarkError(f"{command[0]} ended early\n{text[-4000:]}")
 
-    try:
+    with running(command, slot, env) as fuzzer:
         for stop in stops:
             reach(stop)
             at_stop()
         reach(slot.seconds)
-    finally:
-        with suppress(ProcessLookupError):
-            os.killpg(fuzzer.pid, signal.SIGINT)
-            with suppress(subprocess.TimeoutExpired):
-                fuzzer.wait(GRACE)
-            os.killpg(fuzzer.pid, signal.SIGKILL)
-        fuzzer.wait()
     return log.read_text(errors="replace")
 
 

@@ -1,0 +1,1 @@
+"""Processor time to published bugs, beside other fuzzers."""

@@ -85,7 +85,9 @@ def main() -> None:
     pleach = chosen_pleach(arguments)
     binaries = build(pleach)
     seeds = range(1, arguments.repeats + 1)
-    jobs = [(it, name, seed) for seed in seeds for it in arguments.parsers for name in SIDES]
+    jobs = [
+        (it, name, seed) for seed in seeds for it in arguments.parsers for name in SIDES
+    ]
 
     def measure(job: tuple[str, str, int], core: int) -> int:
         parser, name, seed = job
@@ -98,11 +100,18 @@ def main() -> None:
     found = dict(zip(jobs, on_cores(available_cores(), measure, jobs), strict=True))
     rows = []
     for parser in arguments.parsers:
-        plain, *typed = ([found[parser, name, seed] for seed in seeds] for name in SIDES)
+        plain, *typed = (
+            [found[parser, name, seed] for seed in seeds] for name in SIDES
+        )
         shares = (statistics.median(it) / statistics.median(plain) for it in typed)
-        cells = (f"{spread(it)}: {share:.1%}" for it, share in zip(typed, shares, strict=True))
+        cells = (
+            f"{spread(it)}: {share:.1%}"
+            for it, share in zip(typed, shares, strict=True)
+        )
         rows.append([parser, spread(plain), *cells])
-    print(f"Edges after {arguments.seconds} processor seconds; median and range of {arguments.repeats}.\n")
+    print(
+        f"Edges after {arguments.seconds} processor seconds; median and range of {arguments.repeats}.\n"
+    )
     print(markdown_table(["parser", *SIDES], rows))
 
 

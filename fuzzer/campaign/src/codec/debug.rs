@@ -20,6 +20,8 @@ pub(super) struct Printed {
     pub(super) literals: Vec<Literal>,
     /// Each field with a number or a flag, and each field together with the variant that it has.
     pub(super) outline: Vec<String>,
+    /// Whether the type's `Arbitrary` gave an error, as one that checks its strings may.
+    pub(super) is_refused: bool,
 }
 
 /// A bracket that is open.
@@ -83,6 +85,7 @@ fn token(text: &str) -> (&str, &str) {
 pub(super) fn read(text: &str) -> Printed {
     let (mut printed, mut groups) = (Printed::default(), Vec::<Group>::new());
     let (mut rest, mut previous) = (text.trim_start(), "");
+    printed.is_refused = rest.starts_with("Arbitrary Error");
     while !rest.is_empty() {
         let (this, after) = token(rest);
         rest = after.trim_start();
@@ -142,8 +145,12 @@ pub fn on_one_line(printed: &str) -> String {
             line.pop();
         }
         // A struct has spaces within its braces, and a map has none.
-        let is_in_map = maps.last() == Some(&true) && (line.ends_with('{') || piece.starts_with('}'));
-        let is_tight = is_in_map || line.is_empty() || line.ends_with(['(', '[']) || piece.starts_with([')', ']']);
+        let is_in_map =
+            maps.last() == Some(&true) && (line.ends_with('{') || piece.starts_with('}'));
+        let is_tight = is_in_map
+            || line.is_empty()
+            || line.ends_with(['(', '['])
+            || piece.starts_with([')', ']']);
         maps.truncate(maps.len().saturating_sub(piece.starts_with('}').into()));
         let name = piece.strip_suffix('{').map(str::trim_end);
         maps.extend(name.map(|name| !name.ends_with(char::is_alphanumeric)));

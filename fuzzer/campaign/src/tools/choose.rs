@@ -30,7 +30,10 @@ const MIN_FINALISTS: usize = 3;
 const MAX_LEN: usize = 300;
 
 /// A grammar is worth using if it scores at least this many tenths of what random text does.
-const MIN_TENTHS: usize = 15;
+const MIN_TENTHS: usize = 13;
+
+/// What random text has besides printable ASCII, so that no grammar wins by its line ends or its accents alone.
+const OTHER_LETTERS: [char; 8] = [' ', ' ', '\n', '\n', '\t', '\r', 'é', '語'];
 
 /// The most inputs that failed which are kept.
 const MAX_FAILING: usize = 256;
@@ -142,11 +145,11 @@ impl Entrant {
             generator, random, ..
         } = self;
         let Some((generator, shortest)) = generator else {
-            return Some(
-                (0..random.skewed(MAX_LEN))
-                    .map(|_| b' ' + random.below(95) as u8)
-                    .collect(),
-            );
+            let letters = (0..random.skewed(MAX_LEN)).map(|_| match random.below(8) {
+                0 => OTHER_LETTERS[random.below(OTHER_LETTERS.len())],
+                _ => char::from(b' ' + random.below(95) as u8),
+            });
+            return Some(String::from_iter(letters).into_bytes());
         };
         let max = *shortest + MAX_LEN;
         Some(

@@ -135,7 +135,9 @@ pub(super) fn load(
         shared.wait_for_turn(|| ());
     }
 
-    let of_files = plain.iter().filter(|_| !is_first_view && coder.fields.is_some());
+    let of_files = plain
+        .iter()
+        .filter(|_| !is_first_view && coder.fields.is_some());
     let given = shared.options.seeds.iter().filter(|_| is_first_view);
     let built_in = given.chain(syntax.iter().flat_map(|syntax| &syntax.seeds));
     let texts = built_in.filter(|_| is_first_worker).chain(of_files);

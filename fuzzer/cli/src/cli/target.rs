@@ -309,11 +309,12 @@ impl Selected<'_> {
                 self.limits,
             )?,
         };
-        let has_grammar = self.is_auto() || self.grammar().is_some();
-        Ok(
-            (self.options.texts)
-                .apply(JudgedTarget::new(target, self.oracles.clone()), has_grammar),
-        )
+        let (target, is_auto) = (
+            JudgedTarget::new(target, self.oracles.clone()),
+            self.is_auto(),
+        );
+        let has_grammar = !is_auto && self.grammar().is_some();
+        Ok(self.options.texts.apply(target, has_grammar, is_auto))
     }
 
     /// The crates that the project's targets test.

@@ -220,7 +220,8 @@ fn by_line(loader: &Loader, address: u64) -> Option<Vec<Frame>> {
 }
 
 /// Line tables give a Rust function only its last name, which many in one file may share. So a method also
-/// gets its type, if it has a symbol of its own, and a closure gets its first line.
+/// gets its type, if it has a symbol of its own, and a closure gets its first line. Inlined code with no name gets
+/// that of the symbol around it.
 fn with_owner(loader: &Loader, address: u64, function: &str, file: &str) -> String {
     let owner = || {
         let symbol = loader.find_symbol_info(address)?;
@@ -229,6 +230,9 @@ fn with_owner(loader: &Loader, address: u64, function: &str, file: &str) -> Stri
             return Some(format!("the closure of line {line}"));
         }
         let path = addr2line::demangle_auto(symbol.name().into(), None);
+        if function.is_empty() {
+            return Some(without_generics(path.rsplit("::").next()?).to_owned());
+        }
         let owner = path.strip_suffix(function)?.strip_suffix("::")?;
         let owner = owner
             .trim_start_matches('<')

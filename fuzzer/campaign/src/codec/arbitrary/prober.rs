@@ -124,8 +124,13 @@ impl Prober {
             .is_none_or(|last| last.encoding != Encoding::Rest)
         {
             // Numbers after the last text get bytes of their own, or a mutator would have none to change.
-            let room = value.texts.last().map_or(0, |last| last.at + self.min_len.min(PADDING));
-            value.raw.resize(value.raw.len().max(self.min_len).max(room), 0);
+            let room = value
+                .texts
+                .last()
+                .map_or(0, |last| last.at + self.min_len.min(PADDING));
+            value
+                .raw
+                .resize(value.raw.len().max(self.min_len).max(room), 0);
         }
         value
     }
@@ -163,7 +168,14 @@ impl Prober {
         let unread = &unread[..unread.len().min(MAX_GAP)];
         let mut whole = marked.clone();
         whole.raw.extend_from_slice(unread);
-        let mut wanted = self.print(whole).literals;
+        let printed = self.print(whole);
+        let mut wanted = printed.literals;
+        // A type may refuse an empty string, and then prints nothing of the field that the string is for.
+        wanted.extend(printed.is_refused.then(|| Literal {
+            field: format!("refused after {} bytes", marked.raw.len()),
+            bytes: Vec::new(),
+            is_string: false,
+        }));
         let previous = marked.texts.last().map_or("".into(), |it| it.field.clone());
 
         let memory = lock(&self.memory);
@@ -186,7 +198,8 @@ impl Prober {
             .map(|it| (it.field, it.is_string))
             .collect();
         for (field, is_string) in passed {
-            if !memory.confirmed.contains(&field) && (found.is_none() || !is_string) {
+            let is_missed = found.is_none() || !(is_string || printed.is_refused);
+            if is_missed && !memory.confirmed.contains(&field) {
                 self.has_missed_strings.fetch_or(is_string, Relaxed);
                 *memory.misses.entry(field).or_default() += 1;
             }

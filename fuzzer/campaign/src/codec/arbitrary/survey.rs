@@ -19,14 +19,18 @@ const PATIENCE_PER_BYTE: usize = 12;
 /// The most values that are kept.
 const MAX_SAMPLES: usize = 128;
 
+/// What stands for a text in a value that its type refuses while the text is empty.
+const FILLER: &[u8] = b"a";
+
 pub(super) fn samples(prober: &Prober, first: Value) -> Vec<Value> {
     let (random, mut seen) = (&mut Random::new(0, 0), FxHashSet::default());
     let mut is_new = |value: &Value| {
         let printed = prober.print(value.clone());
+        let is_refused = printed.is_refused;
         let fields = printed.literals.into_iter().map(|literal| literal.field);
         let count = seen.len();
         seen.extend(fields.chain(printed.outline));
-        seen.len() > count
+        (seen.len() > count, is_refused)
     };
     is_new(&first);
 
@@ -47,8 +51,15 @@ pub(super) fn samples(prober: &Prober, first: Value) -> Vec<Value> {
             random.bits() as u8
         };
         misses += 1;
-        if is_new(&changed) {
-            let sample = prober.reshape(&changed.raw);
+        let (is_worth_keeping, is_refused) = is_new(&changed);
+        if !is_worth_keeping && !is_refused {
+            continue;
+        }
+        let mut sample = prober.reshape(&changed.raw);
+        if is_refused {
+            sample.texts.iter_mut().for_each(|text| text.set(FILLER));
+        }
+        if !is_refused || is_new(&sample) == (true, false) {
             (patience, misses) = (
                 patience.max(PATIENCE_PER_BYTE * super::mutable(&sample).end),
                 0,

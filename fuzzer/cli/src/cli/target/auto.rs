@@ -120,10 +120,16 @@ fn other_starts(grammar: &Grammar) -> Vec<String> {
 
 /// The grammar files of the code under test, and then those of its dependencies.
 fn grammar_files(target: &Selected) -> Vec<PathBuf> {
-    let crates = matches!(target.source, Source::Target(Located::Named(..))).then(|| target.crates());
+    let crates =
+        matches!(target.source, Source::Target(Located::Named(..))).then(|| target.crates());
     let folders = match crates {
         Some(Ok(crates)) => [crates.under_test, crates.dependencies].concat(),
-        _ => vec![target.project.surrounding_crate().unwrap_or_else(|| ".".into())],
+        _ => vec![
+            target
+                .project
+                .surrounding_crate()
+                .unwrap_or_else(|| ".".into()),
+        ],
     };
     let mut paths: Vec<PathBuf> = Vec::new();
     for folder in folders

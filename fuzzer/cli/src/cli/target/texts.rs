@@ -12,6 +12,9 @@ use crate::cli::terminal;
 /// The most bytes on one side of a text.
 const MAX_AFFIX_LEN: usize = 4096;
 
+/// The most characters of a value that a warning shows.
+const MAX_EXAMPLE_LEN: usize = 120;
+
 #[derive(Args)]
 #[command(next_help_heading = "Texts within inputs")]
 pub(super) struct TextOptions {
@@ -30,9 +33,14 @@ pub(super) struct TextOptions {
 }
 
 impl TextOptions {
-    /// Gives a target the codec that these options or its harness call for. If it `has_grammar` and its texts cannot
-    /// be placed, a warning says so.
-    pub(super) fn apply(&self, target: JudgedTarget, has_grammar: bool) -> JudgedTarget {
+    /// Gives a target the codec that these options or its harness call for. If its texts cannot be placed, a
+    /// warning says so, unless the target has no grammar, or none but that of a trial and no strings either.
+    pub(super) fn apply(
+        &self,
+        target: JudgedTarget,
+        has_grammar: bool,
+        is_auto: bool,
+    ) -> JudgedTarget {
         if self.before.is_some() || self.after.is_some() {
             let [before, after] = [&self.before, &self.after]
                 .map(|it| it.as_ref().map_or(&Affix::Free(0), |it| &it.1));
@@ -47,9 +55,12 @@ impl TextOptions {
             Parameter::Opaque {
                 example,
                 has_strings,
-            } if has_grammar => {
+            } if has_grammar || (is_auto && has_strings) => {
                 let example = example
-                    .map(|it| format!(", such as {it:.120},"))
+                    .map(|it| match it.char_indices().nth(MAX_EXAMPLE_LEN) {
+                        Some((cut, _)) => format!(", such as {}…,", &it[..cut]),
+                        None => format!(", such as {it},"),
+                    })
                     .unwrap_or_default();
                 let why = match has_strings {
                     true => "reads its strings in a way of its own",

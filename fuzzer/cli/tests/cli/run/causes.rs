@@ -100,7 +100,9 @@ fn known_failures_are_shown_and_neither_fail_the_job_nor_stop_it() {
     let text = triaged[0]["known_text"].as_str().unwrap();
     let printed = scratch.run("triage ./harness first").stdout;
     assert!(
-        printed.contains(&format!("[targets.harness]\n    known = [\"{text}\"]")),
+        printed.contains(&format!(
+            "[targets.harness]\n             known = [\"{text}\"]"
+        )),
         "{printed}"
     );
 

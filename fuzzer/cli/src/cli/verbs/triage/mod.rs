@@ -190,7 +190,6 @@ impl Writer<'_> {
             return terminal::json_line(&mut out, &totals);
         }
 
-        self.write_setting(&mut out, &report.groups)?;
         write_fixed(&mut out, &report.fixed)?;
         for file in &report.not_reproduced {
             let (path, why) = (terminal::path(&file.path), why_not_fixed(file));
@@ -280,6 +279,7 @@ impl Writer<'_> {
             ("output", printed.lines().map(str::to_owned).collect()),
             ("reproduce", vec![command(reproduce)]),
             ("minimise", Vec::from_iter(minimise.map(command))),
+            ("tolerate", self.setting(failure)),
         ] {
             for (index, line) in lines.iter().enumerate() {
                 writeln!(out, "  {:<10} {line}", if index == 0 { label } else { "" })?;
@@ -292,34 +292,19 @@ impl Writer<'_> {
         writeln!(out)
     }
 
-    /// Tells how to make the failures of some groups known.
-    fn write_setting(&self, out: &mut impl Write, groups: &[Vec<Member>]) -> io::Result<()> {
-        let new = groups
-            .iter()
-            .map(|group| &group[0].failure)
-            .filter(|it| !self.target.known.has(it));
-        let mut texts: Vec<String> = new
-            .map(|failure| Known::text_for(failure).to_owned())
-            .collect();
-        texts.dedup();
-        if texts.is_empty() {
-            return Ok(());
+    /// The lines that tell how to make a failure known, unless it is.
+    fn setting(&self, failure: &pleach_executor::Failure) -> Vec<String> {
+        let text = Known::text_for(failure).to_owned();
+        if self.target.known.has(failure) {
+            return Vec::new();
         }
         if let Source::Command(_) = self.target.source {
-            let words = Vec::from_iter(texts.iter().flat_map(|text| ["--known", text]));
-            return writeln!(
-                out,
-                "to keep these failures from failing a job, add{}\n",
-                terminal::command("", &words)
-            );
+            return vec![terminal::command("--known", &[text])];
         }
-        let table = table_text(&self.target.name, &[("known", Setting::Many(texts))]);
-        writeln!(
-            out,
-            "to keep these failures from failing a job, add them to {}:\n\n    {}\n",
-            terminal::path(&self.target.project.config_path()),
-            terminal::lines(table.as_bytes()).replace('\n', "\n    ")
-        )
+        let table = table_text(&self.target.name, &[("known", Setting::Many(vec![text]))]);
+        let path = terminal::path(&self.target.project.config_path());
+        let lines = format!("# in {path}\n{}", terminal::lines(table.as_bytes()));
+        lines.lines().map(str::to_owned).collect()
     }
 
     fn group_as_json(&self, group: &[Member], test: &Test) -> serde_json::Value {

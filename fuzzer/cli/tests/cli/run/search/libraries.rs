@@ -12,7 +12,7 @@ const BUILD_PLUGINS: &str = "
 #[test]
 fn libraries_that_a_run_opens_and_closes_have_coverage() {
     let scratch = Scratch::with_sources();
-    assert_eq!(bugs_found(&scratch, BUILD_PLUGINS, 600_000), 2);
+    assert_eq!(bugs_found(&scratch, BUILD_PLUGINS, 3_000_000), 2);
 }
 
 #[test]

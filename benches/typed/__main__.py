@@ -13,7 +13,7 @@ from pathlib import Path
 
 from benches.lib.budget import Slot, on_cores, spend
 from benches.lib.builds import cargo_target_dir
-from benches.lib.commands import ROOT, available_cores, run, say
+from benches.lib.commands import ROOT, Command, available_cores, run, say
 from benches.lib.options import (
     chosen_pleach,
     new_parser,
@@ -62,8 +62,10 @@ def edges_of(
     texts = folder / "texts"
     texts.mkdir()
     run([binary, "-runs=0", folder / "corpus"], env={**env, "TEXTS": str(texts)})
-    replay = [pleach, "run", binaries["plain"], texts, "--runs=0", "-j1", "--json"]
-    replay += ["--artifacts", folder / "artifacts"]
+    replay: Command = [
+        *(pleach, "run", binaries["plain"], texts, "--runs=0", "-j1", "--json"),
+        *("--artifacts", folder / "artifacts"),
+    ]
     replayed = run(replay, env=env, cores=[slot.core], statuses=(0, 1))
     edges: int = summary_in(replayed.stdout)["edges"]
     return edges

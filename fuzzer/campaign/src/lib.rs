@@ -44,5 +44,5 @@ pub use stages::families;
 pub use state::{Options, Pause, UnrunSeeds};
 pub use sync::{Broker, BrokerEvent, Fleet, Traffic};
 pub use tools::replay::{Replay, Replayed};
-pub use tools::{choose, cmin, coverage, seeds, tmin, triage};
+pub use tools::{choose, cmin, coverage, diff, growth, search, seeds, tmin, triage};
 pub use trial::runs_to_reproduce;

@@ -2,6 +2,7 @@
 
 use std::process::ExitStatus;
 use std::sync::atomic::{AtomicBool, Ordering::Relaxed};
+use std::time::Duration;
 
 use pleach_inputs::tokens::Comparison;
 
@@ -59,6 +60,17 @@ pub enum Ending {
     Cancelled,
 }
 
+/// What a target has used of the machine.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Usage {
+    /// Processor time. Only the difference over a batch that did not fail has a meaning.
+    pub time: Duration,
+    /// The most bytes of memory that the last run's process has held.
+    pub memory: u64,
+    /// The bytes that the stack of its main thread has grown to, if that can be seen.
+    pub stack: Option<u64>,
+}
+
 /// Decides how long a batch is worth waiting for.
 pub trait Watcher {
     /// Whether to give up on the batch now.
@@ -93,6 +105,14 @@ pub trait Executor: Send {
 
     /// Makes the next batch run in a fresh process.
     fn restart(&mut self) {}
+
+    /// Whether the next batch needs no new process.
+    fn is_running(&self) -> bool {
+        false
+    }
+
+    /// What the target has used so far.
+    fn usage(&self) -> Usage;
 
     /// What the target printed, within a bound: a harness during the last batch, and any other program
     /// during the last run, standard output first.

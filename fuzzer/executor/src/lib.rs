@@ -25,7 +25,7 @@ mod target;
 pub use batch::{Batch, Hit, Report};
 pub use ceilings::Ceilings;
 pub use error::{Error, Result};
-pub use executor::{Ending, Executor, Mode, Outcome, Output, Watcher};
+pub use executor::{Ending, Executor, Mode, Outcome, Output, Usage, Watcher};
 pub use failure::{CrashKind, ErrorLine, Failure, signal_name, symbols, with_function_names};
 pub use os::lock;
 pub use pleach_runtime::protocol::{MAX_COUNTERS as MAX_EDGES, MAX_WANTED};

@@ -28,7 +28,7 @@ pub(crate) struct GrammarTools {
 }
 
 impl GrammarTools {
-    pub(super) fn new(plan: Arc<Plan>, parser: Parser) -> Self {
+    pub(crate) fn new(plan: Arc<Plan>, parser: Parser) -> Self {
         Self {
             parser,
             mutator: Mutator::new(plan.clone()),

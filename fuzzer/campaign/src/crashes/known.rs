@@ -14,6 +14,10 @@ impl Known {
         Self(texts.into())
     }
 
+    pub(crate) fn texts(&self) -> &[String] {
+        &self.0
+    }
+
     /// Whether a failure is known.
     pub fn has(&self, failure: &Failure) -> bool {
         self.has_all_like(failure) || self.0.iter().any(|text| holds(&failure.message, text))

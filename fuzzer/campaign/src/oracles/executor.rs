@@ -8,7 +8,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use pleach_executor::{
-    Batch, Ceilings, Ending, Executor, Failure, Hit, Mode, Outcome, Result, Target, Watcher,
+    Batch, Ceilings, Ending, Executor, Failure, Hit, Mode, Outcome, Result, Target, Usage, Watcher,
 };
 use pleach_inputs::tokens::Comparison;
 
@@ -74,6 +74,14 @@ impl Executor for JudgedExecutor {
 
     fn restart(&mut self) {
         self.inner.restart();
+    }
+
+    fn is_running(&self) -> bool {
+        self.inner.is_running()
+    }
+
+    fn usage(&self) -> Usage {
+        self.inner.usage()
     }
 
     fn note_coverage(&mut self, hits: &[Hit]) {

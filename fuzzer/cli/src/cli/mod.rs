@@ -8,6 +8,7 @@ mod limits;
 mod ordered;
 mod outcome;
 mod output;
+mod search;
 mod settings;
 mod sink;
 mod solver;

@@ -77,9 +77,9 @@ struct VerbsOwn {}
 #[command(next_help_heading = "Any command as the target")]
 struct CommandOptions {
     /// Run this in TARGET's place, with no shell. @@ is the input's file; without it, the input is
-    /// standard input
+    /// standard input. Only `diff` takes several
     #[arg(long, value_name = "'PROGRAM ARGS @@'")]
-    cmd: Option<String>,
+    cmd: Vec<String>,
     /// The name of the input's file, such as test.c, or only its suffix, such as .c [default: input]
     #[arg(long, value_name = "NAME", requires = "cmd", value_parser = input_name)]
     input_name: Option<String>,
@@ -93,6 +93,8 @@ pub(super) struct Selected<'a> {
     pub(super) options: &'a TargetOptions,
     /// TARGET as it was given, unless there is a command in its place.
     given: Option<PathBuf>,
+    /// The command as it was given.
+    line: Option<String>,
     pub(super) source: Source,
     /// The verb's own positional arguments, and then the paths after `--`.
     pub(super) operands: Vec<PathBuf>,
@@ -106,6 +108,12 @@ pub(super) struct Selected<'a> {
     loaded_grammar: OnceCell<Option<crate::Grammar>>,
     chosen: OnceCell<auto::Chosen>,
     opened: OnceCell<JudgedTarget>,
+}
+
+/// A target as the user has named it.
+enum Named<'a> {
+    Target(PathBuf),
+    Command(&'a str),
 }
 
 pub(super) enum Source {
@@ -135,25 +143,86 @@ impl TargetOptions {
         rest: impl IntoIterator<Item = PathBuf>,
         passthrough: &Passthrough,
     ) -> Outcome<Selected<'_>> {
+        let (flags, mut operands) = self.operands(rest, passthrough)?;
+        let named = match &self.command.cmd[..] {
+            [line] => Named::Command(line),
+            [] if operands.is_empty() => {
+                return Err(Failure::unusable("name a TARGET, or give --cmd"));
+            }
+            [] => Named::Target(operands.remove(0)),
+            _ => {
+                return Err(Failure::unusable(
+                    "--cmd is given more than once, which only `diff` takes",
+                ));
+            }
+        };
+        self.select_named(named, common, flags, operands)
+    }
+
+    /// Finds several targets: those among the positional arguments, and then the commands. Gives the other arguments too.
+    pub(super) fn select_all(
+        &self,
+        common: &Common,
+        rest: impl IntoIterator<Item = PathBuf>,
+        passthrough: &Passthrough,
+    ) -> Outcome<(Vec<Selected<'_>>, Vec<PathBuf>)> {
+        let (flags, operands) = self.operands(rest, passthrough)?;
+        let is_target = |it: &PathBuf| {
+            !it.exists()
+                || (os::is_executable(it) && Target::open(it, RunLimits::default()).is_ok())
+        };
+        let (targets, others): (Vec<_>, Vec<_>) = operands.into_iter().partition(is_target);
+        let named = targets
+            .into_iter()
+            .map(Named::Target)
+            .chain(self.command.cmd.iter().map(|line| Named::Command(line)));
+        let all = named
+            .map(|it| self.select_named(it, common, flags.clone(), Vec::new()))
+            .collect::<Outcome<Vec<_>>>()?;
+        match all.is_empty() {
+            true => Err(Failure::unusable("name a TARGET, or give --cmd")),
+            false => Ok((all, others)),
+        }
+    }
+
+    fn operands(
+        &self,
+        rest: impl IntoIterator<Item = PathBuf>,
+        passthrough: &Passthrough,
+    ) -> Outcome<(LibFuzzerFlags, Vec<PathBuf>)> {
         let flags = passthrough.parse()?;
         if !flags.ignored.is_empty() {
             let ignored = flags.ignored.join(" ");
             terminal::warning(&format!("these flags of libFuzzer are ignored: {ignored}"));
         }
-        let mut operands = self
+        let operands = self
             .target
             .clone()
             .into_iter()
             .chain(rest)
-            .chain(flags.paths.clone());
-        let (source, given) = match &self.command.cmd {
-            Some(line) => (Source::Command(self.command.program(line)?), None),
-            None => {
-                let given = operands.next();
-                let given =
-                    given.ok_or_else(|| Failure::unusable("name a TARGET, or give --cmd"))?;
-                (Source::Target(self.flags.locate(&given)?), Some(given))
-            }
+            .chain(flags.paths.clone())
+            .collect();
+        Ok((flags, operands))
+    }
+
+    fn select_named(
+        &self,
+        named: Named,
+        common: &Common,
+        flags: LibFuzzerFlags,
+        operands: Vec<PathBuf>,
+    ) -> Outcome<Selected<'_>> {
+        let (source, given, line) = match named {
+            Named::Command(line) => (
+                Source::Command(self.command.program(line)?),
+                None,
+                Some(line.to_owned()),
+            ),
+            Named::Target(given) => (
+                Source::Target(self.flags.locate(&given)?),
+                Some(given),
+                None,
+            ),
         };
         if !flags.for_harness.is_empty() {
             let words = terminal::command("", &flags.for_harness);
@@ -186,7 +255,8 @@ impl TargetOptions {
         Ok(Selected {
             options: self,
             given,
-            operands: operands.collect(),
+            line,
+            operands,
             flags,
             source,
             project,
@@ -293,6 +363,26 @@ impl Selected<'_> {
             .flatten();
         let opened = self.open_with(grammar.map(|grammar| grammar.lowered().clone()))?;
         Ok(self.opened.get_or_init(|| opened).clone())
+    }
+
+    /// As [`Self::open`], for a verb that has no use for what stands in for the coverage of a command.
+    pub(super) fn open_as_side(&self) -> Outcome<JudgedTarget> {
+        self.open_with(None)
+    }
+
+    /// Another command, with the same limits and no oracles.
+    pub(super) fn other_command(&self, line: &str) -> Outcome<JudgedTarget> {
+        let target = Target::command(self.options.command.program(line)?, self.limits)?;
+        Ok(JudgedTarget::new(target, Vec::new()))
+    }
+
+    /// TARGET or the command, as it was given.
+    pub(super) fn label(&self) -> String {
+        let given = self
+            .given
+            .as_ref()
+            .map(|path| path.to_string_lossy().into_owned());
+        given.or(self.line.clone()).unwrap_or_default()
     }
 
     /// The coverage of a `grammar` stands in for that of a command.

@@ -25,6 +25,14 @@ impl ErrorLine {
         })
     }
 
+    /// The line in which a program says why it rejects an input, unless it prints nothing. An exception's own line may
+    /// stand before its stack.
+    pub fn of_rejection(printed: &[u8]) -> Option<Self> {
+        let printed = String::from_utf8_lossy(printed);
+        let exception = printed.lines().rfind(|line| line.contains("Error: "));
+        Some(Self::last_of(exception.unwrap_or(&printed))).filter(|line| !line.0.is_empty())
+    }
+
     /// A compiler ends with an excerpt of the source or a count, so there its last error is taken.
     fn last_of(errors: &str) -> Self {
         let mut lines = errors.trim_end().lines().rev();

@@ -1,10 +1,13 @@
-//! The processes beneath a process, and the memory that they hold, as `/proc` tells them.
+//! The processes beneath a process, and the memory and time that they use, as `/proc` tells them.
 
 use std::fs;
 use std::path::Path;
+use std::time::Duration;
 
 use libc::pid_t;
 use rustix::process::{Pid, Signal};
+
+use crate::executor::Usage;
 
 /// All descendants of a process, parents first.
 pub(crate) fn descendants(root: pid_t) -> Vec<pid_t> {
@@ -113,4 +116,51 @@ pub(crate) fn resident(id: pid_t) -> u64 {
         .map(|field| field.parse::<u64>().unwrap_or(0));
     let (resident, shared) = (pages.next().unwrap_or(0), pages.next().unwrap_or(0));
     resident.saturating_sub(shared) * rustix::param::page_size() as u64
+}
+
+/// What a process has used. Its time includes that of the children that it has waited for.
+pub(crate) fn usage(id: pid_t) -> Usage {
+    let status = fs::read(format!("/proc/{id}/status")).unwrap_or_default();
+    let status = String::from_utf8_lossy(&status);
+    let bytes = |name: &str| {
+        let value = status.lines().find_map(|line| line.strip_prefix(name))?;
+        Some(value.split_whitespace().next()?.parse::<u64>().ok()? << 10)
+    };
+
+    // The times of children are the 14th and 15th fields after the name.
+    let stat = fs::read(format!("/proc/{id}/stat")).unwrap_or_default();
+    let fields =
+        String::from_utf8_lossy(stat.rsplit(|&byte| byte == b')').next().unwrap_or_default());
+    let ticks: u64 = fields
+        .split_whitespace()
+        .skip(13)
+        .take(2)
+        .flat_map(str::parse::<u64>)
+        .sum();
+    let of_children = Duration::from_secs(ticks) / rustix::param::clock_ticks_per_second() as u32;
+    Usage {
+        time: own_time(id) + of_children,
+        memory: bytes("VmHWM:").unwrap_or(0),
+        stack: bytes("VmStk:"),
+    }
+}
+
+/// The processor time of all a process's threads. `/proc` has it only in ticks of 10 ms.
+#[expect(
+    unsafe_code,
+    reason = "rustix cannot name the clock of another process"
+)]
+fn own_time(id: pid_t) -> Duration {
+    let (mut clock, mut time) = (
+        0,
+        libc::timespec {
+            tv_sec: 0,
+            tv_nsec: 0,
+        },
+    );
+    // SAFETY: each call writes only to the place that it is given, which outlives the call.
+    _ = unsafe {
+        libc::clock_getcpuclockid(id, &mut clock) == 0 && libc::clock_gettime(clock, &mut time) == 0
+    };
+    Duration::new(time.tv_sec as u64, time.tv_nsec as u32)
 }

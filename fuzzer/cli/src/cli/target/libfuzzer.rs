@@ -45,7 +45,7 @@ pub(in crate::cli) enum Mode {
 }
 
 /// What the arguments ask for. As in libFuzzer, 0 mostly means the default, and the last of a kind counts.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(in crate::cli) struct LibFuzzerFlags {
     pub(in crate::cli) mode: Mode,
     pub(in crate::cli) max_len: Option<usize>,

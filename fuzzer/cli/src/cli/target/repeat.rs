@@ -99,7 +99,7 @@ impl Selected<'_> {
         more: Vec<OsString>,
     ) -> Vec<OsString> {
         let mut words: Vec<OsString> = vec![verb.into()];
-        match &self.options.command.cmd {
+        match &self.line {
             Some(line) => words.extend(["--cmd".into(), line.into()]),
             None => words.extend(self.given.clone().map(OsString::from)),
         }

@@ -8,8 +8,10 @@ mod check;
 mod cmin;
 mod convert;
 mod coverage;
+mod diff;
 mod fmt;
 mod generate;
+mod growth;
 mod init;
 mod list;
 mod mutate;
@@ -37,6 +39,10 @@ use {solve::Solve, synth::Synth};
 pub(super) enum Verb {
     /// Fuzz a target, or replay files on it
     Run(Box<run::Run>),
+    /// Find inputs whose cost grows faster than their size, or whose depth overflows the stack
+    Growth(Box<growth::Growth>),
+    /// Find inputs on which programs disagree with each other, or one with its grammar
+    Diff(Box<diff::Diff>),
     /// Gather seeds from the tests, docs and examples of the code under test
     Seeds(Box<seeds::Seeds>),
     /// Pass finds and crashes between campaigns on many machines
@@ -94,6 +100,8 @@ impl Verb {
     pub(super) fn run(self, common: &Common) -> Outcome {
         match self {
             Self::Run(verb) => verb.run(common),
+            Self::Growth(verb) => verb.run(common),
+            Self::Diff(verb) => verb.run(common),
             Self::Seeds(verb) => verb.run(common),
             Self::Broker(verb) => verb.run(common),
             Self::Cmin(verb) => verb.run(common),

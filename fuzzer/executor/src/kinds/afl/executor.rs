@@ -11,7 +11,7 @@ use super::server::{Build, Server};
 use crate::batch::{Batch, Hit};
 use crate::ceilings::Ceilings;
 use crate::error::{OnFile, Result};
-use crate::executor::{Ending, Executor, Mode, Outcome, Output, Watcher};
+use crate::executor::{Ending, Executor, Mode, Outcome, Output, Usage, Watcher};
 use crate::failure::StuckThread;
 use crate::process::stack::{CaughtSignal, Observation, Tracer};
 use crate::process::watchdog::{History, Running, Watchdog};
@@ -202,6 +202,18 @@ impl Executor for AflExecutor {
 
     fn exit(&self) -> Option<ExitStatus> {
         self.exit
+    }
+
+    /// The server's own time includes that of the children that have ended.
+    fn usage(&self) -> Usage {
+        let ids = self.server.iter().flat_map(|it| [Some(it.id), it.child]);
+        ids.flatten()
+            .map(tree::usage)
+            .fold(Usage::default(), |sum, it| Usage {
+                time: sum.time + it.time,
+                memory: it.memory,
+                stack: None,
+            })
     }
 
     fn restart(&mut self) {

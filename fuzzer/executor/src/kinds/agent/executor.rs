@@ -13,7 +13,7 @@ use super::memory::Memory;
 use super::process::{Answer, Process};
 use crate::batch::{Batch, Hit, Report};
 use crate::error::{Error, OnFile, Result};
-use crate::executor::{Ending, Executor, Mode, Outcome, Output, Watcher};
+use crate::executor::{Ending, Executor, Mode, Outcome, Output, Usage, Watcher};
 use crate::failure::Failure;
 use crate::process::output::Log;
 use crate::process::tree;
@@ -84,6 +84,15 @@ impl Executor for AgentExecutor {
         if let Some(process) = &mut self.process {
             process.end();
         }
+    }
+
+    fn is_running(&self) -> bool {
+        self.process.as_ref().is_some_and(|it| it.id.is_some())
+    }
+
+    fn usage(&self) -> Usage {
+        let id = self.process.as_ref().and_then(|it| it.id);
+        id.map(tree::usage).unwrap_or_default()
     }
 
     fn note_coverage(&mut self, hits: &[Hit]) {

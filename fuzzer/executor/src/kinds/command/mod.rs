@@ -14,7 +14,7 @@ use object::Object;
 use crate::batch::{Batch, Hit};
 use crate::ceilings::Ceilings;
 use crate::error::{OnFile, Result};
-use crate::executor::{Ending, Executor, Mode, Outcome, Output, Watcher};
+use crate::executor::{Ending, Executor, Mode, Outcome, Output, Usage, Watcher};
 use crate::failure::{Failure, StuckThread};
 use crate::process::output::{Stream, readable};
 use crate::process::scratch::Scratch;
@@ -60,6 +60,7 @@ impl Kind for PlainCommand {
             ceilings: Ceilings::default(),
             exit: None,
             printed: Default::default(),
+            usage: Usage::default(),
         }))
     }
 
@@ -79,6 +80,7 @@ struct CommandExecutor {
     /// How the last run ended, and its standard output and error.
     exit: Option<ExitStatus>,
     printed: [Vec<u8>; 2],
+    usage: Usage,
 }
 
 /// What lasts from one run to the next. Dropping the session kills any run that is under way.
@@ -253,6 +255,10 @@ impl Executor for CommandExecutor {
         self.ceilings.raise(hits);
     }
 
+    fn usage(&self) -> Usage {
+        self.usage
+    }
+
     fn exit(&self) -> Option<ExitStatus> {
         self.exit
     }
@@ -302,6 +308,7 @@ impl CommandExecutor {
             .map_err(Self::explain)
             .on("run", path)?;
         (self.session, self.exit) = (Some(session), Some(ended.status));
+        (self.usage.time, self.usage.memory) = (self.usage.time + ended.time, ended.peak_memory);
 
         let caught = ended.status.signal().and_then(|signal| match &tracer {
             Some(tracer) => tracer.caught(signal),

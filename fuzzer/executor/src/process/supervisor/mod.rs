@@ -16,6 +16,7 @@ use std::os::unix::net::UnixStream;
 use std::os::unix::process::{CommandExt, ExitStatusExt};
 use std::path::Path;
 use std::process::{Child, Command, ExitStatus};
+use std::time::Duration;
 
 use libc::pid_t;
 use rustix::io::{FdFlags, fcntl_setfd};
@@ -31,6 +32,8 @@ pub(crate) struct Ended {
     pub(crate) status: ExitStatus,
     /// The most bytes of memory that any one of the run's processes held.
     pub(crate) peak_memory: u64,
+    /// The processor time of the process, and of those that it waited for.
+    pub(crate) time: Duration,
 }
 
 /// A worker's end of a supervisor.
@@ -101,7 +104,7 @@ impl Supervisor {
     /// Starts a harness or a fork server, and gives the id of its process.
     pub(crate) fn start(&mut self) -> io::Result<pid_t> {
         self.begin()?;
-        self.answer().map(|[id, _]| id as pid_t)
+        self.answer().map(|[id, ..]| id as pid_t)
     }
 
     /// Has the harness killed, with all that it has started.
@@ -111,19 +114,21 @@ impl Supervisor {
 
     /// Waits for the run or the harness to end.
     pub(crate) fn ended(&mut self) -> io::Result<Ended> {
-        self.answer().map(|[status, kibibytes]| Ended {
-            status: ExitStatus::from_raw(status as i32),
-            peak_memory: (kibibytes as u64) << 10,
-        })
+        self.answer()
+            .map(|[status, kibibytes, microseconds]| Ended {
+                status: ExitStatus::from_raw(status as i32),
+                peak_memory: (kibibytes as u64) << 10,
+                time: Duration::from_micros(microseconds as u64),
+            })
     }
 
-    fn answer(&mut self) -> io::Result<[i64; 2]> {
-        let mut words = [[0; 8]; 2];
+    fn answer(&mut self) -> io::Result<[i64; 3]> {
+        let mut words = [[0; 8]; 3];
         self.socket
             .read_exact(words.as_flattened_mut())
             .map_err(|_| io::Error::other("the process that started it was killed"))?;
         match words.map(i64::from_ne_bytes) {
-            [error @ ..0, _] => Err(io::Error::from_raw_os_error(-error as i32)),
+            [error @ ..0, ..] => Err(io::Error::from_raw_os_error(-error as i32)),
             answer => Ok(answer),
         }
     }

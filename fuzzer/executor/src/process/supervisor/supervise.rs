@@ -124,7 +124,7 @@ impl Supervision<'_> {
                 {}
                 match self.start(&mut command) {
                     Ok(id) => {
-                        answer(worker, [id.into(), 0]);
+                        answer(worker, [id.into(), 0, 0]);
                         _ = tell.send(id);
                     }
                     Err(error) => answer(worker, start_error(&error)),
@@ -176,7 +176,7 @@ impl Supervision<'_> {
         // The worker sees the server's end by its pipes closing, so no copy of them may stay here.
         drop(command);
         let server = started.inspect_err(|error| answer(worker, start_error(error)))?;
-        answer(worker, [server.into(), 0]);
+        answer(worker, [server.into(), 0, 0]);
 
         std::thread::scope(|scope| {
             scope.spawn(|| {
@@ -215,13 +215,17 @@ fn inherit(descriptor: RawFd, min: RawFd) -> io::Result<OwnedFd> {
     Ok(rustix::io::fcntl_dupfd_cloexec(descriptor, min)?)
 }
 
-fn answer(mut worker: &UnixStream, words: [i64; 2]) {
+fn answer(mut worker: &UnixStream, words: [i64; 3]) {
     _ = worker.write_all(words.map(i64::to_ne_bytes).as_flattened());
 }
 
 /// The answer for a program that cannot be started.
-fn start_error(error: &io::Error) -> [i64; 2] {
-    [-i64::from(error.raw_os_error().unwrap_or(libc::EINVAL)), 0]
+fn start_error(error: &io::Error) -> [i64; 3] {
+    [
+        -i64::from(error.raw_os_error().unwrap_or(libc::EINVAL)),
+        0,
+        0,
+    ]
 }
 
 /// Sets the limits and signal handlers of the supervisor. The target inherits the limits.
@@ -253,8 +257,9 @@ fn set_up_process(file_limit: Option<u64>) {
     }
 }
 
-/// Waits for a process, and gives its status and its peak of resident memory in KiB. Orphans are reaped meanwhile.
-fn wait_for(id: pid_t) -> [i64; 2] {
+/// Waits for a process, and gives its status, its peak of resident memory in KiB and its processor time in microseconds.
+/// Orphans are reaped meanwhile.
+fn wait_for(id: pid_t) -> [i64; 3] {
     loop {
         let mut status = 0;
         // SAFETY: all zeroes is a valid `rusage`, and both places outlive the call.
@@ -265,7 +270,9 @@ fn wait_for(id: pid_t) -> [i64; 2] {
         if ended == id
             || (ended == -1 && io::Error::last_os_error().raw_os_error() == Some(libc::ECHILD))
         {
-            return [status.into(), usage.ru_maxrss];
+            let times =
+                [usage.ru_utime, usage.ru_stime].map(|it| it.tv_sec * 1_000_000 + it.tv_usec);
+            return [status.into(), usage.ru_maxrss, times.iter().sum()];
         }
     }
 }

@@ -1,0 +1,7 @@
+//! Parses an Askama template.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let _ = askama_parser::Ast::from_str(text, None, &Default::default());
+});

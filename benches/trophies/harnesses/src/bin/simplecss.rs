@@ -1,0 +1,7 @@
+//! Parses a style sheet.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|text: &str| {
+    let _ = simplecss::StyleSheet::parse(text);
+});

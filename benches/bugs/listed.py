@@ -7,6 +7,7 @@ from enum import StrEnum
 from pathlib import Path
 from typing import Any
 
+from benches.languages.grammars import MAIN, grammar_files
 from benches.lib.commands import ROOT
 from benches.lib.options import testdata
 
@@ -43,6 +44,8 @@ class Harness:
         """A built-in is given as its file, so that pleach has none of the seeds that go with its name."""
         if self.grammar is None:
             return None
+        if languages := [it for it in MAIN if it.package == self.grammar]:
+            return grammar_files(languages)[languages[0].name]
         if "/" in self.grammar:
             return testdata() / self.grammar
         return ROOT / "corpora" / self.grammar / "grammar.pleach"

@@ -40,7 +40,7 @@ from benches.lib.targets import Case, all_cases, build_target
 
 FAMILIES = [
     *("generate", "subtrees", "lists", "leaves", "untried", "tokens", "learning"),
-    *("programs", "operands", "bytes", "repair", "solver"),
+    *("programs", "rare", "operands", "bytes", "repair", "solver"),
 ]
 ABLATIONS = [f"without-{family}" for family in FAMILIES]
 

@@ -17,6 +17,7 @@ mod pool;
 pub mod programs;
 pub mod pump;
 mod random;
+pub mod rare;
 pub mod reduce;
 pub mod repair;
 pub mod slips;

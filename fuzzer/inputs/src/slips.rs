@@ -64,13 +64,10 @@ pub struct Slip {
     pub written: Range<usize>,
     /// The range of the original that the edit removed.
     pub removed: Range<usize>,
-    /// Whether the edit used only what the original has.
-    pub is_from_text: bool,
 }
 
-/// A character, the word around it, or now and then a few of those.
-fn piece(text: &[u8], random: &mut Random) -> Range<usize> {
-    let at = random.below(text.len());
+/// The character at an offset, the word around it, or now and then a few of those.
+fn piece(text: &[u8], at: usize, random: &mut Random) -> Range<usize> {
     let is_whole_word = text.get(at).is_some_and(u8::is_ascii_alphanumeric) && random.one_in(2);
     let continues = |byte: &u8| {
         if is_whole_word {
@@ -102,9 +99,26 @@ fn piece(text: &[u8], random: &mut Random) -> Range<usize> {
     start..last + text[last..].iter().take_while(|it| continues(it)).count()
 }
 
-/// Edits a text, perhaps with one of some `words`.
-pub fn slip(text: &[u8], words: &[Vec<u8>], random: &mut Random) -> Slip {
-    let (place, other) = (piece(text, random), piece(text, random));
+/// Edits a text with its own pieces or, if there are `words`, with one of those or of what is commonly tolerated.
+pub fn slip(text: &[u8], words: Option<&[Vec<u8>]>, random: &mut Random) -> Slip {
+    let word = words.map(|words| random.pick(words).map_or(&[][..], Vec::as_slice));
+    let (removed, new) = slip_at(text, random.below(text.len()), word, random);
+    Slip {
+        text: [&text[..removed.start], &new, &text[removed.end..]].concat(),
+        written: removed.start..removed.start + new.len(),
+        removed,
+    }
+}
+
+/// An edit about an offset, as [`slip`] makes it with one `word` or none: the range to remove, and the new bytes.
+pub(crate) fn slip_at(
+    text: &[u8],
+    at: usize,
+    word: Option<&[u8]>,
+    random: &mut Random,
+) -> (Range<usize>, Vec<u8>) {
+    let place = piece(text, at, random);
+    let other = piece(text, random.below(text.len()), random);
     let own = &text[place.clone()];
     let edge = [place.start, place.end][random.below(2)];
     let place_or_edge = if random.one_in(2) {
@@ -112,8 +126,11 @@ pub fn slip(text: &[u8], words: &[Vec<u8>], random: &mut Random) -> Slip {
     } else {
         edge..edge
     };
-    let operation = random.below(16);
-    let (removed, new) = match operation {
+    match if word.is_some() {
+        9 + random.below(10)
+    } else {
+        random.below(9)
+    } {
         0..3 => (place, Vec::new()),
         3 => (place.end..place.end, own.to_vec()),
         4..7 => (place_or_edge, text[other].to_vec()),
@@ -130,21 +147,12 @@ pub fn slip(text: &[u8], words: &[Vec<u8>], random: &mut Random) -> Slip {
                 .collect(),
         ),
         8 => (edge..text.len(), Vec::new()),
-        9..12 => (
-            place_or_edge,
-            random.pick(words).cloned().unwrap_or_default(),
-        ),
+        9..12 => (place_or_edge, word.unwrap_or_default().to_vec()),
         12 => (place_or_edge, vec![b'!' + random.below(94) as u8]),
         _ => (
             place_or_edge,
             TOLERATED[random.below(TOLERATED.len())].to_vec(),
         ),
-    };
-    Slip {
-        text: [&text[..removed.start], &new, &text[removed.end..]].concat(),
-        written: removed.start..removed.start + new.len(),
-        removed,
-        is_from_text: operation < 9,
     }
 }
 
@@ -155,7 +163,9 @@ mod tests {
     #[test]
     fn the_common_mistakes_are_made_and_described() {
         let (text, mut random) = ("[1,true,\"é\"]".as_bytes(), Random::new(1, 0));
-        let all = Vec::from_iter((0..20_000).map(|_| slip(text, &[], &mut random)));
+        let all = Vec::from_iter(
+            (0..30_000).map(|turn| slip(text, (turn % 2 == 0).then_some(&[]), &mut random)),
+        );
         for it in &all {
             assert_eq!(
                 [
@@ -180,6 +190,6 @@ mod tests {
                 "{wanted}"
             );
         }
-        assert!((0..100).all(|_| slip(b"", &[], &mut random).removed.is_empty()));
+        assert!((0..100).all(|_| slip(b"", None, &mut random).removed.is_empty()));
     }
 }

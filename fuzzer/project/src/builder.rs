@@ -118,7 +118,7 @@ impl<'a> Builder<'a> {
         let mut cargo = self.command(&package.manifest_path);
         match target {
             Some(target) => cargo.args(["--bin", target]),
-            None => cargo.arg("--bins"),
+            None => cargo.args(["--bins", "--keep-going"]),
         };
         let output = cargo.stderr(Stdio::inherit()).output();
         let output = output.on("run", Path::new("cargo"))?;

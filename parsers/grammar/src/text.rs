@@ -37,6 +37,7 @@ pub fn excerpt(bytes: &[u8], limit: usize) -> String {
 /// Whether a character could move the cursor, reorder text or hide.
 pub fn is_unprintable(character: char) -> bool {
     character.is_control()
+        || (character.is_whitespace() && character != ' ')
         || matches!(character, '\u{61c}' | '\u{200b}'..='\u{200f}' | '\u{2028}'..='\u{202e}')
         || matches!(
             character,

@@ -11,7 +11,11 @@ pub(crate) const MAX_CAUSES: usize = 8;
 const MAX_WITH_LIKE_EDGES: usize = 5;
 
 /// How Rust words the panics that happen at the fault itself.
-const FAULTS: [&str; 9] = [
+const FAULTS: [&str; 13] = [
+    "internal error: entered unreachable code",
+    "not yet implemented",
+    "not implemented",
+    "unsafe precondition",
     "attempt to ",
     "index out of bounds",
     "range start index",

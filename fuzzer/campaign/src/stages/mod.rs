@@ -12,6 +12,7 @@ mod havoc;
 mod learning;
 mod mutational;
 mod programs;
+mod rare;
 mod repair;
 #[cfg(feature = "z3")]
 mod solver;
@@ -53,6 +54,7 @@ const TABLE: &[(&str, Constructor)] = &[
     ("tokens", tokens::of_grammar),
     ("learning", learning::phrases),
     ("programs", programs::stages),
+    ("rare", rare::stages),
     ("repair", repair::stages),
     #[cfg(feature = "z3")]
     ("solver", solver::stages),

@@ -80,10 +80,20 @@ pub(super) fn process(context: &mut Context, variant_time: &mut f64) -> Result<(
         &unexplained.failure,
         VARIANT_TIME,
     )?;
-    if let Some(Checked {
-        evidence: Evidence::Always,
-        failure,
-    }) = check(context, &smaller, &unexplained.failure, false)?
+    // An input that ends in the whole of a variant has only taken another way to that variant's fault.
+    let known = shared
+        .local
+        .buckets
+        .get(&unexplained.failure)
+        .map(|crash| crash.variants)
+        .unwrap_or_default();
+    if !known
+        .iter()
+        .any(|it| !it.input.is_empty() && smaller.ends_with(&it.input))
+        && let Some(Checked {
+            evidence: Evidence::Always,
+            failure,
+        }) = check(context, &smaller, &unexplained.failure, false)?
         && shared
             .variants
             .settle(&failure, cause(context, &smaller, &failure), &passes)

@@ -7,7 +7,7 @@ use pleach_executor::{CrashKind, Failure};
 use pleach_project::dictionary;
 use rustc_hash::FxHashMap;
 
-use super::judge::Key;
+use super::judge::{Key, Validity};
 use super::letters::{Letters, Sort};
 use super::side::Verdict;
 use crate::error::Result;
@@ -137,15 +137,28 @@ impl Cause {
                 || self.shape.iter().all(|sort| sorts.any(|it| it == sort)))
     }
 
-    /// Whether a shrunk input has this cause: the two have one shape, or one holds the other.
+    /// Whether a shrunk input has this cause: the two have one shape, one holds the other, or both leave the grammar at the
+    /// same unprintable character, wherever that stands.
     fn has(&self, input: &[u8], shape: &[Sort], key: &Key) -> bool {
-        let holds = |whole, part| memmem::find(whole, part).is_some();
-        let own = &self.report.input;
-        self.key.is_like(key)
-            && (key.failure().is_some()
-                || self.shape == shape
-                || holds(input, own)
-                || holds(own, input))
+        let (own, holds) = (&self.report.input, |whole, part| {
+            memmem::find(whole, part).is_some()
+        });
+        let unprintable = |text: &[u8]| {
+            Vec::from_iter(
+                text.iter()
+                    .copied()
+                    .filter(|it| !(b' '..=b'~').contains(it)),
+            )
+        };
+        let is_stray = matches!(
+            key.validity,
+            Validity::Invalid(Some(Sort::Control | Sort::Invisible))
+        );
+        let is_alike = self.shape == shape
+            || holds(input, own)
+            || holds(own, input)
+            || (is_stray && unprintable(input) == unprintable(own));
+        self.key.is_like(key) && (key.failure().is_some() || is_alike)
     }
 }
 

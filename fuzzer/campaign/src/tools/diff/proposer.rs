@@ -79,6 +79,15 @@ fn feature(what: impl Hash, weight: f32) -> Feature {
     (FxBuildHasher.hash_one(what) as usize % COUNTERS, weight)
 }
 
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Family {
+    Valid,
+    /// Near misses that drop, repeat or move a piece of their host.
+    OwnPieces,
+    /// Near misses that bring in a word.
+    OtherWords,
+}
+
 pub(super) struct Proposer<'a> {
     shared: &'a Shared<'a>,
     tools: GrammarTools,
@@ -118,7 +127,13 @@ impl<'a> Proposer<'a> {
             self.was_novel = true;
             return (seed, false);
         }
-        let wants_valid = corpus.accepted.is_empty() || self.random.one_in(3);
+        // Each family has its turn, since the novelty of one is not comparable with that of another.
+        let family =
+            [Family::Valid, Family::OwnPieces, Family::OtherWords][if corpus.accepted.is_empty() {
+                0
+            } else {
+                self.random.below(3)
+            }];
         drop(corpus);
 
         let (began, mut best) = (Instant::now(), (f32::MIN, Vec::new(), Vec::new()));
@@ -126,16 +141,18 @@ impl<'a> Proposer<'a> {
             if count > 1 && began.elapsed() > running / 2 {
                 break;
             }
-            let Some((text, features)) = (if wants_valid {
-                self.valid()
-            } else {
-                self.near_miss()
-            }) else {
+            let candidate = match family {
+                Family::Valid => self.valid(),
+                Family::OwnPieces | Family::OtherWords => {
+                    self.near_miss(family == Family::OwnPieces)
+                }
+            };
+            let Some((text, features)) = candidate else {
                 continue;
             };
             // A short input has fewer other faults to hide one behind, and costs less to shrink.
             let score = lock(&self.shared.corpus).novelty(&features)
-                / (16 + text.len().min(USUAL_LEN)) as f32;
+                / (8 + text.len().min(USUAL_LEN)) as f32;
             if score > best.0 {
                 best = (score, text, features);
             }
@@ -230,6 +247,8 @@ impl<'a> Proposer<'a> {
                     parent.bytes().len() + max,
                 )?
             }
+            // A number out of range, or a date that does not exist, is valid to most grammars.
+            (Some(parent), 36..48, _) => &slip(parent.bytes(), Some(&self.words), random).text,
             _ => mutator
                 .generator()
                 .generate(random, Lengths { min: 0, max })
@@ -285,14 +304,14 @@ impl<'a> Proposer<'a> {
         features
     }
 
-    fn near_miss(&mut self) -> Option<(Vec<u8>, Vec<Feature>)> {
+    fn near_miss(&mut self, is_from_text: bool) -> Option<(Vec<u8>, Vec<Feature>)> {
         let corpus = lock(&self.shared.corpus);
         let hosts = if self.random.one_in(8) {
             &corpus.others
         } else {
             &corpus.accepted
         };
-        let host = [(); 2]
+        let host = [(); 3]
             .map(|()| self.random.pick(hosts))
             .into_iter()
             .flatten()
@@ -304,25 +323,17 @@ impl<'a> Proposer<'a> {
             text,
             written,
             removed,
-            is_from_text,
-        } = slip(&host, &self.words, &mut self.random);
+        } = slip(
+            &host,
+            (!is_from_text).then_some(&self.words),
+            &mut self.random,
+        );
         self.tools.parser.set_limits(parse_limits(text.len()));
-        let offset = match self.tools.parser.parse(&text) {
-            Err(ParseError::Rejected(rejection)) => rejection.offset.min(text.len()),
-            Err(ParseError::Limit(_)) => return None,
-            // A number out of range, or a date that does not exist, is valid to most grammars.
-            Ok(tree) => {
-                return Some((
-                    text,
-                    Vec::from_iter(
-                        self.of_valid(&tree)
-                            .into_iter()
-                            .map(|(index, weight)| (index, weight / 2.0)),
-                    ),
-                ));
-            }
+        let Err(ParseError::Rejected(rejection)) = self.tools.parser.parse(&text) else {
+            return None;
         };
 
+        let offset = rejection.offset.min(text.len());
         let letters = &self.shared.letters;
         let before = |at: usize| {
             letters
@@ -346,7 +357,12 @@ impl<'a> Proposer<'a> {
         } else {
             old.chunk_by(|one, next| one == next).count()
         };
-        let weight = if is_from_text { 2.0 } else { 1.0 } / size.max(1).pow(2) as f32;
+        // A mark that no format uses is seldom what a parser tolerates.
+        let is_any_mark = !is_from_text
+            && written.len() == 1
+            && text[written.start].is_ascii_graphic()
+            && !self.words.contains(&text[written.clone()].to_vec());
+        let weight = if is_any_mark { 0.25 } else { 1.0 } / size.max(1).pow(2) as f32;
         let is_whole = |side: Option<_>| {
             side.is_none_or(|sort| matches!(sort, Sort::Mark(_) | Sort::Space | Sort::LineEnd))
         };
@@ -359,9 +375,16 @@ impl<'a> Proposer<'a> {
         let features = vec![
             feature(
                 ("word", new, place),
-                if place.is_some() { 32.0 * weight } else { 0.0 },
+                match place {
+                    Some(true) => 64.0 * weight,
+                    Some(false) => 24.0 * weight,
+                    None => 0.0,
+                },
             ),
-            feature(("fault", before(offset), after(offset)), 4.0),
+            feature(
+                ("fault", is_from_text, before(offset), after(offset)),
+                if is_from_text { 32.0 } else { 2.0 } * weight,
+            ),
             feature(
                 ("edit", new, old.first(), is_whole(left), is_whole(right)),
                 8.0 * weight,

@@ -35,7 +35,10 @@ pub(super) fn settle(
     let mut input = pending.text.clone();
     if !pending.is_earlier {
         input = shrink(judge, tools, input, key, &deadline)?;
-        input = simplify(judge, input, key, &deadline)?;
+        // One character may become simpler only once another has.
+        for _pass in 0..2 {
+            input = simplify(judge, input, key, &deadline)?;
+        }
     }
     let is_fully_shrunk = !deadline.is_cancelled();
 
@@ -114,9 +117,9 @@ fn simplify(
         let simpler: &[&[u8]] = match letter.sort {
             Sort::Digit => &[b"0", b"1"],
             Sort::Letter => &[b"0", b"a", &lower],
-            Sort::Control => &[b"a", b" ", b"\x01"],
+            Sort::Control => &[b"a", b" ", b"\x01", b"\x0b"],
             Sort::LineEnd => &[b"a", b" ", b"\n"],
-            Sort::Invisible => &[b"a", b" ", "é".as_bytes()],
+            Sort::Invisible => &[b"a", b" ", "é".as_bytes(), "\u{a0}".as_bytes()],
             Sort::OtherText => &[b"a", "é".as_bytes()],
             Sort::NotUtf8 => &[b"a", b"\xff"],
             Sort::Space | Sort::Mark(_) => &[b"a"],

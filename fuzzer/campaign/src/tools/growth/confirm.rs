@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use pleach_executor::{CrashKind, Failure, Output, Watcher, lock};
 
 use super::Subject;
-use super::agenda::Candidate;
+use super::agenda::{Candidate, contains};
 use super::curve::{
     Climbed, Curve, MIN_EXPONENT, SUSPECT_EXPONENT, TELLING_TIME, TIME_STEP, climb, point,
 };
@@ -40,7 +40,10 @@ const SLOW_TIME: f64 = 0.5;
 const NAMING_TIME: f64 = 0.4;
 
 /// How long one pattern is shrunk for.
-const SHRINKING_TIME: Duration = Duration::from_millis(800);
+const SHRINKING_TIME: Duration = Duration::from_millis(500);
+
+/// A pattern that is slow with fewer items than this may be exponential.
+const MAX_EXPONENTIAL_COUNT: usize = 128;
 
 /// A smaller pattern must keep this part of the time, at the same length.
 const KEPT_TIME: f64 = 0.6;
@@ -74,45 +77,58 @@ fn explain(meter: &mut Meter, subject: &Subject, is_slow: bool) -> Result<()> {
     Ok(())
 }
 
-/// Shrinks a pattern for as long as `keeps` holds for its cost at about `len` bytes, which should take some `seconds`. A pattern
-/// of the grammar stays within it.
+/// Shrinks a pattern for as long as `keeps` holds. A pattern of the grammar stays within it.
 fn shrink(
     meter: &mut Meter,
     subject: &Subject,
-    (len, seconds): (usize, f64),
-    keeps: impl Fn(&Cost) -> bool,
+    keeps: impl Fn(&mut Meter, &Subject) -> Result<bool>,
 ) -> Result<Subject> {
-    let (end, mut error) = (Instant::now() + SHRINKING_TIME, None);
-    let repeated_len = len.saturating_sub(subject.pattern.fixed_len());
-    let most = 2 * repeated_len / subject.pattern.unit().len();
-    let is_valid = meter.is_valid(&subject.pattern);
+    let (end, is_valid, mut error) = (
+        Instant::now() + SHRINKING_TIME,
+        meter.is_valid(&subject.pattern),
+        None,
+    );
+    let with = |pattern| Subject {
+        pattern,
+        frame: subject.frame.clone(),
+    };
     let pattern = subject.pattern.clone().shrink(&mut |pattern| {
         (Instant::now() < end && !meter.shared.deadline.is_cancelled()).then_some(())?;
         if is_valid && !meter.is_valid(pattern) {
             return Some(false);
         }
-        let smaller = Subject {
-            pattern: pattern.clone(),
-            frame: subject.frame.clone(),
-        };
-        // With a cost that doubles for each item, a few more items would never end.
-        let count =
-            (repeated_len / pattern.unit().len()).min(if most < 256 { most / 2 } else { most });
-        let cost = meter
-            .write(&smaller, count.max(1))
-            .map(|input| meter.measure(&input, seconds))
-            .transpose();
-        cost.map(|cost| cost.as_ref().is_some_and(&keeps))
+        keeps(meter, &with(pattern.clone()))
             .map_err(|it| error = Some(it))
             .ok()
     });
-    error.map_or(
-        Ok(Subject {
-            pattern,
-            frame: subject.frame.clone(),
-        }),
-        Err,
-    )
+    error.map_or(Ok(with(pattern)), Err)
+}
+
+/// Shrinks a pattern for as long as `keeps` holds for its cost at the length of `count` items, which should take some `seconds`.
+fn shrink_by_cost(
+    meter: &mut Meter,
+    subject: &Subject,
+    (count, seconds): (usize, f64),
+    keeps: impl Fn(&Cost) -> bool,
+) -> Result<Subject> {
+    let repeated_len = count * subject.pattern.unit().len();
+    // With a cost that doubles for each item, a few more items would never end.
+    let most = if count < MAX_EXPONENTIAL_COUNT {
+        count
+    } else {
+        2 * count
+    };
+    shrink(meter, subject, |meter, smaller| {
+        let input = meter.write(
+            smaller,
+            (repeated_len / smaller.pattern.unit().len()).clamp(1, most),
+        );
+        Ok(input
+            .map(|input| meter.measure(&input, seconds))
+            .transpose()?
+            .as_ref()
+            .is_some_and(&keeps))
+    })
 }
 
 fn steep(
@@ -130,7 +146,16 @@ fn steep(
 
     let last = curve.last();
     let is_as_slow = |cost: &Cost| matches!(cost, Cost::Measured(it) if it.time.as_secs_f64() - curve.base.seconds >= KEPT_TIME * curve.net_time(&last));
-    let smaller = shrink(meter, subject, (last.len, last.seconds), is_as_slow)?;
+    // A test by coverage takes microseconds, so it does most of the shrinking.
+    let smaller = shrink(meter, subject, |meter, smaller| {
+        let screened = (!accelerating.is_empty())
+            .then(|| trend::screen(meter, smaller))
+            .transpose()?;
+        Ok(screened
+            .flatten()
+            .is_some_and(|it| contains(&it.accelerating, accelerating)))
+    })?;
+    let smaller = shrink_by_cost(meter, &smaller, (last.count, last.seconds), is_as_slow)?;
     let mut confirmed = None;
     if let Climbed::Steep(curve) = climb(meter, &smaller, true)? {
         confirmed = confirm(meter, &smaller, curve)?.map(|curve| (&smaller, curve));
@@ -308,7 +333,7 @@ fn failed(
     let first = save(meter, subject, count, &input, (target, &failure))?;
 
     let is_same = |cost: &Cost| matches!(cost, Cost::Failed(other) if search.known.are_alike(other, &failure));
-    let smaller = shrink(meter, subject, (input.len(), CONFIRMING_TIME), is_same)?;
+    let smaller = shrink_by_cost(meter, subject, (count, CONFIRMING_TIME), is_same)?;
     let most = (shared
         .options
         .max_len

@@ -38,7 +38,7 @@ const EXPLORING_SHARE: f64 = 0.2;
 const MAX_EXPLORING: Duration = Duration::from_secs(600);
 
 /// The part of the remaining time that goes to screening patterns, while others wait to be timed.
-const SCREENING_SHARE: f64 = 0.35;
+const SCREENING_SHARE: f64 = 0.3;
 
 /// The patterns of one context are screened for this long at most, since a slow context makes them all slow.
 const MAX_CONTEXT_TIME: Duration = Duration::from_millis(50);
@@ -131,14 +131,20 @@ pub fn run(
 fn work(shared: &Shared, index: usize, tell: &dyn Fn(Finding)) -> Result<()> {
     let (mut proposer, mut meter) = (Proposer::new(shared, index), Meter::new(shared)?);
     let (began, mut screening) = (Instant::now(), Duration::ZERO);
+    // Patterns with and without accelerating edges get equal time.
+    let mut timing = [Duration::ZERO; 2];
     while !shared.deadline.is_cancelled() {
         let is_timing_due = screening > began.elapsed().mul_f64(SCREENING_SHARE)
             || !shared.options.target.is_instrumented();
-        let next = is_timing_due.then(|| lock(&shared.agenda).next()).flatten();
+        let next = is_timing_due
+            .then(|| lock(&shared.agenda).next(timing[1] <= timing[0]))
+            .flatten();
         if let Some(candidate) = next {
+            let timing_began = Instant::now();
             confirm::examine(&mut meter, &candidate)?
                 .into_iter()
                 .for_each(tell);
+            timing[usize::from(candidate.is_accelerating())] += timing_began.elapsed();
             shared
                 .timed
                 .fetch_add(u64::from(!shared.deadline.is_cancelled()), Relaxed);

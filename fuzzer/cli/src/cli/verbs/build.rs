@@ -45,13 +45,15 @@ impl Build {
         {
             return self.build(&project, common);
         }
+        let mut status = Status::Done;
         for own in each {
             match own.build(&project, common) {
+                Ok(_) => {}
                 Err(Failure::NoHarness(why)) => terminal::warning(&why),
-                other => _ = other?,
+                Err(failure) => status = failure.report(),
             }
         }
-        Ok(Status::Done)
+        Ok(status)
     }
 
     fn build(&self, project: &Project, common: &Common) -> Outcome {

@@ -238,7 +238,12 @@ fn write_table(out: &mut impl Write, all: &[Disagreement], names: &[String]) -> 
                 Verdict::Accept | Verdict::Reject => {}
             }
         }
-        writeln!(out, "    {}", terminal::path(&it.path))?;
+        writeln!(
+            out,
+            "    {} ({})",
+            terminal::path(&it.path),
+            counted(it.input.len(), "byte")
+        )?;
     }
     if let Some(new) = all
         .iter()

@@ -1,0 +1,1 @@
+"""The disagreements that `diff` finds among real parsers."""

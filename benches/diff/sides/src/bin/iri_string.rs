@@ -1,0 +1,9 @@
+//! Reads a URI reference of RFC 3986.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| -> libfuzzer_sys::Corpus {
+    pleach_diff_sides::verdict(input, |text| {
+        iri_string::types::UriReferenceStr::new(text).is_ok()
+    })
+});

@@ -1,0 +1,7 @@
+//! Reads a TOML document.
+
+#![no_main]
+
+libfuzzer_sys::fuzz_target!(|input: &[u8]| -> libfuzzer_sys::Corpus {
+    pleach_diff_sides::verdict(input, |text| toml_span::parse(text).is_ok())
+});

@@ -1,0 +1,430 @@
+//! Mutations that seek what is new in other ways than coverage, for when edges have levelled off.
+//!
+//! Each puts some *thing* at some *position* of the grammar. A table counts how often each such pair has been tried, and of
+//! a few draws the least tried is written. So a rare position gets every thing in turn, however seldom the corpus has it.
+
+mod fragments;
+mod numbers;
+
+use std::hash::{BuildHasher, Hash};
+use std::ops::Range;
+use std::sync::Arc;
+
+use pleach_grammar::{Label, NodeId, Shape, Symbol, Tree};
+use rustc_hash::FxBuildHasher;
+
+use crate::slips::slip_at;
+use crate::tokens::{Text, Vocabulary, write_spaced};
+use crate::{IndexedTree, Plan, Random};
+use fragments::{Fragment, Fragments, names};
+
+/// How many counters of pairs there are. Pairs that share one only seem more tried.
+const COUNTERS: usize = 1 << 20;
+
+/// The most draws for one mutant. A pair that has never been tried ends them.
+const MAX_DRAWS: usize = 4;
+
+/// How often a stretch is repeated: just over the limits of small counters and tables.
+const REPEATS: [usize; 6] = [17, 33, 65, 130, 260, 1030];
+
+/// A way to make a rare shape.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub enum Rarity {
+    /// Put a production where the grammar allows it, beside a neighbour that it has seldom had.
+    Pair,
+    /// Put in a subtree of a wider rule. Many parsers read the wider rule there, and check it later or never.
+    Widen,
+    /// Put the text of any rule inside a string or another token.
+    Embed,
+    /// Use a name of the input again, in a new item or in the place of another name.
+    Use,
+    /// Make one small mistake.
+    Slip,
+    /// Set one number, or all, to the limits of integers and floats.
+    Extreme,
+    /// Repeat a few words some hundred times.
+    Repeat,
+}
+
+impl Rarity {
+    /// Every way, with its name in statistics, and whether it needs a grammar.
+    pub const ALL: [(Self, &'static str, bool); 7] = [
+        (Self::Pair, "rare pair", true),
+        (Self::Widen, "wider rule", true),
+        (Self::Embed, "embed", true),
+        (Self::Use, "use name", true),
+        (Self::Slip, "near miss", false),
+        (Self::Extreme, "extreme numbers", false),
+        (Self::Repeat, "repeat words", false),
+    ];
+}
+
+/// One edit, and the index of its pair's counter.
+struct Draw {
+    counter: usize,
+    range: Range<usize>,
+    new: Vec<u8>,
+}
+
+fn draw(pair: impl Hash, range: Range<usize>, new: Vec<u8>) -> Option<Draw> {
+    let counter = FxBuildHasher.hash_one(pair) as usize % COUNTERS;
+    Some(Draw {
+        counter,
+        range,
+        new,
+    })
+}
+
+/// One thread's maker of rare shapes.
+pub struct RareShapes {
+    fragments: Option<Fragments>,
+    tries: Vec<u8>,
+}
+
+impl RareShapes {
+    /// For the grammar of a plan, or for none.
+    pub fn new(plan: Option<Arc<Plan>>) -> Self {
+        Self {
+            fragments: plan.map(Fragments::new),
+            tries: vec![0; COUNTERS],
+        }
+    }
+
+    /// Takes fragments from a tree of the corpus.
+    pub fn note(&mut self, tree: &IndexedTree) {
+        self.fragments.iter_mut().for_each(|it| it.add(tree));
+    }
+
+    /// Writes a mutant of a text to `out`, if the way applies to it. A near miss may write one of some `words`.
+    pub fn mutate(
+        &mut self,
+        way: Rarity,
+        random: &mut Random,
+        (text, indexed): (Text, Option<&IndexedTree>),
+        words: &Vocabulary,
+        out: &mut Vec<u8>,
+    ) -> Option<()> {
+        let tree = indexed.and_then(|it| {
+            Some((
+                it,
+                it.tree_of_input()
+                    .filter(|tree| tree.bytes().len() == text.bytes.len())?,
+            ))
+        });
+        let mut best: Option<Draw> = None;
+        for _ in 0..MAX_DRAWS {
+            let site = tree
+                .zip(self.fragments.as_ref())
+                .map(|((indexed, tree), fragments)| Site {
+                    indexed,
+                    tree,
+                    fragments,
+                });
+            let drawn = match (way, site) {
+                (Rarity::Slip, _) => slip(random, text, words),
+                (Rarity::Extreme, _) => numbers::extreme(random, text.bytes)
+                    .and_then(|(pair, range, new)| draw(pair, range, new)),
+                (Rarity::Repeat, _) => repeat(random, text),
+                (_, None) => return None,
+                (Rarity::Pair | Rarity::Widen, Some(site)) => {
+                    site.graft(random, way == Rarity::Widen)
+                }
+                (Rarity::Embed, Some(site)) => site.embed(random),
+                (Rarity::Use, Some(site)) => site.use_name(random),
+            };
+            best = best
+                .into_iter()
+                .chain(drawn)
+                .min_by_key(|it| self.tries[it.counter]);
+            if best.as_ref().is_some_and(|it| self.tries[it.counter] == 0) {
+                break;
+            }
+        }
+        let Draw {
+            counter,
+            range,
+            new,
+        } = best?;
+        self.tries[counter] = self.tries[counter].saturating_add(1);
+        let has_lexer = self
+            .fragments
+            .as_ref()
+            .is_some_and(|it| it.plan.grammar.has_lexer());
+        let is_spaced = has_lexer && matches!(way, Rarity::Pair | Rarity::Widen | Rarity::Use);
+        write_spaced(
+            out,
+            [&text.bytes[..range.start], &new, &text.bytes[range.end..]],
+            is_spaced,
+        );
+        Some(())
+    }
+}
+
+/// The first byte of the word before an offset, and of the word at it.
+fn neighbours(text: Text, index: usize) -> [Option<u8>; 2] {
+    [index.checked_sub(1), Some(index)]
+        .map(|it| text.bytes.get(text.words.get(it?)?.start as usize).copied())
+}
+
+fn slip(random: &mut Random, text: Text, words: &Vocabulary) -> Option<Draw> {
+    let index = random.below(text.words.len());
+    let word = text
+        .words
+        .get(index)
+        .map_or(0..text.bytes.len(), |_| text.word(index));
+    let (at, other) = (
+        word.start + random.below(word.len()),
+        words.pick(random).unwrap_or_default(),
+    );
+    let (range, new) = slip_at(text.bytes, at, random.one_in(2).then_some(other), random);
+    draw(
+        (
+            Rarity::Slip,
+            neighbours(text, index),
+            range.len().min(2),
+            &new,
+        ),
+        range,
+        new.clone(),
+    )
+}
+
+fn repeat(random: &mut Random, text: Text) -> Option<Draw> {
+    let first = random.below(text.words.len());
+    let start = text.words.get(first)?.start as usize;
+    let end = text
+        .words
+        .get(first + 1 + random.skewed(5))
+        .map_or(text.bytes.len(), |it| it.start as usize);
+    let unit = &text.bytes[start..if random.one_in(4) {
+        end.min(start + 1)
+    } else {
+        end
+    }];
+    let times = *random
+        .pick(&REPEATS)
+        .filter(|&&times| times * unit.len() <= 4 * REPEATS[REPEATS.len() - 1] / 3)?;
+    let at = text.words.get(if random.one_in(2) {
+        first
+    } else {
+        random.below(text.words.len() + 1)
+    });
+    let at = at.map_or(text.bytes.len(), |it| it.start as usize);
+    draw(
+        (
+            Rarity::Repeat,
+            unit,
+            times,
+            at.checked_sub(1).map(|it| text.bytes[it]),
+        ),
+        at..at,
+        unit.repeat(times),
+    )
+}
+
+/// An input's tree, and the fragments to put into it.
+#[derive(Clone, Copy)]
+struct Site<'a> {
+    indexed: &'a IndexedTree,
+    /// Over the input's own bytes.
+    tree: &'a Tree,
+    fragments: &'a Fragments,
+}
+
+impl Site<'_> {
+    /// A node, of which each symbol is as likely.
+    fn node(&self, random: &mut Random) -> Option<NodeId> {
+        let group = random.pick(&self.indexed.groups)?;
+        random.pick(self.indexed.group(group)).copied()
+    }
+
+    /// The item symbol of a list that may have more items.
+    fn item_of(&self, node: NodeId) -> Option<Symbol> {
+        match (self.tree[node].label(), &self.fragments.plan.grammar) {
+            (Label::List(rule), grammar) => match grammar[rule].shape {
+                Shape::List { item, max, .. }
+                    if max.is_none_or(|max| {
+                        self.tree
+                            .children(node)
+                            .nth(max.max(1) as usize - 1)
+                            .is_none()
+                    }) =>
+                {
+                    Some(item)
+                }
+                _ => None,
+            },
+            _ => None,
+        }
+    }
+
+    /// Adds an item to a list, or replaces a child of any other node.
+    fn graft(&self, random: &mut Random, is_wider: bool) -> Option<Draw> {
+        let (tree, parent) = (self.tree, self.node(random)?);
+        let (count, item) = (tree.children(parent).count(), self.item_of(parent));
+        let index = random.below(count + usize::from(item.is_some()));
+        let (child, previous) = (
+            tree.children(parent).nth(index),
+            index
+                .checked_sub(1)
+                .and_then(|it| tree.children(parent).nth(it)),
+        );
+        let (symbol, range) = match item {
+            Some(item) => {
+                let at = child.map_or(tree[parent].span().end, |it| tree[it].span().start);
+                (item, at..at)
+            }
+            None => (
+                self.indexed.symbol(&self.fragments.plan.grammar, child?),
+                tree[child?].span(),
+            ),
+        };
+        let Fragment { text, label, .. } = self.fragments.draw(random, Some(symbol), is_wider)?;
+        // Whether each sibling is empty tells apart the forms of one production, such as those with and without generics.
+        let form = tree.children(parent).take(32).fold(0u32, |bits, it| {
+            bits << 1 | u32::from(tree[it].span().is_empty())
+        });
+        let position = (
+            tree[parent].label(),
+            item.is_none().then_some((index, form)),
+            previous.map(|it| tree[it].label()),
+        );
+        draw((is_wider, position, label), range, text.to_vec())
+    }
+
+    fn embed(&self, random: &mut Random) -> Option<Draw> {
+        let leaf = *random.pick(&self.indexed.variable)?;
+        let (span, bytes) = (self.tree[leaf].span(), self.tree.bytes());
+        let Fragment { text, label, .. } = self.fragments.draw(random, None, true)?;
+        let range = if span.len() > 1 && self.fragments.plan.grammar.has_lexer() {
+            span.start + 1..span.end - 1
+        } else {
+            span
+        };
+        // The fragment's own quotes must not end the string that it stands in.
+        let around = bytes[..range.start]
+            .iter()
+            .rfind(|byte| b"\"'".contains(byte))
+            .copied();
+        let is_escaped = random.one_in(2);
+        let quoted = text.iter().flat_map(|&byte| match Some(byte) == around {
+            true if is_escaped => [Some(b'\\'), Some(byte)],
+            true => [None, Some(byte ^ b'"' ^ b'\'')],
+            false => [None, Some(byte)],
+        });
+        let (before, new) = (
+            bytes[..range.start]
+                .last()
+                .filter(|it| it.is_ascii_punctuation()),
+            quoted.flatten().collect(),
+        );
+        draw(
+            (Rarity::Embed, self.tree[leaf].label(), before, label),
+            range,
+            new,
+        )
+    }
+
+    fn use_name(&self, random: &mut Random) -> Option<Draw> {
+        let (tree, all) = (
+            self.tree,
+            names(self.indexed, self.tree, 0..self.tree.bytes().len()),
+        );
+        let place = random.pick(&all)?.clone();
+        let before = |at: usize| tree.bytes()[..at].trim_ascii_end().last().copied();
+        let (name, defined_after) = (&tree.bytes()[place.clone()], before(place.start));
+        let list = *random.pick(&self.indexed.lists)?;
+        let Some(item) = self.item_of(list).filter(|_| !random.one_in(3)) else {
+            let other = random
+                .pick(&all)
+                .filter(|it| tree.bytes()[(*it).clone()] != *name)?;
+            return draw(
+                (Rarity::Use, defined_after, before(other.start)),
+                other.clone(),
+                name.to_vec(),
+            );
+        };
+
+        let Fragment { text, label, names } = self.fragments.draw(random, Some(item), false)?;
+        let (old, times) = (random.pick(names)?, 1 + random.below(2));
+        let mut new = [&text[..old.start], name, &text[old.end..]].concat();
+        new.extend((self.fragments.plan.grammar.has_lexer()).then_some(b' '));
+        let end = tree[list].span().end;
+        draw(
+            (Rarity::Use, defined_after, label, old.start, times),
+            end..end,
+            new.repeat(times),
+        )
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use pleach_engines::Parser;
+
+    use super::*;
+    use crate::Mutator;
+    use crate::tokens::split_words;
+
+    const GRAMMAR: &str = r#"
+        file = item* ;
+        item = "impl" path "for" type ";" | "let" NAME "=" STRING ";" | "use" NAME ";" ;
+        type = path | "<" type ">" "::" path ;
+        path = NAME ;
+        token NAME = [a-z]+ ;
+        token STRING = '"' [^"]* '"' ;
+        skip SPACE = " "+ ;"#;
+
+    fn makes(way: Rarity, parent: &str, wanted: &str) -> bool {
+        let grammar = Arc::new(pleach_formats::load_str(GRAMMAR).unwrap());
+        let (plan, mut parser) = (Plan::new(grammar.clone()).unwrap(), Parser::new(grammar));
+        let mut index =
+            |text: &str| Mutator::new(plan.clone()).index(parser.parse(text.as_bytes()).unwrap());
+        let (mut shapes, mut random, mut out) = (
+            RareShapes::new(Some(plan.clone())),
+            Random::new(1, 0),
+            Vec::new(),
+        );
+        shapes.note(&index("impl x for <y>::z;use w;"));
+        let (tree, words) = (index(parent), split_words(parent.as_bytes()));
+        let input = (
+            Text {
+                bytes: parent.as_bytes(),
+                words: &words,
+            },
+            Some(&tree),
+        );
+        (0..2_000).any(|_| {
+            shapes
+                .mutate(way, &mut random, input, &Vocabulary::default(), &mut out)
+                .is_some()
+                && out == wanted.as_bytes()
+        })
+    }
+
+    #[test]
+    fn only_widening_puts_a_type_where_a_path_belongs() {
+        let (parent, wanted) = ("impl a for b;", "impl <y>::z for b;");
+        assert!(makes(Rarity::Widen, parent, wanted) && !makes(Rarity::Pair, parent, wanted));
+        assert!(makes(Rarity::Pair, parent, "impl a for <y>::z;"));
+    }
+
+    #[test]
+    fn a_definition_gets_markup_and_two_uses() {
+        assert!(makes(Rarity::Embed, r#"let a="b";"#, r#"let a="<y>::z";"#));
+        assert!(makes(
+            Rarity::Use,
+            r#"let a="";"#,
+            r#"let a="";use a; use a; "#
+        ));
+    }
+
+    #[test]
+    fn words_are_repeated_past_what_a_byte_counts() {
+        assert!(makes(
+            Rarity::Repeat,
+            "use a;",
+            &format!("use a{}", ";".repeat(261))
+        ));
+    }
+}

@@ -106,6 +106,15 @@ pub trait Executor: Send {
     /// Makes the next batch run in a fresh process.
     fn restart(&mut self) {}
 
+    /// Lets the target's process outlive the runs that fail as this one did, where that is safe. A batch then goes on past such
+    /// runs, in every mode but [`Mode::NoCoverage`].
+    fn tolerate(&mut self, _failure: &Failure) {}
+
+    /// The runs of the last batch that failed in a tolerated way, each with its index. Their messages are those of the first.
+    fn take_tolerated(&mut self) -> Vec<(usize, Failure)> {
+        Vec::new()
+    }
+
     /// Whether the next batch needs no new process.
     fn is_running(&self) -> bool {
         false

@@ -23,6 +23,8 @@ mod optional;
 mod probes;
 #[path = "../src/protocol.rs"]
 pub mod protocol;
+#[cfg(target_arch = "x86_64")]
+mod recovery;
 mod regions;
 mod replay;
 mod serve;
@@ -93,10 +95,15 @@ extern "C" fn drive(argc: &mut c_int, argv: &mut *mut *mut c_char, harness: Harn
 }
 
 /// Runs the harness, and says whether it wants the input kept.
-///
-/// The harness gets an allocation of exactly the input's size, so that a sanitizer sees a read past it.
 #[inline]
 fn run_one(input: &[u8]) -> bool {
+    // SAFETY: the harness is given a copy of the input.
+    with_copy(input, |harness, copy| unsafe { harness(copy, input.len()) }) != -1
+}
+
+/// Calls a function with the harness, and with an allocation of exactly the input's size, so that a sanitizer sees a read past it.
+#[inline]
+fn with_copy<T>(input: &[u8], call: impl FnOnce(Harness, *const u8) -> T) -> T {
     // SAFETY: the copy is checked, is as long as the input, and is freed once.
     unsafe {
         let copy = system::__real_malloc(input.len().max(1)).cast::<u8>();
@@ -105,9 +112,9 @@ fn run_one(input: &[u8]) -> bool {
         }
         copy.copy_from_nonoverlapping(input.as_ptr(), input.len());
         optional::MARK_ARGUMENTS_SET.inspect(|mark| mark(2));
-        let returned = HARNESS.map_or(0, |harness| harness(copy, input.len()));
+        let returned = call({ HARNESS }.unwrap_or_else(|| system::abort()), copy);
         system::free(copy.cast());
-        returned != -1
+        returned
     }
 }
 

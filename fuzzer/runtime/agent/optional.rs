@@ -33,6 +33,7 @@ type Crossover =
 optional! {
     CUSTOM_MUTATOR = "LLVMFuzzerCustomMutator": Mutator;
     CUSTOM_CROSSOVER = "LLVMFuzzerCustomCrossOver": Crossover;
+    RUST_HARNESS = "rust_fuzzer_test_input": unsafe extern "C" fn();
     INNER_PTHREAD_CREATE = "__pthread_create": unsafe extern "C" fn();
     MARK_MEMORY_SET = "__msan_unpoison": extern "C" fn(*const u8, usize);
     INITIALIZE = "LLVMFuzzerInitialize": unsafe extern "C" fn(&mut c_int, &mut *mut *mut c_char) -> c_int;

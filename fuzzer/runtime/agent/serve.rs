@@ -5,7 +5,12 @@ use core::sync::atomic::Ordering::{Acquire, Relaxed, Release};
 
 use crate::counters::Counters;
 use crate::heap::Heap;
-use crate::protocol::{Live, MAX_COUNTERS, REPORT_WORDS, REVISION, SERVE_VARIABLE, Shared, mode};
+use crate::protocol::{
+    Live, MAX_COUNTERS, PLACE_SHIFT, REPORT_WORDS, REVISION, SERVE_VARIABLE, Shared, UNWOUND_RUN,
+    fault, mode,
+};
+#[cfg(target_arch = "x86_64")]
+use crate::recovery::{Recovery, Run};
 use crate::system::{self, *};
 use crate::{comparisons, faults, mutator};
 
@@ -13,6 +18,10 @@ use crate::{comparisons, faults, mutator};
 #[unsafe(link_section = ".rodata.pleach_serves")]
 static VARIABLE: [u8; SERVE_VARIABLE.count_bytes() + 1] =
     *SERVE_VARIABLE.to_bytes_with_nul().first_chunk().unwrap();
+
+/// Only on x86-64 does a process outlive a panic.
+#[cfg(not(target_arch = "x86_64"))]
+enum Recovery {}
 
 pub(crate) struct Connection {
     socket: c_int,
@@ -77,13 +86,13 @@ pub(crate) fn serve(Connection { socket, shared }: Connection) -> ! {
     // SAFETY: it is the agent's turn until it first writes to the socket.
     unsafe { (*shared).turn.has_custom_mutator = mutator::is_present().into() };
 
-    let mut heap = Heap::watch();
+    let (mut heap, mut recovery) = (Heap::watch(), None);
     loop {
         // SAFETY: it is the agent's turn at all times but during `await_batch`.
         unsafe {
             (*shared).turn.counters = counters.len().min(MAX_COUNTERS + 1) as u32;
             await_batch(socket, &(*shared).live);
-            run_batch(shared, &mut counters, &mut heap);
+            run_batch(shared, &mut counters, &mut heap, &mut recovery);
         }
     }
 }
@@ -119,7 +128,12 @@ fn await_batch(socket: c_int, live: &Live) {
 
 /// # Safety
 /// `shared` is mapped, and it is the agent's turn.
-unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters, heap: &mut Heap) {
+unsafe fn run_batch(
+    shared: *mut Shared,
+    counters: &mut Counters,
+    heap: &mut Heap,
+    recovery: &mut Option<Recovery>,
+) {
     // SAFETY: the two halves are disjoint, and the worker leaves the second alone for now. The hooks
     // write comparisons only while the harness runs, when no borrow of them is in use.
     let (live, turn) = unsafe { (&(*shared).live, &raw mut (*shared).turn) };
@@ -135,6 +149,14 @@ unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters, heap: &mut Hea
         return counters.clear();
     }
 
+    let is_tolerant = live.tolerated.load(Relaxed) > 0 && mode != mode::NO_COVERAGE;
+    #[cfg(target_arch = "x86_64")]
+    if is_tolerant {
+        // SAFETY: the worker describes the binary before it tolerates a panic.
+        *recovery = recovery.take().or_else(|| unsafe { Recovery::new(shared) });
+        recovery.iter_mut().for_each(Recovery::begin_batch);
+    }
+
     for index in first..count {
         live.progress.store(index, Release);
         // SAFETY: as above.
@@ -145,7 +167,21 @@ unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters, heap: &mut Hea
         if mode == mode::CMPLOG {
             comparisons::begin(turn);
         }
-        let keep = crate::run_one(input);
+        let (keep, unwound): (bool, Option<(u32, bool)>) =
+            match recovery.as_mut().filter(|_| is_tolerant) {
+                #[cfg(target_arch = "x86_64")]
+                // SAFETY: the harness is given a copy of the input.
+                Some(recovery) => match crate::with_copy(input, |harness, copy| unsafe {
+                    recovery.run(harness, copy, input.len())
+                }) {
+                    Run::Returned(returned) => (returned != -1, None),
+                    Run::Unwound {
+                        place,
+                        has_left_state,
+                    } => (false, Some((place, has_left_state))),
+                },
+                _ => (crate::run_one(input), None),
+            };
         comparisons::end();
         heap.check();
 
@@ -156,7 +192,13 @@ unsafe fn run_batch(shared: *mut Shared, counters: &mut Counters, heap: &mut Hea
         let matched = counts
             && mode == mode::MATCH
             && counters.has(&turn.wanted[..turn.wanted_count as usize]);
-        if mode == mode::ALL_COVERAGE {
+        if let Some((place, has_left_state)) = unwound {
+            counters.report(turn, UNWOUND_RUN | place << PLACE_SHIFT | index, false);
+            if has_left_state {
+                live.fault.kind.store(fault::LEFT_STATE, Relaxed);
+                _exit(0);
+            }
+        } else if mode == mode::ALL_COVERAGE {
             if !keep {
                 counters.clear();
             }

@@ -32,6 +32,7 @@ pub const SOURCES: &[(&str, &str)] = sources![
     "agent/optional.rs",
     "agent/preloaded.rs",
     "agent/probes.rs",
+    "agent/recovery.rs",
     "agent/regions.rs",
     "agent/replay.rs",
     "agent/serve.rs",

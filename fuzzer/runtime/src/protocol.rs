@@ -22,12 +22,23 @@ pub const PROBED_VARIABLE: &core::ffi::CStr = c"PLEACH_PROBED";
 
 /// Counts the additions to this version of the protocol, none of which moves a field. The first is
 /// [`mode::ALL_COVERAGE`], the second [`mode::MUTATE`], the third [`Turn::stack`] and the fields of [`Live`]
-/// that follow its revision, and the fourth the report of [`FAILED_RUN`].
-pub const REVISION: u32 = 4;
+/// that follow its revision, the fourth the report of [`FAILED_RUN`], and the fifth [`Recovery`].
+pub const REVISION: u32 = 5;
 
 /// What stands for the input's index in the last of [`Turn::reports`], if that holds the hits of a run up to a
 /// fatal signal or an `exit`.
 pub const FAILED_RUN: u32 = u32::MAX;
+
+/// This bit is set in the index of a report whose run was unwound from a tolerated panic. The index of the panic's place is then
+/// in the bits from `PLACE_SHIFT` up.
+pub const UNWOUND_RUN: u32 = 1 << 31;
+/// See [`UNWOUND_RUN`].
+pub const PLACE_SHIFT: u32 = 16;
+
+/// The most places of tolerated panics.
+pub const MAX_PLACES: usize = 32;
+/// The most 64-bit words of a target's variables that are compared after each run, while panics are tolerated.
+pub const MAX_WATCHED_WORDS: usize = 1 << 14;
 
 /// The most inputs in a batch.
 pub const MAX_BATCH: usize = 4096;
@@ -87,6 +98,8 @@ pub mod fault {
     pub const ALLOCATION: u32 = 3;
     /// The target called `exit`.
     pub const EXIT: u32 = 4;
+    /// The last run was unwound from a tolerated panic, and has left a variable changed.
+    pub const LEFT_STATE: u32 = 5;
 }
 
 /// What [`Live::tracing`] can be.
@@ -150,6 +163,10 @@ pub struct Live {
     /// Not 0 while an agent whose harness has closed the socket waits for a batch. It stands in for the
     /// agent's byte, and setting it to 0 stands in for the worker's.
     pub waits_without_socket: AtomicU32,
+    /// The number of [`Recovery::places`].
+    pub tolerated: AtomicU32,
+    /// Not 0 once the process has begun to unwind from a tolerated panic.
+    pub has_unwound: AtomicU32,
 }
 
 /// Why the process is about to end.
@@ -204,6 +221,43 @@ pub struct Turn {
     pub mutation_seed: u64,
     /// The stack at the fault, or at the last sample.
     pub stack: Stack,
+    /// What the agent needs to outlive some panics.
+    pub recovery: Recovery,
+}
+
+/// The tolerated panics, and the binary's layout. Addresses are those in the binary's file.
+#[repr(C)]
+pub struct Recovery {
+    /// The address of Rust's panic handler.
+    pub handler: u64,
+    /// The target's static variables, up to the first empty span.
+    pub spans: [Span; 32],
+    /// The number of 64-bit words in the target's thread-local variables.
+    pub thread_local_words: u32,
+    /// Where the tolerated panics are raised.
+    pub places: [SourcePlace; MAX_PLACES],
+}
+
+/// Some 64-bit words of the binary's data.
+#[repr(C)]
+pub struct Span {
+    /// The address of the first.
+    pub start: u64,
+    /// How many there are.
+    pub words: u32,
+}
+
+/// A place in the target's source, as a panic names it.
+#[repr(C)]
+pub struct SourcePlace {
+    /// The line.
+    pub line: u32,
+    /// The column.
+    pub column: u32,
+    /// The number of bytes in `file`.
+    pub file_len: u32,
+    /// The file's path.
+    pub file: [u8; MAX_PATH_LEN],
 }
 
 /// The stack of one thread.

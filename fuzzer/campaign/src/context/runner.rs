@@ -4,7 +4,9 @@
 use std::sync::Arc;
 use std::sync::atomic::Ordering::Relaxed;
 
-use pleach_executor::{Batch, Ending, Executor, Failure, Hit, Mode, Output, Report, Watcher};
+use pleach_executor::{
+    Batch, CrashKind, Ending, Executor, Failure, Hit, Mode, Output, Report, Watcher,
+};
 use pleach_inputs::tokens::Comparison;
 
 use super::mutants::{Mutants, Origin};
@@ -90,6 +92,8 @@ pub(crate) struct Runner {
     pub(crate) frame: Option<Frame>,
     pub(crate) candidates: Vec<Candidate>,
     pub(crate) failures: Vec<(Vec<u8>, Failure)>,
+    /// The parent of each mutant that has ended the target's process, and how it did.
+    pub(crate) failed_parents: Vec<(EntryId, CrashKind)>,
     /// This worker's runs so far, and the bytes of their inputs.
     pub(crate) runs: u64,
     pub(crate) bytes: u64,
@@ -107,6 +111,7 @@ impl Runner {
             coder,
             candidates: Vec::new(),
             failures: Vec::new(),
+            failed_parents: Vec::new(),
             runs: 0,
             bytes: 0,
             texts: Batch::default(),
@@ -269,12 +274,20 @@ impl Runner {
         {
             let mut outcome = self.executor.run(batch, ran.reached, mode, watcher)?;
             ran.reached = outcome.reached;
+            let tolerated = self.executor.take_tolerated().into_iter();
+            (self.failures)
+                .extend(tolerated.map(|(index, failure)| (batch.get(index).to_vec(), failure)));
             match outcome.ending {
                 Ending::Returned => {}
                 Ending::Cancelled => ran.is_cancelled = true,
                 Ending::Matched => ran.matched = outcome.reports.pop().map(candidate),
                 Ending::Failed(failure) => {
                     failures += 1;
+                    let parent = sources
+                        .origin(ran.reached - 1)
+                        .and_then(|origin| origin.parent);
+                    self.failed_parents
+                        .extend(parent.map(|parent| (parent, failure.kind)));
                     self.failures
                         .push((batch.get(ran.reached - 1).to_vec(), failure));
                 }

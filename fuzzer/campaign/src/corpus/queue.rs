@@ -3,6 +3,7 @@
 use std::collections::VecDeque;
 use std::sync::Arc;
 
+use pleach_executor::CrashKind;
 use pleach_inputs::Random;
 use rustc_hash::FxHashMap;
 
@@ -85,9 +86,13 @@ impl Queue {
         })
     }
 
-    /// Whether an entry is still at its index, and still holds some highest count.
-    pub(crate) fn needs(&self, id: EntryId, entry: &Entry) -> bool {
-        self.holds(id, &entry.bytes) && !self.schedule.is_evictable(id)
+    /// The number of edges whose highest count an entry holds, which is none once it has left its index.
+    pub(crate) fn highest_counts(&self, id: EntryId, entry: &Entry) -> u32 {
+        if self.holds(id, &entry.bytes) {
+            self.schedule.highest_counts(id)
+        } else {
+            0
+        }
     }
 
     fn holds(&self, id: EntryId, bytes: &Arc<[u8]>) -> bool {
@@ -135,6 +140,11 @@ impl Queue {
             sums.partition_point(|&sum| sum <= point)
                 .min(sums.len() - 1)
         }));
+    }
+
+    /// Notes that a mutant of an entry ended the target's process.
+    pub(crate) fn charge(&mut self, id: EntryId, kind: CrashKind) {
+        self.schedule.note_failure(id, kind);
     }
 
     /// Notes that a mutant of an entry hit a new edge.
@@ -196,8 +206,9 @@ mod tests {
         assert_eq!(corpus.add("right", &[1, 8]), Some(3));
 
         let entries = corpus.queue.entries().to_vec();
-        let needs = |corpus: &Corpus, id: EntryId| corpus.queue.needs(id, &entries[id]);
-        assert_eq!([0, 1, 2].map(|id| needs(&corpus, id)), [true, false, true]);
+        let needs =
+            |corpus: &Corpus, id: EntryId| corpus.queue.highest_counts(id, &entries[id]) > 0;
+        assert_eq!([0, 1, 2].map(|id| needs(&corpus, id)), [false, false, true]);
 
         let (random, mut picks) = (&mut Random::new(1, 0), [0; 4]);
         (0..2_000).for_each(|_| picks[corpus.queue.pick(random).unwrap()] += 1);

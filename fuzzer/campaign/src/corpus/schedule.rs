@@ -3,7 +3,7 @@
 //! An entry that was the first to hit an edge stays for good. An entry that only raised hit counts stays until
 //! others have raised all of those further. So a queue has at most two entries for each edge, beside the seeds.
 
-use pleach_executor::Hit;
+use pleach_executor::{CrashKind, Hit};
 
 use super::entry::EntryId;
 use crate::feedback::Slot;
@@ -15,6 +15,13 @@ const MAX_NEW_EDGES: usize = 16;
 const COMMON_EDGE_WEIGHT: f64 = 0.15;
 const COUNTS_ONLY_WEIGHT: f64 = 0.04;
 
+/// What a new process and a known hang cost, in edges hit, shared among the mutants of one pick.
+const CRASH_COST: f64 = 5e4;
+const HANG_COST: f64 = 1e6;
+
+/// An entry's rate of failures is reckoned as if it had first had this many picks with none.
+const FAILURE_PRIOR_PICKS: u32 = 16;
+
 #[derive(Clone, Debug, Default)]
 struct Score {
     /// The edges that the entry was the first to hit.
@@ -25,6 +32,8 @@ struct Score {
     /// An estimate of one run's cost, in edges hit.
     cost: f64,
     picks: u32,
+    /// What the entry's mutants have cost by ending the target's process, in the same unit.
+    failure_cost: f64,
     /// How many of the entry's mutants hit a new edge.
     children: u32,
 }
@@ -89,8 +98,9 @@ impl PowerSchedule {
         }
     }
 
-    pub(super) fn is_evictable(&self, id: EntryId) -> bool {
-        self.scores[id].is_evictable()
+    /// The number of edges whose highest count an entry holds.
+    pub(super) fn highest_counts(&self, id: EntryId) -> u32 {
+        self.scores[id].highest_counts
     }
 
     /// The index of an entry that is no longer needed, if there is one.
@@ -102,11 +112,16 @@ impl PowerSchedule {
         self.scores[id].picks += 1;
     }
 
+    pub(super) fn note_failure(&mut self, id: EntryId, kind: CrashKind) {
+        let is_slow = matches!(kind, CrashKind::Timeout | CrashKind::Oom);
+        self.scores[id].failure_cost += if is_slow { HANG_COST } else { CRASH_COST };
+    }
+
     pub(super) fn note_child(&mut self, id: EntryId) {
         self.scores[id].children += 1;
     }
 
-    /// Favours entries that hit what few others do, that are cheap to run, and that have had few picks for their
+    /// Favours entries that hit what few others do, that are cheap to run and seldom lead to a failure, and that have had few picks for their
     /// children.
     pub(super) fn weight(&self, id: EntryId) -> f64 {
         let score = &self.scores[id];
@@ -120,6 +135,7 @@ impl PowerSchedule {
             None => COUNTS_ONLY_WEIGHT,
         };
         let freshness = f64::from(1 + 2 * score.children) / f64::from(2 + score.picks);
-        rarity * freshness.sqrt() / score.cost
+        rarity * freshness.sqrt()
+            / (score.cost + score.failure_cost / f64::from(FAILURE_PRIOR_PICKS + score.picks))
     }
 }

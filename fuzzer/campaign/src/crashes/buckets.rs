@@ -104,6 +104,15 @@ impl Bucket {
     }
 }
 
+/// The bucket that a failure was counted in.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Recorded {
+    New,
+    Unsettled,
+    /// It has an input that fails every time, and this many failures.
+    Settled(u64),
+}
+
 /// An input that is to be run alone, to see whether it fails as it once did.
 pub(crate) struct Suspect {
     pub(crate) input: Vec<u8>,
@@ -169,18 +178,22 @@ impl Buckets {
         hangs.map(|failure| failure.signature.clone()).collect()
     }
 
-    /// Counts a failed run of this campaign, and says whether its bucket is new.
-    pub(crate) fn record(&self, failure: &Failure, input: &[u8]) -> Result<bool> {
+    /// Counts a failed run of this campaign, and says what its bucket was like before.
+    pub(crate) fn record(&self, failure: &Failure, input: &[u8]) -> Result<Recorded> {
         let mut state = self.lock();
         let known = self.find(&state, failure);
         if let Some(index) = known {
             state.buckets[index].count += 1;
             if state.buckets[index].is_settled() {
-                return Ok(false);
+                return Ok(Recorded::Settled(state.buckets[index].count));
             }
         }
         self.add(&mut state, failure, input, Evidence::Once, Check::Waiting)?;
-        Ok(known.is_none())
+        Ok(if known.is_none() {
+            Recorded::New
+        } else {
+            Recorded::Unsettled
+        })
     }
 
     /// Takes a reproducer from another node. It replaces nothing until a check has seen it fail.

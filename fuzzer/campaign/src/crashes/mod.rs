@@ -7,7 +7,7 @@ mod known;
 mod record;
 mod variants;
 
-pub(crate) use buckets::Buckets;
+pub(crate) use buckets::{Buckets, Recorded};
 pub(crate) use cause::{Cause, is_assertion};
 pub use crash::{Crash, Variant};
 pub use known::Known;

@@ -68,7 +68,7 @@ impl Options {
         let scratch = tempfile::tempdir().on("make a folder in", &std::env::temp_dir())?;
         let (corpus, limits) = (scratch.path().join("corpus"), target.limits());
         let setup = || Setup::new(target, self.settings.clone());
-        let options = crate::Options {
+        let options = crate::state::Options {
             target: target.with_limits(RunLimits {
                 time: limits.time.min(MAX_EXPLORED_RUN),
                 ..limits
@@ -105,7 +105,7 @@ impl Options {
         // A crash is saved as soon as it is found, and again if it has been shrunk since.
         let (mut first_files, mut saved) = (Vec::new(), Ok(()));
         let is_wanted = |crash: &Crash| crash.failure.kind != CrashKind::Timeout;
-        let summary = crate::run(options, interrupted, &mut |event| match event {
+        let summary = crate::campaign::run(options, interrupted, &mut |event| match event {
             Event::Crash(crash) if is_wanted(&crash) => {
                 match self.save(crash.failure.kind.file_prefix(), &crash.input) {
                     Ok((path, is_new)) => {

@@ -9,7 +9,7 @@ use rustc_hash::FxHashSet;
 
 use crate::codec::Coder;
 use crate::context::{Context, parse_limits};
-use crate::crashes::{Cause, Evidence, is_assertion};
+use crate::crashes::{Cause, Evidence, Recorded, is_assertion};
 use crate::error::Result;
 use crate::events::Event;
 use crate::state::Shared;
@@ -19,9 +19,16 @@ use crate::trial::Run;
 const SHRINK_TIME: Duration = Duration::from_secs(10);
 const OVERTIME: Duration = Duration::from_secs(3);
 
+/// The user has a reproducer of a known failure already.
+const KNOWN_SHRINK_TIME: Duration = Duration::from_secs(1);
+
 /// How long an input is shrunk for to see whether it has another cause, and the most of a view's time that this takes.
 const VARIANT_TIME: Duration = Duration::from_secs(2);
 const VARIANT_SHARE: f64 = 0.25;
+
+/// A bucket's first failures are all examined for a further cause. Of the later ones, a few are.
+const ALL_EXAMINED: u64 = 4_096;
+const EXAMINED_ONCE_IN: u64 = 32;
 
 /// How often an input is run alone to check it, unless those runs have already taken [`CHECK_TIME`].
 const CHECK_RUNS: usize = 3;
@@ -134,7 +141,12 @@ fn check_suspects(context: &mut Context) -> Result<()> {
         // Another node has shrunk what it sends, and memory that grows over many runs has no small input.
         let is_shrinkable = suspect.is_local && checked.failure.runs_needed().is_none();
         if checked.evidence == Evidence::Always && is_shrinkable {
-            let mut smaller = shrink(context, &suspect.input, &checked.failure, SHRINK_TIME)?;
+            let time = if shared.options.known.has(&checked.failure) {
+                KNOWN_SHRINK_TIME
+            } else {
+                SHRINK_TIME
+            };
+            let mut smaller = shrink(context, &suspect.input, &checked.failure, time)?;
             // The result may have failed only through what ran before it, or have been merely slow.
             if smaller != suspect.input
                 && let Some(again) = check(context, &smaller, &checked.failure, false)?
@@ -164,11 +176,25 @@ fn check_suspects(context: &mut Context) -> Result<()> {
 pub(super) fn save(context: &mut Context) -> Result<()> {
     let shared = context.shared.clone();
     for (input, failure) in std::mem::take(&mut context.runner.failures) {
-        let is_new = shared.local.buckets.record(&failure, &input)?;
-        if is_new && shared.options.stop_on_crash && !shared.options.known.has(&failure) {
-            shared.stop();
+        let (recorded, known) = (
+            shared.local.buckets.record(&failure, &input)?,
+            &shared.options.known,
+        );
+        let mut is_examined = true;
+        match recorded {
+            Recorded::New if shared.options.stop_on_crash && !known.has(&failure) => shared.stop(),
+            Recorded::New | Recorded::Unsettled => {}
+            Recorded::Settled(count) => {
+                is_examined = count < ALL_EXAMINED || count.is_multiple_of(EXAMINED_ONCE_IN);
+                // A tolerated panic has no message, so one that is known by its message alone could hide another. Every seed
+                // runs in a process that no panic has touched.
+                let is_told_by_place = known.has_all_like(&failure) || !known.has(&failure);
+                if is_examined && is_told_by_place && shared.seeds.unrun().is_none() {
+                    context.runner.executor.tolerate(&failure);
+                }
+            }
         }
-        if shared.variants.wants(&failure) {
+        if is_examined && shared.variants.wants(&failure) {
             let cause = cause(context, &input, &failure);
             (shared.variants).offer(input, failure, cause, &|edge| shared.stats.has_edge(edge));
         }

@@ -78,7 +78,7 @@ impl Search {
             context, intake, ..
         } = self;
         intake.trim_one(context)?;
-        intake.unsaved.save_until(context, context.clock())?;
+        intake.unsaved.save_due(context)?;
 
         let turn = (self.scheduler).next(|stage| intake.stages[stage].reserved_share());
         intake.receive(context)?;
@@ -93,6 +93,8 @@ impl Search {
             .run_mutants(&mut context.mutants, &context.queue)?;
         intake.stages[turn.stage].note_unrun(made - (context.runner.runs - runs_to_make) as usize);
         let running = context.clock() - clock_before;
+        (context.runner.failed_parents.drain(..))
+            .for_each(|(parent, kind)| context.queue.charge(parent, kind));
 
         let mut earned = Yield {
             runs: context.runner.runs - runs_before,
@@ -109,9 +111,7 @@ impl Search {
     /// Saves all that is left, and says what each stage found and what was learnt.
     pub(super) fn finish(&mut self) -> Result<Report> {
         crashes::process(&mut self.context, &mut self.variant_time)?;
-        self.intake
-            .unsaved
-            .save_until(&self.context, f64::INFINITY)?;
+        self.intake.unsaved.save_best(&self.context)?;
 
         let mut report = Report::default();
         let rows = self.scheduler.totals().chain([self.seed_repairs.clone()]);

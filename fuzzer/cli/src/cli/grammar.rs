@@ -1,6 +1,8 @@
 //! The GRAMMAR argument: a file, or the name of a built-in.
 
 use std::ffi::OsStr;
+use std::fs::File;
+use std::io::Read;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -149,9 +151,17 @@ impl From<crate::Error> for Failure {
     }
 }
 
-/// The built-in that an argument names. A file of the same name comes first.
+/// The built-in that an argument names. A file of the same name comes first, unless it is a program, as the target
+/// `json` is beside `-g json`.
 pub(super) fn builtin(argument: &Path) -> Option<&'static Builtin> {
-    pleach_corpora::find(argument.to_str()?).filter(|_| !argument.is_file())
+    let is_program = || {
+        let mut magic = [0; 4];
+        File::open(argument)
+            .and_then(|mut file| file.read_exact(&mut magic))
+            .is_ok()
+            && &magic == b"\x7fELF"
+    };
+    pleach_corpora::find(argument.to_str()?).filter(|_| !argument.is_file() || is_program())
 }
 
 /// Whether an argument is [`AUTO`] or [`NONE`]. A file of the same name comes first.

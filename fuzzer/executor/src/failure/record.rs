@@ -1,5 +1,7 @@
 //! The record of one failed run.
 
+use std::sync::Arc;
+
 use serde::Serialize;
 
 use super::kind::CrashKind;
@@ -21,6 +23,9 @@ pub struct Failure {
     /// The addresses on the stack, the innermost first, if they were seen.
     #[serde(skip)]
     pub(crate) stack: Vec<Address>,
+    /// A panic's place as the target printed it, if that alone decides the signature.
+    #[serde(skip)]
+    pub(crate) location: Option<Arc<str>>,
     /// What the run covered before it failed, in order of edge, if the target tells that.
     #[serde(skip)]
     pub hits: Vec<Hit>,
@@ -34,6 +39,7 @@ impl Failure {
             signature: signature.into(),
             message: message.into(),
             stack: Vec::new(),
+            location: None,
             hits: Vec::new(),
         }
     }

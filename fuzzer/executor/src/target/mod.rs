@@ -76,7 +76,7 @@ pub struct Target {
     /// Whether the target has a sanitizer that traces its own process to look for leaks.
     pub(crate) may_check_leaks: bool,
     pub(crate) limits: RunLimits,
-    pub(crate) symbols: Symbols,
+    pub(crate) symbols: Arc<Symbols>,
     /// More variables for the target's environment, while line coverage is measured.
     pub(crate) probes: OnceLock<Vec<(&'static str, OsString)>>,
     words: OnceLock<Vec<Box<[u8]>>>,
@@ -98,7 +98,7 @@ impl Target {
             may_check_leaks: launch.detect_leaks && marks.iter().any(|mark| candidate.has(mark)),
             kind,
             program: candidate.program,
-            symbols: Symbols::new(&path),
+            symbols: Arc::new(Symbols::new(&path)),
             probes: OnceLock::new(),
             words: OnceLock::new(),
             words_in_code: OnceLock::new(),
@@ -140,7 +140,7 @@ impl Target {
             launch: self.launch.clone(),
             may_check_leaks: self.may_check_leaks,
             limits,
-            symbols: Symbols::new(&self.path),
+            symbols: self.symbols.clone(),
             probes: OnceLock::new(),
             words: OnceLock::new(),
             words_in_code: OnceLock::new(),

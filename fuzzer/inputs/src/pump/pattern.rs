@@ -176,7 +176,7 @@ impl Pattern {
                 )
             };
             generator.writer().checking = false;
-            generator.restoring().max_len = usize::MAX;
+            generator.restoring().max_len = pleach_grammar::MAX_INPUT_BYTES;
             let is_made = edit::apply(
                 generator,
                 &mut Random::new(0, 0),
@@ -270,17 +270,27 @@ impl fmt::Display for Pattern {
         let mut is_after_repeat = false;
         for (index, part) in self.parts.iter().enumerate() {
             let (same, next) = match part.times {
-                Times::Once if is_after_repeat => ("{n-1}", "{n}"),
-                Times::Once => ("{0}", "{1}"),
-                Times::Up => ("{i}", "{i+1}"),
-                Times::Down => ("{n-1-i}", "{n-i}"),
+                Times::Once if is_after_repeat => ("n-1", "n"),
+                Times::Once => ("0", "1"),
+                Times::Up => ("i", "i+1"),
+                Times::Down => ("n-1-i", "n-i"),
             };
             let mut text = Vec::new();
             for &atom in part.atoms.iter().take(MAX_SHOWN_LEN) {
                 match atom {
                     Atom::Byte(byte) => text.push(byte),
-                    Atom::Counter { is_ahead, .. } => {
-                        text.extend(if is_ahead { next } else { same }.bytes())
+                    Atom::Counter {
+                        is_number,
+                        is_ahead,
+                    } => {
+                        let offset = if is_number {
+                            format!("{COUNTER_OFFSET}+")
+                        } else {
+                            String::new()
+                        };
+                        text.extend(
+                            format!("{{{offset}{}}}", if is_ahead { next } else { same }).bytes(),
+                        );
                     }
                 }
             }

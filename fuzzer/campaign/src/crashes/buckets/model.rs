@@ -91,7 +91,7 @@ impl World {
         match random.below(8) {
             0 | 1 => {
                 assert_eq!(
-                    self.groups.record(&failure(bug), &input).unwrap(),
+                    self.groups.record(&failure(bug), &input).unwrap() == Recorded::New,
                     !is_known
                 );
                 self.learn(&input, Once);

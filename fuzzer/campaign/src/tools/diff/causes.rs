@@ -158,7 +158,15 @@ impl Cause {
             || holds(input, own)
             || holds(own, input)
             || (is_stray && unprintable(input) == unprintable(own));
-        self.key.is_like(key) && (key.failure().is_some() || is_alike)
+        // A valid input shows its cause within an invalid one too, if the sides overlook the fault.
+        let is_within = self.key.verdicts == key.verdicts
+            && if key.is_valid() {
+                holds(own, input)
+            } else {
+                holds(input, own)
+            };
+        (self.key.is_like(key) && (key.failure().is_some() || is_alike))
+            || (is_within && self.key.is_valid() != key.is_valid())
     }
 }
 

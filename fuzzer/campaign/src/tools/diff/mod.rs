@@ -80,7 +80,7 @@ pub struct Summary {
     /// How many of those are not known.
     pub unknown_left_out: usize,
     /// The crashes that campaigns on the sides found, each with the index of its side.
-    pub crashes: Vec<(usize, crate::Crash)>,
+    pub crashes: Vec<(usize, crate::crashes::Crash)>,
 }
 
 /// What the workers share.

@@ -110,7 +110,11 @@ impl Agenda {
             .failure
             .as_ref()
             .map(|(_, failure)| &failure.signature);
-        let hash = FxBuildHasher.hash_one((Vec::from_iter(candidate.features()), failure));
+        let hash = FxBuildHasher.hash_one((
+            Vec::from_iter(candidate.features()),
+            candidate.trend.variety,
+            failure,
+        ));
         if self.trends.len() >= MAX_REMEMBERED {
             self.trends.clear();
         }
@@ -198,7 +202,7 @@ impl Agenda {
         self.explained.push(Trend {
             growing,
             accelerating,
-            failure: None,
+            ..Trend::default()
         });
     }
 

@@ -295,9 +295,13 @@ fn slow_input(
                     failure: Some(failure),
                     ..
                 }),
-            ) => return Ok((count, input, limited, failure)),
+            ) if failure.kind != CrashKind::StackOverflow => {
+                return Ok((count, input, limited, failure));
+            }
             // The target may refuse a larger input at once.
-            (_, Some(run)) if run.time.as_secs_f64() > 2.0 * last.seconds => {
+            (_, Some(run))
+                if run.failure.is_none() && run.time.as_secs_f64() > 2.0 * last.seconds =>
+            {
                 slowest = (count, input, run.time.as_secs_f64())
             }
             _ => {}

@@ -7,7 +7,8 @@ use pleach_executor::{Failure, RunLimits, lock};
 
 use super::curve::Point;
 
-/// The most findings with one signature whose accelerating edges tell them apart.
+/// The most findings with one signature whose accelerating edges tell them apart, and the most overflows of the stack. A
+/// parser with no limit on depth has one of those for each cycle of its calls.
 const MAX_CAUSES: usize = 4;
 
 /// A pattern that is superlinear, or on which the target fails.
@@ -43,18 +44,21 @@ pub(super) struct Findings(Mutex<Vec<(String, Vec<u32>)>>);
 impl Findings {
     /// Says whether a cause is new. If it is, no other worker is told so until it is [released](Self::release).
     ///
-    /// One loop may call several slow functions, so equal signatures are two causes if they share few edges.
+    /// One loop may call several slow functions, so equal signatures are two causes if they share no edge.
     pub(super) fn claim(&self, signature: &str, accelerating: &[u32]) -> bool {
         let mut all = lock(&self.0);
         let alike = Vec::from_iter(all.iter().filter(|it| it.0 == signature).map(|it| &it.1));
         let is_same = |edges: &&Vec<u32>| {
-            let shared = edges
-                .iter()
-                .filter(|edge| accelerating.contains(edge))
-                .count();
-            2 * shared >= edges.len().min(accelerating.len())
+            edges.is_empty()
+                || accelerating.is_empty()
+                || edges.iter().any(|it| accelerating.contains(it))
         };
-        let is_new = alike.len() < MAX_CAUSES && !alike.iter().any(is_same);
+        let is_overflow = |signature: &str| signature.starts_with("stack overflow");
+        let overflows = all
+            .iter()
+            .filter(|it| is_overflow(signature) && is_overflow(&it.0))
+            .count();
+        let is_new = alike.len().max(overflows) < MAX_CAUSES && !alike.iter().any(is_same);
         all.extend(is_new.then(|| (signature.to_owned(), accelerating.to_vec())));
         is_new
     }

@@ -1,6 +1,6 @@
 //! Reads from a few small runs which edges a pattern makes grow. This needs no clock, and takes microseconds.
 
-use std::hash::{BuildHasher, Hash};
+use std::hash::BuildHasher;
 
 use pleach_executor::{Failure, Hit};
 use rustc_hash::FxBuildHasher;
@@ -19,6 +19,8 @@ pub(super) struct Trend {
     pub(super) growing: Vec<u32>,
     /// The edges whose hits rise by more with each item.
     pub(super) accelerating: Vec<u32>,
+    /// Tells apart patterns with the same edges, where those are made up.
+    pub(super) variety: u64,
     /// The count at which the target failed, and how.
     pub(super) failure: Option<(usize, Failure)>,
 }
@@ -55,21 +57,30 @@ pub(super) fn screen(meter: &mut Meter, subject: &Subject) -> Result<Option<Tren
     ))
 }
 
-/// Without coverage, the pattern's rule and the marks of its item stand in for edges.
+/// Without coverage, one made-up edge stands for the patterns that take turns: those of one rule's sites, all the others of a
+/// grammar or, with no grammar, those whose items have the same marks.
 fn of_names(subject: &Subject) -> Trend {
-    fn hash(value: impl Hash) -> u32 {
-        FxBuildHasher.hash_one(value) as u32
-    }
-    let mut marks = subject.pattern.unit();
+    let (pattern, mut marks) = (&subject.pattern, subject.pattern.unit());
+    let is_mark = |byte: &u8| byte.is_ascii_punctuation() || byte.is_ascii_whitespace();
     marks
         .iter_mut()
-        .filter(|byte| !byte.is_ascii_punctuation() && !byte.is_ascii_whitespace())
+        .filter(|byte| !is_mark(byte))
         .for_each(|byte| *byte = 0);
     marks.dedup();
-    let mut growing = vec![hash(&subject.pattern.rule), hash(marks)];
-    growing.sort_unstable();
+    let variety = FxBuildHasher.hash_one((&marks, pattern.fixed_len().checked_ilog2()));
+    let rule = pattern
+        .rule
+        .as_ref()
+        .map(|rule| pattern.is_of_one_site.then_some(rule));
+    let edge = FxBuildHasher.hash_one((
+        rule,
+        rule.is_none().then_some(marks),
+        pattern.has_counter(),
+        pattern.repeats(),
+    ));
     Trend {
-        growing,
+        growing: vec![edge as u32],
+        variety,
         ..Trend::default()
     }
 }

@@ -125,6 +125,16 @@ fn linear_and_sorting_targets_raise_no_alarm() {
 }
 
 #[test]
+fn a_target_may_have_the_name_of_its_grammar() {
+    let scratch = Scratch::with_sources();
+    scratch
+        .shell("$PLEACH cc --sanitizer none -DHARNESS -DFAULTS=0 json.c -o json")
+        .expect(0);
+    let ran = scratch.run("growth ./json -g json --artifacts found --time 3 --max-len 20000");
+    ran.expect(0).says("grammar json");
+}
+
+#[test]
 fn known_findings_pass_and_no_work_does_not() {
     let scratch = with_costs(BUILD);
     let known = "--known superlinear --known 'stack overflow'";

@@ -16,6 +16,7 @@ mod nodes;
 mod programs;
 mod project;
 mod rare;
+mod recovery;
 mod repair;
 mod safety;
 mod search;

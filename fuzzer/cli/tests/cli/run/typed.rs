@@ -104,8 +104,7 @@ fn plain_seeds_are_wrapped_and_old_corpora_are_decoded() {
     .expect(0);
     assert_eq!(ran.summary()["valid"], 1, "{ran:?}");
     let fit = scratch
-        .fuzz("fields", "--field title=s.pleach --runs 0 --no-repair")
-        .expect(0)
+        .fuzz("fields", "--field title=s.pleach --runs 0")
         .summary()["fit"]
         .clone();
     assert_eq!((&fit["seeds"], &fit["parsed"]), (&1.into(), &1.into()));

@@ -6,11 +6,13 @@ use std::time::{Duration, Instant};
 
 use pleach_inputs::tokens::Comparison;
 use pleach_runtime::protocol::{
-    self, FAILED_RUN, MAX_BATCH_BYTES, MAX_COUNTERS, MAX_WANTED, fault, mode, tracing,
+    self, FAILED_RUN, MAX_BATCH_BYTES, MAX_COUNTERS, MAX_WANTED, PLACE_SHIFT, UNWOUND_RUN, fault,
+    mode, tracing,
 };
 
 use super::memory::Memory;
 use super::process::{Answer, Process};
+use super::recovery::Tolerated;
 use crate::batch::{Batch, Hit, Report};
 use crate::error::{Error, OnFile, Result};
 use crate::executor::{Ending, Executor, Mode, Outcome, Output, Usage, Watcher};
@@ -32,6 +34,7 @@ pub(super) struct AgentExecutor {
     /// Whether the harness has a mutator of its own, which is known once a process has started.
     has_custom_mutator: bool,
     pub(super) watchdog: Watchdog,
+    pub(super) tolerated: Tolerated,
 }
 
 impl Executor for AgentExecutor {
@@ -64,6 +67,9 @@ impl Executor for AgentExecutor {
         let (reached, ending) = match watched {
             Ok(()) if self.memory.turn().matched == 0 => (self.progress(), Ending::Returned),
             Ok(()) => (self.progress(), Ending::Matched),
+            Err(stopped) if self.memory.live().fault.kind.load(Relaxed) == fault::LEFT_STATE => {
+                (stopped.index + 1, Ending::Returned)
+            }
             Err(stopped) => {
                 let (index, mut ending) = self.explain(&mut process, batch, stopped, watcher)?;
                 if let (Ending::Failed(failure), Some(report)) = (&mut ending, failed_run) {
@@ -84,6 +90,14 @@ impl Executor for AgentExecutor {
         if let Some(process) = &mut self.process {
             process.end();
         }
+    }
+
+    fn tolerate(&mut self, failure: &Failure) {
+        self.add_tolerated(failure);
+    }
+
+    fn take_tolerated(&mut self) -> Vec<(usize, Failure)> {
+        std::mem::take(&mut self.tolerated.unwound)
     }
 
     fn is_running(&self) -> bool {
@@ -182,6 +196,7 @@ impl AgentExecutor {
             output,
             has_custom_mutator: false,
             watchdog: Watchdog::new(MIN_HANG_CHECK, Duration::ZERO),
+            tolerated: Tolerated::default(),
         })
     }
 
@@ -214,6 +229,7 @@ impl AgentExecutor {
         let live = self.memory.live();
         live.fault.kind.store(fault::NONE, Relaxed);
         live.fault.detail.store(0, Relaxed);
+        live.has_unwound.store(0, Relaxed);
         live.tracing.store(tracing::NOBODY, Relaxed);
         live.waits_without_socket.store(0, Relaxed);
         if process.spawn().is_err() {
@@ -295,8 +311,22 @@ impl AgentExecutor {
             .reports
             .get(..turn.report_words as usize)
             .unwrap_or_default();
-        let mut reports = Vec::new();
+        let (mut reports, tolerated) = (Vec::new(), &mut self.tolerated);
+        tolerated.unwound.clear();
         while let [index, len, rest @ ..] = words {
+            let is_unwound = *index != FAILED_RUN && index & UNWOUND_RUN != 0;
+            let failure = is_unwound
+                .then(|| {
+                    tolerated
+                        .failures
+                        .get(((index ^ UNWOUND_RUN) >> PLACE_SHIFT) as usize)
+                })
+                .flatten();
+            let index = &if failure.is_some() {
+                index % (1 << PLACE_SHIFT)
+            } else {
+                *index
+            };
             let Some((hits, rest)) = rest
                 .split_at_checked(*len as usize)
                 .filter(|_| (*index as usize) < inputs || *index == FAILED_RUN)
@@ -305,11 +335,20 @@ impl AgentExecutor {
             };
             // Any edge can be real: a library that a run opens brings more counters, even if a later run
             // of the batch dies before the agent has told their new number.
-            let hits = hits.iter().map(|&hit| Hit(hit));
-            reports.push(Report {
-                index: *index as usize,
-                hits: hits.collect(),
-            });
+            let hits = hits.iter().map(|&hit| Hit(hit)).collect();
+            match failure {
+                Some(failure) => tolerated.unwound.push((
+                    *index as usize,
+                    Failure {
+                        hits,
+                        ..failure.clone()
+                    },
+                )),
+                None => reports.push(Report {
+                    index: *index as usize,
+                    hits,
+                }),
+            }
             words = if *index == FAILED_RUN { &[] } else { rest };
         }
         reports

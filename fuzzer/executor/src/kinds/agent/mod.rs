@@ -4,6 +4,7 @@
 mod executor;
 mod memory;
 mod process;
+mod recovery;
 mod rerun;
 mod watch;
 

@@ -2,6 +2,7 @@
 //! caused it.
 
 use std::os::unix::process::ExitStatusExt;
+use std::sync::atomic::Ordering::Relaxed;
 
 use super::executor::AgentExecutor;
 use super::process::Process;
@@ -26,6 +27,18 @@ impl AgentExecutor {
             return Ok((index, stopped.ending));
         };
 
+        // What an unwound run left behind must never be blamed on a later one. A hang that is known needs no blame.
+        let has_unwound = self.memory.live().has_unwound.load(Relaxed) != 0;
+        if has_unwound && !watcher.known_hangs().contains(&failure.signature) {
+            let alone = self.run_alone(process, batch.get(index), watcher)?;
+            if alone
+                .as_ref()
+                .is_none_or(|own| own.signature != failure.signature)
+            {
+                self.stop_tolerating();
+                return Ok((index, alone.map_or(Ending::Returned, Ending::Failed)));
+            }
+        }
         if failure.runs_needed().is_some() {
             let earlier = stopped.last_slow.filter(|&earlier| earlier < index);
             for suspect in earlier.into_iter().chain([index]) {
@@ -53,7 +66,7 @@ impl AgentExecutor {
         watcher: &dyn Watcher,
     ) -> Option<Failure> {
         let (status, fault) = (process.last_status?, &self.memory.live().fault);
-        let recorded = fault.detail.load(std::sync::atomic::Ordering::Relaxed) as i32;
+        let recorded = fault.detail.load(Relaxed) as i32;
         let mut signals = [recorded].into_iter().chain(status.signal());
         let signal = signals.find(|signal| FATAL_SIGNALS.contains(signal))?;
 

@@ -1,0 +1,1 @@
+"""What one failure that is met again and again costs a campaign."""

@@ -17,6 +17,7 @@ mod crashes;
 mod error;
 mod events;
 mod feedback;
+mod levelling;
 pub mod oracles;
 mod plugin;
 mod report;

@@ -4,9 +4,26 @@ use std::fs;
 use std::path::Path;
 
 /// A module may import only from those before it.
-const LAYERS: [&str; 19] = [
-    "error", "report", "plugin", "codec", "feedback", "success", "oracles", "trial", "views",
-    "crashes", "events", "corpus", "sync", "state", "context", "stages", "worker", "campaign",
+const LAYERS: [&str; 20] = [
+    "error",
+    "levelling",
+    "report",
+    "plugin",
+    "codec",
+    "feedback",
+    "success",
+    "oracles",
+    "trial",
+    "views",
+    "crashes",
+    "events",
+    "corpus",
+    "sync",
+    "state",
+    "context",
+    "stages",
+    "worker",
+    "campaign",
     "tools",
 ];
 

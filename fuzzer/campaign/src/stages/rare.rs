@@ -2,7 +2,6 @@
 //! off.
 
 use std::cell::RefCell;
-use std::collections::VecDeque;
 use std::rc::Rc;
 
 use pleach_inputs::rare::{RareShapes, Rarity};
@@ -11,6 +10,7 @@ use super::mutational;
 use super::stage::{CorpusEvent, Stage, Stages};
 use crate::context::Context;
 use crate::error::Result;
+use crate::levelling::Levelling;
 
 /// The part of the time that the stages reserve together, when edges have stopped growing.
 const MAX_SHARE: f64 = 0.45;
@@ -18,18 +18,14 @@ const MAX_SHARE: f64 = 0.45;
 /// They reserve none if edges have grown by this part in the latter half of the time so far.
 const GROWTH: f64 = 0.04;
 
-/// The edges are noted each time that the clock has grown by this factor.
-const NOTING_FACTOR: f64 = 1.05;
-
 struct RareStage {
     name: &'static str,
     way: Rarity,
     /// All the stages of a worker share the fragments, which only the first takes from the corpus.
     shapes: Rc<RefCell<RareShapes>>,
     is_first: bool,
-    /// Some moments of the worker's clock, each with the edges by then, back to half of the present time.
-    history: VecDeque<(f64, usize)>,
-    max_share: f64,
+    levelling: Levelling,
+    share: f64,
 }
 
 pub(super) fn stages(context: &Context) -> Stages {
@@ -46,8 +42,8 @@ pub(super) fn stages(context: &Context) -> Stages {
             way,
             shapes: shapes.clone(),
             is_first: way == ways[0].0,
-            history: VecDeque::new(),
-            max_share: MAX_SHARE / Rarity::ALL.len() as f64,
+            levelling: Levelling::default(),
+            share: 0.0,
         }) as _
     };
     ways.iter().map(stage).collect()
@@ -59,34 +55,15 @@ impl Stage for RareStage {
     }
 
     fn reserved_share(&self) -> f64 {
-        let (Some(&(_, then)), Some(&(_, now))) = (self.history.front(), self.history.back())
-        else {
-            return 0.0;
-        };
-        let growth = if self.history.len() > 1 {
-            (now - then) as f64 / now.max(1) as f64
-        } else {
-            GROWTH
-        };
-        self.max_share * (1.0 - growth / GROWTH).max(0.0)
+        self.share
     }
 
     fn fill(&mut self, context: &mut Context, count: usize) -> Result<()> {
-        let now = context.clock();
-        if self
-            .history
-            .back()
-            .is_none_or(|&(last, _)| now > NOTING_FACTOR * last)
-        {
-            self.history.push_back((now, context.shared.stats.edges()));
-        }
-        while self
-            .history
-            .get(1)
-            .is_some_and(|&(second, _)| second <= now / 2.0)
-        {
-            self.history.pop_front();
-        }
+        let growth = self
+            .levelling
+            .note(context.clock(), context.shared.stats.edges())
+            .unwrap_or(GROWTH);
+        self.share = (1.0 - growth / GROWTH).max(0.0) * MAX_SHARE / Rarity::ALL.len() as f64;
 
         mutational::fill(context, count, |context, parent| {
             let Context {

@@ -15,6 +15,7 @@ use crate::codec::Grammars;
 use crate::crashes::{Crash, Evidence, Known, Setup};
 use crate::error::{OnFile, Result};
 use crate::events::Event;
+use crate::levelling::Levelling;
 use crate::oracles::JudgedTarget;
 
 /// The greatest length of an input that the campaign makes.
@@ -22,6 +23,10 @@ const MAX_EXPLORED_LEN: usize = 256;
 
 /// The campaign gives up a run after this long, and reports no hang: waiting each one out would take all its time.
 const MAX_EXPLORED_RUN: Duration = Duration::from_millis(200);
+
+/// After this many seconds, the campaign ends early if its edges have grown by less than this part in the latter half of its time.
+const MIN_EXPLORING: f64 = 1.5;
+const MIN_GROWTH: f64 = 0.01;
 
 /// The most bytes that are taken of one file, and of all.
 const MAX_FILE_LEN: u64 = 16 << 10;
@@ -105,7 +110,17 @@ impl Options {
         // A crash is saved as soon as it is found, and again if it has been shrunk since.
         let (mut first_files, mut saved) = (Vec::new(), Ok(()));
         let is_wanted = |crash: &Crash| crash.failure.kind != CrashKind::Timeout;
-        let summary = crate::campaign::run(options, interrupted, &mut |event| match event {
+        let (stop, mut levelling) = (AtomicBool::new(false), None::<Levelling>);
+        let summary = crate::campaign::run(options, &stop, &mut |event| match event {
+            Event::Loaded { .. } => levelling = Some(Levelling::default()),
+            Event::Progress(progress) => {
+                let growth = levelling
+                    .as_mut()
+                    .and_then(|it| it.note(progress.seconds, progress.edges));
+                let is_level =
+                    progress.seconds > MIN_EXPLORING && growth.is_some_and(|it| it < MIN_GROWTH);
+                stop.fetch_or(is_level || interrupted.load(Relaxed), Relaxed);
+            }
             Event::Crash(crash) if is_wanted(&crash) => {
                 match self.save(crash.failure.kind.file_prefix(), &crash.input) {
                     Ok((path, is_new)) => {

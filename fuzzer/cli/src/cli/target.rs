@@ -1,6 +1,7 @@
 //! The arguments of every verb that runs a target: TARGET or `--cmd`, its grammar, folders and limits.
 
 mod auto;
+mod command;
 mod grammars;
 mod libfuzzer;
 mod oracles;
@@ -8,7 +9,6 @@ mod repeat;
 mod texts;
 
 use std::cell::OnceCell;
-use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
@@ -25,12 +25,10 @@ use super::grammar::GrammarOptions;
 use super::outcome::{Failure, Outcome};
 use super::{Common, terminal};
 pub(super) use auto::TIME as AUTO_TIME;
+use command::CommandOptions;
 pub(super) use libfuzzer::{LibFuzzerFlags, Mode, Passthrough};
 use oracles::OracleFlags;
 use texts::TextOptions;
-
-/// Words that only a shell would act on.
-const SHELL_OPERATORS: [&str; 9] = ["|", "||", "&&", "<", ">", ">>", "2>", "2>&1", "2>/dev/null"];
 
 /// The longest input whose typed value is shown.
 const MAX_DESCRIBED_LEN: usize = 64 << 10;
@@ -72,21 +70,6 @@ pub(super) struct TargetOptions {
 #[derive(Args)]
 #[command(next_help_heading = None::<&str>)]
 struct VerbsOwn {}
-
-#[derive(Args)]
-#[command(next_help_heading = "Any command as the target")]
-struct CommandOptions {
-    /// Run this in TARGET's place, with no shell. @@ is the input's file; without it, the input is
-    /// standard input. Only `diff` takes several
-    #[arg(long, value_name = "'PROGRAM ARGS @@'")]
-    cmd: Vec<String>,
-    /// The name of the input's file, such as test.c, or only its suffix, such as .c [default: input]
-    #[arg(long, value_name = "NAME", requires = "cmd", value_parser = input_name)]
-    input_name: Option<String>,
-    /// The most that one run may print, or write to a file, in MiB; 0 for no limit [default: 256]
-    #[arg(long, value_name = "MIB", requires = "cmd")]
-    output_limit: Option<u64>,
-}
 
 /// A target that has been found, but not yet built.
 pub(super) struct Selected<'a> {
@@ -271,35 +254,6 @@ impl TargetOptions {
     }
 }
 
-impl CommandOptions {
-    fn program(&self, line: &str) -> Outcome<Program> {
-        let words = shlex::split(line).ok_or_else(|| {
-            Failure::unusable("--cmd has a quote that is not closed, or ends in a backslash")
-        })?;
-        if words.is_empty() {
-            return Err(Failure::unusable("--cmd names no program"));
-        }
-        let is_bare = |word: &&String| line.split_whitespace().any(|bare| bare == *word);
-        if let Some(operator) = words
-            .iter()
-            .filter(is_bare)
-            .find(|word| SHELL_OPERATORS.contains(&word.as_str()))
-        {
-            terminal::warning(&format!(
-                "no shell reads --cmd, so `{operator}` is passed as an argument; for a shell, write sh -c '...'"
-            ));
-        }
-
-        let mut program = Program::new(words.into_iter().map(OsString::from).collect());
-        match &self.input_name {
-            Some(suffix) if suffix.starts_with('.') => program.input_name.push(suffix),
-            Some(name) => program.input_name = name.into(),
-            None => {}
-        }
-        Ok(program)
-    }
-}
-
 impl Selected<'_> {
     pub(super) fn given(&self) -> Option<&Path> {
         self.given.as_deref()
@@ -471,13 +425,4 @@ fn bytes(mebibytes: u64) -> u64 {
     } else {
         mebibytes.saturating_mul(1 << 20)
     }
-}
-
-fn input_name(text: &str) -> Result<String, String> {
-    if text.contains('/') || text.trim_matches('.').is_empty() {
-        return Err(
-            "expected a name with no folder, such as test.c, or a suffix, such as .c".to_owned(),
-        );
-    }
-    Ok(text.to_owned())
 }

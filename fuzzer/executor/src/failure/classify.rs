@@ -112,7 +112,7 @@ impl Failure {
             // A panic within the standard library is told apart by who called it.
             let caller = symbols::is_library(location).then(line).flatten();
             let place = caller.unwrap_or_else(|| format!(" at {}", symbols::in_project(location)));
-            let location = (!symbols::is_library(location)).then(|| location.into());
+            let location = (!symbols::is_library(location)).then(|| location.to_owned().into());
             return Self {
                 location,
                 ..Self::at(CrashKind::Panic, "panic", Some(place), message)

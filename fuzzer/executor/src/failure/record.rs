@@ -22,10 +22,10 @@ pub struct Failure {
     pub message: String,
     /// The addresses on the stack, the innermost first, if they were seen.
     #[serde(skip)]
-    pub(crate) stack: Vec<Address>,
+    pub(crate) stack: Box<[Address]>,
     /// A panic's place as the target printed it, if that alone decides the signature.
     #[serde(skip)]
-    pub(crate) location: Option<Arc<str>>,
+    pub(crate) location: Option<Arc<String>>,
     /// What the run covered before it failed, in order of edge, if the target tells that.
     #[serde(skip)]
     pub hits: Vec<Hit>,
@@ -38,7 +38,7 @@ impl Failure {
             kind,
             signature: signature.into(),
             message: message.into(),
-            stack: Vec::new(),
+            stack: Box::default(),
             location: None,
             hits: Vec::new(),
         }
@@ -65,7 +65,7 @@ impl Failure {
 
     pub(super) fn with_stack(self, stack: &[Address]) -> Self {
         Self {
-            stack: stack.to_vec(),
+            stack: stack.into(),
             ..self
         }
     }

@@ -1,11 +1,12 @@
 //! The disagreements that wait to be shrunk, and the table of causes.
 
+use std::hash::BuildHasher;
 use std::path::PathBuf;
 
 use memchr::memmem;
 use pleach_executor::{CrashKind, Failure};
 use pleach_project::dictionary;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use super::judge::{Key, Validity};
 use super::letters::{Letters, Sort};
@@ -73,8 +74,8 @@ pub(super) struct Pending {
 pub(super) struct Causes {
     all: Vec<Cause>,
     pending: Vec<Pending>,
-    /// By the verdicts and shape of each cause that was not kept: whether it is known.
-    left_out: FxHashMap<(Vec<(Verdict, usize)>, Vec<Sort>), bool>,
+    /// By a hash of the verdicts and shape of each cause that was not kept: whether it is known.
+    left_out: FxHashMap<u64, bool>,
 }
 
 /// The input in a signature, or in the end of one.
@@ -308,7 +309,8 @@ impl Causes {
                 || in_all >= MAX_CAUSES)
         {
             if self.left_out.len() < MAX_LEFT_OUT {
-                self.left_out.insert((key.verdicts, shape), report.known);
+                self.left_out
+                    .insert(FxBuildHasher.hash_one((key.verdicts, shape)), report.known);
             }
             return Ok(None);
         }

@@ -1,21 +1,21 @@
-//! Takes a pattern from suspicion to a finding: names its place, shrinks it, measures it again, and saves a reproducer.
+//! Takes a steep curve from suspicion to a finding: names its place, shrinks its pattern, measures it again, and saves a
+//! reproducer.
 
-use std::time::{Duration, Instant};
+use std::time::Duration;
 
-use pleach_executor::{CrashKind, Failure, Output, Watcher, lock};
+use pleach_executor::{CrashKind, Failure, Output, lock};
 
 use super::Subject;
-use super::agenda::{Candidate, contains};
+use super::agenda::contains;
 use super::curve::{
     Climbed, Curve, MIN_EXPONENT, SUSPECT_EXPONENT, TELLING_TIME, TIME_STEP, climb, point,
 };
-use super::findings::Finding;
+use super::findings::{Finding, save};
 use super::meter::{Cost, Meter};
-use super::trend::{self, Trend};
-use crate::crashes::{Evidence, Record, Setup};
+use super::shrink::{shrink, shrink_by_cost};
+use super::trend::{self, Trend, explain};
 use crate::error::Result;
 use crate::oracles::JudgedTarget;
-use crate::tools::search::supersede;
 use crate::trial::Run;
 
 pub(super) const SUPERLINEAR: &str = "superlinear";
@@ -39,99 +39,10 @@ const SLOW_TIME: f64 = 0.5;
 /// The seconds of the run whose stack is sampled, to name the slow function.
 const NAMING_TIME: f64 = 0.4;
 
-/// How long one pattern is shrunk for.
-const SHRINKING_TIME: Duration = Duration::from_millis(500);
-
-/// A pattern that is slow with fewer items than this may be exponential.
-const MAX_EXPONENTIAL_COUNT: usize = 128;
-
 /// A smaller pattern must keep this part of the time, at the same length.
 const KEPT_TIME: f64 = 0.6;
 
-/// A reproducer of an overflow has this many times the items that overflowed, so that a build with smaller frames fails too.
-const OVERFLOW_MARGIN: usize = 4;
-
-pub(super) fn examine(meter: &mut Meter, candidate: &Candidate) -> Result<Option<Finding>> {
-    let Candidate {
-        subject,
-        trend,
-        is_fresh,
-    } = candidate;
-    let climbed = match trend.failure.clone() {
-        Some((count, failure)) => Climbed::Failed { count, failure },
-        None => climb(meter, subject, *is_fresh)?,
-    };
-    match climbed {
-        Climbed::Nothing => Ok(None),
-        Climbed::Steep(curve) => steep(meter, subject, trend, &curve),
-        Climbed::Failed { count, failure } => failed(meter, subject, trend, count, failure),
-    }
-}
-
-/// Tells the agenda of the edges of a shrunk pattern. Without coverage they would be those of the pattern before.
-fn explain(meter: &mut Meter, subject: &Subject, is_slow: bool) -> Result<()> {
-    if let Some(mut trend) = trend::screen(meter, subject)? {
-        trend.accelerating.retain(|_| is_slow);
-        lock(&meter.shared.agenda).explain(&trend);
-    }
-    Ok(())
-}
-
-/// Shrinks a pattern for as long as `keeps` holds. A pattern of the grammar stays within it.
-fn shrink(
-    meter: &mut Meter,
-    subject: &Subject,
-    keeps: impl Fn(&mut Meter, &Subject) -> Result<bool>,
-) -> Result<Subject> {
-    let (end, is_valid, mut error) = (
-        Instant::now() + SHRINKING_TIME,
-        meter.is_valid(&subject.pattern),
-        None,
-    );
-    let with = |pattern| Subject {
-        pattern,
-        frame: subject.frame.clone(),
-    };
-    let pattern = subject.pattern.clone().shrink(&mut |pattern| {
-        (Instant::now() < end && !meter.shared.deadline.is_cancelled()).then_some(())?;
-        if is_valid && !meter.is_valid(pattern) {
-            return Some(false);
-        }
-        keeps(meter, &with(pattern.clone()))
-            .map_err(|it| error = Some(it))
-            .ok()
-    });
-    error.map_or(Ok(with(pattern)), Err)
-}
-
-/// Shrinks a pattern for as long as `keeps` holds for its cost at the length of `count` items, which should take some `seconds`.
-fn shrink_by_cost(
-    meter: &mut Meter,
-    subject: &Subject,
-    (count, seconds): (usize, f64),
-    keeps: impl Fn(&Cost) -> bool,
-) -> Result<Subject> {
-    let repeated_len = count * subject.pattern.unit().len();
-    // With a cost that doubles for each item, a few more items would never end.
-    let most = if count < MAX_EXPONENTIAL_COUNT {
-        count
-    } else {
-        2 * count
-    };
-    shrink(meter, subject, |meter, smaller| {
-        let input = meter.write(
-            smaller,
-            (repeated_len / smaller.pattern.unit().len()).clamp(1, most),
-        );
-        Ok(input
-            .map(|input| meter.measure(&input, seconds))
-            .transpose()?
-            .as_ref()
-            .is_some_and(&keeps))
-    })
-}
-
-fn steep(
+pub(super) fn steep(
     meter: &mut Meter,
     subject: &Subject,
     trend: &Trend,
@@ -312,117 +223,4 @@ fn slow_input(
         .shared
         .with_time_limit(Duration::from_millis((seconds * 500.0).ceil() as u64));
     Ok((count, input, limited, timeout))
-}
-
-fn failed(
-    meter: &mut Meter,
-    subject: &Subject,
-    trend: &Trend,
-    count: usize,
-    failure: Failure,
-) -> Result<Option<Finding>> {
-    let (shared, is_overflow) = (meter.shared, failure.kind == CrashKind::StackOverflow);
-    let Some(input) = meter
-        .write(subject, count)
-        .filter(|_| shared.findings.claim(&failure.signature, &[]))
-    else {
-        lock(&shared.agenda).explain(&Trend {
-            growing: trend.growing.clone(),
-            ..Trend::default()
-        });
-        return Ok(None);
-    };
-    let (target, search) = (&shared.options.target, &shared.options.search);
-    let (_, is_own) = search.save(failure.kind.file_prefix(), &input)?;
-    let first = save(meter, subject, count, &input, (target, &failure))?;
-
-    let is_same = |cost: &Cost| matches!(cost, Cost::Failed(other) if search.known.are_alike(other, &failure));
-    let smaller = shrink_by_cost(meter, subject, (count, CONFIRMING_TIME), is_same)?;
-    let most = (shared
-        .options
-        .max_len
-        .saturating_sub(smaller.pattern.fixed_len() + 64))
-        / smaller.pattern.unit().len();
-    let like = (count * subject.pattern.unit().len() / smaller.pattern.unit().len())
-        .min(2 * count)
-        .min(most);
-    let fails = |meter: &mut Meter, count| -> Result<bool> {
-        let cost = meter
-            .write(&smaller, count)
-            .map(|input| meter.measure(&input, CONFIRMING_TIME))
-            .transpose()?;
-        Ok(cost.as_ref().is_some_and(is_same))
-    };
-    let mut best = None;
-    for count in [
-        if is_overflow {
-            most.min(OVERFLOW_MARGIN * like)
-        } else {
-            like
-        },
-        like,
-        count,
-    ] {
-        if best.is_none() && fails(meter, count)? {
-            best = Some(count);
-        }
-    }
-    let Some(mut count) = best else {
-        return Ok(Some(first));
-    };
-    // Other failures get the fewest items. Those of memory depend on when it is measured, so they keep their margin.
-    let mut passing = if is_overflow || failure.kind == CrashKind::Oom {
-        count
-    } else {
-        0
-    };
-    while passing + 1 < count {
-        let middle = passing.midpoint(count);
-        *(if fails(meter, middle)? {
-            &mut count
-        } else {
-            &mut passing
-        }) = middle;
-    }
-
-    let input = meter.write(&smaller, count).unwrap_or(input);
-    let finding = save(meter, &smaller, count, &input, (target, &failure))?;
-    if is_own && first.path != finding.path {
-        Record::write(
-            None,
-            &first.path,
-            &meter.write(subject, first.count).unwrap_or_default(),
-        )?;
-        supersede(&first.path, &finding.path)?;
-    }
-    if is_overflow {
-        explain(meter, &smaller, false)?;
-    }
-    Ok(Some(finding))
-}
-
-/// Saves an input that fails on a target, with the record that `triage` needs.
-fn save(
-    meter: &Meter,
-    subject: &Subject,
-    count: usize,
-    input: &[u8],
-    (target, failure): (&JudgedTarget, &Failure),
-) -> Result<Finding> {
-    let search = &meter.shared.options.search;
-    let (path, _) = search.save(failure.kind.file_prefix(), input)?;
-    Setup::new(target, search.settings.clone()).note(failure, Evidence::Always, &path, input)?;
-    Ok(Finding {
-        failure: failure.clone(),
-        pattern: subject.pattern.to_string(),
-        rule: subject.pattern.rule.as_deref().map(str::to_owned),
-        exponent: None,
-        memory_exponent: None,
-        points: Vec::new(),
-        path,
-        len: input.len(),
-        count,
-        limits: target.limits(),
-        known: search.known.has(failure),
-    })
 }

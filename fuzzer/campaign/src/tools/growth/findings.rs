@@ -5,7 +5,12 @@ use std::sync::Mutex;
 
 use pleach_executor::{Failure, RunLimits, lock};
 
+use super::Subject;
 use super::curve::Point;
+use super::meter::Meter;
+use crate::crashes::{Evidence, Setup};
+use crate::error::Result;
+use crate::oracles::JudgedTarget;
 
 /// The most findings with one signature whose accelerating edges tell them apart, and the most overflows of the stack. A
 /// parser with no limit on depth has one of those for each cycle of its calls.
@@ -77,4 +82,30 @@ impl Findings {
             .iter()
             .any(|it| it.0 == failure.signature || it.0 == as_superlinear)
     }
+}
+
+/// Saves an input that fails on a target, with the record that `triage` needs.
+pub(super) fn save(
+    meter: &Meter,
+    subject: &Subject,
+    count: usize,
+    input: &[u8],
+    (target, failure): (&JudgedTarget, &Failure),
+) -> Result<Finding> {
+    let search = &meter.shared.options.search;
+    let (path, _) = search.save(failure.kind.file_prefix(), input)?;
+    Setup::new(target, search.settings.clone()).note(failure, Evidence::Always, &path, input)?;
+    Ok(Finding {
+        failure: failure.clone(),
+        pattern: subject.pattern.to_string(),
+        rule: subject.pattern.rule.as_deref().map(str::to_owned),
+        exponent: None,
+        memory_exponent: None,
+        points: Vec::new(),
+        path,
+        len: input.len(),
+        count,
+        limits: target.limits(),
+        known: search.known.has(failure),
+    })
 }

@@ -7,9 +7,11 @@
 mod agenda;
 mod confirm;
 mod curve;
+mod failed;
 mod findings;
 mod meter;
 mod proposer;
+mod shrink;
 mod trend;
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering::Relaxed};
@@ -26,8 +28,9 @@ use crate::error::Result;
 use crate::oracles::JudgedTarget;
 use crate::trial::{Deadline, require_start};
 use crate::views::{View, Views};
-use agenda::Agenda;
+use agenda::{Agenda, Candidate};
 pub use curve::Point;
+use curve::{Climbed, climb};
 pub use findings::Finding;
 use findings::Findings;
 use meter::Meter;
@@ -141,9 +144,7 @@ fn work(shared: &Shared, index: usize, tell: &dyn Fn(Finding)) -> Result<()> {
             .flatten();
         if let Some(candidate) = next {
             let timing_began = Instant::now();
-            confirm::examine(&mut meter, &candidate)?
-                .into_iter()
-                .for_each(tell);
+            examine(&mut meter, &candidate)?.into_iter().for_each(tell);
             timing[usize::from(candidate.is_accelerating())] += timing_began.elapsed();
             shared
                 .timed
@@ -166,4 +167,22 @@ fn work(shared: &Shared, index: usize, tell: &dyn Fn(Finding)) -> Result<()> {
         screening += screening_began.elapsed();
     }
     Ok(())
+}
+
+/// Times a pattern, and makes a finding of what that shows.
+fn examine(meter: &mut Meter, candidate: &Candidate) -> Result<Option<Finding>> {
+    let Candidate {
+        subject,
+        trend,
+        is_fresh,
+    } = candidate;
+    let climbed = match trend.failure.clone() {
+        Some((count, failure)) => Climbed::Failed { count, failure },
+        None => climb(meter, subject, *is_fresh)?,
+    };
+    match climbed {
+        Climbed::Nothing => Ok(None),
+        Climbed::Steep(curve) => confirm::steep(meter, subject, trend, &curve),
+        Climbed::Failed { count, failure } => failed::failed(meter, subject, trend, count, failure),
+    }
 }

@@ -2,7 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use pleach_executor::{Failure, Hit};
+use pleach_executor::{Failure, Hit, lock};
 use rustc_hash::FxBuildHasher;
 
 use super::Subject;
@@ -55,6 +55,15 @@ pub(super) fn screen(meter: &mut Meter, subject: &Subject) -> Result<Option<Tren
         |_| is_soaring.then(|| of_names(subject)),
         |runs| Some(of_runs(&runs)),
     ))
+}
+
+/// Tells the agenda of the edges of a finding's pattern, which `is_slow` or else overflows the stack.
+pub(super) fn explain(meter: &mut Meter, subject: &Subject, is_slow: bool) -> Result<()> {
+    if let Some(mut trend) = screen(meter, subject)? {
+        trend.accelerating.retain(|_| is_slow);
+        lock(&meter.shared.agenda).explain(&trend);
+    }
+    Ok(())
 }
 
 /// Without coverage, one made-up edge stands for the patterns that take turns: those of one rule's sites, all the others of a

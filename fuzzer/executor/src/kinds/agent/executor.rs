@@ -71,7 +71,7 @@ impl Executor for AgentExecutor {
                 (stopped.index + 1, Ending::Returned)
             }
             Err(stopped) => {
-                let (index, mut ending) = self.explain(&mut process, batch, stopped, watcher)?;
+                let (index, mut ending) = self.explain(&mut process, batch, *stopped, watcher)?;
                 if let (Ending::Failed(failure), Some(report)) = (&mut ending, failed_run) {
                     failure.hits = report.hits;
                 }

@@ -56,7 +56,7 @@ impl AgentExecutor {
         place.file_len = file.len() as u32;
         tolerated.failures.push(Failure {
             hits: Vec::new(),
-            stack: Vec::new(),
+            stack: Box::default(),
             ..failure.clone()
         });
         self.memory

@@ -47,7 +47,7 @@ impl AgentExecutor {
         process: &mut Process,
         skips_known_hangs: bool,
         watcher: &dyn Watcher,
-    ) -> Result<(), Stopped> {
+    ) -> Result<(), Box<Stopped>> {
         self.log.clear();
         let first = self.progress();
         let (target, live, watchdog) = (&*self.target, self.memory.live(), &mut self.watchdog);
@@ -122,11 +122,11 @@ impl AgentExecutor {
         {
             watchdog.note_failure(watchdog.resembled(), failure);
         }
-        Err(Stopped {
+        Err(Box::new(Stopped {
             index,
             last_slow,
             ending,
-        })
+        }))
     }
 }
 

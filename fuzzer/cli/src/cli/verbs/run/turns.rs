@@ -41,7 +41,7 @@ struct Standing {
 }
 
 enum Message {
-    Event(usize, Event),
+    Event(usize, Box<Event>),
     Ended(usize),
 }
 
@@ -66,8 +66,9 @@ pub(super) fn run(
             campaign.unpublished.pause = Some(pause.clone());
             let (campaign, sender) = (campaign.interrupted_by(interrupted.clone()), sender.clone());
             scope.spawn(move || {
-                let summary =
-                    campaign.run_inner(&mut |event| _ = sender.send(Message::Event(index, event)));
+                let summary = campaign.run_inner(&mut |event| {
+                    _ = sender.send(Message::Event(index, Box::new(event)))
+                });
                 _ = sender.send(Message::Ended(index));
                 summary
             })
@@ -78,7 +79,7 @@ pub(super) fn run(
             |standings: &mut [Standing], wait: Duration| match messages.recv_timeout(wait) {
                 Ok(Message::Event(index, event)) => {
                     standings[index].note(&event);
-                    tell(index, event);
+                    tell(index, *event);
                 }
                 Ok(Message::Ended(index)) => standings[index].has_ended = true,
                 Err(_) => {}
@@ -119,7 +120,7 @@ pub(super) fn run(
         }
         for message in messages.try_iter() {
             if let Message::Event(index, event) = message {
-                tell(index, event);
+                tell(index, *event);
             }
         }
         let results = threads.into_iter().map(|thread| thread.join());

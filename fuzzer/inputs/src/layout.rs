@@ -55,6 +55,15 @@ pub(crate) fn is_between_lines(before: &[u8], next: &[u8]) -> bool {
     (before.last().into_iter().chain(next.first())).any(|&byte| is_mark(byte))
 }
 
+/// The fewest bytes that the margins of marked text have once it is laid out. That is quadratic in the depth.
+pub(crate) fn least_margins(marked: &[u8]) -> usize {
+    let depths = marked.iter().scan(0_usize, |depth, &byte| {
+        *depth = (*depth + usize::from(byte == INDENT)).saturating_sub(usize::from(byte == DEDENT));
+        Some(if byte == NEWLINE { *depth } else { 0 })
+    });
+    depths.sum()
+}
+
 impl Marked {
     pub(crate) fn new(input: &[u8], tokens: &[Piece]) -> Self {
         let (mut marked, mut done) = (Self::default(), 0);

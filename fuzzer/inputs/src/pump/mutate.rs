@@ -164,7 +164,7 @@ mod tests {
         let pattern = Pattern::of_ranges(b"x=1;x=x+x;x", &[(4..10, Times::Up)]).unwrap();
         let chain = pattern.with_counter(pattern.words()[0], true).unwrap();
         assert_eq!(
-            chain.write(2, None).unwrap(),
+            chain.write(2, 999, None).unwrap(),
             b"xaaaa=1;xaaab=xaaaa+xaaaa;xaaac=xaaab+xaaab;xaaac"
         );
     }

@@ -144,6 +144,19 @@ impl Pattern {
         self.parts.iter().any(Part::has_counter)
     }
 
+    /// The last mark before the first counter, which tells a counter in a key from one in a value.
+    pub fn mark_before_counter(&self) -> Option<u8> {
+        let atoms = &self.parts.iter().find(|part| part.has_counter())?.atoms;
+        let bytes = atoms.iter().map_while(|atom| {
+            if let Atom::Byte(byte) = atom {
+                Some(*byte)
+            } else {
+                None
+            }
+        });
+        bytes.filter(u8::is_ascii_punctuation).last()
+    }
+
     /// The first item of each repeated part, one after another.
     pub fn unit(&self) -> Vec<u8> {
         self.first_items(true)
@@ -166,7 +179,14 @@ impl Pattern {
 
     /// The input with `count` items in each repeated part. A pattern of a grammar with constraints or indentation needs
     /// that grammar's generator, and gives nothing if a constraint cannot be restored.
-    pub fn write(&self, count: usize, generator: Option<&mut Generator>) -> Option<Vec<u8>> {
+    /// Nothing is written if the text, before any encoding, would be plainly longer than `max_len`.
+    pub fn write(
+        &self,
+        count: usize,
+        max_len: usize,
+        generator: Option<&mut Generator>,
+    ) -> Option<Vec<u8>> {
+        (count.checked_mul(self.unit().len())? <= max_len).then_some(())?;
         if let Some(Derivation { tree, ranges }) = self.derivation.as_deref() {
             let generator = generator?;
             let copies = |range: &Range<usize>| {
@@ -205,7 +225,8 @@ impl Pattern {
             }
         }
         if generator.is_some_and(|it| it.plan().grammar.has_indentation()) {
-            let marked = std::mem::take(&mut text);
+            let marked = Some(std::mem::take(&mut text))
+                .filter(|it| layout::least_margins(it) <= max_len)?;
             layout::lay_out(&marked, &mut text, drop);
         }
         Some(text)
@@ -324,7 +345,7 @@ mod tests {
     fn distinct_tags_still_match() {
         let distinct = tags().distinct().next().unwrap();
         assert_eq!(
-            distinct.write(2, None).unwrap(),
+            distinct.write(2, 999, None).unwrap(),
             b"<?x?><aaaaa><aaaab>text</aaaab></aaaaa>"
         );
         assert_eq!(
@@ -351,7 +372,7 @@ mod tests {
     fn shrinking_leaves_only_what_is_needed() {
         let openings = |pattern: &Pattern| {
             pattern
-                .write(9, None)
+                .write(9, 999, None)
                 .unwrap()
                 .windows(2)
                 .filter(|it| it == b"<a")

@@ -113,14 +113,20 @@ fn run_within(meter: &Meter, input: &[u8], seconds: f64) -> Result<(JudgedTarget
 /// The function in which a pattern spends its time or, if the stack cannot be read, the pattern's rule.
 fn signature(meter: &mut Meter, subject: &Subject, curve: &Curve) -> Result<String> {
     let (last, max_len) = (curve.last(), meter.shared.options.max_len);
-    let count = curve.count_for(NAMING_TIME, max_len).max(last.count);
-    let seconds =
-        curve.net_time(&last) * (count as f64 / last.count as f64).powf(curve.last_exponent());
-    let run = match meter.write(subject, count) {
-        Some(input) => run_within(meter, &input, 2.0 * curve.base.seconds + seconds / 3.0)?.1,
-        None => None,
-    };
-    let failure = run.and_then(|run| run.failure).filter(Failure::has_place);
+    let mut failure = None;
+    // The target may refuse the larger input at once.
+    for count in [
+        curve.count_for(NAMING_TIME, max_len).max(last.count),
+        last.count,
+    ] {
+        let seconds =
+            curve.net_time(&last) * (count as f64 / last.count as f64).powf(curve.last_exponent());
+        if let Some(input) = meter.write(subject, count).filter(|_| failure.is_none()) {
+            let (_, run) = run_within(meter, &input, 2.0 * curve.base.seconds + seconds / 3.0)?;
+            failure = run.and_then(|run| run.failure);
+        }
+    }
+    let failure = failure.filter(Failure::has_place);
     let place = failure
         .as_ref()
         .and_then(|it| it.signature.strip_prefix("timeout"));

@@ -63,7 +63,9 @@ impl<'a> Meter<'a> {
     /// The input for a count, unless it would be too long.
     pub(super) fn write(&mut self, subject: &Subject, count: usize) -> Option<Vec<u8>> {
         let (text, mut input) = (
-            subject.pattern.write(count, self.generator.as_mut())?,
+            subject
+                .pattern
+                .write(count, self.shared.options.max_len, self.generator.as_mut())?,
             Vec::new(),
         );
         self.shared
@@ -75,7 +77,7 @@ impl<'a> Meter<'a> {
 
     /// Whether there is a grammar, and it derives a pattern's text with two items.
     pub(super) fn is_valid(&mut self, pattern: &Pattern) -> bool {
-        let text = pattern.write(2, self.generator.as_mut());
+        let text = pattern.write(2, usize::MAX, self.generator.as_mut());
         self.parser
             .as_mut()
             .zip(text)

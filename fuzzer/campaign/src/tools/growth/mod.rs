@@ -137,8 +137,14 @@ fn work(shared: &Shared, index: usize, tell: &dyn Fn(Finding)) -> Result<()> {
     // Patterns with and without accelerating edges get equal time.
     let mut timing = [Duration::ZERO; 2];
     while !shared.deadline.is_cancelled() {
-        let is_timing_due = screening > began.elapsed().mul_f64(SCREENING_SHARE)
-            || !shared.options.target.is_instrumented();
+        // Timing a plain command is slow, so the choice is first made wide.
+        let is_timing_due = match shared.options.target.is_instrumented() {
+            true => screening > began.elapsed().mul_f64(SCREENING_SHARE),
+            false => {
+                !shared.contexts.have_turns()
+                    || screening > shared.options.search.time.mul_f64(EXPLORING_SHARE / 2.0)
+            }
+        };
         let next = is_timing_due
             .then(|| lock(&shared.agenda).next(timing[1] <= timing[0]))
             .flatten();

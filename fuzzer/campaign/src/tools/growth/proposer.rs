@@ -68,6 +68,11 @@ impl Contexts {
         }
     }
 
+    /// Whether some have not had their turn.
+    pub(super) fn have_turns(&self) -> bool {
+        self.next.load(Relaxed) < self.inputs.len()
+    }
+
     pub(super) fn len(&self) -> usize {
         self.inputs.len()
     }
@@ -91,7 +96,7 @@ impl<'a> Proposer<'a> {
 
     pub(super) fn propose(&mut self) -> Vec<Subject> {
         let Contexts { inputs, next } = &self.shared.contexts;
-        let has_turns = next.load(Relaxed) < inputs.len();
+        let has_turns = self.shared.contexts.have_turns();
         let in_turn = (has_turns && !self.random.one_in(3))
             .then(|| inputs.get(next.fetch_add(1, Relaxed)))
             .flatten();

@@ -27,8 +27,12 @@ pub(super) struct Trend {
 
 /// There is no trend if the pattern cannot be written or its first run is given up.
 pub(super) fn screen(meter: &mut Meter, subject: &Subject) -> Result<Option<Trend>> {
+    let has_grammar = meter.shared.view.syntax.is_some();
     if !meter.shared.options.target.is_instrumented() {
-        return Ok(Some(of_names(subject)));
+        // A counter that spoils a keyword would only waste its rule's turn.
+        let pattern = &subject.pattern;
+        let is_spoilt = pattern.is_of_one_site && pattern.has_counter() && !meter.is_valid(pattern);
+        return Ok((!is_spoilt).then(|| of_names(subject, has_grammar)));
     }
     let Some(inputs) = COUNTS
         .iter()
@@ -52,7 +56,7 @@ pub(super) fn screen(meter: &mut Meter, subject: &Subject) -> Result<Option<Tren
     // A cost that is too high after the first count may be exponential, with a high base.
     let is_soaring = !runs.is_empty();
     Ok(<[_; 4]>::try_from(runs).map_or_else(
-        |_| is_soaring.then(|| of_names(subject)),
+        |_| is_soaring.then(|| of_names(subject, has_grammar)),
         |runs| Some(of_runs(&runs)),
     ))
 }
@@ -68,7 +72,7 @@ pub(super) fn explain(meter: &mut Meter, subject: &Subject, is_slow: bool) -> Re
 
 /// Without coverage, one made-up edge stands for the patterns that take turns: those of one rule's sites, all the others of a
 /// grammar or, with no grammar, those whose items have the same marks.
-fn of_names(subject: &Subject) -> Trend {
+fn of_names(subject: &Subject, has_grammar: bool) -> Trend {
     let (pattern, mut marks) = (&subject.pattern, subject.pattern.unit());
     let is_mark = |byte: &u8| byte.is_ascii_punctuation() || byte.is_ascii_whitespace();
     marks
@@ -77,15 +81,15 @@ fn of_names(subject: &Subject) -> Trend {
         .for_each(|byte| *byte = 0);
     marks.dedup();
     let variety = FxBuildHasher.hash_one((&marks, pattern.fixed_len().checked_ilog2()));
-    let rule = pattern
-        .rule
-        .as_ref()
-        .map(|rule| pattern.is_of_one_site.then_some(rule));
+    let rule = pattern.rule.as_ref().filter(|_| pattern.is_of_one_site);
     let edge = FxBuildHasher.hash_one((
         rule,
-        rule.is_none().then_some(marks),
+        (!has_grammar).then_some(marks),
         pattern.has_counter(),
-        pattern.repeats(),
+        pattern
+            .mark_before_counter()
+            .filter(|_| pattern.is_of_one_site),
+        pattern.repeats().min(2),
     ));
     Trend {
         growing: vec![edge as u32],

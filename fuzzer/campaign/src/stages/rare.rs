@@ -30,11 +30,19 @@ struct RareStage {
 
 pub(super) fn stages(context: &Context) -> Stages {
     let plan = context.grammar.as_ref().map(|grammar| grammar.plan.clone());
-    let ways = Vec::from_iter(
-        Rarity::ALL
-            .into_iter()
-            .filter(|&(.., needs_grammar)| plan.is_some() || !needs_grammar),
-    );
+    // A user who has turned off the mutators that leave the grammar wants valid inputs only.
+    let uses = |family| context.shared.options.uses(family);
+    let is_wanted = |way| {
+        if way == Rarity::Pair {
+            uses("subtrees")
+        } else {
+            uses("tokens") || uses("bytes")
+        }
+    };
+    let suits = |&(way, _, needs_grammar): &(_, _, bool)| {
+        is_wanted(way) && (plan.is_some() || !needs_grammar)
+    };
+    let ways = Vec::from_iter(Rarity::ALL.into_iter().filter(suits));
     let shapes = Rc::new(RefCell::new(RareShapes::new(plan)));
     let stage = |&(way, name, _): &(Rarity, _, _)| {
         Box::new(RareStage {

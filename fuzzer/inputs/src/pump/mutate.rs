@@ -94,6 +94,20 @@ impl Pattern {
         })
     }
 
+    /// Whether the first counter stands in the first word of its part, as that of a key does.
+    pub fn counts_first_word(&self) -> bool {
+        self.parts
+            .iter()
+            .find(|part| part.has_counter())
+            .is_some_and(|part| {
+                let mut rest = part
+                    .atoms
+                    .iter()
+                    .skip_while(|it| matches!(it, Atom::Byte(_)) && !is_in_word(it));
+                matches!(rest.find(|it| !is_in_word(it)), Some(Atom::Counter { .. }))
+            })
+    }
+
     /// The same pattern with distinct items, for each of its first few words.
     pub fn distinct(&self) -> impl Iterator<Item = Self> {
         let words = self

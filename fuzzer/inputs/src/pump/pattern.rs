@@ -75,7 +75,7 @@ impl Part {
         self.times != Times::Once
     }
 
-    fn has_counter(&self) -> bool {
+    pub(super) fn has_counter(&self) -> bool {
         (self.atoms.iter()).any(|atom| matches!(atom, Atom::Counter { .. }))
     }
 
@@ -142,19 +142,6 @@ impl Pattern {
     /// Whether the items of a repeated part differ from each other.
     pub fn has_counter(&self) -> bool {
         self.parts.iter().any(Part::has_counter)
-    }
-
-    /// The last mark before the first counter, which tells a counter in a key from one in a value.
-    pub fn mark_before_counter(&self) -> Option<u8> {
-        let atoms = &self.parts.iter().find(|part| part.has_counter())?.atoms;
-        let bytes = atoms.iter().map_while(|atom| {
-            if let Atom::Byte(byte) = atom {
-                Some(*byte)
-            } else {
-                None
-            }
-        });
-        bytes.filter(u8::is_ascii_punctuation).last()
     }
 
     /// The first item of each repeated part, one after another.

@@ -111,7 +111,7 @@ impl<'a> Sites<'a> {
         self.rule_around(start..start + text.len())
     }
 
-    /// The outermost of the shortest named nodes that hold a range of bytes, but for its white space.
+    /// The innermost named node that holds a range of bytes, but for its white space.
     fn rule_around(&self, range: Range<usize>) -> Option<Arc<str>> {
         let (tree, grammar) = (self.indexed.tree(), self.grammar);
         let text = &tree.bytes()[range.clone()];
@@ -129,7 +129,7 @@ impl<'a> Sites<'a> {
         let around = tree.nodes().iter().filter(|node| {
             node.span().start <= start && end <= node.span().end && is_named(node.label())
         });
-        let shortest = around.min_by_key(|node| node.span().len())?;
+        let shortest = around.rev().min_by_key(|node| node.span().len())?;
         Some(grammar.name(shortest.label().symbol(grammar)).into())
     }
 

@@ -24,6 +24,9 @@ const FIXED_PATIENCE: Duration = Duration::from_millis(300);
 const MIN_SMALL_PATIENCE: Duration = Duration::from_millis(25);
 const MAX_SMALL_PATIENCE: Duration = Duration::from_secs(4);
 
+/// How long past the end of the search a steep curve may still be confirmed.
+const OVERTIME: Duration = Duration::from_secs(5);
+
 /// How one run went.
 pub(super) enum Cost {
     Measured(Usage),
@@ -40,6 +43,8 @@ pub(super) struct Meter<'a> {
     parser: Option<Parser>,
     batch: Batch,
     small_patience: Duration,
+    /// Whether runs go on for a while after the search's time is up.
+    pub(super) is_confirming: bool,
     /// How long the last run of a single item took by the clock on the wall, which a slow start makes long.
     pub(super) overhead: Duration,
 }
@@ -48,7 +53,7 @@ impl<'a> Meter<'a> {
     pub(super) fn new(shared: &'a Shared<'a>) -> Result<Self> {
         Ok(Self {
             executor: shared
-                .with_time_limit(2 * shared.options.search.time)
+                .with_time_limit(2 * (shared.options.search.time + OVERTIME))
                 .executor(Output::Discard)?,
             generator: (shared.view.syntax.as_ref())
                 .map(|syntax| Generator::new(syntax.plan.clone())),
@@ -56,6 +61,7 @@ impl<'a> Meter<'a> {
             batch: Batch::default(),
             overhead: Duration::ZERO,
             small_patience: FIXED_PATIENCE,
+            is_confirming: false,
             shared,
         })
     }
@@ -97,7 +103,13 @@ impl<'a> Meter<'a> {
     fn within(&self, patience: Duration) -> Deadline<'a> {
         let all = self.shared.deadline;
         Deadline {
-            end: all.end.min(Instant::now() + patience),
+            end: (all.end
+                + if self.is_confirming {
+                    OVERTIME
+                } else {
+                    Duration::ZERO
+                })
+            .min(Instant::now() + patience),
             ..all
         }
     }

@@ -186,9 +186,12 @@ fn examine(meter: &mut Meter, candidate: &Candidate) -> Result<Option<Finding>> 
         Some((count, failure)) => Climbed::Failed { count, failure },
         None => climb(meter, subject, *is_fresh)?,
     };
-    match climbed {
+    meter.is_confirming = true;
+    let finding = match climbed {
         Climbed::Nothing => Ok(None),
         Climbed::Steep(curve) => confirm::steep(meter, subject, trend, &curve),
         Climbed::Failed { count, failure } => failed::failed(meter, subject, trend, count, failure),
-    }
+    };
+    meter.is_confirming = false;
+    finding
 }

@@ -22,6 +22,10 @@ const ANY_TEXT: &[u8] = b"a 1,(a)[1]{a:\"a\"}<a>*a\\\n";
 const SITES_IN_TURN: usize = 48;
 const DRAWN: usize = 6;
 
+/// How often an item is added to a context when its turn comes, and the most bytes in that item.
+const LONGER_LISTS: usize = 2;
+const MAX_ITEM_LEN: usize = 24;
+
 /// The mutations that give a context new sites.
 const MUTATIONS: [Mutation; 6] = [
     Mutation::Insert,
@@ -146,6 +150,24 @@ impl<'a> Proposer<'a> {
         }
 
         if is_in_turn {
+            // A list that has no item cannot be pumped until it gets one.
+            for _ in 0..LONGER_LISTS {
+                let mutant = tools.mutator.mutate(
+                    random,
+                    &tree,
+                    &tools.pool,
+                    &[Mutation::Insert],
+                    text.len() + MAX_ITEM_LEN,
+                );
+                let longer = mutant
+                    .map(<[u8]>::to_vec)
+                    .and_then(|mutant| tools.tree(&mutant));
+                patterns.extend(
+                    longer
+                        .into_iter()
+                        .flat_map(|it| Sites::new(plan.grammar(), it).singles(2 * DRAWN, random)),
+                );
+            }
             tools.pool.add(tree);
         } else {
             let mutations = [(); 2].map(|()| MUTATIONS[random.below(MUTATIONS.len())]);

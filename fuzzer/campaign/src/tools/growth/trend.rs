@@ -31,8 +31,9 @@ pub(super) fn screen(meter: &mut Meter, subject: &Subject) -> Result<Option<Tren
     if !meter.shared.options.target.is_instrumented() {
         // A counter that spoils a keyword would only waste its rule's turn.
         let pattern = &subject.pattern;
-        let is_spoilt = pattern.is_of_one_site && pattern.has_counter() && !meter.is_valid(pattern);
-        return Ok((!is_spoilt).then(|| of_names(subject, has_grammar)));
+        let is_valid = pattern.is_of_one_site && meter.is_valid(pattern);
+        let is_spoilt = pattern.is_of_one_site && pattern.has_counter() && !is_valid;
+        return Ok((!is_spoilt).then(|| of_names(subject, has_grammar, is_valid)));
     }
     let Some(inputs) = COUNTS
         .iter()
@@ -56,7 +57,7 @@ pub(super) fn screen(meter: &mut Meter, subject: &Subject) -> Result<Option<Tren
     // A cost that is too high after the first count may be exponential, with a high base.
     let is_soaring = !runs.is_empty();
     Ok(<[_; 4]>::try_from(runs).map_or_else(
-        |_| is_soaring.then(|| of_names(subject, has_grammar)),
+        |_| is_soaring.then(|| of_names(subject, has_grammar, false)),
         |runs| Some(of_runs(&runs)),
     ))
 }
@@ -72,7 +73,7 @@ pub(super) fn explain(meter: &mut Meter, subject: &Subject, is_slow: bool) -> Re
 
 /// Without coverage, one made-up edge stands for the patterns that take turns: those of one rule's sites, all the others of a
 /// grammar or, with no grammar, those whose items have the same marks.
-fn of_names(subject: &Subject, has_grammar: bool) -> Trend {
+fn of_names(subject: &Subject, has_grammar: bool, is_valid: bool) -> Trend {
     let (pattern, mut marks) = (&subject.pattern, subject.pattern.unit());
     let is_mark = |byte: &u8| byte.is_ascii_punctuation() || byte.is_ascii_whitespace();
     marks
@@ -83,12 +84,10 @@ fn of_names(subject: &Subject, has_grammar: bool) -> Trend {
     let variety = FxBuildHasher.hash_one((&marks, pattern.fixed_len().checked_ilog2()));
     let rule = pattern.rule.as_ref().filter(|_| pattern.is_of_one_site);
     let edge = FxBuildHasher.hash_one((
-        rule,
+        (rule, is_valid),
         (!has_grammar).then_some(marks),
         pattern.has_counter(),
-        pattern
-            .mark_before_counter()
-            .filter(|_| pattern.is_of_one_site),
+        pattern.is_of_one_site && pattern.counts_first_word(),
         pattern.repeats().min(2),
     ));
     Trend {

@@ -15,7 +15,7 @@ skip SPACE = [ \n]+ ;"#;
 
 /// Leaves only the family under test, and one that never runs dry.
 const ALONE: &str =
-    "--without rare,subtrees,lists,leaves,untried,tokens,learning,operands,bytes,repair,solver";
+    "--without subtrees,lists,leaves,untried,tokens,learning,operands,bytes,repair,solver";
 
 /// The interpreter, built with some of its macros.
 fn interpreter(macros: &str) -> Scratch {

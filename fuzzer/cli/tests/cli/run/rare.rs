@@ -22,7 +22,7 @@ fn a_wider_rule_is_tried_where_the_grammar_has_a_narrow_one() {
     scratch.write("g.pleach", grammar);
     scratch.write("seeds/impl", "impl x for x");
     scratch.write("seeds/let", "let <<x,x>,x>::x");
-    let others = "--without tokens,bytes,operands,learning";
+    let others = "--without tokens,operands,learning";
     let run = |more: &str| {
         scratch.run(&format!("run ./harness {more} --seeds seeds -g g.pleach --runs 20000 --seed 1 -j 1 --artifacts found {others}"))
     };

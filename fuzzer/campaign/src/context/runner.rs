@@ -75,6 +75,25 @@ impl Watcher for NoKnownHangs<'_> {
     }
 }
 
+/// Also takes for known the hangs that a runner has met and the worker has not yet checked. Waiting out each that a long batch
+/// has would cost seconds apiece.
+struct RecentHangs<'a>(&'a dyn Watcher, &'a [(Vec<u8>, Failure)]);
+
+impl Watcher for RecentHangs<'_> {
+    fn is_cancelled(&self) -> bool {
+        self.0.is_cancelled()
+    }
+
+    fn known_hangs(&self) -> Vec<String> {
+        let recent = self
+            .1
+            .iter()
+            .filter(|(_, failure)| failure.kind == CrashKind::Timeout);
+        let signatures = recent.map(|(_, failure)| failure.signature.clone());
+        self.0.known_hangs().into_iter().chain(signatures).collect()
+    }
+}
+
 /// How far a batch came.
 struct Ran {
     /// How many of its inputs were begun.
@@ -272,7 +291,13 @@ impl Runner {
             && ran.matched.is_none()
             && !watcher.is_cancelled()
         {
-            let mut outcome = self.executor.run(batch, ran.reached, mode, watcher)?;
+            let recent = if matches!(sources, Sources::Seeds) {
+                &[]
+            } else {
+                &self.failures[..]
+            };
+            let mut outcome =
+                (self.executor).run(batch, ran.reached, mode, &RecentHangs(watcher, recent))?;
             ran.reached = outcome.reached;
             let tolerated = self.executor.take_tolerated().into_iter();
             (self.failures)

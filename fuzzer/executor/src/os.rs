@@ -11,7 +11,7 @@ use std::os::unix::{
 };
 use std::path::Path;
 use std::process::ExitStatus;
-use std::sync::atomic::AtomicBool;
+use std::sync::atomic::{AtomicBool, Ordering::SeqCst};
 use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 #[cfg(target_os = "linux")]
@@ -146,7 +146,16 @@ pub fn signal_number(text: &str) -> Option<i32> {
 /// A flag that Ctrl-C and `SIGTERM` set. A second Ctrl-C ends the process at once.
 pub fn catch_interrupt() -> io::Result<Arc<AtomicBool>> {
     let interrupted = Arc::new(AtomicBool::new(false));
-    signal_hook::flag::register_conditional_default(SIGINT, interrupted.clone())?;
+    // A child that is forked during the first Ctrl-C gets that signal too, with a copy of the flag that is already set.
+    let (is_second, own_id) = (interrupted.clone(), std::process::id());
+    let end_if_second = move || {
+        if is_second.load(SeqCst) && std::process::id() == own_id {
+            _ = signal_hook::low_level::emulate_default_handler(SIGINT);
+        }
+    };
+    #[expect(unsafe_code, reason = "no safe action can ask for the process's id")]
+    // SAFETY: the action only reads an atomic, and makes system calls that a signal's handler may make.
+    unsafe { signal_hook::low_level::register(SIGINT, end_if_second) }?;
     // Past a limit on file size, a write should fail as it does on a full disk.
     #[cfg(unix)]
     signal_hook::flag::register(signal_hook::consts::SIGXFSZ, Arc::default())?;

@@ -130,12 +130,16 @@ fn report(input: Vec<u8>, key: &Key) -> Disagreement {
     }
 }
 
+/// Whether `whole` has all of `part` in order, perhaps with more between.
+fn is_subsequence<T: PartialEq>(part: &[T], whole: &[T]) -> bool {
+    let mut rest = whole.iter();
+    part.iter().all(|wanted| rest.any(|it| it == wanted))
+}
+
 impl Cause {
     fn may_explain(&self, pending: &Pending) -> bool {
-        let mut sorts = pending.shape.iter();
         self.key.is_like(&pending.key)
-            && (self.key.failure().is_some()
-                || self.shape.iter().all(|sort| sorts.any(|it| it == sort)))
+            && (self.key.failure().is_some() || is_subsequence(&self.shape, &pending.shape))
     }
 
     /// Whether a shrunk input has this cause: the two have one shape, one holds the other, or both leave the grammar at the
@@ -162,9 +166,9 @@ impl Cause {
         // A valid input shows its cause within an invalid one too, if the sides overlook the fault.
         let is_within = self.key.verdicts == key.verdicts
             && if key.is_valid() {
-                holds(own, input)
+                is_subsequence(input, own)
             } else {
-                holds(input, own)
+                is_subsequence(own, input)
             };
         (self.key.is_like(key) && (key.failure().is_some() || is_alike))
             || (is_within && self.key.is_valid() != key.is_valid())

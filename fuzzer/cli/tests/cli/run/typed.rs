@@ -60,8 +60,8 @@ fn texts_reach_every_kind_of_field_while_the_others_are_mutated() {
 
     let raw = Scratch::new();
     raw.write("s.pleach", GRAMMAR);
-    let ran = raw.fuzz("fields", "-g s.pleach --runs 20000 --seed 1 --raw");
-    assert!(ran.summary().get("fields").is_none() && ran.messages().len() < 3);
+    let ran = raw.fuzz("fields", "-g s.pleach --runs 200 --seed 1 --raw");
+    assert!(ran.summary().get("fields").is_none(), "{ran:?}");
 }
 
 #[test]

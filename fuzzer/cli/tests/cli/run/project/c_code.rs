@@ -59,10 +59,12 @@ fn project_that_runs(target: &str, commands: &str) -> Scratch {
     scratch.write("fuzz/parser.c", PARSER);
     scratch.write("fuzz/tool.c", TOOL);
     scratch.write("fuzz/CMakeLists.txt", CMAKE_LISTS);
+    // The build folder outlasts the tests, and CMake refuses a folder that was configured for other sources.
     scratch.write(
         "fuzz/build.sh",
         format!(
-            "SOURCE=$PWD; cd \"$OUT_DIR\"; echo \"cargo:rustc-link-search=native=$PWD\"\n{commands}"
+            "SOURCE=$PWD; mkdir -p \"$OUT_DIR$PWD\"; cd \"$OUT_DIR$PWD\"
+            echo \"cargo:rustc-link-search=native=$PWD\"\n{commands}"
         ),
     );
     scratch.write(

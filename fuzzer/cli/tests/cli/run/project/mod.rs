@@ -40,7 +40,9 @@ fn manifest(name: &str, more: &str) -> String {
 fn project_with(target: &str, body: &str, more_manifest: &str) -> Scratch {
     let scratch = Scratch::new();
     scratch.write("fuzz/Cargo.toml", manifest(target, more_manifest));
-    scratch.write(&format!("fuzz/src/bin/{target}.rs"), harness(body));
+    // With the path in its text, the source differs from that of an earlier test run, even to a checksum.
+    let source = format!("{}\n// {}", harness(body), scratch.path().display());
+    scratch.write(&format!("fuzz/src/bin/{target}.rs"), source);
     scratch
 }
 

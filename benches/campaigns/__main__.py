@@ -5,30 +5,34 @@ Every side has the same grammar, no seed written by hand, and one core for a num
   libfuzzer      libFuzzer as cargo-fuzz builds it, with nothing of the grammar
   strong         the same with a dictionary, and the best of 10,000 generated seeds
   nautilus       LibAFL's Nautilus, with the productions
-  afl            afl-fuzz in persistent mode with CmpLog, the dictionary and the seeds
+  grimoire       LibAFL's Grimoire, with the dictionary and the seeds
+  afl            afl-fuzz in persistent mode with CmpLog and Autotokens, the dictionary and the seeds
+  baseline       the build of pleach that --baseline names
   unconstrained  pleach, with the grammar's constraints taken out
   without-NAME   pleach with `--without NAME`
 
 One libFuzzer build judges the edges of all. It prints Markdown tables, and can draw edges over time.
-It needs Linux, clang, cargo-fuzz and AFL++. With PLEACH_TESTDATA set, `sql-antlr` is a case too.
+It needs Linux, clang, cargo-fuzz and AFL++. With PLEACH_TESTDATA set, the cases with public grammars are there too.
 """
 
 import argparse
 import hashlib
+import itertools
 import json
 import queue
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 
+from benches.campaigns.afl import build_afl
 from benches.campaigns.builds import binaries
 from benches.campaigns.fuzzers import PEERS, Result, Tools, campaign
 from benches.campaigns.plot import plot
 from benches.campaigns.prepared import prepare_grammar
 from benches.campaigns.tables import Results, tables
 from benches.lib.budget import Slot
-from benches.lib.builds import build_nautilus
-from benches.lib.commands import available_cores, say
+from benches.lib.builds import build_libafl, cargo_target_dir
+from benches.lib.commands import Command, available_cores, say
 from benches.lib.options import (
     chosen_pleach,
     new_parser,
@@ -52,14 +56,19 @@ class ResultLog:
     """
 
     def __init__(
-        self, path: Path | None, pleach: Path, seconds: Mapping[str, int]
+        self, path: Path | None, builds: Mapping[str, Path], seconds: Mapping[str, int]
     ) -> None:
         self.path = path
-        self.build = hashlib.sha1(pleach.read_bytes()).hexdigest()[:12]
+        self.digests = {
+            side: hashlib.sha1(pleach.read_bytes()).hexdigest()[:12]
+            for side, pleach in builds.items()
+        }
         self.results: Results = {}
         lines = path.read_text().splitlines() if path and path.exists() else []
         for row in map(json.loads, lines):
-            is_current = row["side"] in PEERS or row["build"] == self.build
+            is_current = row["side"] in PEERS or row["build"] == self.build_of(
+                row["side"]
+            )
             wanted = seconds.get(row["side"])
             if is_current and wanted:
                 whole = Result(row["seconds"], row["curve"], row["runs"])
@@ -67,46 +76,61 @@ class ResultLog:
                     runs = self.results.setdefault((row["case"], row["side"]), {})
                     runs[row["seed"]] = result
 
+    def build_of(self, side: str) -> str:
+        return self.digests.get(side, self.digests["pleach"])
+
     def has(self, case: str, side: str, seed: int) -> bool:
         return seed in self.results.get((case, side), {})
 
     def add(self, case: str, side: str, seed: int, result: Result) -> None:
         self.results.setdefault((case, side), {})[seed] = result
         if self.path:
-            row = {"case": case, "side": side, "seed": seed, "build": self.build}
+            row = {
+                "case": case,
+                "side": side,
+                "seed": seed,
+                "build": self.build_of(side),
+            }
             with self.path.open("a") as file:
                 file.write(json.dumps(row | vars(result)) + "\n")
 
 
 def prepare(
-    cases: Sequence[Case], sides: Sequence[str], pleach: Path
+    cases: Sequence[Case], sides: Collection[str], builds: Mapping[str, Path]
 ) -> dict[str, Tools]:
     targets = sorted({case.target for case in cases})
-    wanted = ["libfuzzer", *(peer for peer in ("nautilus", "afl") if peer in sides)]
-    folders = {peer: binaries(peer, targets) for peer in wanted}
-    if any(side not in PEERS for side in sides):
-        for target in targets:
-            folders["pleach"] = build_target(pleach, target).parent
-    library = build_nautilus() / "libnautilus.so" if "nautilus" in sides else Path()
+    programs, folders = dict(builds), {"libfuzzer": binaries("libfuzzer", targets)}
+    if "nautilus" in sides or "grimoire" in sides:
+        programs["libafl"] = build_libafl() / "liblibafl_peers.so"
+        folders["libafl"] = binaries("libafl", targets)
+    if "afl" in sides:
+        programs["afl"] = build_afl() / "afl-fuzz"
+        folders["afl"] = binaries("afl", targets)
+    ours = {side if side == "baseline" else "pleach" for side in {*sides} - {*PEERS}}
+    for build, target in itertools.product(ours, targets):
+        folder: Command = ["--target-dir", cargo_target_dir() / "campaigns" / build]
+        folders[build] = build_target(builds[build], target, *folder).parent
     return {
         case.name: Tools(
-            pleach,
-            library,
+            programs,
             {side: folder / case.target for side, folder in folders.items()},
-            prepare_grammar(case, pleach),
+            prepare_grammar(case, builds["pleach"]),
         )
         for case in cases
     }
 
 
 def measure(arguments: argparse.Namespace) -> Results:
-    pleach = chosen_pleach(arguments)
+    builds = {"pleach": chosen_pleach(arguments)}
+    if arguments.baseline:
+        builds["baseline"] = arguments.baseline.resolve()
+        arguments.sides.append("baseline")
     of_peers = arguments.peer_seconds or arguments.seconds
     seconds = {
         side: of_peers if side in PEERS else arguments.seconds
         for side in arguments.sides
     }
-    log = ResultLog(arguments.results, pleach, seconds)
+    log = ResultLog(arguments.results, builds, seconds)
     cases = [all_cases()[name] for name in arguments.cases]
     jobs = [
         (case, side, seed)
@@ -116,7 +140,7 @@ def measure(arguments: argparse.Namespace) -> Results:
         if not log.has(case.name, side, seed) and not arguments.report
     ]
     unfinished = [case for case in cases if any(case is job[0] for job in jobs)]
-    tools = prepare(unfinished, [job[1] for job in jobs], pleach)
+    tools = prepare(unfinished, [job[1] for job in jobs], builds)
 
     free: queue.Queue[int] = queue.Queue()
     for core in arguments.cores:
@@ -152,10 +176,13 @@ def parse_arguments() -> argparse.Namespace:
     parser = new_parser(__doc__)
     add = parser.add_argument
     add("--cases", nargs="+", choices=cases, default=cases, help="(all)")
-    add("--sides", nargs="+", choices=sides, default=sides, help="(all)")
+    add("--sides", nargs="*", choices=sides, default=sides, help="(all)")
+    add(
+        "--baseline", type=Path, metavar="FILE", help="another pleach, as one more side"
+    )
     add("--seconds", type=positive, default=30, help="for each campaign (30)")
     add("--peer-seconds", type=positive, help="for a peer's, if that is to differ")
-    add("--repeats", type=positive, default=3, help="campaigns for each figure (3)")
+    add("--repeats", type=positive, default=5, help="campaigns for each figure (5)")
     add("--cores", nargs="+", type=int, default=available_cores(), help="(all)")
     add("--results", type=Path, metavar="FILE", help="to go on from, and add to")
     add("--report", action="store_true", help="measure nothing that --results lacks")

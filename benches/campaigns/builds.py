@@ -6,9 +6,10 @@ import struct
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
+from benches.campaigns.afl import build_afl
 from benches.lib.builds import cargo_target_dir, host
 from benches.lib.commands import ROOT, Command, run, say
-from benches.lib.targets import TARGETS
+from benches.lib.targets import TARGETS, features_of
 
 HERE = Path(__file__).resolve().parent
 LIBFUZZER_FOLDER = cargo_target_dir() / "libfuzzer"
@@ -18,7 +19,7 @@ AFL_BUILD_FOLDER = cargo_target_dir() / "afl"
 TALLY = struct.Struct("=QQ")
 
 # Where Debian's package keeps the runtime of AFL++ and its driver for libFuzzer harnesses.
-AFL_FOLDER = Path("/usr/lib/afl")
+DEBIAN_AFL = Path("/usr/lib/afl")
 
 # The instrumentation that cargo-afl uses on stable Rust. The comparisons serve CmpLog.
 AFL_FLAGS = [
@@ -30,7 +31,6 @@ AFL_FLAGS = [
     "-Ccodegen-units=1",
     "-Cdebug-assertions",
     "--cfg=fuzzing",
-    f"-Clink-arg={AFL_FOLDER / 'afl-compiler-rt.o'}",
 ]
 
 
@@ -45,6 +45,10 @@ def wrapper_flags(source: Path, folder: Path) -> str:
     """The flags for rustc that link a C file between the fuzzer and the harness."""
     wrapper = compile_c(source, folder)
     return f"-Clink-arg={wrapper} -Clink-arg=-Wl,--wrap=LLVMFuzzerTestOneInput"
+
+
+def features(project: Path, target: str) -> list[str]:
+    return features_of(target) if project == TARGETS else []
 
 
 def with_cargo_fuzz(
@@ -62,7 +66,8 @@ def with_cargo_fuzz(
     }
     folders: Command = ["--fuzz-dir", project, "--target-dir", folder]
     for target in targets:
-        run(["cargo", "fuzz", "build", "-s", "none", *folders, target], env=env)
+        command: Command = ["cargo", "fuzz", "build", "-s", "none", *folders, target]
+        run([*command, *features(project, target)], env=env)
     return folder / host() / "release"
 
 
@@ -74,7 +79,7 @@ def for_libfuzzer(targets: Sequence[str]) -> Path:
     return with_cargo_fuzz(targets, {})
 
 
-def for_nautilus(targets: Sequence[str]) -> Path:
+def for_libafl(targets: Sequence[str]) -> Path:
     """The code that libFuzzer runs, linked again with engine.c in libFuzzer's place."""
     engine = compile_c("engine.c", LIBFUZZER_FOLDER)
     archive = engine.with_name("libengine.a")
@@ -87,27 +92,29 @@ def for_afl(
     folder: Path = AFL_BUILD_FOLDER,
     project: Path = TARGETS,
     wrapper: Path | None = None,
+    runtime: Path = DEBIAN_AFL,
 ) -> Path:
-    flags = [*AFL_FLAGS, *([wrapper_flags(wrapper, folder)] if wrapper else [])]
+    flags = [*AFL_FLAGS, f"-Clink-arg={runtime / 'afl-compiler-rt.o'}"]
+    flags += [wrapper_flags(wrapper, folder)] if wrapper else []
     env = {
         "CC": "afl-clang-fast",
         "AFL_QUIET": "1",
         "RUSTFLAGS": " ".join(flags),
-        **in_place_of_libfuzzer(AFL_FOLDER / "libAFLDriver.a"),
+        **in_place_of_libfuzzer(runtime / "libAFLDriver.a"),
     }
     command: Command = [
         *("cargo", "build", "--release", "--manifest-path", project / "Cargo.toml"),
         *("--target", host(), "--target-dir", folder),
-        *(f"--bin={target}" for target in targets),
     ]
-    run(command, env=env)
+    for target in targets:
+        run([*command, f"--bin={target}", *features(project, target)], env=env)
     return folder / host() / "release"
 
 
 BUILDERS: dict[str, Callable[[Sequence[str]], Path]] = {
     "libfuzzer": for_libfuzzer,
-    "nautilus": for_nautilus,
-    "afl": for_afl,
+    "libafl": for_libafl,
+    "afl": lambda targets: for_afl(targets, runtime=build_afl()),
 }
 
 
@@ -128,7 +135,6 @@ def binaries(peer: str, targets: Sequence[str]) -> Path:
     missing = [target for target in targets if not (folder / target).exists()]
     if missing:
         say(f"building {', '.join(missing)} for {peer}")
-        built = BUILDERS[peer](missing)
         for target in missing:
-            shutil.copy2(built / target, folder / target)
+            shutil.copy2(BUILDERS[peer]([target]) / target, folder / target)
     return folder

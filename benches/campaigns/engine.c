@@ -1,7 +1,7 @@
 /* Stands where libFuzzer would in a cargo-fuzz build, and hands the harness to a fuzzer in a library.
  *
  * The first argument names the library. Being loaded at run time, it can have its own copy of Rust's
- * standard library. The hooks for comparisons are empty, since Nautilus has no use for them. */
+ * standard library. The hooks for comparisons are empty, since neither Nautilus nor Grimoire reads them. */
 
 #include <dlfcn.h>
 #include <stdint.h>

@@ -16,9 +16,9 @@ from benches.lib.libfuzzer import libfuzzer_command
 from benches.lib.targets import TIMEOUT, Case, campaign_command, summary_in
 
 # The processor seconds at which the edges of a corpus are counted.
-STOPS = [0.3, 1, 2, 3, 5, 10, 15, 20, 30, 60, 100, 150, 200, 300, 600, 1200, 1800]
+STOPS = [0.3, 1, 2, 3, 5, 7, 10, 15, 20, 30, 60, 100, 150, 200, 300, 600, 1200, 1800]
 
-PEERS = ["libfuzzer", "strong", "nautilus", "afl"]
+PEERS = ["libfuzzer", "strong", "nautilus", "grimoire", "afl"]
 
 # How many more nodes than the smallest tree Nautilus may generate. From 60 to 1,000 do about as well.
 NAUTILUS_NODES = 200
@@ -26,10 +26,12 @@ NAUTILUS_NODES = 200
 
 @dataclass(frozen=True)
 class Tools:
-    """What a case's campaigns need. `binaries` has its target as built for pleach and for each peer."""
+    """What a case's campaigns need.
 
-    pleach: Path
-    nautilus: Path
+    `programs` has each fuzzer that is a program or a library of its own, and `binaries` the target as built for each.
+    """
+
+    programs: Mapping[str, Path]
     binaries: Mapping[str, Path]
     prepared: Path
 
@@ -59,14 +61,15 @@ class Result:
 
 
 def pleach(side: str, case: Case, tools: Tools, slot: Slot) -> Launch:
-    """The sides are `pleach`, `unconstrained`, and `without-` and a family of mutators."""
+    """The sides are `pleach`, `baseline`, `unconstrained`, and `without-` and a family of mutators."""
+    build = "baseline" if side == "baseline" else "pleach"
     grammar = (
         tools.prepared / "plain.pleach" if side == "unconstrained" else case.grammar
     )
     without = side.split("-", 1)[1:] if side.startswith("without-") else []
     command = campaign_command(
-        tools.pleach,
-        tools.binaries["pleach"],
+        tools.programs[build],
+        tools.binaries[build],
         grammar,
         slot.folder,
         *("-j1", f"--timeout={TIMEOUT}", f"--seed={slot.seed}"),
@@ -90,24 +93,31 @@ def libfuzzer(is_strong: bool, tools: Tools, slot: Slot) -> Launch:
     return Launch(["sh", "-c", loop], corpus)
 
 
-def nautilus(tools: Tools, slot: Slot) -> Launch:
-    corpus = slot.folder / "corpus"
+def libafl(side: str, tools: Tools, slot: Slot) -> Launch:
+    corpus, prepared = slot.folder / "corpus", tools.prepared
     corpus.mkdir()
-    command: Command = [
-        *(tools.binaries["nautilus"], tools.nautilus, tools.prepared / "rules.txt"),
-        *(corpus, str(NAUTILUS_NODES), str(slot.seed)),
-    ]
-    return Launch(command, corpus)
+    arguments: dict[str, Command] = {
+        "nautilus": [prepared / "rules.txt", corpus, str(NAUTILUS_NODES)],
+        "grimoire": [prepared / "words.dict", prepared / "seeds", corpus],
+    }
+    start: Command = [tools.binaries["libafl"], tools.programs["libafl"], side]
+    return Launch([*start, *arguments[side], str(slot.seed)], corpus)
 
 
 def afl(tools: Tools, slot: Slot) -> Launch:
+    program = tools.programs["afl"]
     command: Command = [
-        *("afl-fuzz", "-i", tools.prepared / "seeds", "-o", slot.folder),
+        *(program, "-i", tools.prepared / "seeds", "-o", slot.folder),
         *("-x", tools.prepared / "words.dict", "-c", "0", "-G", "4096"),
         *("-t", str(1000 * TIMEOUT), "-s", str(slot.seed), "--", tools.binaries["afl"]),
     ]
-    # The seeds have been run already, and calibrating them all would take much of a short campaign.
-    env = {**AFL_ENVIRONMENT, "AFL_NO_STARTUP_CALIBRATION": "1"}
+    env = {
+        **AFL_ENVIRONMENT,
+        # The seeds have been run already, and calibrating them all would take much of a short campaign.
+        "AFL_NO_STARTUP_CALIBRATION": "1",
+        "AFL_CUSTOM_MUTATOR_LIBRARY": str(program.with_name("autotokens.so")),
+        "AUTOTOKENS_AUTO_DISABLE": "1",
+    }
     return Launch(command, slot.folder / "default" / "queue", env)
 
 
@@ -156,8 +166,8 @@ def campaign(side: str, case: Case, tools: Tools, slot: Slot) -> Result:
     match side:
         case "libfuzzer" | "strong":
             launch = libfuzzer(side == "strong", tools, slot)
-        case "nautilus":
-            launch = nautilus(tools, slot)
+        case "nautilus" | "grimoire":
+            launch = libafl(side, tools, slot)
         case "afl":
             launch = afl(tools, slot)
         case _:

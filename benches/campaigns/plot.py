@@ -19,6 +19,8 @@ COLOURS = {
     "libfuzzer": "#999999",
     "strong": "#0072b2",
     "nautilus": "#009e73",
+    "grimoire": "#e69f00",
+    "baseline": "#000000",
     "afl": "#cc79a7",
 }
 COLUMNS = 4

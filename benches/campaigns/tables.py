@@ -2,19 +2,21 @@
 
 import math
 import statistics
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from benches.campaigns.fuzzers import PEERS, Result, stops_within
-from benches.lib.report import markdown_table, spread
+from benches.lib.report import markdown_table, rank_test, ratio_of_medians, spread
 
 # For each case and side, the result of each random seed.
 Results = dict[tuple[str, str], dict[int, Result]]
 
 TITLES = {
     "pleach": "pleach",
+    "baseline": "baseline",
     "libfuzzer": "libFuzzer",
     "strong": "strong baseline",
     "nautilus": "Nautilus",
+    "grimoire": "Grimoire",
     "afl": "AFL++",
 }
 MISSING = "–"
@@ -45,44 +47,38 @@ def time_to_reach(results: Results, case: str, side: str, goal: float) -> float:
     return next((stop for stop, count in curve if count >= goal), math.inf)
 
 
-def race(results: Results, case: str) -> tuple[float, float, float] | None:
-    """pleach's edges over the best peer's, and the time that each takes to reach that peer's."""
-    peers = [peer for peer in PEERS if (case, peer) in results]
-    if not peers or (case, "pleach") not in results:
-        return None
-    goal = max(median_curve(results, case, peer)[-1] for peer in peers)
-    return (
-        median_curve(results, case, "pleach")[-1] / goal,
-        time_to_reach(results, case, "pleach", goal),
-        min(time_to_reach(results, case, peer, goal) for peer in peers),
-    )
+def race(results: Results, case: str, others: Sequence[str]) -> list[str]:
+    """pleach's edges over those of the best of some other sides, and the time that pleach takes to reach those."""
+    others = [side for side in others if (case, side) in results]
+    if not others or (case, "pleach") not in results:
+        return [MISSING] * 2
+    best = max(others, key=lambda side: median_curve(results, case, side)[-1])
+    goal = median_curve(results, case, best)[-1]
+    level = time_to_reach(results, case, "pleach", goal)
+    return [
+        ratio_of_medians(edges(results, case, "pleach"), edges(results, case, best)),
+        f"{level:g} s" if level < math.inf else "never",
+    ]
 
 
-def against_peers(results: Results) -> Iterator[str]:
+def against_others(results: Results) -> Iterator[str]:
     lengths = {side: stops(results, case, side)[-1] for case, side in results}
     sides = [side for side in TITLES if side in lengths]
-    rows, shares = [], []
+    rivals = {"the best peer": PEERS, "the baseline": ["baseline"]}
+    rivals = {name: some for name, some in rivals.items() if {*some} & {*sides}}
+    rows = []
     for case in cases_of(results):
         counts = [edges(results, case, side) for side in sides]
         row = [case, *(spread(each) if each else MISSING for each in counts)]
-        if outcome := race(results, case):
-            ratio, ours, theirs = outcome
-            shares.append(ours / theirs)
-            level = f"{ours:g} s" if ours < math.inf else "never"
-            row += [f"{ratio:.2f}×", level, f"{theirs:g} s"]
-        else:
-            row += [MISSING] * 3
-        rows.append(row)
+        rows.append(
+            row + [it for some in rivals.values() for it in race(results, case, some)]
+        )
 
     header = ["case", *map(TITLES.__getitem__, sides)]
+    races = [it for name in rivals for it in (f"over {name}", "level after")]
     times = ", ".join(f"{TITLES[side]} {lengths[side]:g} s" for side in sides)
     yield f"Edges ({times}): the median, and the range."
-    yield markdown_table([*header, "over the best", "level after", "peer after"], rows)
-    if shares:
-        yield (
-            f"pleach reaches the best peer's edges in {statistics.median(shares):.2f} "
-            "of the time that the peer does: the median over the cases."
-        )
+    yield markdown_table([*header, *races], rows)
 
     def speed(case: str, side: str) -> str:
         repeats = results.get((case, side), {}).values()
@@ -101,9 +97,11 @@ def against_itself(results: Results) -> Iterator[str]:
     cases = [case for case in cases_of(results) if (case, "pleach") in results]
 
     def change(case: str, side: str) -> str:
-        whole = statistics.median(edges(results, case, "pleach"))
-        parts = [100 * count / whole for count in edges(results, case, side)]
-        return spread(parts, 1) if parts else MISSING
+        whole, counts = edges(results, case, "pleach"), edges(results, case, side)
+        parts = [100 * count / statistics.median(whole) for count in counts]
+        if not parts or side == "pleach":
+            return spread(parts, 1) if parts else MISSING
+        return f"{spread(parts, 1)}, p = {rank_test(whole, counts):.2g}"
 
     if variants and cases:
         sides = ["pleach", *variants]
@@ -113,4 +111,4 @@ def against_itself(results: Results) -> Iterator[str]:
 
 
 def tables(results: Results) -> list[str]:
-    return [*against_peers(results), *against_itself(results)]
+    return [*against_others(results), *against_itself(results)]

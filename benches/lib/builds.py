@@ -41,9 +41,9 @@ def build_crate(crate: Path, folder: Path, *, release: bool = True) -> Path:
     return folder / ("release" if release else "debug")
 
 
-def build_nautilus() -> Path:
-    """The folder that holds Nautilus as a library, and the program that times its mutators."""
-    return build_crate(HERE / "nautilus", cargo_target_dir() / "nautilus")
+def build_libafl() -> Path:
+    """The folder that holds LibAFL's fuzzers as a library, and the program that times Nautilus's mutators."""
+    return build_crate(HERE / "libafl", cargo_target_dir() / "libafl")
 
 
 def build_json_parsers() -> Path:

@@ -3,6 +3,7 @@
 import json
 import os
 import re
+import tomllib
 from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,26 +26,41 @@ class Case:
     grammar: Path
 
 
+# The cases whose grammars are public: each with its target, and its file in the test data's `grammars`.
+PUBLIC_CASES = {
+    "sql-antlr": ("sql", "antlr/sqlite/SQLiteParser.g4"),
+    "quickjs": ("quickjs", "antlr-actions/javascript/JavaScriptParser.g4"),
+    "go": ("go", "antlr-actions/golang/GoParser.g4"),
+}
+
+
 def all_cases() -> dict[str, Case]:
-    """Each target with its own grammar and, if PLEACH_TESTDATA is set, sqlparser with SQLite's."""
+    """Each target that has a grammar of its own and, if PLEACH_TESTDATA is set, the public cases."""
     cases = []
     for harness in sorted((TARGETS / "fuzz_targets").glob("*.rs")):
         name = harness.stem
         own = TARGETS / "grammars" / f"{name}.pleach"
         built_in = ROOT / "corpora" / name / "grammar.pleach"
         grammar = own if own.exists() else built_in
-        # syn, QuickJS and the checker of Go take public grammars, which their own benchmarks name.
         if grammar.exists():
             cases.append(Case(name, name, grammar))
     if data := os.environ.get("PLEACH_TESTDATA"):
-        grammar = Path(data).resolve() / "grammars/antlr/sqlite/SQLiteParser.g4"
-        cases.append(Case("sql-antlr", "sql", grammar))
+        for name, (target, file) in PUBLIC_CASES.items():
+            cases.append(Case(name, target, Path(data).resolve() / "grammars" / file))
     return {case.name: case for case in cases}
+
+
+def features_of(target: str) -> list[str]:
+    """Cargo's options that build one target of targets/, and not the programs behind the others."""
+    features = tomllib.loads((TARGETS / "Cargo.toml").read_text())["features"]
+    own = [f"--features={target}"] if target in features else []
+    return ["--no-default-features", *own]
 
 
 def build_target(pleach: Path, name: str, *options: str | Path) -> Path:
     say(f"building {name} for pleach")
-    built = run([pleach, "build", name, "--fuzz-dir", TARGETS, "--json", *options])
+    command: Command = [pleach, "build", name, "--fuzz-dir", TARGETS, "--json"]
+    built = run([*command, *features_of(name), *options])
     return Path(json.loads(built.stdout)["path"])
 
 

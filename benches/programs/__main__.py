@@ -74,8 +74,7 @@ def build(target: str, builder: Path, built: Path | None) -> Path:
     if built:
         return built.resolve() / target
     folder = cargo_target_dir() / "programs"
-    features = ["--no-default-features", f"--features={target}"]
-    return build_target(builder, target, "--target-dir", folder, *features)
+    return build_target(builder, target, "--target-dir", folder)
 
 
 def measure(

@@ -13,7 +13,7 @@ import statistics
 from collections.abc import Callable, Iterator
 from pathlib import Path
 
-from benches.lib.builds import build_nautilus, example
+from benches.lib.builds import build_libafl, example
 from benches.lib.commands import Command, run, timed
 from benches.lib.options import (
     chosen_pleach,
@@ -64,7 +64,7 @@ def compare(
 def against_nautilus(rows: list[str], repeats: int, work: Path) -> Iterator[list[str]]:
     grammar = testdata() / "grammars/json/fzero-json/json.json"
     run([example("for_peers"), grammar, work])
-    speed = build_nautilus() / "speed"
+    speed = build_libafl() / "speed"
 
     def nautilus(task: str) -> Maker:
         start: Command = [speed, task, work / "rules.txt", work, SPARE_NODES]

@@ -1,24 +1,14 @@
-//! A campaign of LibAFL's Nautilus, in the process of a harness that `benches/campaigns/engine.c` hands over.
-//!
-//! After the library's name, the arguments are `RULES CORPUS SPARE_NODES RANDOM_SEED`. It goes on until
-//! it is interrupted, and after a crash starts again with its state.
+//! LibAFL's Nautilus, which generates and mutates derivation trees.
 
-pub mod rules;
-
-use std::borrow::Cow;
 use std::error::Error;
-use std::ffi::c_int;
 use std::num::NonZeroUsize;
-use std::path::{Path, PathBuf};
-use std::time::Duration;
-use std::{env, fs};
+use std::path::Path;
 
-use libafl::corpus::{Corpus, InMemoryCorpus, Testcase};
+use libafl::corpus::{Corpus, InMemoryCorpus};
 use libafl::events::SimpleRestartingEventManager;
-use libafl::executors::{ExitKind, InProcessExecutor};
+use libafl::executors::InProcessExecutor;
 use libafl::feedbacks::{
-    ConstFeedback, Feedback, MaxMapFeedback, NautilusChunksMetadata, NautilusFeedback,
-    StateInitializer, TimeFeedback,
+    ConstFeedback, MaxMapFeedback, NautilusChunksMetadata, NautilusFeedback, TimeFeedback,
 };
 use libafl::generators::{NautilusContext, NautilusGenerator};
 use libafl::inputs::NautilusInput;
@@ -31,59 +21,25 @@ use libafl::schedulers::{IndexesLenTimeMinimizerScheduler, QueueScheduler};
 use libafl::stages::StdMutationalStage;
 use libafl::state::{HasCorpus, StdState};
 use libafl::{Fuzzer, HasMetadata, StdFuzzer, feedback_or};
-use libafl_bolts::Named;
 use libafl_bolts::rands::StdRand;
 use libafl_bolts::shmem::{ShMemProvider, StdShMemProvider};
 use libafl_bolts::tuples::tuple_list;
 
+use crate::{Harness, Saver, TIMEOUT, rules, run};
+
 /// As many as the original Nautilus generates before it mutates.
 const FIRST_INPUTS: usize = 1000;
-
-/// The limit of the other fuzzers. Without one, the recursive mutator makes inputs of megabytes.
-const MAX_LEN: usize = 4096;
 
 /// The most turns of the recursive mutator on one entry. It finds all the recursions of a tree afresh each
 /// time, so stacked with the others, as in LibAFL's own fuzzer, it takes most of the campaign.
 const RECURSIONS: NonZeroUsize = NonZeroUsize::MIN;
 
-const TIMEOUT: Duration = Duration::from_secs(2);
-
-type Harness = unsafe extern "C" fn(*const u8, usize) -> c_int;
-
-/// Writes the text of each input that joins the corpus.
-struct Saver<'a> {
-    context: &'a NautilusContext,
-    folder: PathBuf,
-}
-
-impl Named for Saver<'_> {
-    fn name(&self) -> &Cow<'static, str> {
-        &Cow::Borrowed("saver")
-    }
-}
-
-impl<S> StateInitializer<S> for Saver<'_> {}
-
-impl<EM, OT, S: HasCorpus<NautilusInput>> Feedback<EM, NautilusInput, OT, S> for Saver<'_> {
-    fn append_metadata(
-        &mut self,
-        state: &mut S,
-        _: &mut EM,
-        _: &OT,
-        testcase: &mut Testcase<NautilusInput>,
-    ) -> Result<(), libafl::Error> {
-        let mut text = Vec::new();
-        if let Some(input) = testcase.input() {
-            input.unparse(self.context, &mut text);
-        }
-        let name = state.corpus().count().to_string();
-        Ok(fs::write(self.folder.join(name), text)?)
-    }
-}
-
-fn campaign(harness: Harness, counters: &'static mut [u8]) -> Result<(), Box<dyn Error>> {
-    let arguments: Vec<String> = env::args().skip(2).collect();
-    let [rules, corpus, spare_nodes, random_seed] = &arguments[..] else {
+pub(crate) fn campaign(
+    harness: Harness,
+    counters: &'static mut [u8],
+    arguments: &[String],
+) -> Result<(), Box<dyn Error>> {
+    let [rules, corpus, spare_nodes, random_seed] = arguments else {
         return Err("the arguments are RULES CORPUS SPARE_NODES RANDOM_SEED".into());
     };
     let context = rules::load(rules, spare_nodes.parse()?)?;
@@ -99,8 +55,12 @@ fn campaign(harness: Harness, counters: &'static mut [u8]) -> Result<(), Box<dyn
         TimeFeedback::new(&time),
         NautilusFeedback::new(&context),
         Saver {
-            context: &context,
-            folder: corpus.into()
+            folder: corpus.into(),
+            to_bytes: |input: &NautilusInput| {
+                let mut text = Vec::new();
+                input.unparse(&context, &mut text);
+                text
+            }
         }
     );
     let mut objective = ConstFeedback::new(false);
@@ -120,18 +80,14 @@ fn campaign(harness: Harness, counters: &'static mut [u8]) -> Result<(), Box<dyn
     let mut fuzzer = StdFuzzer::new(scheduler, feedback, objective);
 
     let mut text = Vec::new();
-    let run = |input: &NautilusInput| {
+    let run_tree = |input: &NautilusInput| {
         input.unparse(&context, &mut text);
-        if text.len() <= MAX_LEN {
-            // SAFETY: the pointer and length are those of a live buffer.
-            unsafe { harness(text.as_ptr(), text.len()) };
-        }
-        ExitKind::Ok
+        run(harness, &text)
     };
     let mut executor = InProcessExecutor::builder()
         .timeout(TIMEOUT)
         .crashdump(false)
-        .harness(run)
+        .harness(run_tree)
         .observers(tuple_list!(edges, time))
         .fuzzer(&mut fuzzer)
         .state(&mut state)
@@ -152,22 +108,4 @@ fn campaign(harness: Harness, counters: &'static mut [u8]) -> Result<(), Box<dyn
         StdMutationalStage::with_max_iterations(recursion, RECURSIONS),
     );
     Ok(fuzzer.fuzz_loop(&mut stages, &mut executor, &mut state, &mut manager)?)
-}
-
-/// The entry that `benches/campaigns/engine.c` calls.
-///
-/// # Safety
-///
-/// `counters` must point to `count` bytes that last as long as the process.
-#[unsafe(no_mangle)]
-pub unsafe extern "C" fn fuzz(harness: Harness, counters: *mut u8, count: usize) -> c_int {
-    // SAFETY: the caller promises it.
-    let counters = unsafe { std::slice::from_raw_parts_mut(counters, count) };
-    match campaign(harness, counters) {
-        Ok(()) => 0,
-        Err(error) => {
-            eprintln!("{error}");
-            2
-        }
-    }
 }

@@ -23,7 +23,7 @@ fn main() -> Result<(), Box<dyn Error>> {
     let [work, rules, folder, spare_nodes, count, random_seed] = &arguments[..] else {
         return Err("the arguments are WORK RULES FOLDER SPARE_NODES COUNT RANDOM_SEED".into());
     };
-    let context = nautilus::rules::load(rules, spare_nodes.parse()?)?;
+    let context = libafl_peers::rules::load(rules, spare_nodes.parse()?)?;
     let mut left: u64 = count.parse()?;
     let state = &mut NopState::<NautilusInput>::new();
     state.rand_mut().set_seed(random_seed.parse()?);

@@ -1,6 +1,6 @@
 //! Logs the operands of the target's comparisons, during the few runs for which a worker asks.
 //!
-//! At all other times a hook is one load and a return.
+//! At all other times a hook does next to nothing, and on x86-64 the calls of it are soon erased.
 
 use core::ptr;
 use core::sync::atomic::Ordering::Relaxed;
@@ -112,14 +112,14 @@ fn is_address(value: u64) -> bool {
 
 macro_rules! integer_hooks {
     ($($variable:ident $constant:ident $type:ty,)*) => {$(
-        #[unsafe(no_mangle)]
+        #[cfg_attr(not(target_arch = "x86_64"), unsafe(no_mangle))]
         extern "C" fn $variable(left: $type, right: $type) {
             if is_logging() {
                 integers(size_of::<$type>(), false, left.into(), right.into());
             }
         }
 
-        #[unsafe(no_mangle)]
+        #[cfg_attr(not(target_arch = "x86_64"), unsafe(no_mangle))]
         extern "C" fn $constant(constant: $type, value: $type) {
             if is_logging() {
                 integers(size_of::<$type>(), true, value.into(), constant.into());
@@ -133,6 +133,15 @@ integer_hooks! {
     __sanitizer_cov_trace_cmp2 __sanitizer_cov_trace_const_cmp2 u16,
     __sanitizer_cov_trace_cmp4 __sanitizer_cov_trace_const_cmp4 u32,
     __sanitizer_cov_trace_cmp8 __sanitizer_cov_trace_const_cmp8 u64,
+}
+
+#[cfg(target_arch = "x86_64")]
+crate::erasure::erasable_hooks! {
+    LOG: __sanitizer_cov_trace_switch
+    __sanitizer_cov_trace_cmp1 __sanitizer_cov_trace_const_cmp1
+    __sanitizer_cov_trace_cmp2 __sanitizer_cov_trace_const_cmp2
+    __sanitizer_cov_trace_cmp4 __sanitizer_cov_trace_const_cmp4
+    __sanitizer_cov_trace_cmp8 __sanitizer_cov_trace_const_cmp8
 }
 
 // With `trace-div`, a divisor is reported as if it were compared with 0.
@@ -158,7 +167,7 @@ extern "C" fn __sanitizer_cov_trace_cmpf(_left: f32, _right: f32) {}
 extern "C" fn __sanitizer_cov_trace_cmpd(_left: f64, _right: f64) {}
 
 /// `table` holds the number of cases, their width in bits, and the cases.
-#[unsafe(no_mangle)]
+#[cfg_attr(not(target_arch = "x86_64"), unsafe(no_mangle))]
 unsafe extern "C" fn __sanitizer_cov_trace_switch(value: u64, table: *const u64) {
     #[cold]
     #[inline(never)]

@@ -12,9 +12,13 @@
 
 mod comparisons;
 mod counters;
+#[cfg(target_arch = "x86_64")]
+mod erasure;
 mod faults;
 mod flags;
 mod guards;
+#[cfg(target_arch = "x86_64")]
+mod hangs;
 mod heap;
 mod libraries;
 mod mutator;

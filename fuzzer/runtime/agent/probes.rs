@@ -67,6 +67,10 @@ pub(crate) fn arm(on_trap: Handler) {
     }
 }
 
+pub(crate) fn is_armed() -> bool {
+    COUNT.load(Relaxed) > 0
+}
+
 /// Removes the probes that any process has reached. Without this, each child of a fork server would stop again
 /// wherever the last child did.
 extern "C" fn remove_reached() {

@@ -1,4 +1,4 @@
-//! Lets a process outlive a Rust panic that the worker has seen before, which saves starting a new one.
+//! Lets a process outlive a Rust panic or a [hang](crate::hangs) that the worker has seen before, which saves starting a new one.
 //!
 //! A jump at the start of the panic handler leads here. At a tolerated place the stack is unwound as by any panic, so
 //! destructors free memory and release locks. The process goes on only if the run has changed no static or thread-local
@@ -11,8 +11,10 @@ use core::sync::atomic::Ordering::Relaxed;
 use core::sync::atomic::{AtomicPtr, AtomicUsize};
 
 use crate::Harness;
+use crate::hangs::Timer;
 use crate::optional::RUST_HARNESS;
-use crate::protocol::{MAX_WATCHED_WORDS, Shared};
+use crate::protocol::{MAX_WATCHED_WORDS, Place, Shared};
+use crate::serve::Run;
 use crate::system::*;
 
 /// A run that was unwound returns this, plus the index of its place. No harness returns as much.
@@ -70,16 +72,8 @@ pub(crate) struct Recovery {
     shared: *mut Shared,
     copies: &'static mut Copies,
     bias: usize,
-}
-
-/// How a run ended.
-pub(crate) enum Run {
-    Returned(c_int),
-    /// The run panicked at the place with this index. If it `has_left_state`, the process must end.
-    Unwound {
-        place: u32,
-        has_left_state: bool,
-    },
+    /// There is one once a hang is tolerated.
+    timer: Option<Timer>,
 }
 
 fn thread_pointer() -> usize {
@@ -89,72 +83,118 @@ fn thread_pointer() -> usize {
     pointer
 }
 
+/// The shared memory, if this thread is in a run that may be left.
+pub(crate) fn running() -> Option<&'static Shared> {
+    // SAFETY: the memory stays mapped, and the worker leaves the places alone during a run.
+    unsafe { RUNNING.load(Relaxed).as_ref() }.filter(|_| thread_pointer() == THREAD.load(Relaxed))
+}
+
+pub(crate) fn places(shared: &Shared) -> &[Place] {
+    let places = &shared.turn.recovery.places;
+    &places[..places
+        .len()
+        .min(shared.live.tolerated.load(Relaxed) as usize)]
+}
+
+/// Notes that the present run is being left at a place. The result is the address of the function that leaves the run, and that
+/// function's argument.
+pub(crate) fn escape_from(shared: &Shared, place: usize) -> (usize, usize) {
+    RUNNING.store(null_mut(), Relaxed);
+    shared.live.has_unwound.store(1, Relaxed);
+    (
+        pleach_escape as *const () as usize,
+        UNWOUND as usize + place,
+    )
+}
+
+/// # Safety
+/// `handler` is a function of the binary that is longer than a jump, and that no thread is running.
+unsafe fn overwrite(handler: *mut u8, start: [u8; JUMP_LEN]) -> bool {
+    // SAFETY: the caller says so.
+    unsafe {
+        with_writable_code(handler.cast(), JUMP_LEN, || {
+            handler.cast::<[u8; JUMP_LEN]>().write(start)
+        })
+    }
+}
+
 impl Recovery {
-    /// Puts the jump into the panic handler, unless the system forbids that.
+    /// Puts the jump into the panic handler, if there is one and the system allows that.
     ///
     /// # Safety
     /// `shared` stays mapped, and the worker has described the binary in it.
-    pub(crate) unsafe fn new(shared: *mut Shared) -> Option<Self> {
-        const PAGE: usize = 4096;
-
+    pub(crate) unsafe fn new(shared: *mut Shared) -> Self {
         let bias = load_bias();
-        // SAFETY: the handler is a function of the binary that is longer than a jump, and that no thread is running, since a
-        // panic ends the process. The new mapping is checked, and all zeroes are valid `Copies`.
+        THREAD.store(thread_pointer(), Relaxed);
+        // SAFETY: no thread is in the handler, since a panic ends the process. All zeroes are valid `Copies`.
         unsafe {
-            let handler = (bias + (*shared).turn.recovery.handler as usize) as *mut u8;
-            let page = handler as usize & !(PAGE - 1);
-            let copies = mmap(
-                null_mut(),
-                size_of::<Copies>(),
-                PROT_READ_WRITE,
-                MAP_FRESH,
-                -1,
-                0,
-            );
-            if copies as isize == -1
-                || mprotect(
-                    page as *mut c_void,
-                    handler as usize + JUMP_LEN - page,
-                    PROT_ALL,
-                ) != 0
-            {
-                return None;
+            if let offset @ 1.. = (*shared).turn.recovery.handler as usize {
+                let handler = (bias + offset) as *mut u8;
+                HANDLER_START = handler.cast::<[u8; JUMP_LEN]>().read();
+                HANDLER.store(handler, Relaxed);
+                let [a, b, c, d] = ((on_panic as *const () as usize)
+                    .wrapping_sub(handler as usize + JUMP_LEN)
+                    as u32)
+                    .to_le_bytes();
+                overwrite(handler, [0xe9, a, b, c, d]);
             }
-            HANDLER_START = handler.cast::<[u8; JUMP_LEN]>().read();
-            let [a, b, c, d] = ((on_panic as *const () as usize)
-                .wrapping_sub(handler as usize + JUMP_LEN) as u32)
-                .to_le_bytes();
-            handler.cast::<[u8; JUMP_LEN]>().write([0xe9, a, b, c, d]);
-            HANDLER.store(handler, Relaxed);
-            THREAD.store(thread_pointer(), Relaxed);
-            Some(Self {
+            Self {
                 shared,
-                copies: &mut *copies.cast(),
+                copies: &mut zeroed_slice(1)[0],
                 bias,
-            })
+                timer: None,
+            }
         }
+    }
+
+    fn shared(&self) -> &'static Shared {
+        // SAFETY: the memory stays mapped, and the result is used only for the places and for atomics.
+        unsafe { &*self.shared }
     }
 
     /// Takes the variables as they are now for the state before the next run.
     pub(crate) fn begin_batch(&mut self) {
+        let shared = self.shared();
+        if self.timer.is_none() && places(shared).iter().any(|place| place.code[1] != 0) {
+            self.timer = Timer::new();
+        }
+        self.timer.iter_mut().for_each(|it| it.begin_batch(shared));
         self.compare(false);
+    }
+
+    pub(crate) fn end_batch(&mut self) {
+        let shared = self.shared();
+        self.timer.iter_mut().for_each(|it| it.end_batch(shared));
     }
 
     /// # Safety
     /// As for a call of the harness itself.
     pub(crate) unsafe fn run(&mut self, harness: Harness, data: *const u8, size: usize) -> Run {
+        self.timer.iter().for_each(|it| it.begin_run(size));
         RUNNING.store(self.shared, Relaxed);
         // SAFETY: the caller says so.
-        let returned = unsafe { pleach_guarded(data, size, harness) };
+        let mut returned = unsafe { pleach_guarded(data, size, harness) };
+        if self.timer.as_ref().is_some_and(Timer::has_interrupted) && returned & !0xffff != UNWOUND
+        {
+            // SAFETY: as above.
+            returned = unsafe { pleach_guarded(data, size, harness) };
+        }
         RUNNING.store(null_mut(), Relaxed);
         let has_passed = returned & !0xffff != UNWOUND;
-        let has_left_state = self.compare(has_passed);
-        match has_passed {
-            true => Run::Returned(returned),
-            false => Run::Unwound {
-                place: (returned - UNWOUND) as u32,
-                has_left_state,
-            },
+        self.timer
+            .iter()
+            .for_each(|it| it.end_run(self.shared(), has_passed));
+        if has_passed {
+            self.compare(true);
+            return Run::Returned(returned);
+        }
+
+        let place = (returned - UNWOUND) as u32;
+        let is_hang = places(self.shared())[place as usize].file_len == 0;
+        let is_worn = is_hang && self.timer.as_mut().is_some_and(Timer::note_left);
+        Run::Unwound {
+            place,
+            has_left_state: self.compare(false) || is_worn,
         }
     }
 
@@ -206,35 +246,29 @@ impl Recovery {
 
 /// Stands in for the panic handler. The agent and the target have one compiler, so they agree on `PanicInfo`.
 extern "C" fn on_panic(info: &PanicInfo) -> ! {
-    let shared = if thread_pointer() == THREAD.load(Relaxed) {
-        RUNNING.swap(null_mut(), Relaxed)
-    } else {
-        null_mut()
+    let is_at = |place: &Place| {
+        info.location().is_some_and(|location| {
+            let file = location.file().as_bytes();
+            (place.line, place.column, place.file_len as usize) == (location.line(), location.column(), file.len())
+                // SAFETY: both paths are as long as `file`.
+                && unsafe { __real_memcmp(place.file.as_ptr(), file.as_ptr(), file.len()) } == 0
+        })
     };
-    // SAFETY: the memory is mapped, and the worker leaves the places alone during a run. The handler's own start is put back
-    // before the handler is called.
+    // SAFETY: the handler's own start is put back before the handler is called.
     unsafe {
-        if let Some((shared, location)) = shared.as_ref().zip(info.location()) {
-            let mut places = shared
-                .turn
-                .recovery
-                .places
-                .iter()
-                .take(shared.live.tolerated.load(Relaxed) as usize);
-            let place = places.position(|it| {
-                let file = location.file().as_bytes();
-                (it.line, it.column, it.file_len as usize)
-                    == (location.line(), location.column(), file.len())
-                    && __real_memcmp(it.file.as_ptr(), file.as_ptr(), file.len()) == 0
-            });
-            if let Some(place) = place {
+        if let Some(shared) = running() {
+            // No tick may leave a run that is already unwinding or reporting a panic.
+            RUNNING.store(null_mut(), Relaxed);
+            if let Some(place) = places(shared).iter().position(is_at) {
                 shared.live.has_unwound.store(1, Relaxed);
                 // This returns only if the first frames cannot be unwound.
                 _Unwind_ForcedUnwind((&raw mut EXCEPTION).cast(), stop_at_harness, place);
             }
         }
         let handler = HANDLER.load(Relaxed);
-        handler.cast::<[u8; JUMP_LEN]>().write(HANDLER_START);
+        if !overwrite(handler, HANDLER_START) {
+            abort();
+        }
         core::mem::transmute::<*mut u8, extern "C" fn(&PanicInfo) -> !>(handler)(info)
     }
 }

@@ -14,6 +14,7 @@ pub(crate) const PR_SET_PDEATHSIG: c_int = 1;
 pub(crate) const RLIMIT_STACK: c_int = 3;
 pub(crate) const RLIMIT_CORE: c_int = 4;
 pub(crate) const EINTR: c_int = 4;
+pub(crate) const CLOCK_MONOTONIC: c_int = 1;
 
 pub(crate) const SIGILL: c_int = 4;
 pub(crate) const SIGTRAP: c_int = 5;
@@ -66,6 +67,7 @@ unsafe extern "C" {
     pub(crate) safe fn getpid() -> c_int;
     pub(crate) safe fn raise(signal: c_int) -> c_int;
     pub(crate) safe fn usleep(microseconds: u32) -> c_int;
+    safe fn clock_gettime(clock: c_int, time: &mut [c_long; 2]) -> c_int;
     pub(crate) fn syscall(number: c_long, ...) -> c_long;
     pub(crate) safe fn __errno_location() -> *mut c_int;
     pub(crate) fn getenv(name: *const c_char) -> *const c_char;
@@ -120,6 +122,64 @@ unsafe extern "C" {
     pub(crate) fn __real_strncmp(left: *const u8, right: *const u8, len: usize) -> c_int;
     pub(crate) fn __real_strcasecmp(left: *const u8, right: *const u8) -> c_int;
     pub(crate) fn __real_strncasecmp(left: *const u8, right: *const u8, len: usize) -> c_int;
+}
+
+/// The time since some fixed moment.
+#[cfg(target_arch = "x86_64")]
+pub(crate) fn nanoseconds() -> u64 {
+    let mut time = [0; 2];
+    clock_gettime(CLOCK_MONOTONIC, &mut time);
+    time[0] as u64 * 1_000_000_000 + time[1] as u64
+}
+
+/// Memory that lasts for good. Only the pages that are used cost anything, and a search for leaks does not read them.
+///
+/// # Safety
+/// All zeroes must be a valid `T`.
+pub(crate) unsafe fn zeroed_slice<T>(len: usize) -> &'static mut [T] {
+    // SAFETY: the mapping is checked, and never removed.
+    unsafe {
+        let memory = mmap(
+            core::ptr::null_mut(),
+            len * size_of::<T>(),
+            PROT_READ_WRITE,
+            MAP_FRESH,
+            -1,
+            0,
+        );
+        if memory as isize == -1 {
+            abort()
+        }
+        core::slice::from_raw_parts_mut(memory.cast(), len)
+    }
+}
+
+/// Calls `write` while some code can be changed, unless the system forbids that. It says whether the call was made.
+///
+/// # Safety
+/// The bytes are code, and nothing else needs them to stay writable.
+#[cfg(target_arch = "x86_64")]
+pub(crate) unsafe fn with_writable_code(
+    start: *mut c_void,
+    len: usize,
+    write: impl FnOnce(),
+) -> bool {
+    const PAGE: usize = 4096;
+    const PROT_READ_EXEC: c_int = 5;
+
+    let (page, len) = (
+        start.map_addr(|it| it / PAGE * PAGE),
+        len + start.addr() % PAGE,
+    );
+    // SAFETY: the code can run at all times.
+    unsafe {
+        let is_writable = mprotect(page, len, PROT_ALL) == 0;
+        if is_writable {
+            write();
+            mprotect(page, len, PROT_READ_EXEC);
+        }
+        is_writable
+    }
 }
 
 /// Takes over a signal.

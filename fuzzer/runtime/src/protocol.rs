@@ -29,15 +29,15 @@ pub const REVISION: u32 = 5;
 /// fatal signal or an `exit`.
 pub const FAILED_RUN: u32 = u32::MAX;
 
-/// This bit is set in the index of a report whose run was unwound from a tolerated panic. The index of the panic's place is then
+/// This bit is set in the index of a report whose run was left at a tolerated panic or hang. The index of the place is then
 /// in the bits from `PLACE_SHIFT` up.
 pub const UNWOUND_RUN: u32 = 1 << 31;
 /// See [`UNWOUND_RUN`].
 pub const PLACE_SHIFT: u32 = 16;
 
-/// The most places of tolerated panics.
+/// The most places of tolerated panics and hangs.
 pub const MAX_PLACES: usize = 32;
-/// The most 64-bit words of a target's variables that are compared after each run, while panics are tolerated.
+/// The most 64-bit words of a target's variables that are compared after each run, while failures are tolerated.
 pub const MAX_WATCHED_WORDS: usize = 1 << 14;
 
 /// The most inputs in a batch.
@@ -98,7 +98,7 @@ pub mod fault {
     pub const ALLOCATION: u32 = 3;
     /// The target called `exit`.
     pub const EXIT: u32 = 4;
-    /// The last run was unwound from a tolerated panic, and has left a variable changed.
+    /// The last run was left at a tolerated place, and the process is not fit to go on.
     pub const LEFT_STATE: u32 = 5;
 }
 
@@ -165,8 +165,10 @@ pub struct Live {
     pub waits_without_socket: AtomicU32,
     /// The number of [`Recovery::places`].
     pub tolerated: AtomicU32,
-    /// Not 0 once the process has begun to unwind from a tolerated panic.
+    /// Not 0 once the process has begun to leave a run at a tolerated place.
     pub has_unwound: AtomicU32,
+    /// The microseconds between two looks for a tolerated hang, or 0 before the first. A process leaves this to the next.
+    pub tick: AtomicU32,
 }
 
 /// Why the process is about to end.
@@ -221,21 +223,21 @@ pub struct Turn {
     pub mutation_seed: u64,
     /// The stack at the fault, or at the last sample.
     pub stack: Stack,
-    /// What the agent needs to outlive some panics.
+    /// What the agent needs to outlive some failures.
     pub recovery: Recovery,
 }
 
-/// The tolerated panics, and the binary's layout. Addresses are those in the binary's file.
+/// The tolerated failures, and the binary's layout. Addresses are those in the binary's file.
 #[repr(C)]
 pub struct Recovery {
-    /// The address of Rust's panic handler.
+    /// The address of Rust's panic handler, or 0 if there is none.
     pub handler: u64,
     /// The target's static variables, up to the first empty span.
     pub spans: [Span; 32],
     /// The number of 64-bit words in the target's thread-local variables.
     pub thread_local_words: u32,
-    /// Where the tolerated panics are raised.
-    pub places: [SourcePlace; MAX_PLACES],
+    /// Where the tolerated failures happen.
+    pub places: [Place; MAX_PLACES],
 }
 
 /// Some 64-bit words of the binary's data.
@@ -247,9 +249,13 @@ pub struct Span {
     pub words: u32,
 }
 
-/// A place in the target's source, as a panic names it.
+/// A place in the target's source as a panic names it, or the loop of a hang. The fields for the other are 0.
 #[repr(C)]
-pub struct SourcePlace {
+pub struct Place {
+    /// The first address of the loop's code, and one past the last.
+    pub code: [u64; 2],
+    /// The least microseconds that a run is given in the loop. The agent raises this when a run that was there has passed.
+    pub patience: AtomicU32,
     /// The line.
     pub line: u32,
     /// The column.

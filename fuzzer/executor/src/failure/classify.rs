@@ -1,6 +1,7 @@
 //! Makes a [`Failure`] of each way in which a run can go wrong: its process ends, hangs, or takes too much memory.
 
 use std::process::ExitStatus;
+use std::sync::Arc;
 use std::time::Duration;
 
 use pleach_runtime::protocol::fault;
@@ -8,8 +9,8 @@ use signal_hook::consts::SIGABRT;
 
 use super::kind::CrashKind;
 use super::module::{Address, Symbols};
-use super::place::{StuckThread, at_line, in_loops, in_recursion};
-use super::record::{Failure, MAX_MESSAGE_LEN};
+use super::place::{StuckThread, at_line, in_loops, in_recursion, loop_code};
+use super::record::{Failure, Location, MAX_MESSAGE_LEN};
 use super::sanitizer;
 use super::symbols::{self, Frame};
 use super::traceback::{self, Exception};
@@ -112,7 +113,8 @@ impl Failure {
             // A panic within the standard library is told apart by who called it.
             let caller = symbols::is_library(location).then(line).flatten();
             let place = caller.unwrap_or_else(|| format!(" at {}", symbols::in_project(location)));
-            let location = (!symbols::is_library(location)).then(|| location.to_owned().into());
+            let location = (!symbols::is_library(location))
+                .then(|| Arc::new(Location::Panic(location.to_owned())));
             return Self {
                 location,
                 ..Self::at(CrashKind::Panic, "panic", Some(place), message)
@@ -137,7 +139,11 @@ impl Failure {
     pub(crate) fn of_hang(limit: Duration, threads: &[StuckThread], symbols: &Symbols) -> Self {
         let message = format!("a run took over the limit of {} s", limit.as_secs_f64());
         let (place, stack) = in_loops(threads, symbols);
-        Self::at(CrashKind::Timeout, "timeout", place, message).with_stack(stack)
+        let code = loop_code(threads).filter(|_| place.is_some());
+        Self {
+            location: code.map(|code| Arc::new(Location::Loop(code))),
+            ..Self::at(CrashKind::Timeout, "timeout", place, message).with_stack(stack)
+        }
     }
 
     pub(crate) fn of_memory(limit: u64, threads: &[StuckThread], symbols: &Symbols) -> Self {

@@ -17,5 +17,5 @@ pub use kind::CrashKind;
 pub(crate) use module::{Address, Symbols};
 pub(crate) use place::{Activity, Sample, StuckThread};
 pub use record::Failure;
-pub(crate) use record::MAX_MESSAGE_LEN;
+pub(crate) use record::{Location, MAX_MESSAGE_LEN};
 pub use sanitizer::with_function_names;

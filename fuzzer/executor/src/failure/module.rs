@@ -56,6 +56,11 @@ impl Address {
         }
     }
 
+    /// The address that the binary's file gives the instruction, if it is in the binary.
+    pub(super) fn in_own_binary(&self) -> Option<u64> {
+        (self.library.is_none() && *self != Self::FOREIGN).then_some(self.offset)
+    }
+
     pub(crate) fn in_library(path: &Path, offset: u64) -> Self {
         Symbols::of_library(path).map_or(Self::FOREIGN, |library| Self {
             library: Some(library),

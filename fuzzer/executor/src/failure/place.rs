@@ -1,6 +1,8 @@
 //! The part of a signature that says where a failure happened. It depends on the bug, and not on the moment
 //! at which the stack ran out or was sampled.
 
+use std::ops::Range;
+
 use rustc_hash::FxHashMap;
 
 use super::module::{Address, Symbols};
@@ -112,6 +114,24 @@ pub(super) fn in_loops<'a>(
         sample.map(|_| names.join(" and")),
         sample.map_or(&[], |sample| &sample.stack[sample.lasting..]),
     )
+}
+
+/// The addresses in the binary that the lasting frame of a run was seen at, if the run has one thread and that is busy.
+pub(super) fn loop_code(threads: &[StuckThread]) -> Option<Range<u64>> {
+    let [
+        StuckThread {
+            samples,
+            activity: Activity::Busy,
+        },
+    ] = threads
+    else {
+        return None;
+    };
+    let lasting = samples
+        .iter()
+        .map(|sample| sample.stack.get(sample.lasting)?.in_own_binary());
+    let lasting: Vec<u64> = lasting.collect::<Option<_>>()?;
+    Some(*lasting.iter().min()?..lasting.iter().max()? + 1)
 }
 
 /// The innermost function of the target's own that a thread never leaves. A sample falls on any line of a

@@ -1,5 +1,6 @@
 //! The record of one failed run.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use serde::Serialize;
@@ -10,6 +11,15 @@ use crate::batch::Hit;
 
 /// The most characters of a failure's message that are kept.
 pub(crate) const MAX_MESSAGE_LEN: usize = 300;
+
+/// Where a failure happens, in a form that the agent can check.
+#[derive(Debug, PartialEq, Eq)]
+pub(crate) enum Location {
+    /// A panic's file, line and column, as the target printed them.
+    Panic(String),
+    /// The addresses in the binary of the loop that a hang's one thread is busy in.
+    Loop(Range<u64>),
+}
 
 /// One failed run.
 #[derive(Clone, Debug, Serialize)]
@@ -23,9 +33,9 @@ pub struct Failure {
     /// The addresses on the stack, the innermost first, if they were seen.
     #[serde(skip)]
     pub(crate) stack: Box<[Address]>,
-    /// A panic's place as the target printed it, if that alone decides the signature.
+    /// The place by which the agent can tell this failure, if that alone decides the signature.
     #[serde(skip)]
-    pub(crate) location: Option<Arc<String>>,
+    pub(crate) location: Option<Arc<Location>>,
     /// What the run covered before it failed, in order of edge, if the target tells that.
     #[serde(skip)]
     pub hits: Vec<Hit>,

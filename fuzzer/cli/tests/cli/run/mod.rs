@@ -1,6 +1,7 @@
 //! `pleach run`, and the verbs around it, on the harnesses in `tests/project`.
 
 mod afl;
+mod agent;
 mod causes;
 mod cmin;
 mod command;

@@ -1,4 +1,4 @@
-//! A process that outlives a panic which has been seen before, and the state that such a panic may leave.
+//! A process that outlives a panic or a hang which has been seen before, and the state that such a run may leave.
 
 use std::fs;
 
@@ -41,4 +41,56 @@ fn state_that_a_panic_leaves_neither_hides_a_bug_nor_makes_one() {
         let (failures, processes) = failures_and_processes(leaves);
         assert!(processes > failures / 2, "{leaves}: {failures} {processes}");
     }
+}
+
+/// A harness that spins for good on a fifth of its inputs. On one in 2,048 it first does something `rare`.
+fn with_common_hang(rare: &str) -> Scratch {
+    Scratch::with_harness(
+        r#"int LLVMFuzzerInitialize(int *argc, char ***argv) {
+            FILE *starts = fopen(getenv("STARTS"), "a");
+            return fputc('.', starts), fclose(starts);
+        }
+        static void spin(uint64_t rounds) { for (volatile uint64_t round = 0; round < rounds; round++); }"#,
+        &format!(
+            "uint32_t hash = 7;
+            for (size_t at = 0; at < size; at++) hash = (hash ^ data[at]) * 0x01000193;
+            if (hash >> 21 == 1) {{ {rare} }}
+            spin(-(uint64_t)(hash % 5 == 0));"
+        ),
+    )
+}
+
+fn fuzz_hangs(scratch: &Scratch, options: &str) -> Ran {
+    let mut command = scratch.command(&format!(
+        "run ./harness corpus --artifacts found -j 1 --seed 1 --timeout 0.5 --known timeout --json {options}"
+    ));
+    Ran::from(command.env("STARTS", scratch.path().join("starts")))
+}
+
+#[cfg(target_arch = "x86_64")]
+#[test]
+fn a_common_hang_costs_no_process() {
+    let scratch = with_common_hang("");
+    let summary = fuzz_hangs(&scratch, "--runs 20000").expect(0).summary();
+    let hangs = summary["crashes"][0]["count"].as_u64().unwrap();
+    let processes = fs::metadata(scratch.path().join("starts")).unwrap().len();
+    assert!(
+        hangs > 2_000 && processes < hangs / 4,
+        "{hangs} {processes}"
+    );
+}
+
+#[test]
+fn a_slow_run_in_the_loop_of_a_known_hang_still_reaches_its_bug() {
+    let scratch = with_common_hang("spin(300000); abort();");
+    let ran = fuzz_hangs(&scratch, "--time 200 --stop-on-crash");
+    ran.expect(1).says("SIGABRT");
+}
+
+#[test]
+fn looking_for_a_known_hang_does_not_wake_a_run_that_sleeps() {
+    // The bug needs a sleep that no signal has cut short.
+    let scratch = with_common_hang("if (usleep(20000) == 0) abort();");
+    let ran = fuzz_hangs(&scratch, "--time 200 --stop-on-crash");
+    ran.expect(1).says("SIGABRT");
 }

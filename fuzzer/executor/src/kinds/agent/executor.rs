@@ -78,6 +78,7 @@ impl Executor for AgentExecutor {
                 (index + 1, ending)
             }
         };
+        self.check_hangs(&mut process, batch, watcher)?;
         self.process = Some(process);
         Ok(Outcome {
             reached: reached.clamp(first + 1, batch.len()),

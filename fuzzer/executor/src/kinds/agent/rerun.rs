@@ -79,7 +79,7 @@ impl AgentExecutor {
         Some(Failure::of_termination(&termination, &self.target.symbols))
     }
 
-    fn run_alone(
+    pub(super) fn run_alone(
         &mut self,
         process: &mut Process,
         input: &[u8],

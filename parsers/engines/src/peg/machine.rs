@@ -2,6 +2,7 @@
 
 use pleach_grammar::{Kind, Label, Node, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
+use super::forecast::Forecast;
 use super::memo::{Key, Mark, Memo};
 use super::program::{Op, Plan, Program};
 use super::stack::Texts;
@@ -47,7 +48,8 @@ pub(super) struct Failure {
     pub(super) expected: Vec<Expected>,
 }
 
-pub(super) struct Machine<'a> {
+/// A machine that `EXPLAINS` notes where and why it fails. Any other takes the [`Forecast`]s' short cuts, which try less.
+pub(super) struct Machine<'a, const EXPLAINS: bool> {
     program: &'a Program,
     kinds: &'a [Kind],
     texts: Texts<'a>,
@@ -63,7 +65,7 @@ pub(super) struct Machine<'a> {
     unpaid: usize,
 }
 
-impl<'a> Machine<'a> {
+impl<'a, const EXPLAINS: bool> Machine<'a, EXPLAINS> {
     pub(super) fn new(
         program: &'a Program,
         kinds: &'a [Kind],
@@ -140,6 +142,24 @@ impl<'a> Machine<'a> {
             Symbol::Rule(rule) => rule,
         };
         let at = self.mark.at;
+        if !EXPLAINS {
+            match self.program.forecasts.of(rule, self.kinds.get(at as usize)) {
+                Forecast::Unknown => {}
+                Forecast::Fails => return Outcome::Failed,
+                Forecast::Empty => return self.write(Label::List(rule), 0),
+                Forecast::Token(production, terminal) => {
+                    let nodes = [
+                        (Label::Production(production), 2),
+                        (Label::Terminal(terminal), 1),
+                    ];
+                    (self.memo.nodes)
+                        .extend(nodes.map(|(label, size)| Node::new(label, at, at + 1, size)));
+                    (self.mark.at, self.mark.written, self.mark.size) =
+                        (at + 1, self.mark.written + 2, self.mark.size + 2);
+                    return Outcome::Matched;
+                }
+            }
+        }
         let cursor = match *self.program.plan(rule) {
             Plan::Choice(address) => address,
             Plan::End(production) if at as usize == self.kinds.len() => {
@@ -185,7 +205,7 @@ impl<'a> Machine<'a> {
 
     #[inline(always)]
     fn fail(&mut self, at: u32, expected: Option<Expected>) -> Outcome {
-        if self.conditions == 0 && at >= self.failure.at {
+        if EXPLAINS && self.conditions == 0 && at >= self.failure.at {
             if at > self.failure.at {
                 self.failure.at = at;
                 self.failure.expected.clear();
@@ -202,7 +222,7 @@ impl<'a> Machine<'a> {
             stack,
             rule,
             is_rest,
-            is_quiet: self.conditions > 0,
+            is_quiet: EXPLAINS && self.conditions > 0,
         }
     }
 
@@ -356,9 +376,11 @@ impl<'a> Machine<'a> {
                 }
             }
             inner = self.mark;
-            (self.top().cursor, self.top().inner) = (count, inner);
+            let depth = self.frames.len();
             outcome = self.call(item);
             if outcome == Outcome::Entered {
+                let own = &mut self.frames[depth - 1];
+                (own.cursor, own.inner) = (count, inner);
                 return outcome;
             }
         }

@@ -3,6 +3,7 @@
 //! Choice is ordered and repetition is greedy. It takes linear time. A left-recursive PEG is refused
 //! when it is loaded, so none gets here.
 
+mod forecast;
 mod machine;
 mod memo;
 mod program;
@@ -74,11 +75,17 @@ impl Peg {
         } = self;
         let grammar = &program.grammar;
         tokens.cut(grammar, lexer, input, Stray::Stop, budget)?;
-        let texts = match program.has_stack {
+        let texts = || match program.has_stack {
             true => Texts::new(input, tokens.all_spans(grammar, input).into_owned()),
             false => Texts::default(),
         };
-        if !Machine::new(program, &tokens.kinds, texts, memo, frames, failure).run(budget)? {
+        if !Machine::<false>::new(program, &tokens.kinds, texts(), memo, frames, failure)
+            .run(budget)?
+        {
+            // Only a rejected input pays for finding out what was expected.
+            memo.recycle();
+            Machine::<true>::new(program, &tokens.kinds, texts(), memo, frames, failure)
+                .run(budget)?;
             let found = tokens.spans(grammar, input).after(failure.at);
             return Err(Rejection::new(grammar, input, found, failure.expected.clone()).into());
         }

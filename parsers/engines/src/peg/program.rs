@@ -5,6 +5,8 @@ use std::sync::Arc;
 use pleach_grammar::analysis::{finishing, nullable};
 use pleach_grammar::{Grammar, Kind, ProductionId, RuleId, Shape, Symbol, TerminalId};
 
+use super::forecast::Forecasts;
+
 /// One step through an alternative.
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Op {
@@ -48,10 +50,10 @@ pub(super) enum Plan {
 
 /// What is quickest to know of a terminal.
 #[derive(Clone, Copy, Debug)]
-struct Opening {
+pub(super) struct Opening {
     /// A bit for each of the lowest kinds with which it can begin.
-    kinds: u64,
-    steps: u32,
+    pub(super) kinds: u64,
+    pub(super) steps: u32,
 }
 
 #[derive(Debug)]
@@ -61,6 +63,7 @@ pub(super) struct Program {
     pub(super) ops: Vec<Op>,
     pub(super) has_stack: bool,
     openings: Vec<Opening>,
+    pub(super) forecasts: Forecasts,
 }
 
 impl Program {
@@ -123,11 +126,13 @@ impl Program {
                 steps: terminal.steps.len() as u32,
             }
         });
+        let openings: Vec<Opening> = openings.collect();
         Self {
+            forecasts: Forecasts::new(&plans, &ops, &openings),
             plans,
             ops,
             has_stack,
-            openings: openings.collect(),
+            openings,
             grammar,
         }
     }

@@ -4,10 +4,11 @@
 
 use std::ops::Range;
 
+use pleach_constraints::Bearing;
 use pleach_grammar::Symbol;
 
 use crate::pool::Fragment;
-use crate::{Generator, IndexedTree, Pool, Random};
+use crate::{Generator, IndexedTree, Plan, Pool, Random};
 
 /// What goes in the place of a range.
 #[derive(Clone, Copy, Debug)]
@@ -65,6 +66,35 @@ impl Edit {
     }
 }
 
+/// The positions of a seed whose constraints some edits may break. Outside them, text is copied without its parts.
+#[inline]
+fn scope(
+    plan: &Plan,
+    (seed, pool): (&IndexedTree, Option<&Pool>),
+    edits: impl Iterator<Item = Edit>,
+) -> Option<Range<usize>> {
+    let outline = seed.outline()?;
+    let mut scope: Option<Range<usize>> = None;
+    for Edit { start, end, piece } in edits {
+        let bearing = match piece {
+            Piece::Nothing | Piece::Trivia => Bearing::None,
+            Piece::Own { start, end, .. } => outline.bearing(start as usize..end as usize),
+            Piece::Borrowed { from, start, end } => pool?
+                .seed(from)
+                .outline()?
+                .bearing(start as usize..end as usize),
+            Piece::Grown { symbol, .. }
+            | Piece::Many { symbol, .. }
+            | Piece::Shortest(symbol)
+            | Piece::Blended(symbol) => plan.specials[plan.grammar.symbol_index(symbol)].bearing,
+            Piece::Partial => return None,
+        };
+        let own = outline.scope(start as usize..end as usize, bearing);
+        (*scope.get_or_insert(own.clone()) == own).then_some(())?;
+    }
+    scope
+}
+
 impl Piece {
     #[inline]
     pub(crate) fn own(range: Range<usize>, times: usize) -> Self {
@@ -91,35 +121,37 @@ pub(crate) fn apply(
     generator: &mut Generator,
     random: &mut Random,
     (seed, pool): (&IndexedTree, Option<&Pool>),
-    edits: impl Iterator<Item = Edit>,
+    edits: impl Iterator<Item = Edit> + Clone,
 ) -> bool {
     generator.writer().clear();
+    // A constraint that is broken on purpose may be any of the input's.
+    let scope = scope(generator.plan(), (seed, pool), edits.clone())
+        .filter(|_| !generator.restoring().breaks_one);
+    let scope = scope.unwrap_or(0..usize::MAX);
+    let keep = |generator: &mut Generator, range| generator.writer().keep(seed, range, &scope);
+    let copy = |generator: &mut Generator, from: &IndexedTree, range: Range<usize>| match scope
+        .is_empty()
+    {
+        true => generator.writer().copy_tokens(from, from.locate(range)),
+        false => generator.writer().copy(from, range, false),
+    };
+
     // A caller that passes no edits wants the constraints restored, so restoring is not skipped then.
     let mut edits = edits.peekable();
     let (mut done, mut is_free) = (0, edits.peek().is_some());
     for edit in edits {
-        generator
-            .writer()
-            .copy(seed, done..edit.start as usize, true);
+        keep(generator, done..edit.start as usize);
         done = edit.end as usize;
 
         let boundaries = generator.writer().boundaries.len();
         let made = match edit.piece {
             Piece::Nothing => true,
             Piece::Own { start, end, times } => {
-                (0..times).for_each(|_| {
-                    generator
-                        .writer()
-                        .copy(seed, start as usize..end as usize, false)
-                });
+                (0..times).for_each(|_| copy(generator, seed, start as usize..end as usize));
                 true
             }
             Piece::Borrowed { from, start, end } => pool
-                .map(|pool| {
-                    generator
-                        .writer()
-                        .copy(pool.seed(from), start as usize..end as usize, false)
-                })
+                .map(|pool| copy(generator, pool.seed(from), start as usize..end as usize))
                 .is_some(),
             Piece::Grown { symbol, target } => {
                 generator.grow(random, symbol, target as usize, 2 * target as usize + 48)
@@ -153,8 +185,9 @@ pub(crate) fn apply(
         }
         is_free = is_free
             && generator.writer().boundaries.len() == boundaries
-            && (seed.outline()).is_some_and(|it| it.is_free(edit.start as usize..done));
+            && (scope.is_empty()
+                || (seed.outline()).is_some_and(|it| it.is_free(edit.start as usize..done)));
     }
-    generator.writer().copy(seed, done..seed.positions(), true);
+    keep(generator, done..seed.positions());
     generator.restore(random, seed, is_free)
 }

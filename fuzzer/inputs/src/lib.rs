@@ -30,5 +30,6 @@ pub use generate::{GenerateError, Generator, Language, Lengths, Word, enumerate}
 pub use indexed::IndexedTree;
 pub use mutate::{Mutation, Mutator, room};
 pub use plan::Plan;
+pub use pleach_constraints::Assignment;
 pub use pool::{Pool, Recipe};
 pub use random::Random;

@@ -6,7 +6,19 @@ use pleach_engines::Parser;
 use pleach_inputs::reduce::{Verdict, by_tree};
 use pleach_inputs::{Generator, IndexedTree, Lengths, Mutation, Mutator, Plan, Pool, Random};
 
-const GRAMMARS: [&str; 5] = [
+const GRAMMARS: [&str; 7] = [
+    // Chunks that no outer constraint reads, and groups whose count and size are read.
+    r#"%bytes ;
+    s = (chunk | group)+ ;
+    chunk = "c" n:%u8 data:[a-z]* check:%u8 ;
+    group = "g" m:%u8 size:%u16be "(" inner:chunk* ")" note:chunk? ;
+    where chunk: n = size(data), check = sum(data) % 256 ;
+    where group: m = count(inner.chunk), size = size(inner) ;"#,
+    // Matching tags, of which only some hold a name that is defined or used.
+    r#"e = "<" tag (" " new:name)? ">" (e | [0-9] | "&" use:name ";")* "</" close:tag ">" ;
+    tag = [a-z]+ ;
+    name = [A-C] ;
+    where e: close = tag, scope entity, define entity new, use entity use ;"#,
     // Names among text that no constraint reads, where most edits need no restoring.
     r#"s = (key "=" value ";")* ;
     key = [ab]+ ;

@@ -9,6 +9,7 @@ mod codec;
 mod marked;
 mod names;
 mod outline;
+mod reach;
 mod restore;
 mod value;
 
@@ -16,4 +17,5 @@ pub use check::{Checker, Violation};
 pub use codec::{Decoder, Originals, Undecodable};
 pub use marked::{Mark, MarkedText};
 pub use outline::{Boundary, Outline};
-pub use restore::{Request, Restorer, Speller};
+pub use reach::Bearing;
+pub use restore::{Assignment, Request, Restorer, Speller};

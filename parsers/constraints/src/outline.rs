@@ -6,11 +6,12 @@
 
 use std::ops::Range;
 
-use pleach_grammar::constraint::{Comparison, Constraints, PartId, Term, Test};
+use pleach_grammar::constraint::{Comparison, PartId, Term, Test};
 use pleach_grammar::{Grammar, Label, NodeId, Tree};
 
 use crate::marked::mark_tree;
 use crate::names::Names;
+use crate::reach::{Bearing, Reach, is_live};
 use crate::{Mark, MarkedText};
 
 /// The beginning or the end of a part, in a text that is being written.
@@ -56,11 +57,12 @@ pub struct Outline {
     boundaries: Vec<Boundary>,
     /// The position of each boundary.
     positions: Vec<u32>,
+    /// For each 64 positions, a bit for each that is a boundary, and the number of boundaries before them.
+    ranks: Vec<(u64, u32)>,
     spans: Vec<Range<u32>>,
     is_sound: bool,
-    /// Before the first boundary and after each, whether no constraint reads the text. It is empty if any
-    /// edit needs restoring, as where there are regions.
-    is_unread: Vec<bool>,
+    /// What an edit bears on. There is none if any edit needs all the constraints restored, as where there are regions.
+    reach: Option<Reach>,
     /// The nodes of the fields that are computed, in order, which there is no point in changing.
     pub computed: Vec<NodeId>,
     /// Whether its names are all as the grammar prefers them.
@@ -77,8 +79,9 @@ impl Outline {
         let mut outline = Self {
             boundaries: Vec::new(),
             positions: Vec::new(),
+            ranks: Vec::new(),
             spans: vec![0..0; tree.nodes().len()],
-            is_unread: Vec::new(),
+            reach: None,
             is_sound: tree.flaws().is_empty(),
             computed: computed(MarkedText::new(constraints, &marks, tree.bytes()), &nodes),
             meets_preferences: resolved.is_ok() && !names.is_wanting && tree.flaws().is_empty(),
@@ -86,6 +89,7 @@ impl Outline {
 
         // Each open node, the index of its first boundary, and whether it holds what must always be redone.
         let mut open: Vec<(usize, Option<usize>, bool)> = Vec::new();
+        let (marked, mut mark_indices) = (MarkedText::new(constraints, &marks, tree.bytes()), 0..);
         for index in 0..=tree.nodes().len() {
             let is_over = |&mut (node, ..): &mut (usize, _, _)| {
                 node + tree.nodes()[node].size as usize <= index
@@ -109,42 +113,51 @@ impl Outline {
                 break;
             };
             let part = constraints.part_of(grammar, node.label().symbol(grammar));
-            let is_live = part.map(|part| &constraints[part]).is_some_and(|part| {
-                part.region.is_some() || part.namings.iter().any(|naming| !naming.is_local)
-            });
+            let is_live =
+                (part.and_then(|_| mark_indices.next())).is_some_and(|mark| is_live(marked, mark));
             open.push((index, part.map(|_| outline.boundaries.len()), is_live));
             outline.spans[index].start = outline.add(part.map(Some), node.start, tree, index).start;
         }
+        outline.ranks = ranks(&outline.positions);
         if outline.meets_preferences && !constraints.has_regions() && constraints.systems.is_empty()
         {
-            outline.find_unread(constraints, &names);
+            outline.reach = Some(Reach::new(marked, &outline.boundaries, &names));
         }
         Some(outline)
-    }
-
-    /// Text is read if it lies in a name, or in a part that has relations.
-    fn find_unread(&mut self, constraints: &Constraints, names: &Names) {
-        let (mut open, mut marks) = (Vec::new(), 0..);
-        self.is_unread.push(true);
-        for boundary in &self.boundaries {
-            match boundary.part() {
-                Some(part) => {
-                    let is_name = marks.next().is_some_and(|mark| names.is_name(mark));
-                    let is_unread = !is_name && constraints[part].relations.is_empty();
-                    open.push(is_unread && open.last() != Some(&false));
-                }
-                None => _ = open.pop(),
-            }
-            self.is_unread.push(open.last() != Some(&false));
-        }
     }
 
     /// Whether every constraint still holds after any text without parts has replaced some positions.
     #[inline]
     pub fn is_free(&self, range: Range<usize>) -> bool {
-        !self.is_unread.is_empty() && {
+        (self.reach.as_ref()).is_some_and(|reach| {
             let (_, among) = self.locate(range);
-            among.is_empty() && self.is_unread[among.start]
+            among.is_empty() && reach.is_unread(among.start)
+        })
+    }
+
+    /// What the parts in some positions can mean to the constraints around them.
+    #[inline]
+    pub fn bearing(&self, range: Range<usize>) -> Bearing {
+        let (_, among) = self.locate(range);
+        match &self.reach {
+            _ if among.is_empty() => Bearing::None,
+            Some(reach) => reach.bearing(among),
+            None => Bearing::Names,
+        }
+    }
+
+    /// The positions outside which all constraints still hold, after a text with some `bearing` has replaced those in `range`. They
+    /// are empty if only the new text's own parts may need restoring.
+    #[inline]
+    pub fn scope(&self, range: Range<usize>, bearing: Bearing) -> Range<usize> {
+        let scope =
+            (self.reach.as_ref()).and_then(|reach| reach.scope(self.locate(range).1, bearing));
+        match scope {
+            None => 0..usize::MAX,
+            Some(among) if among.is_empty() => 0..0,
+            Some(among) => {
+                self.positions[among.start] as usize..self.positions[among.end - 1] as usize + 1
+            }
         }
     }
 
@@ -185,14 +198,11 @@ impl Outline {
     /// The bytes and the boundaries in a range of positions.
     #[inline]
     pub fn locate(&self, range: Range<usize>) -> (Range<usize>, Range<usize>) {
-        // Most copies begin where the seed does, or end where it does.
-        let last = self.positions.last().map_or(0, |&last| last as usize);
-        let before = |position| match position {
-            0 => 0,
-            _ if position > last => self.positions.len(),
-            _ => self
-                .positions
-                .partition_point(|&each| (each as usize) < position),
+        let before = |position: usize| match self.ranks.get(position / 64) {
+            Some(&(bits, rank)) => {
+                (rank + (bits & ((1 << (position % 64)) - 1)).count_ones()) as usize
+            }
+            None => self.positions.len(),
         };
         let (first, end) = (before(range.start), before(range.end));
         (range.start - first..range.end - end, first..end)
@@ -257,6 +267,17 @@ impl Outline {
             };
         }
     }
+}
+
+fn ranks(positions: &[u32]) -> Vec<(u64, u32)> {
+    let mut ranks = vec![(0u64, 0); positions.last().map_or(0, |&last| last as usize / 64 + 1)];
+    for &position in positions {
+        ranks[position as usize / 64].0 |= 1 << (position % 64);
+    }
+    for index in 1..ranks.len() {
+        ranks[index].1 = ranks[index - 1].1 + ranks[index - 1].0.count_ones();
+    }
+    ranks
 }
 
 /// `nodes` has the node of each mark.

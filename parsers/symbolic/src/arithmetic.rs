@@ -63,6 +63,43 @@ pub fn solutions(system: &System, most: usize, time: Duration) -> Result<Vec<Vec
     Ok(found)
 }
 
+/// For each of some `wanted` values of the fields, a solution that keeps the value with the given index, if there is one. Each other
+/// value is kept too, in turn, if a solution remains. `time` is for each of those questions.
+pub fn nearest<'a>(
+    system: &System,
+    wanted: impl Iterator<Item = (&'a [i128], usize)>,
+    time: Duration,
+) -> Result<Vec<Option<Vec<i128>>>, Stopped> {
+    let context = &Context::new()?;
+    let Encoding { solver, fields, .. } = &Encoding::new(context, system)?;
+    solver.configure(&[(
+        c"timeout",
+        time.as_millis().clamp(1, u32::MAX.into()) as u32,
+    )])?;
+
+    let solve = |(values, fixed): (&[i128], usize)| {
+        let (mut kept, mut solution) = (Vec::new(), None);
+        for column in std::iter::once(fixed).chain((0..fields.len()).filter(|&it| it != fixed)) {
+            kept.push(fields[column].apply(Binary::Equal, &context.number(values[column])?)?);
+            if let Verdict::Satisfiable = solver.check(&Vec::from_iter(&kept))? {
+                let model = solver.model()?;
+                solution = Some(
+                    fields
+                        .iter()
+                        .map(|field| model.integer(field))
+                        .collect::<Result<_, _>>()?,
+                );
+            } else if column == fixed {
+                break;
+            } else {
+                kept.pop();
+            }
+        }
+        Ok(solution)
+    };
+    wanted.map(solve).collect()
+}
+
 /// A solver that holds the relations of a system.
 struct Encoding<'a> {
     context: &'a Context,

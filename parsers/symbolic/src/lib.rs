@@ -33,7 +33,7 @@ mod text;
 mod verify;
 mod z3;
 
-pub use arithmetic::solutions;
+pub use arithmetic::{nearest, solutions};
 pub use bnf::{Template, Wanted};
 pub use budget::{Budget, Stopped};
 pub use repair::{Repair, Repairer, Step};

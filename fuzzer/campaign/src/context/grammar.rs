@@ -1,19 +1,34 @@
 //! The tools that a worker has only if there is a grammar.
 
+use std::collections::VecDeque;
 use std::sync::Arc;
 use std::time::Duration;
 
 use pleach_engines::{Limits, Parser};
 use pleach_inputs::repair::{Effort, Repairer};
-use pleach_inputs::{IndexedTree, Mutator, Plan, Pool};
+use pleach_inputs::{Assignment, IndexedTree, Mutator, Plan, Pool};
 
 use super::backoff::Backoff;
+use crate::corpus::{Entry, EntryId};
 
 /// The work allowed for parsing an input, in steps: a fixed amount, and some for each byte.
 const PARSE_STEPS: (u64, u64) = (200_000, 500);
 
 /// The time allowed for one parse or one repair.
 const MAX_TIME: Duration = Duration::from_secs(2);
+
+/// With this many edits waiting for the solver, the oldest is forgotten.
+const MAX_UNSOLVED: usize = 256;
+
+/// An entry's text, after an edit of one field of a system of relations.
+#[cfg_attr(not(feature = "z3"), expect(dead_code))]
+pub(crate) struct Unsolved {
+    pub(crate) parent: EntryId,
+    /// The entry as it was, since another may take its index meanwhile.
+    pub(crate) entry: Arc<Entry>,
+    pub(crate) text: Vec<u8>,
+    pub(crate) fields: Assignment,
+}
 
 pub(crate) struct GrammarTools {
     pub(crate) plan: Arc<Plan>,
@@ -23,6 +38,8 @@ pub(crate) struct GrammarTools {
     pub(crate) pool: Pool,
     /// When to try the generator again after it has failed.
     pub(crate) generation: Backoff,
+    /// The edits that have broken a system of relations, oldest first.
+    pub(crate) unsolved: VecDeque<Unsolved>,
     /// Made on first use, as it needs Earley's tables.
     repairer: Option<Repairer>,
 }
@@ -34,6 +51,7 @@ impl GrammarTools {
             mutator: Mutator::new(plan.clone()),
             pool: Pool::new(plan.clone()),
             generation: Backoff::default(),
+            unsolved: VecDeque::new(),
             repairer: None,
             plan,
         }
@@ -44,6 +62,22 @@ impl GrammarTools {
         self.parser.set_limits(parse_limits(text.len()));
         let tree = self.parser.salvage(text).ok()?;
         Some(Arc::new(self.mutator.index(tree)))
+    }
+
+    /// Keeps an edited `text` of an entry for the solver, if the mutator has just found that the edit breaks a system of relations.
+    pub(crate) fn note_unsolved(&mut self, parent: EntryId, entry: &Arc<Entry>, text: &[u8]) {
+        let Some(fields) = self.mutator.take_broken_system() else {
+            return;
+        };
+        if self.unsolved.len() == MAX_UNSOLVED {
+            self.unsolved.pop_front();
+        }
+        self.unsolved.push_back(Unsolved {
+            parent,
+            entry: entry.clone(),
+            text: text.to_vec(),
+            fields,
+        });
     }
 
     /// The nearest valid text to one that is invalid, if that is found within `steps`: a fixed number, and some

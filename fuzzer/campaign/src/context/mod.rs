@@ -3,14 +3,17 @@
 mod backoff;
 mod grammar;
 mod mutants;
+mod repeats;
 mod runner;
 mod words;
 
 use std::any::Any;
+use std::hash::BuildHasher;
 use std::sync::Arc;
 
 use pleach_inputs::tokens::{join_words, split_words};
 use pleach_inputs::{IndexedTree, Random};
+use rustc_hash::FxBuildHasher;
 
 use crate::codec::Reducer;
 use crate::corpus::{Entry, EntryId, Parse, Queue};
@@ -27,6 +30,9 @@ pub(crate) use words::Words;
 /// Where work is counted and not timed: the seconds that one run and one byte of input stand for.
 const RUN_COST: f64 = 4e-6;
 const BYTE_COST: f64 = 1e-7;
+
+/// A target is slow if a run takes more than this many seconds on average, with the making of its input.
+const SLOW_RUN: f64 = 10e-6;
 
 /// The fields are open, so that a stage can borrow several at once.
 pub(crate) struct Context {
@@ -48,6 +54,10 @@ pub(crate) struct Context {
     pub(crate) reducer: Reducer,
     /// The seconds that the worker has spent in its other views.
     pub(crate) elsewhere: f64,
+    /// How much of the view's clock has gone to finding the causes of failures that are not shrunk.
+    pub(crate) examining_time: f64,
+    /// Whether the target's runs cost so much that it pays to choose inputs with more care.
+    pub(crate) is_slow: bool,
 }
 
 impl Context {
@@ -64,6 +74,8 @@ impl Context {
             scratch: Vec::new(),
             reducer: Reducer::new(coder.codec.clone(), options.grammars.clone()),
             elsewhere: 0.0,
+            examining_time: 0.0,
+            is_slow: false,
             worker,
             view,
             shared,
@@ -81,6 +93,11 @@ impl Context {
         address(view) == address(self.view)
     }
 
+    /// Whether this is the one worker that does a new entry's systematic work, which would be the same on every worker.
+    pub(crate) fn is_assigned(&self, entry: &Entry) -> bool {
+        FxBuildHasher.hash_one(&entry.bytes) as usize % self.shared.options.workers == self.worker
+    }
+
     /// Has the texts that follow, other than mutants with a parent, run in the frame of an entry.
     pub(crate) fn use_frame_of(&mut self, id: EntryId) {
         self.runner
@@ -94,7 +111,7 @@ impl Context {
 
     /// The next entry to mutate, unless the queue is empty. The entry has been parsed, and its frame is used.
     pub(crate) fn pick(&mut self) -> Option<EntryId> {
-        let id = self.queue.pick(&mut self.random)?;
+        let id = self.queue.pick(&mut self.random, self.is_slow)?;
         if self.entry(id).parse.get().is_none() {
             let text = self.entry(id).text.clone();
             let parse = self.parse(&text);
@@ -137,6 +154,11 @@ impl Context {
                 .channel
                 .send(Message::Fragments(self.view, tree));
         }
+    }
+
+    /// Judges from the runs so far whether the target is slow.
+    pub(crate) fn update_pace(&mut self) {
+        self.is_slow = self.clock() > SLOW_RUN * self.runner.runs as f64;
     }
 
     /// The seconds that the worker has spent in this view or, where the campaign must repeat itself, a count of work that

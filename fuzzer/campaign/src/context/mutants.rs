@@ -2,6 +2,7 @@
 
 use pleach_executor::Batch;
 
+use super::repeats::Repeats;
 use crate::corpus::EntryId;
 
 /// Where a mutant came from, and so what is credited if it hits a new edge.
@@ -17,12 +18,18 @@ pub(crate) struct Origin {
 pub(crate) struct Mutants {
     pub(crate) batch: Batch,
     pub(crate) parents: Vec<Option<EntryId>>,
+    repeats: Repeats,
+    /// While this is set, a text that has lately been pushed is not pushed again. The number stands for the frame of the texts.
+    pub(crate) skips_repeats: Option<usize>,
 }
 
 impl Mutants {
     /// Adds a text, with the entry that it was made from, if any.
     #[inline]
     pub(crate) fn push(&mut self, text: &[u8], parent: impl Into<Option<EntryId>>) {
+        if (self.skips_repeats).is_some_and(|frame| self.repeats.skips(text, frame)) {
+            return;
+        }
         self.batch.push(text);
         self.parents.push(parent.into());
     }

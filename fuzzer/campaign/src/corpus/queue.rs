@@ -114,15 +114,15 @@ impl Queue {
         self.cached.push_back((id, self.entries[id].bytes.clone()));
     }
 
-    /// The next entry to mutate, unless the queue is empty.
-    pub(crate) fn pick(&mut self, random: &mut Random) -> Option<EntryId> {
+    /// The next entry to mutate, unless the queue is empty. `is_slow` says whether the target is.
+    pub(crate) fn pick(&mut self, random: &mut Random, is_slow: bool) -> Option<EntryId> {
         if self.picked.is_empty() && !self.entries.is_empty() {
-            self.draw(random);
+            self.draw(random, is_slow);
         }
         self.picked.pop().inspect(|&id| self.schedule.note_pick(id))
     }
 
-    fn draw(&mut self, random: &mut Random) {
+    fn draw(&mut self, random: &mut Random, is_slow: bool) {
         let factor = if std::mem::take(&mut self.has_grown) {
             1
         } else {
@@ -130,7 +130,7 @@ impl Queue {
         };
         let count = factor * MIN_PICKS.max(self.entries.len() / ENTRIES_PER_PICK);
         let running_sum = |sum: &mut f64, id| {
-            *sum += self.schedule.weight(id);
+            *sum += self.schedule.weight(id, is_slow);
             Some(*sum)
         };
         let sums: Vec<f64> = (0..self.entries.len()).scan(0.0, running_sum).collect();
@@ -211,7 +211,7 @@ mod tests {
         assert_eq!([0, 1, 2].map(|id| needs(&corpus, id)), [false, false, true]);
 
         let (random, mut picks) = (&mut Random::new(1, 0), [0; 4]);
-        (0..2_000).for_each(|_| picks[corpus.queue.pick(random).unwrap()] += 1);
+        (0..2_000).for_each(|_| picks[corpus.queue.pick(random, true).unwrap()] += 1);
         // The first entry has the edges, and the last two only hold counts.
         assert!(
             picks[1] == 0 && picks[2].min(picks[3]) > 50 && picks[0] > picks[2] + picks[3],

@@ -122,8 +122,9 @@ impl PowerSchedule {
     }
 
     /// Favours entries that hit what few others do, that are cheap to run and seldom lead to a failure, and that have had few picks for their
-    /// children.
-    pub(super) fn weight(&self, id: EntryId) -> f64 {
+    /// children. On a target that `is_slow`, entries that are alike in all else get equal time. On a fast one, whose edges level
+    /// off within seconds, cheap entries get more.
+    pub(super) fn weight(&self, id: EntryId, is_slow: bool) -> f64 {
         let score = &self.scores[id];
         let frequencies = score
             .new_edges
@@ -135,7 +136,7 @@ impl PowerSchedule {
             None => COUNTS_ONLY_WEIGHT,
         };
         let freshness = f64::from(1 + 2 * score.children) / f64::from(2 + score.picks);
-        rarity * freshness.sqrt()
-            / (score.cost + score.failure_cost / f64::from(FAILURE_PRIOR_PICKS + score.picks))
+        let cost = score.cost + score.failure_cost / f64::from(FAILURE_PRIOR_PICKS + score.picks);
+        rarity * (freshness / if is_slow { 1.0 } else { cost }).sqrt() / cost
     }
 }

@@ -26,12 +26,20 @@ pub(super) fn fill(
             generate::fill(context, count, false);
             break;
         };
+        // On a fast target, running a repeat costs less than making another mutant.
+        let frame = context
+            .entry(parent)
+            .frame
+            .as_ref()
+            .map_or(0, |_| parent + 1);
+        context.mutants.skips_repeats = context.is_slow.then_some(frame);
         for _ in 0..MUTANTS_PER_PICK.min(count - context.mutants.len()) {
             if !context.mutants.is_full() {
                 mutate(context, parent)?;
             }
             calls += 1;
         }
+        context.mutants.skips_repeats = None;
     }
     Ok(())
 }

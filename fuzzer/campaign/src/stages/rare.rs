@@ -18,6 +18,10 @@ const MAX_SHARE: f64 = 0.45;
 /// They reserve none if edges have grown by this part in the latter half of the time so far.
 const GROWTH: f64 = 0.04;
 
+/// The most draws for one mutant. On a fast target, four draws would cost as much as the run.
+const FAST_DRAWS: usize = 2;
+const SLOW_DRAWS: usize = 4;
+
 struct RareStage {
     name: &'static str,
     way: Rarity,
@@ -72,6 +76,11 @@ impl Stage for RareStage {
             .note(context.clock(), context.shared.stats.edges())
             .unwrap_or(GROWTH);
         self.share = (1.0 - growth / GROWTH).max(0.0) * MAX_SHARE / Rarity::ALL.len() as f64;
+        self.shapes.borrow_mut().max_draws = if context.is_slow {
+            SLOW_DRAWS
+        } else {
+            FAST_DRAWS
+        };
 
         mutational::fill(context, count, |context, parent| {
             let Context {

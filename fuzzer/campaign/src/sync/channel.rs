@@ -16,7 +16,8 @@ pub(crate) enum Message {
     Fragments(usize, Arc<IndexedTree>),
 }
 
-/// What is remembered of every entry, for the solver and for a broker that is joined later.
+/// What is remembered of an entry, for the solver and for a broker. An entry that only raises counts is left out until it is saved,
+/// since most such are soon evicted.
 pub(crate) struct Logged {
     pub(crate) bytes: Arc<[u8]>,
     /// Set only for an entry of the first view.
@@ -50,7 +51,9 @@ impl Channel {
 
     /// Sends a message to every worker, the sender too.
     pub(crate) fn send(&self, message: Message) {
-        if let Message::Entry(new) = &message {
+        if let Message::Entry(new) = &message
+            && new.saver.is_none()
+        {
             self.log.push(Logged {
                 bytes: new.entry.bytes.clone(),
                 tree: new.fragments().filter(|_| new.view == 0).cloned(),
@@ -60,6 +63,11 @@ impl Channel {
             // A worker that has ended needs no more messages.
             _ = sender.send(message.clone());
         }
+    }
+
+    /// Logs an entry that has been saved late.
+    pub(crate) fn log_saved(&self, bytes: Arc<[u8]>) {
+        self.log.push(Logged { bytes, tree: None });
     }
 
     /// The entry after the first `seen` of the log, if there is one yet. `seen` then counts that entry too.

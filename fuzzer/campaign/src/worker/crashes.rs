@@ -3,7 +3,7 @@
 
 use std::time::{Duration, Instant};
 
-use pleach_executor::{Batch, Ending, Failure, Mode, Watcher};
+use pleach_executor::{Batch, CrashKind, Ending, Failure, Mode, Watcher};
 use pleach_inputs::reduce::Verdict;
 use rustc_hash::FxHashSet;
 
@@ -30,6 +30,15 @@ const VARIANT_SHARE: f64 = 0.25;
 const ALL_EXAMINED: u64 = 4_096;
 const EXAMINED_ONCE_IN: u64 = 32;
 
+/// Examining has this share of a view's time, and these seconds more.
+const EXAMINING_SHARE: f64 = 0.05;
+const EXAMINING_START: f64 = 0.2;
+
+/// Where work is counted and not timed: the seconds that examining stands for, and examining a typed input, whose decoding takes
+/// dozens of runs.
+const EXAMINING_COST: f64 = 2e-5;
+const TYPED_EXAMINING_COST: f64 = 2e-3;
+
 /// How often an input is run alone to check it, unless those runs have already taken [`CHECK_TIME`].
 const CHECK_RUNS: usize = 3;
 const CHECK_TIME: Duration = Duration::from_secs(1);
@@ -38,8 +47,8 @@ const CHECK_TIME: Duration = Duration::from_secs(1);
 struct Overtime<'a> {
     shared: &'a Shared,
     deadline: Option<Instant>,
-    /// Whether a run that is stuck where one hung before counts as that hang.
-    ends_known_hangs: bool,
+    /// The signatures of the hangs that a run counts as, once it is stuck in the same place.
+    hangs: Vec<String>,
 }
 
 impl Watcher for Overtime<'_> {
@@ -55,11 +64,7 @@ impl Watcher for Overtime<'_> {
     }
 
     fn known_hangs(&self) -> Vec<String> {
-        if self.ends_known_hangs {
-            self.shared.known_hangs()
-        } else {
-            Vec::new()
-        }
+        self.hangs.clone()
     }
 }
 
@@ -195,11 +200,25 @@ pub(super) fn save(context: &mut Context) -> Result<()> {
             }
         }
         if is_examined && shared.variants.wants(&failure) {
-            let cause = cause(context, &input, &failure);
-            (shared.variants).offer(input, failure, cause, &|edge| shared.stats.has_edge(edge));
+            examine(context, input, failure);
         }
     }
     Ok(())
+}
+
+/// Offers a failing input as one that may have a further cause, if there is time.
+fn examine(context: &mut Context, input: Vec<u8>, failure: Failure) {
+    let (shared, began) = (context.shared.clone(), context.clock());
+    if context.examining_time > EXAMINING_START + EXAMINING_SHARE * began {
+        return;
+    }
+    let cause = cause(context, &input, &failure);
+    (shared.variants).offer(input, failure, cause, &|edge| shared.stats.has_edge(edge));
+    context.examining_time += match (shared.options.runs, &context.runner.coder.codec) {
+        (None, _) => context.clock() - began,
+        (_, None) => EXAMINING_COST,
+        (_, Some(_)) => TYPED_EXAMINING_COST,
+    };
 }
 
 /// Runs an input in fresh processes. Unless it is `thorough`, the first run that does not fail as
@@ -210,10 +229,13 @@ fn check(
     expected: &Failure,
     thorough: bool,
 ) -> Result<Option<Checked>> {
+    // A hang that the user knows is not waited out again.
+    let is_known_hang =
+        expected.kind == CrashKind::Timeout && context.shared.options.known.has(expected);
     let watcher = Overtime {
         shared: &context.shared,
         deadline: None,
-        ends_known_hangs: false,
+        hangs: Vec::from_iter(is_known_hang.then(|| expected.signature.clone())),
     };
     let (began, mut failure) = (Instant::now(), expected.clone());
     let (mut runs, mut failed) = (0, 0);
@@ -258,7 +280,7 @@ fn shrink(
     let watcher = Overtime {
         shared,
         deadline: Some(Instant::now() + left.min(time)),
-        ends_known_hangs: true,
+        hangs: shared.known_hangs(),
     };
 
     // An input that is ASCII stays so, if the harness is to get no other.

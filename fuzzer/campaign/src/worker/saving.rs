@@ -33,6 +33,12 @@ fn max_saved(context: &Context) -> usize {
     MAX_SAVED.div_ceil(context.shared.options.workers)
 }
 
+/// Writes an entry's file, and lets other nodes have the entry.
+fn save(context: &Context, entry: &Entry) -> Result<()> {
+    context.shared.local.channel.log_saved(entry.bytes.clone());
+    context.shared.local.folder.save(&entry.bytes)
+}
+
 impl Unsaved {
     /// Takes on the saving of an entry, given what the queue made of it. The entry is saved at once if it has a new
     /// edge after all, or if the queue turned it away: of two workers' equal entries, each may have turned away its own.
@@ -47,7 +53,7 @@ impl Unsaved {
             has_new_edge: false,
         }) = added
         else {
-            return context.shared.local.folder.save(&entry.bytes);
+            return save(context, entry);
         };
         let now = context.clock();
         let due = now + now.clamp(MIN_WAIT, MAX_WAIT);
@@ -65,7 +71,7 @@ impl Unsaved {
                 && let Some((_, entry)) = self.entries.remove(&id)
                 && context.queue.highest_counts(id, &entry) > 0
             {
-                context.shared.local.folder.save(&entry.bytes)?;
+                save(context, &entry)?;
                 self.saved += 1;
             }
         }
@@ -87,6 +93,6 @@ impl Unsaved {
         needed.truncate(max_saved(context));
         needed
             .iter()
-            .try_for_each(|(.., entry)| context.shared.local.folder.save(&entry.bytes))
+            .try_for_each(|(.., entry)| save(context, entry))
     }
 }

@@ -6,6 +6,9 @@ use crate::report::Yield;
 /// The part of the time that is shared evenly, so that a stage that falls behind can come back.
 const EVEN_SHARE: f64 = 0.125;
 
+/// A stage's share grows as this power of what it has lately found for its time.
+const GREED: i32 = 6;
+
 /// An entry that only raises a hit count is worth this much of a new edge.
 const COUNT_WORTH: f64 = 0.01;
 
@@ -15,7 +18,7 @@ const MIN_HALF_LIFE: f64 = 0.3;
 const MAX_HALF_LIFE: f64 = 120.0;
 
 /// How long a batch should take: long enough to hide the round trip, and short enough to act on new coverage.
-const BATCH_SECONDS: f64 = 0.002;
+const BATCH_SECONDS: f64 = 0.004;
 const FIRST_BATCH_LEN: f64 = 8.0;
 const MAX_BATCH_LEN: f64 = 2048.0;
 
@@ -44,10 +47,22 @@ struct Arm {
     batch_len: f64,
 }
 
+impl Arm {
+    fn turn(&self) -> Turn {
+        Turn {
+            stage: self.stage,
+            batch_len: self.batch_len as usize,
+        }
+    }
+}
+
 #[derive(Default)]
 pub(super) struct Scheduler {
     arms: Vec<Arm>,
     spent: f64,
+    /// The index of the latest arm and what it has cost since it was chosen, if that is less than half a batch's time. Such an arm
+    /// goes on, since changing stages has a cost: a traced run, for one, puts back the target's calls of its hooks.
+    unfinished: Option<(usize, f64)>,
 }
 
 impl Scheduler {
@@ -68,10 +83,14 @@ impl Scheduler {
     /// The turn of the stage that has lately had the least of its share. `reserved` gives the least share of each
     /// stage.
     pub(super) fn next(&self, reserved: impl Fn(usize) -> f64) -> Turn {
+        if let Some((index, _)) = self.unfinished {
+            return self.arms[index].turn();
+        }
+
         // Each stage's rate starts from the average, with the weight of half an edge.
         let sum = |of: &dyn Fn(&Arm) -> f64| self.arms.iter().map(of).sum::<f64>();
         let average = (sum(&|arm| arm.reward) + 1.0) / (sum(&|arm| arm.cost) + BATCH_SECONDS);
-        let weight = |arm: &Arm| ((arm.reward + 0.5) / (arm.cost * average + 0.5)).powi(3);
+        let weight = |arm: &Arm| ((arm.reward + 0.5) / (arm.cost * average + 0.5)).powi(GREED);
 
         let (even, by_weight) = (
             EVEN_SHARE / self.arms.len() as f64,
@@ -84,10 +103,7 @@ impl Scheduler {
         let (_, arm) = used
             .min_by(|a, b| a.0.total_cmp(&b.0))
             .expect("there are stages");
-        Turn {
-            stage: arm.stage,
-            batch_len: arm.batch_len as usize,
-        }
+        arm.turn()
     }
 
     /// Notes what one batch of a stage earned and cost.
@@ -105,11 +121,11 @@ impl Scheduler {
             (arm.reward, arm.cost) = (arm.reward * fade, arm.cost * fade);
         }
 
-        let arm = self
-            .arms
-            .iter_mut()
-            .find(|arm| arm.stage == stage)
-            .expect("the stage was added");
+        let index =
+            (self.arms.iter().position(|arm| arm.stage == stage)).expect("the stage was added");
+        let used = cost + self.unfinished.map_or(0.0, |(_, used)| used);
+        self.unfinished = (used < BATCH_SECONDS / 2.0).then_some((index, used));
+        let arm = &mut self.arms[index];
         // Many edges at once are mostly one straight stretch of code, so they count for less.
         let (edges, entries) = (earned.edges as f64, earned.finds as f64);
         arm.reward += (edges * entries).sqrt().min(edges) + COUNT_WORTH * entries;

@@ -82,6 +82,7 @@ impl Search {
 
         let turn = (self.scheduler).next(|stage| intake.stages[stage].reserved_share());
         intake.receive(context)?;
+        context.update_pace();
         let (began, runs_before, clock_before) =
             (Instant::now(), context.runner.runs, context.clock());
         context.runner.frame.clone_from(&intake.frame);

@@ -3,7 +3,7 @@
 
 use std::sync::Arc;
 
-use pleach_constraints::{Boundary, Originals, Request};
+use pleach_constraints::{Assignment, Boundary, Originals, Request};
 use pleach_grammar::constraint::{Act, Constraints, Deed, Format, Naming, SourceId};
 use pleach_grammar::{ModeId, Pattern, Symbol};
 
@@ -26,6 +26,9 @@ pub(crate) struct Restoring {
     pub(crate) mends_old: bool,
     /// Whether a field may stay outside its ranges.
     pub(crate) spares_ranges: bool,
+    /// The values that a broken system of relations is to get, and the fields of the system that the last edit of bytes broke.
+    pub(crate) solution: Option<Assignment>,
+    pub(crate) broken: Option<Assignment>,
     /// For each failed attempt at restoring, the constraint that could not be met.
     pub(super) failures: Vec<SourceId>,
     /// A second pair of buffers for the writer, so that a fresh name can be spelt while the input is
@@ -153,7 +156,9 @@ impl Machine {
         else {
             return true;
         };
+        let solution = self.restoring.solution.take();
         let request = Request {
+            solution: solution.as_ref(),
             chance: random.bits(),
             originals,
             max_len: self.restoring.max_len,
@@ -169,6 +174,7 @@ impl Machine {
         };
         let restored = restorer.restore(constraints, &mut text, &boundaries, request, &mut speller);
 
+        (self.restoring.solution, self.restoring.broken) = (solution, restorer.take_broken());
         (self.restoring.spare, self.restorer) = ((text, boundaries), Some(restorer));
         self.swap_buffers();
         restored

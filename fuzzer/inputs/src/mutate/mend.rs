@@ -2,12 +2,22 @@
 //! grammar gets past lengths and checksums too.
 
 use super::Mutator;
-use crate::{IndexedTree, Random};
+use crate::{Assignment, IndexedTree, Random};
 
 impl Mutator {
     /// Whether [`Self::mend`] can do anything: the grammar has constraints and no lexer.
     pub fn can_mend(&self) -> bool {
         self.plan.grammar.constraints().is_some() && !self.plan.grammar.has_lexer()
+    }
+
+    /// The fields of a system of relations that the last call of [`Self::mend`] found broken, by an edit of just one of them.
+    pub fn take_broken_system(&mut self) -> Option<Assignment> {
+        self.generator.restoring().broken.take()
+    }
+
+    /// Has [`Self::mend`] give a broken system these values, in place of a stored solution.
+    pub fn use_solution(&mut self, solution: Option<Assignment>) {
+        self.generator.restoring().solution = solution;
     }
 
     /// Restores the constraints in `mutant`, and returns the result if it differs from the seed.
@@ -21,6 +31,7 @@ impl Mutator {
         mutant: &[u8],
         max_len: usize,
     ) -> Option<&[u8]> {
+        self.generator.restoring().broken = None;
         let (outline, plain) = (
             seed.outline().filter(|_| self.can_mend())?,
             seed.tree().bytes(),

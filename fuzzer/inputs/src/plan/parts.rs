@@ -1,7 +1,8 @@
 //! The symbols that need more than expanding: constrained parts and number fields.
 
+use pleach_constraints::Bearing;
 use pleach_grammar::analysis::reachable;
-use pleach_grammar::constraint::{Format, PartId};
+use pleach_grammar::constraint::{Deed, Format, Part, PartId};
 use pleach_grammar::{Grammar, RuleId, Symbol};
 
 #[derive(Clone, Copy, Debug, Default)]
@@ -10,6 +11,8 @@ pub(crate) struct Special {
     /// The most bytes that constraints allow the symbol.
     pub(crate) most_bytes: Option<u32>,
     pub(crate) number: Option<Format>,
+    /// The most that a derivation of the symbol can mean to the constraints around it.
+    pub(crate) bearing: Bearing,
 }
 
 /// An entry for each symbol, or an empty list if the grammar has neither constraints nor number fields.
@@ -29,7 +32,43 @@ pub(super) fn specials(grammar: &Grammar) -> Vec<Special> {
         let special = &mut specials[grammar.symbol_index(part.symbol)];
         (special.part, special.most_bytes) = (Some(id), part.most_bytes);
     }
+    mark_bearings(grammar, &mut specials);
     specials
+}
+
+fn mark_bearings(grammar: &Grammar, specials: &mut [Special]) {
+    let parts = grammar.constraints().map_or(&[][..], |all| all.parts());
+    let mut users = vec![Vec::new(); specials.len()];
+    for (_, production) in grammar.productions() {
+        let user = grammar.symbol_index(Symbol::Rule(production.rule));
+        (production.symbols.iter())
+            .for_each(|&symbol| users[grammar.symbol_index(symbol)].push(user));
+    }
+    let has_names = |part: &Part| {
+        let mut namings = part.namings.iter();
+        part.may_be_name
+            || namings.any(|it| !it.is_local && matches!(it.deed, Deed::Given(_) | Deed::Name(..)))
+    };
+    let is_found = |part: &Part| part.is_entered || part.is_sought;
+
+    // Names are seen through every part, and paths only through symbols that are no parts.
+    for bearing in [Bearing::Paths, Bearing::Names] {
+        let passes_parts = bearing == Bearing::Names;
+        let is_root = if passes_parts { has_names } else { is_found };
+        let roots = parts.iter().filter(|part| is_root(part));
+        let mut pending = Vec::from_iter(roots.map(|part| grammar.symbol_index(part.symbol)));
+        let mut is_seen = vec![false; specials.len()];
+        while let Some(symbol) = pending.pop() {
+            if !std::mem::replace(&mut is_seen[symbol], true) {
+                specials[symbol].bearing = bearing;
+                pending.extend(
+                    users[symbol]
+                        .iter()
+                        .filter(|&&user| passes_parts || specials[user].part.is_none()),
+                );
+            }
+        }
+    }
 }
 
 /// Clears the extreme numbers of each rule that holds a constrained part. A number is written in one

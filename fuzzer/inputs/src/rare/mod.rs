@@ -20,10 +20,7 @@ use fragments::Fragments;
 use site::Site;
 
 /// How many counters of pairs there are. Pairs that share one only seem more tried.
-const COUNTERS: usize = 1 << 20;
-
-/// The most draws for one mutant. A pair that has never been tried ends them.
-const MAX_DRAWS: usize = 4;
+const COUNTERS: usize = 1 << 18;
 
 /// How often a stretch is repeated: just over the limits of small counters and tables.
 const REPEATS: [usize; 6] = [17, 33, 65, 130, 260, 1030];
@@ -80,6 +77,8 @@ fn draw(pair: impl Hash, range: Range<usize>, new: Vec<u8>) -> Option<Draw> {
 pub struct RareShapes {
     fragments: Option<Fragments>,
     tries: Vec<u8>,
+    /// The most draws for one mutant. A pair that has never been tried ends them.
+    pub max_draws: usize,
 }
 
 impl RareShapes {
@@ -88,6 +87,7 @@ impl RareShapes {
         Self {
             fragments: plan.map(Fragments::new),
             tries: vec![0; COUNTERS],
+            max_draws: 4,
         }
     }
 
@@ -113,7 +113,7 @@ impl RareShapes {
             ))
         });
         let mut best: Option<Draw> = None;
-        for _ in 0..MAX_DRAWS {
+        for _ in 0..self.max_draws {
             let site = tree
                 .zip(self.fragments.as_ref())
                 .map(|((indexed, tree), fragments)| Site {

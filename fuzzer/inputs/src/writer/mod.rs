@@ -341,7 +341,7 @@ impl Writer {
     #[inline]
     pub(crate) fn copy(&mut self, seed: &IndexedTree, range: Range<usize>, is_kept: bool) {
         match seed.outline() {
-            Some(outline) => self.copy_with_parts(seed, outline, range, is_kept),
+            Some(outline) => self.copy_with_parts(seed, outline, range.clone(), range, is_kept),
             None => self.copy_tokens(seed, range),
         }
     }
@@ -349,7 +349,7 @@ impl Writer {
     /// Copies whole tokens from a seed. Only the last token is checked for a longer match, so the
     /// result may still lex differently than was meant.
     #[inline]
-    fn copy_tokens(&mut self, seed: &IndexedTree, range: Range<usize>) {
+    pub(crate) fn copy_tokens(&mut self, seed: &IndexedTree, range: Range<usize>) {
         let start = self.bytes.len();
         self.bytes
             .extend_from_slice(&seed.tree().bytes()[range.clone()]);

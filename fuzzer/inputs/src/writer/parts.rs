@@ -34,16 +34,35 @@ impl Writer {
             .for_each(|each| each.offset = to as u32);
     }
 
+    /// Copies a range of a seed's positions that keeps its place in the tree, with only the parts that lie in `scope`.
+    #[inline]
+    pub(crate) fn keep(&mut self, seed: &IndexedTree, range: Range<usize>, scope: &Range<usize>) {
+        let Some(outline) = seed.outline() else {
+            return self.copy_tokens(seed, range);
+        };
+        let within = range.start.max(scope.start)..range.end.min(scope.end);
+        self.copy_with_parts(seed, outline, range, within, true);
+    }
+
+    /// Copies a range of positions, with the boundaries that lie `within` a part of that range.
     pub(super) fn copy_with_parts(
         &mut self,
         seed: &IndexedTree,
         outline: &Outline,
         range: Range<usize>,
+        within: Range<usize>,
         is_kept: bool,
     ) {
-        let (bytes, mut boundaries) = outline.locate(range);
+        let (bytes, mut boundaries) = outline.locate(range.clone());
         let start = self.bytes.len();
         self.copy_tokens(seed, bytes.clone());
+        if within != range {
+            boundaries = if within.is_empty() {
+                0..0
+            } else {
+                outline.locate(within).1
+            };
+        }
         let moved = self.bytes.len() - bytes.len();
         let shift = |to: usize| (to as u32).wrapping_sub(bytes.start as u32);
         if moved > start {

@@ -2,9 +2,7 @@
 
 use std::hash::BuildHasher;
 
-use pleach_grammar::constraint::{
-    Bits, Comparison, Constraints, Measure, Relation, System, Term, Test,
-};
+use pleach_grammar::constraint::{Bits, Comparison, Constraints, Measure, Relation, Term, Test};
 use rustc_hash::FxBuildHasher;
 
 use super::{Changes, Restorer};
@@ -29,13 +27,7 @@ impl Restorer {
         is_last_pass: bool,
     ) -> bool {
         if let Some((system, column)) = relation.adopts {
-            self.adopt(
-                constraints,
-                anchor,
-                relation,
-                &constraints.systems[system],
-                column,
-            );
+            self.adopt(constraints, anchor, relation, system, column);
             return true;
         }
         let sides = (&relation.subject, &relation.test);
@@ -111,41 +103,6 @@ impl Restorer {
             }
         }
         false
-    }
-
-    /// Gives a field its value in one solution of its system, unless the system holds. The other fields
-    /// pick the same solution, so it holds after the last of them if not before.
-    fn adopt(
-        &mut self,
-        constraints: &Constraints,
-        anchor: u32,
-        own: &Relation,
-        system: &System,
-        column: usize,
-    ) {
-        let marked = self.edit_buffer.marked(constraints);
-        let is_broken = system.relations.iter().any(|(relation, _)| {
-            self.found.fill(marked, anchor, relation, None);
-            Instance::new(marked, anchor, relation, &self.found, 0)
-                .mismatch()
-                .is_some()
-        });
-        let row = (FxBuildHasher.hash_one((self.chance, anchor)) as usize)
-            .checked_rem(system.solutions.len());
-        self.found.fill(marked, anchor, own, None);
-        let instance = Instance::new(marked, anchor, own, &self.found, 0);
-        if let (true, Some(row), Ok(field)) = (is_broken, row, instance.mark(0)) {
-            self.changes.clear();
-            write(
-                &instance,
-                field,
-                None,
-                system.solutions[row][column],
-                &mut self.changes,
-            );
-            self.edit_buffer
-                .replace(self.edit_buffer.subtree(anchor), &mut self.changes);
-        }
     }
 
     /// Removes the last items that hold the subject's matches, or repeats the very last.
@@ -241,7 +198,7 @@ fn wanted(relation: &Relation, sides: Mismatch, chance: u64) -> Option<i128> {
 
 /// Gives a field a value, if it can hold it.
 #[inline]
-fn write(
+pub(super) fn write(
     instance: &Instance,
     field: u32,
     bits: Option<Bits>,

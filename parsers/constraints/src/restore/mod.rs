@@ -6,6 +6,7 @@
 
 mod edit_buffer;
 mod mend;
+mod systems;
 
 use pleach_grammar::constraint::{Constraints, SourceId};
 use pleach_grammar::{Alphabet, Grammar, Symbol};
@@ -17,6 +18,7 @@ use crate::value::Found;
 use crate::{Boundary, Mark, Originals};
 pub(crate) use edit_buffer::Changes;
 use edit_buffer::EditBuffer;
+pub use systems::Assignment;
 
 /// Puts a fresh text of a symbol in a buffer, and is false if it cannot. The number counts the texts that
 /// have been refused for the same place.
@@ -37,6 +39,8 @@ pub struct Request<'a> {
     pub spares_old: bool,
     /// Whether a field may stay outside its `in` ranges, with the rest restored around it.
     pub spares_ranges: bool,
+    /// The values that a broken system is to get, in place of one of its stored solutions.
+    pub solution: Option<&'a Assignment>,
 }
 
 /// One thread's restorer for a grammar.
@@ -59,6 +63,8 @@ pub struct Restorer {
     /// Which of them is to be broken.
     victim: Option<u32>,
     spares_ranges: bool,
+    solution: Option<Assignment>,
+    broken: Option<Assignment>,
 }
 
 impl Restorer {
@@ -78,6 +84,8 @@ impl Restorer {
             judged: (0, 0),
             victim: None,
             spares_ranges: false,
+            solution: None,
+            broken: None,
         }
     }
 
@@ -94,6 +102,7 @@ impl Restorer {
         (self.chance, self.max_len) = (request.chance, request.max_len);
         self.judged = (0, self.judged.0);
         self.spares_ranges = request.spares_ranges;
+        (self.solution, self.broken) = (request.solution.cloned(), None);
         self.mark(constraints, boundaries, text.len() as u32);
 
         // Leaving the names as they are is one more way to break a constraint.

@@ -76,6 +76,10 @@ pub struct Part {
     pub most_bytes: Option<u32>,
     /// Whether any path goes on into it.
     pub is_entered: bool,
+    /// Whether any path has its name. Every path passes over a part that is neither sought nor entered.
+    pub is_sought: bool,
+    /// Whether a rule around it may define or use it as a name that matters outside that rule.
+    pub may_be_name: bool,
 }
 
 /// How a list of characters changes its size.

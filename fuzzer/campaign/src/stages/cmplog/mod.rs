@@ -79,8 +79,10 @@ impl Stage for CmpLog {
         self.pending.take_back(count);
     }
 
-    fn observe(&mut self, _: &Context, event: CorpusEvent) {
-        if let CorpusEvent::NewEdges(id, entry) = event {
+    fn observe(&mut self, context: &Context, event: CorpusEvent) {
+        if let CorpusEvent::NewEdges(id, entry) = event
+            && context.is_assigned(entry)
+        {
             self.unlogged.push((Reverse(entry.text.len()), id));
         }
     }

@@ -1,5 +1,7 @@
 //! The rewritten forms of one entry, which may take several batches to run.
 
+use std::sync::Arc;
+
 use pleach_executor::Batch;
 use pleach_inputs::tokens::Rewrites;
 
@@ -41,7 +43,12 @@ impl Pending {
 
     /// Adds each rewrite of `original`, which is an entry's text or a resized form of that: as the rewrite leaves
     /// it, and with the grammar's constraints restored.
-    pub(super) fn apply_rewrites(&mut self, context: &mut Context, entry: &Entry, original: &[u8]) {
+    pub(super) fn apply_rewrites(
+        &mut self,
+        context: &mut Context,
+        entry: &Arc<Entry>,
+        original: &[u8],
+    ) {
         let (text, max_len) = (&mut context.scratch, context.shared.max_len);
         for index in 0..self.rewrites.count() {
             self.rewrites.apply(index, original, text);
@@ -57,6 +64,9 @@ impl Pending {
                 .flatten()
                 .filter(|form| form.len() <= max_len);
             fitting.for_each(|form| self.texts.push(form));
+            if let Some(grammar) = context.grammar.as_mut().filter(|_| entry.tree().is_some()) {
+                grammar.note_unsolved(self.parent, entry, text);
+            }
         }
     }
 }

@@ -68,7 +68,7 @@ impl Untraced {
         &mut self,
         context: &mut Context,
         pending: &mut Pending,
-        entry: &Entry,
+        entry: &Arc<Entry>,
         traced: &FxHashSet<u64>,
     ) -> Result<()> {
         let cell = self

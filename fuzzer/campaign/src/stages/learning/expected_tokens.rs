@@ -129,8 +129,10 @@ impl Stage for ExpectedTokens {
         Ok(())
     }
 
-    fn observe(&mut self, _: &Context, event: CorpusEvent) {
-        if let CorpusEvent::NewEdges(id, entry) = event {
+    fn observe(&mut self, context: &Context, event: CorpusEvent) {
+        if let CorpusEvent::NewEdges(id, entry) = event
+            && context.is_assigned(entry)
+        {
             self.unprobed.push((Reverse(entry.text.len()), id));
         }
     }

@@ -1,8 +1,10 @@
 //! While coverage stalls, asks Z3 for inputs that use productions which the corpus lacks.
 //!
-//! The solver has a thread of its own, so no worker ever waits for it. The stage only runs its answers.
+//! The solver has a thread of its own, so no worker ever waits for it. The stage only runs its answers. A second stage
+//! solves [relations].
 
 mod lacking;
+mod relations;
 mod thread;
 
 use std::sync::Arc;
@@ -24,15 +26,16 @@ pub(super) fn stages(context: &Context) -> Stages {
     let options = &context.shared.options;
     // The solver's answers come by the clock, so a campaign that must repeat itself goes without.
     let must_repeat = options.runs.is_some() && options.workers == 1;
-    let is_wanted = context.view == 0
-        && context.grammar.is_some()
-        && !must_repeat
-        && pleach_symbolic::is_available();
+    if context.grammar.is_none() || must_repeat || !pleach_symbolic::is_available() {
+        return Vec::new();
+    }
     let stage = || Solver {
         answers: context.stage_state(),
         thread: None,
     };
-    Vec::from_iter(is_wanted.then(|| Box::new(stage()) as _))
+    let mut stages = relations::stages(context);
+    stages.extend((context.view == 0).then(|| Box::new(stage()) as _));
+    stages
 }
 
 impl Stage for Solver {

@@ -17,11 +17,10 @@ use crate::state::Shared;
 use crate::sync::Message;
 
 /// The solver works for one part in this many of the workers' time.
-const SHARE: u32 = 40;
+const SHARE: u32 = 100;
 
-/// The solver's time is charged once more for each so many queries since an answer last hit a new edge, up to a bound.
-const MISSES_PER_PENALTY: u32 = 2;
-const MAX_PENALTY: u32 = 16;
+/// The solver's time is charged double for each query since an answer last hit a new edge, up to so many queries.
+const MAX_DOUBLINGS: u32 = 4;
 
 /// Coverage has stalled if it grew by less than one part in [`SLOW_GROWTH`] over a window. That is a part
 /// of the time so far, within these bounds.
@@ -120,7 +119,7 @@ fn work(shared: &Shared, ended: &Arc<AtomicBool>) -> Duration {
                 misses = 0;
             }
             busy += time;
-            charged += time * (1 + misses / MISSES_PER_PENALTY).min(MAX_PENALTY);
+            charged += time * (1 << misses.min(MAX_DOUBLINGS));
             if !has_asked {
                 break;
             }

@@ -100,8 +100,9 @@ fn a_header_that_the_grammar_has_as_a_statement_is_learnt() {
 
 #[test]
 fn an_error_that_garbage_never_reaches_is_a_rejection() {
-    let programs =
-        &learnt_with_bug(&interpreter("-DAPART"), "--without program-guards")["programs"];
+    let options = format!("--seed 1 {ALONE},program-guards");
+    let summary = campaign(&interpreter("-DAPART"), "corpus", &options).summary();
+    let programs = &summary["learnt"]["programs"];
     let [tried, accepted] = ["tried", "accepted"].map(|it| programs[it].as_u64().unwrap());
     assert!(10 * accepted < 9 * tried, "{programs}");
 }

@@ -76,3 +76,25 @@ fn when_coverage_stalls_the_solver_is_asked_for_what_the_corpus_lacks() {
     });
     assert!(has_run);
 }
+
+#[cfg(feature = "z3")]
+#[test]
+fn the_solver_keeps_a_compared_value_in_a_system_of_relations() {
+    let scratch = Scratch::with_harness(
+        "",
+        "uint16_t fields[3];
+        if (size != sizeof fields) return 0;
+        memcpy(fields, data, size);
+        if (3 * fields[0] + 5 * fields[1] != 7 * fields[2] + 1000) return 0;
+        if (fields[0] == 12345 && fields[2] == 30005) abort();",
+    );
+    scratch.write(
+        "g.pleach",
+        "%bytes ; s = a:%u16le b:%u16le c:%u16le ; where s: 3 * a + 5 * b = 7 * c + 1000 ;",
+    );
+    let options = "-g g.pleach -j 1 --seed 1 --artifacts found --time 100 --stop-on-crash --json";
+    let ran = scratch
+        .run(&format!("run ./harness corpus {options}"))
+        .expect(1);
+    assert!(ran.yield_of("solve fields").unwrap()["runs"].as_u64() > Some(0));
+}

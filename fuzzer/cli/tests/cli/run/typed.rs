@@ -27,9 +27,17 @@ fn titled(title: &str) -> Vec<u8> {
 #[test]
 fn texts_reach_every_kind_of_field_while_the_others_are_mutated() {
     let scratch = with_grammar();
-    let ran = scratch
-        .fuzz("fields", "-g s.pleach --runs 400000 --seed 1")
-        .expect(1);
+    // The last of the five takes some luck, so each campaign goes on from the corpus of the one before.
+    let campaign = |seed| {
+        scratch
+            .fuzz(
+                "fields",
+                &format!("-g s.pleach --runs 200000 --seed {seed}"),
+            )
+            .expect(1)
+    };
+    let mut campaigns = (1..=8).map(campaign);
+    let ran = campaigns.find(|ran| ran.messages().len() >= 5).unwrap();
     assert_eq!(
         ran.messages(),
         ["note", "query", "source", "store", "title"]

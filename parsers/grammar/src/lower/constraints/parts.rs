@@ -6,7 +6,7 @@ use super::anatomy::Anatomy;
 use super::draft::Draft;
 use super::trail::Trail;
 use crate::Symbol;
-use crate::constraint::{Direction, Format, Measure, Part, PartId, Path, Term, Test};
+use crate::constraint::{Deed, Direction, Format, Measure, Part, PartId, Path, Term, Test};
 
 pub(super) struct Parts<'a> {
     anatomy: &'a Anatomy<'a>,
@@ -17,6 +17,8 @@ pub(super) struct Parts<'a> {
     pub(super) fallible: Vec<Symbol>,
     /// Each place where a path looks for a name among other parts.
     searches: FxHashSet<(Vec<Symbol>, Vec<Symbol>)>,
+    /// The names in all paths.
+    sought: FxHashSet<u32>,
 }
 
 impl<'a> Parts<'a> {
@@ -28,6 +30,7 @@ impl<'a> Parts<'a> {
             names: FxHashMap::default(),
             fallible: Vec::new(),
             searches: FxHashSet::default(),
+            sought: FxHashSet::default(),
         }
     }
 
@@ -48,6 +51,8 @@ impl<'a> Parts<'a> {
                 directions: Vec::new(),
                 most_bytes: None,
                 is_entered: name.is_none(),
+                is_sought: false,
+                may_be_name: false,
             });
             PartId(self.all.len() as u32 - 1)
         })
@@ -67,6 +72,7 @@ impl<'a> Parts<'a> {
             }
             self.searches
                 .insert((step.symbols.clone(), step.siblings.clone()));
+            self.sought.insert(self.names[&*step.name]);
         }
         let steps = trail
             .steps
@@ -204,6 +210,17 @@ impl<'a> Parts<'a> {
         let holders = anatomy.holders(std::mem::take(&mut self.fallible));
         for (rule, _) in grammar.rules().filter(|(rule, _)| holders[rule.index()]) {
             self.add_list(Symbol::Rule(rule));
+        }
+        let namings = self.all.iter().flat_map(|part| &part.namings);
+        let names: FxHashSet<u32> = (namings.filter(|naming| !naming.is_local))
+            .filter_map(|naming| match &naming.deed {
+                Deed::Name(_, path, _) => path.steps.last().map(|step| step.0),
+                _ => None,
+            })
+            .collect();
+        for part in &mut self.all {
+            part.may_be_name = part.name.is_some_and(|name| names.contains(&name));
+            part.is_sought = part.name.is_some_and(|name| self.sought.contains(&name));
         }
         (self.by_symbol, self.all)
     }

@@ -20,6 +20,9 @@ from benches.lib.options import (
 from benches.lib.report import markdown_table, ratios, spread
 from benches.lib.targets import campaign_command, summary_in
 
+# The seconds after which a run is a hang.
+TIMEOUT = 0.5
+
 # The harness's environment in each case.
 CASES = {
     "none fail": {},
@@ -55,9 +58,12 @@ def main() -> None:
 
     def measure(job: tuple[str, str, int], core: int) -> float:
         side, case, seed = job
+        options = ["-j1", f"--seed={seed}", f"--timeout={TIMEOUT}"]
+        # A baseline may be too old to be told that a failure is known.
+        options += ["--known=timeout", "--known=panic"] if side == "pleach" else []
         with work_folder() as folder:
             command = campaign_command(
-                sides[side], binaries[side], "json", folder, "-j1", f"--seed={seed}"
+                sides[side], binaries[side], "json", folder, *options
             )
             log = spend(
                 command, Slot(folder, core, arguments.seconds, seed), CASES[case]

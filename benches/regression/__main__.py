@@ -9,7 +9,6 @@ It prints Markdown. docs/benchmarks/regression.md has the method.
 
 import argparse
 import sys
-import tomllib
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,9 +24,8 @@ from benches.lib.options import (
     run_benchmark,
     work_folder,
 )
-from benches.lib.report import markdown_table, ratios, spread
+from benches.lib.report import markdown_table, rank_test, ratios, spread
 from benches.lib.targets import (
-    TARGETS,
     TIMEOUT,
     Case,
     all_cases,
@@ -62,22 +60,9 @@ def build_sides(
         target = arguments.built.resolve() / case.target
         return {"pleach": Side(pleach, target), "baseline": Side(baseline, target)}
 
-    # The features of the other targets are left out, since SQLite and Lua take minutes to compile.
-    manifest = tomllib.loads((TARGETS / "Cargo.toml").read_text())
-    features = (
-        [f"--features={case.target}"] if case.target in manifest["features"] else []
-    )
-
     def build(side: str, binary: Path) -> Path:
         folder = cargo_target_dir() / "regression" / side
-        return build_target(
-            binary,
-            case.target,
-            "--target-dir",
-            folder,
-            "--no-default-features",
-            *features,
-        )
+        return build_target(binary, case.target, "--target-dir", folder)
 
     theirs = build("baseline", baseline)
     is_shared = arguments.one_build or arguments.same_corpus
@@ -118,6 +103,7 @@ def compare_speed(
             spread(ours),
             spread(theirs),
             spread(ratios(ours, theirs), 3, "×"),
+            f"{rank_test(ours, theirs):.2g}",
         ]
 
     return [row("runs per second", speeds), row("edges", edges)]
@@ -228,7 +214,7 @@ def main() -> None:
         print(
             f"Campaigns of {arguments.seconds} processor seconds; median and range of {arguments.repeats}.\n"
         )
-        print(markdown_table(["case", "what", *SIDES, "ratio"], rows))
+        print(markdown_table(["case", "what", *SIDES, "ratio", "p"], rows))
 
 
 if __name__ == "__main__":

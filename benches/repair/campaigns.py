@@ -1,71 +1,144 @@
-"""Runs campaigns with and without repair and the solver. docs/benchmarks/repair.md has the method."""
+"""Runs campaigns with and without repair or the solver, where each could earn edges and where it could not.
 
-import argparse
+It prints Markdown. docs/benchmarks/repair.md has the method. It needs clang, Z3 and PLEACH_TESTDATA.
+"""
+
 import random
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
 
-from benches.lib.commands import ROOT, run, say
-from benches.lib.options import chosen_pleach, new_parser, run_benchmark, work_folder
-from benches.lib.report import markdown_table, spread
-from benches.lib.targets import build_target, campaign_command, run_campaign
+from benches.lib.budget import Slot, on_cores, spend
+from benches.lib.builds import cargo_target_dir
+from benches.lib.commands import ROOT, available_cores, run, say
+from benches.lib.options import (
+    chosen_pleach,
+    new_parser,
+    positive,
+    run_benchmark,
+    testdata,
+    work_folder,
+)
+from benches.lib.report import markdown_table, ratio_of_medians, spread
+from benches.lib.targets import (
+    TARGETS,
+    TIMEOUT,
+    build_target,
+    campaign_command,
+    summary_in,
+)
 from benches.repair.faults import with_faults
 
+HERE = Path(__file__).resolve().parent
 FAULTS = 2
 
-# The campaigns of a round: whether they start from broken seeds, and their flags.
-SETTINGS = {
-    "broken seeds": (True, []),
-    "broken seeds, `--no-repair`": (True, ["--no-repair"]),
-    "no seeds": (False, []),
-    "no seeds, `--no-solver`": (False, ["--no-solver"]),
-}
+Seeds = Callable[[random.Random], Iterator[bytes]]
 
 
-def write_broken_seeds(pleach: Path, grammar: str, folder: Path, seed: int) -> None:
-    """The seeds of a built-in grammar, each with faults that make it invalid."""
-    folder.mkdir()
-    rng = random.Random(seed)
-    for source in sorted((ROOT / "corpora" / grammar / "seeds").iterdir()):
-        path = folder / source.name
-        for _ in range(100):
-            path.write_text(with_faults(source.read_text(), FAULTS, rng))
-            if run([pleach, "parse", "-q", grammar, path], statuses=(0, 1)).returncode:
-                break
-        else:
-            path.unlink()
+@dataclass(frozen=True)
+class Case:
+    """A campaign, and the family of mutators that it is run with and without."""
+
+    family: str
+    target: str
+    grammar: str | Path
+    seeds: Seeds = lambda _: iter([])
 
 
-def measure(pleach: Path, target: str, options: argparse.Namespace) -> list[str]:
-    binary = options.built / target if options.built else build_target(pleach, target)
+def broken(folder: Path) -> Seeds:
+    """The files of a folder, each with faults in its tokens."""
+    texts = [path.read_text() for path in sorted(folder.iterdir())]
+    return lambda rng: (with_faults(text, FAULTS, rng).encode() for text in texts)
 
-    edges: dict[str, list[float]] = {name: [] for name in SETTINGS}
-    for seed in range(1, options.rounds + 1):
-        for name, (has_seeds, flags) in SETTINGS.items():
-            say(f"{target}, {name}, round {seed}")
-            with work_folder() as work:
-                if has_seeds:
-                    write_broken_seeds(pleach, target, work / "corpus", seed)
-                limits = ["-j1", f"--time={options.seconds}", f"--seed={seed}"]
-                command = campaign_command(
-                    pleach, binary, target, work, "--no-builtin-seeds", *flags, *limits
-                )
-                edges[name].append(run_campaign(command)["edges"])
-    return [target, *map(spread, edges.values())]
+
+def as_they_are(*folders: Path) -> Seeds:
+    paths = [path for folder in folders for path in sorted(folder.iterdir())]
+    return lambda _: map(Path.read_bytes, paths)
+
+
+def all_cases() -> dict[str, Case]:
+    public, corpora = testdata() / "grammars", ROOT / "corpora"
+    javascript, sqlite = public / "antlr-actions/javascript", public / "antlr/sqlite"
+    dialects = [public / "antlr" / name / "examples" for name in ("trino", "tsql")]
+    lua_syntax = TARGETS / "grammars/lua-syntax.pleach"
+    return {
+        "lua-broken": Case("repair", "lua", lua_syntax, broken(corpora / "lua/seeds")),
+        "quickjs-broken": Case(
+            "repair",
+            "quickjs",
+            javascript / "JavaScriptParser.g4",
+            broken(javascript / "examples"),
+        ),
+        "sqlite-broken": Case(
+            "repair",
+            "sqlite",
+            sqlite / "SQLiteParser.g4",
+            broken(corpora / "sql/seeds"),
+        ),
+        "sqlite-dialects": Case(
+            "repair", "sqlite", sqlite / "SQLiteParser.g4", as_they_are(*dialects)
+        ),
+        "frames": Case("solver", "frames", HERE / "frames.pleach"),
+        "sql": Case("solver", "sql", "sql"),
+    }
+
+
+def build(pleach: Path, target: str) -> Path:
+    folder = cargo_target_dir() / "campaigns" / "pleach"
+    if target != "frames":
+        return build_target(pleach, target, "--target-dir", folder)
+    folder.mkdir(parents=True, exist_ok=True)
+    run([pleach, "cc", "--sanitizer=none", HERE / "frames.c", "-o", folder / target])
+    return folder / target
 
 
 def main() -> None:
     parser = new_parser(__doc__)
-    parser.add_argument("targets", nargs="*", default=["json", "toml", "lua", "sql"])
-    parser.add_argument("--seconds", type=int, default=8)
-    parser.add_argument("--rounds", type=int, default=5)
-    parser.add_argument(
-        "--built", type=Path, help="a folder of targets that are already built"
-    )
-    options = parser.parse_args()
+    add = parser.add_argument
+    add("--cases", nargs="+", help="(all)")
+    add("--seconds", type=positive, default=60, help="of processor time each (60)")
+    add("--repeats", type=positive, default=5, help="campaigns for each figure (5)")
+    add("--built", type=Path, metavar="DIR", help="a folder with the built targets")
+    arguments = parser.parse_args()
+    known = all_cases()
+    if unknown := {*(arguments.cases or [])} - {*known}:
+        parser.error(f"there is no case {unknown.pop()}; there are {', '.join(known)}")
 
-    pleach = chosen_pleach(options)
-    rows = [measure(pleach, target, options) for target in options.targets]
-    print(markdown_table(["target", *SETTINGS], rows))
+    pleach = chosen_pleach(arguments)
+    cases = {name: known[name] for name in arguments.cases or known}
+    binaries = {
+        target: arguments.built / target if arguments.built else build(pleach, target)
+        for target in {case.target for case in cases.values()}
+    }
+
+    def measure(job: tuple[str, bool, int], core: int) -> float:
+        name, is_on, seed = job
+        case = cases[name]
+        options = ["-j1", f"--seed={seed}", f"--timeout={TIMEOUT}"]
+        options += ["--no-builtin-seeds"]
+        options += [] if is_on else [f"--without={case.family}"]
+        with work_folder() as folder:
+            (folder / "corpus").mkdir()
+            for index, content in enumerate(case.seeds(random.Random(seed))):
+                (folder / "corpus" / f"seed-{index}").write_bytes(content)
+            binary = binaries[case.target]
+            command = campaign_command(pleach, binary, case.grammar, folder, *options)
+            log = spend(command, Slot(folder, core, arguments.seconds, seed), {})
+        edges = float(summary_in(log)["edges"])
+        say(f"{name}, {case.family} {'on' if is_on else 'off'}: {edges:,.0f} edges")
+        return edges
+
+    seeds = range(1, arguments.repeats + 1)
+    jobs = [
+        (name, on, seed) for seed in seeds for name in cases for on in (True, False)
+    ]
+    edges = dict(zip(jobs, on_cores(available_cores(), measure, jobs), strict=True))
+    rows = []
+    for name, case in cases.items():
+        on, off = ([edges[name, it, seed] for seed in seeds] for it in (True, False))
+        ratio = ratio_of_medians(on, off)
+        rows.append([name, case.family, spread(on), spread(off), ratio])
+    print(markdown_table(["case", "family", "with", "without", "ratio"], rows))
 
 
 if __name__ == "__main__":

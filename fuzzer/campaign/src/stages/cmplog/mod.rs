@@ -17,8 +17,9 @@ use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
 
 use super::stage::{CorpusEvent, Earned, Stage, Stages};
 use super::word_credit::WordCredit;
+use crate::codec::Value;
 use crate::context::Context;
-use crate::corpus::EntryId;
+use crate::corpus::{Entry, EntryId};
 use crate::error::Result;
 use crate::report::Report;
 use pending::Pending;
@@ -30,6 +31,9 @@ const MAX_COMPARISONS: usize = 96;
 
 /// How many rewrites that change a length are logged in their turn, for the comparison that waits behind the length.
 const MAX_RESIZED: usize = 3;
+
+/// How many raw bytes a typed entry gains, for the fields that it has no bytes for.
+const PADDING_LEN: u8 = 32;
 
 /// With this many values counted, the counts of tries start again.
 const MAX_COUNTED: usize = 1 << 18;
@@ -125,6 +129,17 @@ impl CmpLog {
             self.find_rewrites(context, Text { bytes, words }, behind, MAX_REWRITES / 8);
             self.pending.apply_rewrites(context, &entry, bytes);
         }
+        if let Some(bytes) = &padded(context, &entry) {
+            let comparisons = context.runner.log_comparisons(bytes, None)?;
+            let words = &split_words(bytes);
+            self.find_rewrites(
+                context,
+                Text { bytes, words },
+                comparisons,
+                MAX_REWRITES / 2,
+            );
+            self.pending.apply_rewrites(context, &entry, bytes);
+        }
         self.untraced
             .rewrite(context, &mut self.pending, &entry, &integers)
     }
@@ -167,6 +182,19 @@ impl CmpLog {
             }
         }
     }
+}
+
+/// The bytes of a typed entry with more raw bytes, if this view works on such bytes. A field that lies past the end of the raw bytes
+/// is 0, and has no bytes to rewrite. The new bytes differ, so that an operand shows its place, and are even, so that they add no
+/// option or item.
+fn padded(context: &Context, entry: &Entry) -> Option<Vec<u8>> {
+    let frame = entry
+        .frame
+        .as_ref()
+        .filter(|_| context.runner.coder.fields.is_none())?;
+    let mut value = Value::clone(&frame.value);
+    value.raw.extend((1..=PADDING_LEN).map(|index| 2 * index));
+    Some(value.to_bytes())
 }
 
 /// A hash of the value that a comparison wanted.

@@ -26,18 +26,19 @@ fn titled(title: &str) -> Vec<u8> {
 
 #[test]
 fn texts_reach_every_kind_of_field_while_the_others_are_mutated() {
-    let scratch = with_grammar();
-    // The last of the five takes some luck, so each campaign goes on from the corpus of the one before.
+    // The last of the five takes some luck, so there are several tries.
     let campaign = |seed| {
-        scratch
-            .fuzz(
-                "fields",
-                &format!("-g s.pleach --runs 200000 --seed {seed}"),
-            )
-            .expect(1)
+        let scratch = with_grammar();
+        let ran = scratch.fuzz(
+            "fields",
+            &format!("-g s.pleach --runs 150000 --seed {seed}"),
+        );
+        (scratch, ran.expect(1))
     };
-    let mut campaigns = (1..=8).map(campaign);
-    let ran = campaigns.find(|ran| ran.messages().len() >= 5).unwrap();
+    let mut campaigns = (1..=10).map(campaign);
+    let (scratch, ran) = campaigns
+        .find(|(_, ran)| ran.messages().len() >= 5)
+        .unwrap();
     assert_eq!(
         ran.messages(),
         ["note", "query", "source", "store", "title"]

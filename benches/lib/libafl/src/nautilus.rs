@@ -10,7 +10,7 @@ use libafl::executors::InProcessExecutor;
 use libafl::feedbacks::{
     ConstFeedback, MaxMapFeedback, NautilusChunksMetadata, NautilusFeedback, TimeFeedback,
 };
-use libafl::generators::{NautilusContext, NautilusGenerator};
+use libafl::generators::NautilusGenerator;
 use libafl::inputs::NautilusInput;
 use libafl::monitors::NopMonitor;
 use libafl::mutators::{

@@ -37,6 +37,7 @@ class Job:
 def cost(pleach: Path, job: Job, seed: int) -> tuple[float, float]:
     """The processor seconds of pleach and its target, and the most MiB that any one of their processes held."""
     with work_folder() as folder:
+        (folder / "corpus").mkdir()
         command: Command = [pleach, "run", job.binary, folder / "corpus", *job.options]
         command = [*command, f"--seed={seed}", "--artifacts", folder / "artifacts"]
         quiet = subprocess.DEVNULL

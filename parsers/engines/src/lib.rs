@@ -12,6 +12,7 @@ mod graph;
 mod limits;
 mod ll;
 mod lr;
+mod pages;
 mod parser;
 mod peg;
 mod rejection;

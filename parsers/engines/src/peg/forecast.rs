@@ -13,6 +13,8 @@ pub(super) enum Forecast {
     Fails,
     /// The rule is a list, and has no item here.
     Empty,
+    /// The rule takes a production that is this one list, which has no item here.
+    EmptyList(ProductionId, RuleId),
     /// The rule takes a production that is this one terminal, which matches the one token.
     Token(ProductionId, TerminalId),
 }
@@ -66,11 +68,10 @@ impl Forecasts {
             }
         }
 
+        let is_empty = |rule: usize, kind: usize| matches!(plans[rule], Plan::List { item, min: 0, .. } if of_symbol(&failing, item) >> kind & 1 == 1);
         let forecast = |rule: usize, kind: usize| match plans[rule] {
             _ if failing[rule] >> kind & 1 == 1 => Forecast::Fails,
-            Plan::List { item, .. } if of_symbol(&failing, item) >> kind & 1 == 1 => {
-                Forecast::Empty
-            }
+            _ if is_empty(rule, kind) => Forecast::Empty,
             Plan::Choice(address) => {
                 let first =
                     alternatives(address).find(|&at| of_alternative(&failing, at) >> kind & 1 == 0);
@@ -83,6 +84,11 @@ impl Forecasts {
                         ],
                     ) if openings[terminal.index()].steps == 1 => {
                         Forecast::Token(production, terminal)
+                    }
+                    Some(&[Op::Match(Symbol::Rule(list), _), Op::Done(production), ..])
+                        if is_empty(list.index(), kind) =>
+                    {
+                        Forecast::EmptyList(production, list)
                     }
                     _ => Forecast::Unknown,
                 }

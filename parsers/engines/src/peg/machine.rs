@@ -147,16 +147,11 @@ impl<'a, const EXPLAINS: bool> Machine<'a, EXPLAINS> {
                 Forecast::Unknown => {}
                 Forecast::Fails => return Outcome::Failed,
                 Forecast::Empty => return self.write(Label::List(rule), 0),
+                Forecast::EmptyList(production, list) => {
+                    return self.write_within(production, Label::List(list), 0);
+                }
                 Forecast::Token(production, terminal) => {
-                    let nodes = [
-                        (Label::Production(production), 2),
-                        (Label::Terminal(terminal), 1),
-                    ];
-                    (self.memo.nodes)
-                        .extend(nodes.map(|(label, size)| Node::new(label, at, at + 1, size)));
-                    (self.mark.at, self.mark.written, self.mark.size) =
-                        (at + 1, self.mark.written + 2, self.mark.size + 2);
-                    return Outcome::Matched;
+                    return self.write_within(production, Label::Terminal(terminal), 1);
                 }
             }
         }
@@ -203,6 +198,41 @@ impl<'a, const EXPLAINS: bool> Machine<'a, EXPLAINS> {
         Outcome::Matched
     }
 
+    /// Adds the node of a production, and its only child, over some tokens.
+    #[inline(always)]
+    fn write_within(&mut self, production: ProductionId, child: Label, len: u32) -> Outcome {
+        let at = self.mark.at;
+        let node = Node::new(Label::Production(production), at, at + len, 2);
+        self.memo.nodes.push(node);
+        (self.mark.written, self.mark.size) = (self.mark.written + 1, self.mark.size + 1);
+        self.write(child, len)
+    }
+
+    /// Matches up to `most` items in a row that are foreseen to be one token each, such as the letters of a word, and counts them.
+    #[inline(always)]
+    fn read_run(&mut self, item: RuleId, most: u32) -> u32 {
+        let (start, forecasts) = (self.mark.at, &self.program.forecasts);
+        let mut at = start;
+        for kind in self.kinds[start as usize..].iter().take(most as usize) {
+            let Forecast::Token(production, terminal) = forecasts.of(item, Some(kind)) else {
+                break;
+            };
+            if self.memo.knows(at) {
+                break;
+            }
+            self.memo.nodes.extend_from_slice(&[
+                Node::new(Label::Production(production), at, at + 1, 2),
+                Node::new(Label::Terminal(terminal), at, at + 1, 1),
+            ]);
+            at += 1;
+        }
+        let (count, mark) = (at - start, &mut self.mark);
+        (mark.at, mark.written, mark.size) = (at, mark.written + 2 * count, mark.size + 2 * count);
+        self.steps = self.steps.wrapping_add(count);
+        self.unpaid += count as usize;
+        count
+    }
+
     #[inline(always)]
     fn fail(&mut self, at: u32, expected: Option<Expected>) -> Outcome {
         if EXPLAINS && self.conditions == 0 && at >= self.failure.at {
@@ -243,7 +273,7 @@ impl<'a, const EXPLAINS: bool> Machine<'a, EXPLAINS> {
 
     #[inline(always)]
     fn enter(&mut self, rule: RuleId, is_rest: bool, cursor: u32) -> Outcome {
-        let begun = self.mark;
+        let (begun, own) = (self.mark, u32::from(!is_rest));
         if !is_rest {
             self.write(Label::List(rule), 0);
         }
@@ -252,7 +282,12 @@ impl<'a, const EXPLAINS: bool> Machine<'a, EXPLAINS> {
             is_rest,
             cursor,
             begun,
-            inner: self.mark,
+            // This equals `self.mark`, but reading that whole would wait for the stores to its fields.
+            inner: Mark {
+                written: begun.written + own,
+                size: begun.size + own,
+                ..begun
+            },
             steps: self.steps,
         });
         Outcome::Entered
@@ -373,6 +408,9 @@ impl<'a, const EXPLAINS: bool> Machine<'a, EXPLAINS> {
                 if self.steps.wrapping_sub(steps) > STEPS_WORTH_REMEMBERING {
                     self.top().cursor = HANDED_OVER;
                     return self.enter(rule, true, min);
+                }
+                if let (false, Symbol::Rule(item)) = (EXPLAINS, item) {
+                    count += self.read_run(item, STEPS_WORTH_REMEMBERING);
                 }
             }
             inner = self.mark;

@@ -15,12 +15,16 @@ use std::sync::Arc;
 use pleach_grammar::{Grammar, Lexer, Node, Tree};
 
 use crate::limits::{Budget, recycle};
+use crate::pages::reserve_if_large;
 use crate::tokens::{Stray, Tokens};
 use crate::{ParseError, Rejection};
 use machine::{Failure, Frame, Machine};
 use memo::Memo;
 use program::Program;
 use stack::Texts;
+
+/// About how many nodes a tree has for each token or character.
+const NODES_PER_TOKEN: usize = 4;
 
 /// One thread's PEG parser. Its clones share its program.
 #[derive(Debug)]
@@ -75,6 +79,7 @@ impl Peg {
         } = self;
         let grammar = &program.grammar;
         tokens.cut(grammar, lexer, input, Stray::Stop, budget)?;
+        reserve_if_large(&mut memo.nodes, NODES_PER_TOKEN * tokens.kinds.len());
         let texts = || match program.has_stack {
             true => Texts::new(input, tokens.all_spans(grammar, input).into_owned()),
             false => Texts::default(),
@@ -91,8 +96,10 @@ impl Peg {
         }
 
         let mut nodes = memo.take_nodes();
-        if grammar.has_lexer() || tokens.kinds.len() != input.len() {
+        if grammar.has_lexer() {
             place(&mut nodes, &tokens.all_spans(grammar, input));
+        } else if tokens.kinds.len() != input.len() {
+            place_characters(&mut nodes, input);
         }
         Ok(Tree::new(input.to_vec(), nodes))
     }
@@ -101,6 +108,19 @@ impl Peg {
 impl Clone for Peg {
     fn clone(&self) -> Self {
         Self::running(self.program.clone())
+    }
+}
+
+/// Turns spans of characters into spans of bytes, in a text of valid UTF-8.
+fn place_characters(nodes: &mut [Node], text: &[u8]) {
+    let begins_character = |&offset: &u32| {
+        text.get(offset as usize)
+            .is_none_or(|byte| byte & 0xc0 != 0x80)
+    };
+    let mut offsets = Vec::with_capacity(text.len() + 1);
+    offsets.extend((0..=text.len() as u32).filter(begins_character));
+    for node in nodes {
+        (node.start, node.end) = (offsets[node.start as usize], offsets[node.end as usize]);
     }
 }
 

@@ -1,7 +1,7 @@
 //! The PEG engine against an interpreter that follows Ford's definitions and remembers nothing.
 
 use pleach_engines::{ParseError, Parser};
-use pleach_grammar::{Grammar, Label, RuleId, Shape, Symbol, Tree, TreeBuilder};
+use pleach_grammar::{Grammar, Label, Node, RuleId, Shape, Symbol, Tree, TreeBuilder};
 use rand::prelude::*;
 
 use crate::load;
@@ -182,4 +182,19 @@ fn remembered_results_agree_with_the_interpreter() {
         }
     }
     assert!(accepted > 1_000, "only {accepted} inputs were judged");
+}
+
+#[test]
+fn runs_of_wide_characters_get_their_bytes_in_a_tree_of_any_size() {
+    let text = r#"s = (word space)* ; word = ([a-z] / "é" / [€😀] / "\\" .)+ ; space = " "* ;"#;
+    let mut parser = Parser::new(load(text));
+    let ascii = format!("a\\ z  {}\\!b ", "c".repeat(150));
+    assert!(agree(text, &mut parser, ascii.repeat(3).as_bytes()));
+
+    let wide = format!("aé\\ €😀z {} ", "é".repeat(150)).repeat(1_000);
+    let tree = parser.parse(wide.as_bytes()).unwrap();
+    let is_leaf = |node: &&Node| matches!(node.label(), Label::Terminal(_));
+    let leaves = tree.nodes().iter().filter(is_leaf);
+    let texts = leaves.map(|leaf| &wide[leaf.start as usize..leaf.end as usize]);
+    assert!(texts.eq(wide.split_inclusive(|_| true)));
 }

@@ -17,20 +17,6 @@ const STACK_SLACK: usize = 4 << 20;
 /// On any thread, a fault within this many bytes of the stack pointer is an overflow.
 const STACK_REACH: usize = 64 << 10;
 
-#[cfg(target_arch = "x86_64")]
-mod abi {
-    /// Where `ucontext_t` keeps the stack pointer.
-    pub(super) const STACK_POINTER_OFFSET: usize = 160;
-    pub(super) const SYS_GETTID: i64 = 186;
-    pub(super) const SYS_EXIT_GROUP: i64 = 231;
-}
-#[cfg(target_arch = "aarch64")]
-mod abi {
-    pub(super) const STACK_POINTER_OFFSET: usize = 432;
-    pub(super) const SYS_GETTID: i64 = 178;
-    pub(super) const SYS_EXIT_GROUP: i64 = 94;
-}
-
 static SHARED: AtomicPtr<Shared> = AtomicPtr::new(ptr::null_mut());
 /// The counters of the process that serves a worker, once it has started.
 pub(crate) static COUNTERS: AtomicPtr<Counters> = AtomicPtr::new(ptr::null_mut());

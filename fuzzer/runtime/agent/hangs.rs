@@ -18,8 +18,12 @@ use crate::system::*;
 const TICK_SIGNAL: c_int = 62;
 
 /// The bounds on the time between signals, in microseconds. A signal costs a few, so the time is short only while hangs are common.
-const MIN_TICK: u32 = 50;
+const MIN_TICK: u32 = 30;
 const MAX_TICK: u32 = 2_000;
+
+/// The time between signals doubles after about this many signals that find no hang, and each hang takes a quarter off. The signals
+/// then cost about as much as the waiting for them.
+const TICKS_PER_DOUBLING: u32 = 256;
 
 /// The age in microseconds at which a run gets no more signals.
 const MAX_AGE: u32 = 10_000;
@@ -29,11 +33,6 @@ const MAX_LEFT: u32 = 256;
 
 /// A run gets one more tick for this many bytes of its input.
 const BYTES_PER_TICK: usize = 256;
-
-/// Where `ucontext_t` keeps the first argument of a call, the result of a system call, and the instruction pointer.
-const RDI_OFFSET: usize = 104;
-const RAX_OFFSET: usize = 144;
-const RIP_OFFSET: usize = 168;
 
 static TICK: AtomicU32 = AtomicU32::new(MAX_TICK);
 /// What the present run is allowed beyond the patience of a place, and the time since its first tick, in microseconds. The age is
@@ -51,15 +50,13 @@ static BIAS: AtomicUsize = AtomicUsize::new(0);
 
 /// The timer of the thread that serves the worker.
 pub(crate) struct Timer {
-    /// The runs that this process has left: in all, and before the present batch.
+    /// The runs that this process has left.
     left: u32,
-    left_before: u32,
 }
 
 impl Timer {
     /// There is none if the target has a use of its own for the signal.
     pub(crate) fn new() -> Option<Self> {
-        const SYS_GETTID: c_long = 186;
         const SYS_TIMER_CREATE: c_long = 222;
         const SIGEV_THREAD_ID: c_int = 4;
 
@@ -69,34 +66,24 @@ impl Timer {
         let (mut event, mut id): ([c_int; 16], c_int) = Default::default();
         // SAFETY: `event` is laid out as a `sigevent`, and the kernel writes only the timer's id.
         unsafe {
-            let thread = syscall(SYS_GETTID) as c_int;
+            let thread = syscall(abi::SYS_GETTID) as c_int;
             event[2..5].copy_from_slice(&[TICK_SIGNAL, SIGEV_THREAD_ID, thread]);
             let clock = c_long::from(CLOCK_MONOTONIC);
             (syscall(SYS_TIMER_CREATE, clock, &raw const event, &raw mut id) == 0).then_some(())?;
         }
         TIMER_ID.store(id, Relaxed);
-        Some(Self {
-            left: 0,
-            left_before: 0,
-        })
+        Some(Self { left: 0 })
     }
 
-    pub(crate) fn begin_batch(&mut self, shared: &Shared) {
-        let tick = shared.live.tick.load(Relaxed);
-        let tick = if tick == 0 { MAX_TICK } else { tick };
-        TICK.store(tick, Relaxed);
-        self.left_before = self.left;
-        set_timer(tick);
+    pub(crate) fn begin_batch(&self, shared: &Shared) {
+        let tick = (shared.live.tick.load(Relaxed)).clamp(1_000 * MIN_TICK, 1_000 * MAX_TICK);
+        shared.live.tick.store(tick, Relaxed);
+        TICK.store(tick / 1_000, Relaxed);
+        set_timer(tick / 1_000);
     }
 
-    /// Stops the signals, and fits the next batch's tick to whether this batch had a hang.
-    pub(crate) fn end_batch(&mut self, shared: &Shared) {
+    pub(crate) fn end_batch(&self) {
         set_timer(0);
-        let tick = match (TICK.load(Relaxed), self.left > self.left_before) {
-            (tick, true) => tick - tick / 4,
-            (tick, false) => tick + tick / 8,
-        };
-        (shared.live.tick).store(tick.clamp(MIN_TICK, MAX_TICK), Relaxed);
     }
 
     /// Whether a signal has cut short a system call of the last run. The signals have then stopped, until [`Self::end_run`].
@@ -138,7 +125,9 @@ impl Timer {
     }
 
     /// Counts a run that was left, and says whether the process must now end.
-    pub(crate) fn note_left(&mut self) -> bool {
+    pub(crate) fn note_left(&mut self, shared: &Shared) -> bool {
+        let tick = shared.live.tick.load(Relaxed);
+        shared.live.tick.store(tick - tick / 4, Relaxed);
         self.left += 1;
         self.left >= MAX_LEFT
     }
@@ -165,10 +154,17 @@ extern "C" fn on_tick(_: c_int, _: &SignalInfo, context: *mut c_void) {
         .checked_add(TICK.load(Relaxed))
         .unwrap_or(0);
     AGE.store(age, Relaxed);
+    if shared.live.tick.load(Relaxed) < 1_000 * MAX_TICK {
+        (shared.live.tick).fetch_add(1_000 * TICK.load(Relaxed) / TICKS_PER_DOUBLING, Relaxed);
+    }
 
     // SAFETY: this is the context of the signal.
-    let [argument, result, next] = [RDI_OFFSET, RAX_OFFSET, RIP_OFFSET]
-        .map(|it| unsafe { context.byte_add(it) }.cast::<usize>());
+    let [argument, result, next] = [
+        abi::FIRST_ARGUMENT_OFFSET,
+        abi::RESULT_OFFSET,
+        abi::INSTRUCTION_POINTER_OFFSET,
+    ]
+    .map(|it| unsafe { context.byte_add(it) }.cast::<usize>());
     // SAFETY: as above. The bytes before an instruction that follows a system call are that call.
     let has_interrupted = unsafe {
         *result as isize == -(EINTR as isize)

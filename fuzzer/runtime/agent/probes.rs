@@ -14,11 +14,6 @@ use crate::system::*;
 /// `int3`.
 const BREAKPOINT: u8 = 0xcc;
 
-/// Where `ucontext_t` keeps the instruction pointer.
-const RIP_OFFSET: usize = 168;
-
-const PAGE: usize = 4096;
-
 static FILE: AtomicPtr<u8> = AtomicPtr::new(ptr::null_mut());
 static COUNT: AtomicUsize = AtomicUsize::new(0);
 /// For each probe, the byte that its breakpoint replaced.
@@ -112,7 +107,9 @@ pub(crate) unsafe fn take(context: *mut c_void) -> bool {
     let (addresses, reached) = probes();
     // SAFETY: the index is within both arrays, and the code was made writable before any breakpoint was set.
     unsafe {
-        let next = context.byte_add(RIP_OFFSET).cast::<usize>();
+        let next = context
+            .byte_add(abi::INSTRUCTION_POINTER_OFFSET)
+            .cast::<usize>();
         let address = (*next).wrapping_sub(BIAS.load(Relaxed) + 1);
         let Ok(index) = addresses.binary_search(&address) else {
             return false;

@@ -72,8 +72,9 @@ pub(crate) struct Recovery {
     shared: *mut Shared,
     copies: &'static mut Copies,
     bias: usize,
-    /// There is one once a hang is tolerated.
+    /// There is one once a hang is tolerated, unless the system or the target allows none.
     timer: Option<Timer>,
+    has_asked_for_timer: bool,
 }
 
 fn thread_pointer() -> usize {
@@ -143,6 +144,7 @@ impl Recovery {
                 copies: &mut zeroed_slice(1)[0],
                 bias,
                 timer: None,
+                has_asked_for_timer: false,
             }
         }
     }
@@ -155,16 +157,15 @@ impl Recovery {
     /// Takes the variables as they are now for the state before the next run.
     pub(crate) fn begin_batch(&mut self) {
         let shared = self.shared();
-        if self.timer.is_none() && places(shared).iter().any(|place| place.code[1] != 0) {
-            self.timer = Timer::new();
+        if !self.has_asked_for_timer && places(shared).iter().any(|place| place.code[1] != 0) {
+            (self.timer, self.has_asked_for_timer) = (Timer::new(), true);
         }
-        self.timer.iter_mut().for_each(|it| it.begin_batch(shared));
+        self.timer.iter().for_each(|it| it.begin_batch(shared));
         self.compare(false);
     }
 
-    pub(crate) fn end_batch(&mut self) {
-        let shared = self.shared();
-        self.timer.iter_mut().for_each(|it| it.end_batch(shared));
+    pub(crate) fn end_batch(&self) {
+        self.timer.iter().for_each(Timer::end_batch);
     }
 
     /// # Safety
@@ -190,8 +191,9 @@ impl Recovery {
         }
 
         let place = (returned - UNWOUND) as u32;
-        let is_hang = places(self.shared())[place as usize].file_len == 0;
-        let is_worn = is_hang && self.timer.as_mut().is_some_and(Timer::note_left);
+        let shared = self.shared();
+        let is_hang = places(shared)[place as usize].file_len == 0;
+        let is_worn = is_hang && self.timer.as_mut().is_some_and(|it| it.note_left(shared));
         Run::Unwound {
             place,
             has_left_state: self.compare(false) || is_worn,

@@ -191,7 +191,7 @@ impl Server {
         let reached = unsafe { self.run_batch(mode) };
         live.progress.store(reached, Relaxed);
         #[cfg(target_arch = "x86_64")]
-        if let Some(recovery) = self.recovery.as_mut().filter(|_| self.is_tolerant) {
+        if let Some(recovery) = self.recovery.as_ref().filter(|_| self.is_tolerant) {
             recovery.end_batch();
         }
     }

@@ -12,14 +12,12 @@ use crate::comparisons::{is_logging, is_logging_strings, log};
 use crate::libraries;
 use crate::protocol::MAX_OPERAND;
 use crate::system::{
-    __real_memcmp, __real_strcasecmp, __real_strcmp, __real_strncasecmp, __real_strncmp,
+    __real_memcmp, __real_strcasecmp, __real_strcmp, __real_strncasecmp, __real_strncmp, PAGE,
     is_in_binary, strnlen,
 };
 
 /// How many bytes of a constant with no NUL in sight are kept past what an ordering compared.
 const LOOK_PAST: usize = 32;
-
-const PAGE: usize = 4096;
 
 /// The length of a string that only its NUL ends.
 const UNBOUNDED: usize = usize::MAX;

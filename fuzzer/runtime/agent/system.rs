@@ -27,6 +27,26 @@ pub(crate) const SA_SIGINFO: c_int = 4;
 pub(crate) const SA_ONSTACK: c_int = 0x0800_0000;
 pub(crate) const SA_RESTART: c_int = 0x1000_0000;
 
+/// The least size of a page of memory, in bytes.
+pub(crate) const PAGE: usize = 4096;
+
+/// Numbers of system calls, and the offsets at which `ucontext_t` keeps registers.
+#[cfg(target_arch = "x86_64")]
+pub(crate) mod abi {
+    pub(crate) const SYS_GETTID: i64 = 186;
+    pub(crate) const SYS_EXIT_GROUP: i64 = 231;
+    pub(crate) const FIRST_ARGUMENT_OFFSET: usize = 104;
+    pub(crate) const RESULT_OFFSET: usize = 144;
+    pub(crate) const STACK_POINTER_OFFSET: usize = 160;
+    pub(crate) const INSTRUCTION_POINTER_OFFSET: usize = 168;
+}
+#[cfg(target_arch = "aarch64")]
+pub(crate) mod abi {
+    pub(crate) const SYS_GETTID: i64 = 178;
+    pub(crate) const SYS_EXIT_GROUP: i64 = 94;
+    pub(crate) const STACK_POINTER_OFFSET: usize = 432;
+}
+
 pub(crate) type Handler = extern "C" fn(c_int, &SignalInfo, *mut c_void);
 
 #[repr(C)]
@@ -164,7 +184,6 @@ pub(crate) unsafe fn with_writable_code(
     len: usize,
     write: impl FnOnce(),
 ) -> bool {
-    const PAGE: usize = 4096;
     const PROT_READ_EXEC: c_int = 5;
 
     let (page, len) = (

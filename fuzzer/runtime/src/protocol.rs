@@ -167,7 +167,7 @@ pub struct Live {
     pub tolerated: AtomicU32,
     /// Not 0 once the process has begun to leave a run at a tolerated place.
     pub has_unwound: AtomicU32,
-    /// The microseconds between two looks for a tolerated hang, or 0 before the first. A process leaves this to the next.
+    /// The nanoseconds that the next batch should have between two looks for a tolerated hang. A process leaves this to the next.
     pub tick: AtomicU32,
 }
 

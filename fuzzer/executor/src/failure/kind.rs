@@ -46,6 +46,11 @@ impl CrashKind {
         self.index_and_name().1
     }
 
+    /// Whether a run that fails in this way goes on until it meets a limit on time or memory.
+    pub fn is_slow(self) -> bool {
+        matches!(self, Self::Timeout | Self::Oom)
+    }
+
     fn index_and_name(self) -> (u32, &'static str) {
         match self {
             Self::Panic => (0, "panic"),

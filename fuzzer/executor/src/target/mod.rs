@@ -75,6 +75,9 @@ pub struct Target {
     launch: Launch,
     /// Whether the target has a sanitizer that traces its own process to look for leaks.
     pub(crate) may_check_leaks: bool,
+    /// Whether the target was made by `fuzz_target!`, and whether it may then take an `Arbitrary` type.
+    is_rust_harness: bool,
+    may_be_typed: bool,
     pub(crate) limits: RunLimits,
     pub(crate) symbols: Arc<Symbols>,
     /// More variables for the target's environment, while line coverage is measured.
@@ -94,7 +97,11 @@ impl Target {
     ) -> Result<Arc<Self>> {
         let path = std::path::absolute(&candidate.path).on("find", &candidate.path)?;
         let marks = ["LeakSanitizer", "libasan.", "liblsan."];
+        let is_rust_harness = kind.has_agent() && candidate.has(DEBUG_VARIABLE);
         Ok(Arc::new(Self {
+            is_rust_harness,
+            may_be_typed: is_rust_harness
+                && (candidate.has("Arbitrary Error") || candidate.has("arbitrary_take_rest")),
             may_check_leaks: launch.detect_leaks && marks.iter().any(|mark| candidate.has(mark)),
             kind,
             program: candidate.program,
@@ -139,6 +146,8 @@ impl Target {
             program: self.program.clone(),
             launch: self.launch.clone(),
             may_check_leaks: self.may_check_leaks,
+            is_rust_harness: self.is_rust_harness,
+            may_be_typed: self.may_be_typed,
             limits,
             symbols: self.symbols.clone(),
             probes: OnceLock::new(),
@@ -193,25 +202,19 @@ impl Target {
 
     /// Whether the target was made by `fuzz_target!`, and has the agent in it.
     pub fn is_rust_harness(&self) -> bool {
-        let is_rust =
-            |content: Vec<u8>| memmem::find(&content, DEBUG_VARIABLE.as_bytes()).is_some();
-        self.has_agent() && fs::read(&self.path).is_ok_and(is_rust)
+        self.is_rust_harness
     }
 
     /// For a Rust harness that may take an `Arbitrary` type, a target that runs none of the code under test. Its
     /// output for each input is the harness's parameter as `{:#?}` prints it, or nothing if the input is too short.
     pub fn describing(&self) -> Option<Arc<Self>> {
-        let content = self.has_agent().then(|| fs::read(&self.path).ok())??;
-        let has = |mark: &str| memmem::find(&content, mark.as_bytes()).is_some();
-        let is_typed =
-            has(DEBUG_VARIABLE) && (has("Arbitrary Error") || has("arbitrary_take_rest"));
         let mut describing = Arc::into_inner(self.varied(RunLimits::default(), Some(false)))?;
         let launch = &mut describing.launch;
         launch
             .environment
             .push((DEBUG_VARIABLE.into(), "/proc/self/fd/2".into()));
         launch.detect_leaks = false;
-        is_typed.then(|| Arc::new(describing))
+        self.may_be_typed.then(|| Arc::new(describing))
     }
 
     /// The target's command line, without the program.

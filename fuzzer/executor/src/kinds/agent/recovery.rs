@@ -34,6 +34,7 @@ pub(super) struct Tolerated {
     pub(super) unwound: Vec<(usize, Failure)>,
     /// Set for good if the binary does not allow leaving a run, or if a run has behaved otherwise after one was left.
     is_off: bool,
+    has_read_binary: bool,
     /// The edges of the hangs that were run again, and the moment from which any hang may be.
     checked_edges: FxHashSet<usize>,
     next_check: Option<Instant>,
@@ -79,7 +80,7 @@ impl AgentExecutor {
             }
         }
 
-        if tolerated.failures.is_empty() {
+        if !std::mem::replace(&mut tolerated.has_read_binary, true) {
             let content = std::fs::read(self.target.path()).ok();
             tolerated.is_off = content
                 .and_then(|content| describe(&content, recovery))

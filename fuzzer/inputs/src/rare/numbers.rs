@@ -19,15 +19,20 @@ const OTHERS: [&str; 8] = [
     "999999999999999999999999999999999999999999",
 ];
 
+/// One number in so many is written as a float, and one in so many is negative. Types that meet in one operation are converted.
+const OTHER_FORM_ONCE_IN: usize = 5;
+
 fn write(which: usize, random: &mut Random, out: &mut Vec<u8>) {
-    match POWERS.get(which) {
-        Some(power) => out.extend(
-            ((1u128 << power) + 1 - random.below(4) as u128)
-                .to_string()
-                .bytes(),
-        ),
-        None => out.extend(OTHERS[which - POWERS.len()].bytes()),
-    }
+    let Some(power) = POWERS.get(which) else {
+        return out.extend(OTHERS[which - POWERS.len()].bytes());
+    };
+    let (sign, fraction) = match random.below(OTHER_FORM_ONCE_IN) {
+        0 => ("-", ""),
+        1 => ("", ".0"),
+        _ => ("", ""),
+    };
+    let number = (1u128 << power) + 1 - random.below(4) as u128;
+    out.extend(format!("{sign}{number}{fraction}").bytes());
 }
 
 /// Gives what tells the edit from others, the range that it replaces, and the new bytes.
@@ -68,4 +73,22 @@ pub(super) fn extreme(
         .last()
         .map_or(0, |&byte| byte.into());
     Some(([before, which, most], start..end, new))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_limit_may_be_negative_or_a_float() {
+        let random = &mut Random::new(1, 0);
+        let mutants = (0..50_000).filter_map(|_| extreme(random, b"1/2"));
+        let texts = Vec::from_iter(mutants.map(|(.., new)| String::from_utf8(new).unwrap()));
+        for wanted in [
+            "-9223372036854775808/-1",
+            "9007199254740992.0/9007199254740993",
+        ] {
+            assert!(texts.iter().any(|text| text == wanted), "{wanted}");
+        }
+    }
 }

@@ -23,10 +23,7 @@ pub fn solutions(system: &System, most: usize, time: Duration) -> Result<Vec<Vec
 
     let ask = |assumed: &[&z3::Term], share: u32| {
         let left = time.saturating_sub(began.elapsed()).min(time / share);
-        solver.configure(&[(
-            c"timeout",
-            left.as_millis().clamp(1, u32::MAX.into()) as u32,
-        )])?;
+        encoding.set_timeout(left)?;
         solver.check(assumed)
     };
     let (mut found, mut random) = (Vec::new(), Xoshiro256PlusPlus::seed_from_u64(0));
@@ -71,11 +68,9 @@ pub fn nearest<'a>(
     time: Duration,
 ) -> Result<Vec<Option<Vec<i128>>>, Stopped> {
     let context = &Context::new()?;
-    let Encoding { solver, fields, .. } = &Encoding::new(context, system)?;
-    solver.configure(&[(
-        c"timeout",
-        time.as_millis().clamp(1, u32::MAX.into()) as u32,
-    )])?;
+    let encoding = Encoding::new(context, system)?;
+    let Encoding { solver, fields, .. } = &encoding;
+    encoding.set_timeout(time)?;
 
     let solve = |(values, fixed): (&[i128], usize)| {
         let (mut kept, mut solution) = (Vec::new(), None);
@@ -132,6 +127,12 @@ impl<'a> Encoding<'a> {
             }?)?;
         }
         Ok(this)
+    }
+
+    /// Limits the time of each later question.
+    fn set_timeout(&self, time: Duration) -> Result<(), Stopped> {
+        let milliseconds = time.as_millis().clamp(1, u32::MAX.into()) as u32;
+        self.solver.configure(&[(c"timeout", milliseconds)])
     }
 
     /// `columns` has the field of each path of the term. Z3 divides as the notation does, but lets a

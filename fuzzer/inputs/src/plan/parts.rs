@@ -1,7 +1,7 @@
 //! The symbols that need more than expanding: constrained parts and number fields.
 
 use pleach_constraints::Bearing;
-use pleach_grammar::analysis::reachable;
+use pleach_grammar::analysis::{graph, reachable};
 use pleach_grammar::constraint::{Deed, Format, Part, PartId};
 use pleach_grammar::{Grammar, RuleId, Symbol};
 
@@ -40,7 +40,7 @@ fn mark_bearings(grammar: &Grammar, specials: &mut [Special]) {
     let parts = grammar.constraints().map_or(&[][..], |all| all.parts());
     let mut users = vec![Vec::new(); specials.len()];
     for (_, production) in grammar.productions() {
-        let user = grammar.symbol_index(Symbol::Rule(production.rule));
+        let user = grammar.symbol_index(Symbol::Rule(production.rule)) as u32;
         (production.symbols.iter())
             .for_each(|&symbol| users[grammar.symbol_index(symbol)].push(user));
     }
@@ -56,17 +56,13 @@ fn mark_bearings(grammar: &Grammar, specials: &mut [Special]) {
         let passes_parts = bearing == Bearing::Names;
         let is_root = if passes_parts { has_names } else { is_found };
         let roots = parts.iter().filter(|part| is_root(part));
-        let mut pending = Vec::from_iter(roots.map(|part| grammar.symbol_index(part.symbol)));
-        let mut is_seen = vec![false; specials.len()];
-        while let Some(symbol) = pending.pop() {
-            if !std::mem::replace(&mut is_seen[symbol], true) {
-                specials[symbol].bearing = bearing;
-                pending.extend(
-                    users[symbol]
-                        .iter()
-                        .filter(|&&user| passes_parts || specials[user].part.is_none()),
-                );
-            }
+        let roots = roots.map(|part| grammar.symbol_index(part.symbol) as u32);
+        let is_passed = |&user: &u32| passes_parts || specials[user as usize].part.is_none();
+        let reached = graph::reachable(specials.len(), roots, |symbol| {
+            users[symbol as usize].iter().copied().filter(is_passed)
+        });
+        for (special, _) in specials.iter_mut().zip(reached).filter(|it| it.1) {
+            special.bearing = bearing;
         }
     }
 }

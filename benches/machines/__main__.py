@@ -1,15 +1,18 @@
 """Measures campaigns that share through a broker, all on loopback.
 
-  speed    runs per second of two nodes with one core each, against two workers of one campaign
-  traffic  the bytes that a node sends for each corpus entry, and the broker's processor time for each
+  two    runs per second of two nodes with one core each, against two workers of one campaign; the bytes that a
+         node sends for each corpus entry, and the broker's processor time for each
+  fleet  the broker's processor time while many nodes share the machine
 
 The broker shares the nodes' two cores. It prints Markdown: the median of the repeats, and their range.
 """
 
+import itertools
 import json
 import socket
 import subprocess
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
@@ -124,9 +127,34 @@ def measure(bench: Bench, repeats: int) -> list[str]:
     return [bench.case.name, *speeds, spread(rates), spread(sizes), spread(costs)]
 
 
+def measure_fleet(bench: Bench, count: int, repeats: int) -> list[str]:
+    loads, entries, shares = [], [], []
+    for repeat in range(repeats):
+        with bench.broker() as (process, port), ThreadPoolExecutor(count) as pool:
+            cores, began = itertools.cycle(available_cores()), time.monotonic()
+            jobs = [
+                pool.submit(bench.campaign, [next(cores)], seed, f"--connect={port}")
+                for seed in range(repeat * count, (repeat + 1) * count)
+            ]
+            nodes = [job.result() for job in jobs]
+            loads.append(100 * processor_seconds(process) / (time.monotonic() - began))
+        entries.append(sum(node["shared"]["sent"] for node in nodes))
+        edges = [node["edges"] for node in nodes]
+        shares.append(100 * min(edges) / max(edges))
+    return [str(count), spread(loads, 1, "%"), spread(entries), spread(shares, 1, "%")]
+
+
 def main() -> None:
     parser = new_parser(__doc__)
     add = parser.add_argument
+    add("row", nargs="?", choices=["two", "fleet"], default="two", help="(two)")
+    add(
+        "--nodes",
+        nargs="+",
+        type=positive,
+        default=[10, 100],
+        help="of a fleet (10 100)",
+    )
     add("--cases", nargs="+", choices=list(all_cases()), default=["json", "sql"])
     add("--seconds", type=positive, default=30, help="of a campaign (30)")
     add("--repeats", type=positive, default=3, help="(3)")
@@ -134,12 +162,22 @@ def main() -> None:
     if len(available_cores()) < 2:
         parser.error("this benchmark needs two cores")
 
-    pleach, rows = chosen_pleach(arguments), []
-    for case in map(all_cases().__getitem__, arguments.cases):
-        bench = Bench(
-            pleach, build_target(pleach, case.target), case, arguments.seconds
-        )
-        rows.append(measure(bench, arguments.repeats))
+    pleach = chosen_pleach(arguments)
+    benches = [
+        Bench(pleach, build_target(pleach, case.target), case, arguments.seconds)
+        for case in map(all_cases().__getitem__, arguments.cases)
+    ]
+    if arguments.row == "fleet":
+        rows = [
+            [bench.case.name, *measure_fleet(bench, count, arguments.repeats)]
+            for bench in benches
+            for count in arguments.nodes
+        ]
+        header = ["case", "nodes", "broker's part of a core", "entries sent"]
+        print(markdown_table([*header, "fewest edges of a node, over the most"], rows))
+        return
+
+    rows = [measure(bench, arguments.repeats) for bench in benches]
     header = [
         "case",
         "two nodes",

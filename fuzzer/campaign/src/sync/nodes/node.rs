@@ -23,6 +23,12 @@ const TICK: Duration = Duration::from_millis(10);
 const RETRY: Duration = Duration::from_millis(500);
 const MAX_RETRY: Duration = Duration::from_secs(16);
 
+/// The broker writes each message to every node, so its work would grow as the square of their number. A node therefore holds its
+/// entries back by this long for each message that it has heard since it last sent some, up to a limit. All the nodes together then send
+/// about 200 messages a second at most.
+const DELAY_PER_MESSAGE: Duration = Duration::from_millis(5);
+const MAX_DELAY: Duration = Duration::from_secs(4);
+
 enum Phase {
     /// With no link until some time.
     Disconnected(Instant),
@@ -47,6 +53,9 @@ pub(crate) struct Node {
     held: FxHashSet<Fingerprint>,
     entries_seen: usize,
     crashes_sent: Instant,
+    /// When it last sent shares, and how many messages of shares it has heard since.
+    sent: Instant,
+    heard: u32,
     has_joined: bool,
     /// Whether the user has been told that the broker is out of reach.
     has_warned: bool,
@@ -86,6 +95,8 @@ impl Node {
             held: FxHashSet::default(),
             entries_seen: 0,
             crashes_sent: began,
+            sent: began,
+            heard: 0,
             has_joined: false,
             has_warned: false,
             traffic: Traffic::default(),
@@ -132,7 +143,9 @@ impl Node {
                 }
             }
         }
-        self.send_new(local, self.crashes_sent.elapsed() >= RETRY);
+        if self.sent.elapsed() >= MAX_DELAY.min(DELAY_PER_MESSAGE * self.heard) {
+            self.send_new(local, self.crashes_sent.elapsed() >= RETRY);
+        }
         Ok(())
     }
 
@@ -186,6 +199,7 @@ impl Node {
     }
 
     fn take(&mut self, local: &Local, shares: Vec<Share>) -> Result<()> {
+        self.heard = self.heard.saturating_add(1);
         for share in shares {
             let fingerprint = share.fingerprint();
             self.held.insert(fingerprint);
@@ -233,6 +247,9 @@ impl Node {
                     flaky: crash.flaky,
                 }),
             }));
+        }
+        if !shares.is_empty() {
+            (self.sent, self.heard) = (Instant::now(), 0);
         }
         self.traffic.sent += shares.len() as u64;
         link.share(shares.into_iter());

@@ -48,6 +48,8 @@ pub enum Event {
     Joined(String),
     /// A new crash bucket, or the first input of a flaky bucket that fails every time.
     Crash(Crash),
+    /// A bucket whose reproducer had to wait for its shrinking, and now has a smaller file.
+    Shrunk(Crash),
     /// A bucket has gained a cause, which is the last of its variants.
     Variant(Crash),
     /// The harness is typed, and has these text fields. The texts of the first reach the most edges.

@@ -8,9 +8,11 @@ mod runner;
 mod words;
 
 use std::any::Any;
+use std::collections::VecDeque;
 use std::hash::BuildHasher;
 use std::sync::Arc;
 
+use pleach_executor::Failure;
 use pleach_inputs::tokens::{join_words, split_words};
 use pleach_inputs::{IndexedTree, Random};
 use rustc_hash::FxBuildHasher;
@@ -18,6 +20,7 @@ use rustc_hash::FxBuildHasher;
 use crate::codec::Reducer;
 use crate::corpus::{Entry, EntryId, Parse, Queue};
 use crate::error::Result;
+use crate::levelling::Levelling;
 use crate::state::Shared;
 use crate::sync::Message;
 use crate::views::View;
@@ -33,6 +36,19 @@ const BYTE_COST: f64 = 1e-7;
 
 /// A target is slow if a run takes more than this many seconds on average, with the making of its input.
 const SLOW_RUN: f64 = 10e-6;
+
+/// How much of a view's clock each kind of work on failures has taken, and the work that waits for its share.
+#[derive(Default)]
+pub(crate) struct FailureWork {
+    /// Finding the causes of failures that are not shrunk.
+    pub(crate) examining: f64,
+    /// Shrinking failures to see whether they have a further cause.
+    pub(crate) seeking_causes: f64,
+    /// Shrinking the reproducers of buckets.
+    pub(crate) shrinking: f64,
+    /// The reproducers that are checked and not yet shrunk, oldest first.
+    pub(crate) unshrunk: VecDeque<(Vec<u8>, Failure)>,
+}
 
 /// The fields are open, so that a stage can borrow several at once.
 pub(crate) struct Context {
@@ -54,10 +70,12 @@ pub(crate) struct Context {
     pub(crate) reducer: Reducer,
     /// The seconds that the worker has spent in its other views.
     pub(crate) elsewhere: f64,
-    /// How much of the view's clock has gone to finding the causes of failures that are not shrunk.
-    pub(crate) examining_time: f64,
+    pub(crate) failures: FailureWork,
     /// Whether the target's runs cost so much that it pays to choose inputs with more care.
     pub(crate) is_slow: bool,
+    /// The part of the campaign's edges that came in the latter half of the view's clock, once that is known.
+    pub(crate) growth: Option<f64>,
+    levelling: Levelling,
 }
 
 impl Context {
@@ -74,8 +92,10 @@ impl Context {
             scratch: Vec::new(),
             reducer: Reducer::new(coder.codec.clone(), options.grammars.clone()),
             elsewhere: 0.0,
-            examining_time: 0.0,
+            failures: FailureWork::default(),
             is_slow: false,
+            growth: None,
+            levelling: Levelling::default(),
             worker,
             view,
             shared,
@@ -156,8 +176,9 @@ impl Context {
         }
     }
 
-    /// Judges from the runs so far whether the target is slow.
+    /// Judges from the runs so far whether the target is slow, and how fast the edges still grow.
     pub(crate) fn update_pace(&mut self) {
+        self.growth = self.levelling.note(self.clock(), self.shared.stats.edges());
         self.is_slow = self.clock() > SLOW_RUN * self.runner.runs as f64;
     }
 

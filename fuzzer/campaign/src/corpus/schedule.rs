@@ -113,8 +113,11 @@ impl PowerSchedule {
     }
 
     pub(super) fn note_failure(&mut self, id: EntryId, kind: CrashKind) {
-        let is_slow = matches!(kind, CrashKind::Timeout | CrashKind::Oom);
-        self.scores[id].failure_cost += if is_slow { HANG_COST } else { CRASH_COST };
+        self.scores[id].failure_cost += if kind.is_slow() {
+            HANG_COST
+        } else {
+            CRASH_COST
+        };
     }
 
     pub(super) fn note_child(&mut self, id: EntryId) {

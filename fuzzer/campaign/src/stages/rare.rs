@@ -10,7 +10,6 @@ use super::mutational;
 use super::stage::{CorpusEvent, Stage, Stages};
 use crate::context::Context;
 use crate::error::Result;
-use crate::levelling::Levelling;
 
 /// The part of the time that the stages reserve together, when edges have stopped growing.
 const MAX_SHARE: f64 = 0.45;
@@ -28,7 +27,6 @@ struct RareStage {
     /// All the stages of a worker share the fragments, which only the first takes from the corpus.
     shapes: Rc<RefCell<RareShapes>>,
     is_first: bool,
-    levelling: Levelling,
     share: f64,
 }
 
@@ -54,7 +52,6 @@ pub(super) fn stages(context: &Context) -> Stages {
             way,
             shapes: shapes.clone(),
             is_first: way == ways[0].0,
-            levelling: Levelling::default(),
             share: 0.0,
         }) as _
     };
@@ -71,10 +68,7 @@ impl Stage for RareStage {
     }
 
     fn fill(&mut self, context: &mut Context, count: usize) -> Result<()> {
-        let growth = self
-            .levelling
-            .note(context.clock(), context.shared.stats.edges())
-            .unwrap_or(GROWTH);
+        let growth = context.growth.unwrap_or(GROWTH);
         self.share = (1.0 - growth / GROWTH).max(0.0) * MAX_SHARE / Rarity::ALL.len() as f64;
         self.shapes.borrow_mut().max_draws = if context.is_slow {
             SLOW_DRAWS

@@ -3,21 +3,20 @@
 
 use std::time::{Duration, Instant};
 
-use pleach_executor::{Batch, CrashKind, Ending, Failure, Mode, Watcher};
-use pleach_inputs::reduce::Verdict;
+use pleach_executor::Failure;
 use rustc_hash::FxHashSet;
 
-use crate::codec::Coder;
+use super::reproducing::{Checked, OVERTIME, check, shrink};
 use crate::context::{Context, parse_limits};
 use crate::crashes::{Cause, Evidence, Recorded, is_assertion};
 use crate::error::Result;
 use crate::events::Event;
-use crate::state::Shared;
-use crate::trial::Run;
 
-/// How long a crash is shrunk for, and for how long past the end of the campaign.
+/// How long a reproducer is shrunk for.
 const SHRINK_TIME: Duration = Duration::from_secs(10);
-const OVERTIME: Duration = Duration::from_secs(3);
+
+/// The reproducer of a hang or of a lack of memory, whose every run is slow, waits while shrinking has had over this share of a view's time.
+const SHRINKING_SHARE: f64 = 0.15;
 
 /// The user has a reproducer of a known failure already.
 const KNOWN_SHRINK_TIME: Duration = Duration::from_secs(1);
@@ -39,50 +38,79 @@ const EXAMINING_START: f64 = 0.2;
 const EXAMINING_COST: f64 = 2e-5;
 const TYPED_EXAMINING_COST: f64 = 2e-3;
 
-/// How often an input is run alone to check it, unless those runs have already taken [`CHECK_TIME`].
-const CHECK_RUNS: usize = 3;
-const CHECK_TIME: Duration = Duration::from_secs(1);
-
-/// Waits for runs even when the search has stopped, so that a late crash is checked and shrunk too.
-struct Overtime<'a> {
-    shared: &'a Shared,
-    deadline: Option<Instant>,
-    /// The signatures of the hangs that a run counts as, once it is stuck in the same place.
-    hangs: Vec<String>,
-}
-
-impl Watcher for Overtime<'_> {
-    fn is_cancelled(&self) -> bool {
-        let since_end = self
-            .shared
-            .options
-            .pause
-            .as_ref()
-            .and_then(|pause| pause.since_end());
-        let is_late = |end| Instant::now() > end || since_end > Some(OVERTIME);
-        self.shared.is_interrupted() || self.deadline.is_some_and(is_late)
-    }
-
-    fn known_hangs(&self) -> Vec<String> {
-        self.hangs.clone()
-    }
-}
-
-/// What running an input alone has shown.
-struct Checked {
-    /// [`Evidence::Reported`] if it never failed as expected.
-    evidence: Evidence,
-    /// The expected failure, as the last such run gave it.
-    failure: Failure,
-}
-
-/// Saves this worker's failures, and then checks every input that waits for that, whoever found it. Then
-/// looks into one more cause, and adds the time for that to `variant_time`.
-pub(super) fn process(context: &mut Context, variant_time: &mut f64) -> Result<()> {
+/// Saves this worker's failures, and then checks every input that waits for that, whoever found it. If there is time, it then
+/// shrinks one reproducer that has had to wait, and looks into one more cause.
+pub(super) fn process(context: &mut Context) -> Result<()> {
     check_suspects(context)?;
+    if has_time_to_shrink(context) && context.shared.is_searching() {
+        shrink_waiting(context, SHRINK_TIME)?;
+    }
+    look_into_cause(context)?;
+    check_suspects(context)
+}
+
+/// Processes the last failures, and shares a little more time among the reproducers that still wait to be shrunk.
+pub(super) fn finish(context: &mut Context) -> Result<()> {
+    check_suspects(context)?;
+    let began = Instant::now();
+    while let waiting @ 1.. = context.failures.unshrunk.len()
+        && let Some(left) = OVERTIME.checked_sub(began.elapsed())
+    {
+        shrink_waiting(context, left / waiting as u32)?;
+    }
+    check_suspects(context)
+}
+
+fn has_time_to_shrink(context: &Context) -> bool {
+    context.failures.shrinking <= SHRINKING_SHARE * context.clock()
+}
+
+fn shrink_waiting(context: &mut Context, time: Duration) -> Result<()> {
+    let Some((input, failure)) = context.failures.unshrunk.pop_front() else {
+        return Ok(());
+    };
+    if shrink_reproducer(context, &input, &failure, time)?.is_some()
+        && let Some(crash) = context.shared.local.buckets.get(&failure)
+    {
+        context.shared.local.reporter.send(Event::Shrunk(crash));
+    }
+    Ok(())
+}
+
+/// Puts a smaller input in the place of a reproducer that always fails, if one is found. The result is that input and its failure.
+fn shrink_reproducer(
+    context: &mut Context,
+    input: &[u8],
+    failure: &Failure,
+    time: Duration,
+) -> Result<Option<(Vec<u8>, Failure)>> {
+    let (shared, began) = (context.shared.clone(), context.clock());
+    let is_known = shared.options.known.has(failure);
+    let time = if is_known {
+        time.min(KNOWN_SHRINK_TIME)
+    } else {
+        time
+    };
+    let smaller = shrink(context, input, failure, time)?;
+
+    // The result may have failed only through what ran before it, or have been merely slow.
+    let mut shrunk = None;
+    if smaller != input
+        && let Some(again) = check(context, &smaller, failure, false)?
+        && again.evidence == Evidence::Always
+    {
+        (shared.local.buckets).settle(&again.failure, &smaller, Evidence::Always)?;
+        shrunk = Some((smaller, again.failure));
+    }
+    context.failures.shrinking += context.clock() - began;
+    Ok(shrunk)
+}
+
+fn look_into_cause(context: &mut Context) -> Result<()> {
     let (shared, began) = (context.shared.clone(), context.clock());
     let passes = |edge| shared.stats.has_edge(edge);
-    let has_time = *variant_time <= VARIANT_SHARE * began && shared.is_searching();
+    let has_time =
+        context.failures.seeking_causes <= VARIANT_SHARE * began && shared.is_searching();
     let Some(unexplained) = has_time.then(|| shared.variants.next(&passes)).flatten() else {
         return Ok(());
     };
@@ -113,8 +141,8 @@ pub(super) fn process(context: &mut Context, variant_time: &mut f64) -> Result<(
     {
         shared.local.reporter.send(Event::Variant(crash));
     }
-    *variant_time += context.clock() - began;
-    check_suspects(context)
+    context.failures.seeking_causes += context.clock() - began;
+    Ok(())
 }
 
 fn cause(context: &mut Context, input: &[u8], failure: &Failure) -> Cause {
@@ -132,7 +160,7 @@ fn check_suspects(context: &mut Context) -> Result<()> {
             return Ok(());
         };
         seen.insert((suspect.failure.signature.clone(), suspect.input.clone()));
-        let Some(mut checked) = check(context, &suspect.input, &suspect.failure, suspect.is_first)?
+        let Some(checked) = check(context, &suspect.input, &suspect.failure, suspect.is_first)?
         else {
             return save(context);
         };
@@ -143,34 +171,25 @@ fn check_suspects(context: &mut Context) -> Result<()> {
             continue;
         }
 
-        // Another node has shrunk what it sends, and memory that grows over many runs has no small input.
-        let is_shrinkable = suspect.is_local && checked.failure.runs_needed().is_none();
-        if checked.evidence == Evidence::Always && is_shrinkable {
-            let time = if shared.options.known.has(&checked.failure) {
-                KNOWN_SHRINK_TIME
-            } else {
-                SHRINK_TIME
-            };
-            let mut smaller = shrink(context, &suspect.input, &checked.failure, time)?;
-            // The result may have failed only through what ran before it, or have been merely slow.
-            if smaller != suspect.input
-                && let Some(again) = check(context, &smaller, &checked.failure, false)?
-                && again.evidence == Evidence::Always
-            {
-                checked = again;
-                crashes.settle(&checked.failure, &smaller, Evidence::Always)?;
-            } else {
-                smaller = suspect.input;
-            }
-            let (failure, options) = (&checked.failure, &shared.options);
+        // Another node has shrunk what it sends, and memory that grows over many runs has no small input. A known failure whose
+        // runs are slow is not worth their time.
+        let is_slow = checked.failure.kind.is_slow();
+        let is_shrinkable = checked.evidence == Evidence::Always
+            && suspect.is_local
+            && checked.failure.runs_needed().is_none()
+            && !(is_slow && shared.options.known.has(&checked.failure));
+        let mut best = (suspect.input, checked.failure);
+        if is_shrinkable && is_slow && !has_time_to_shrink(context) {
+            context.failures.unshrunk.push_back(best.clone());
+        } else if is_shrinkable {
+            best = shrink_reproducer(context, &best.0, &best.1, SHRINK_TIME)?.unwrap_or(best);
+            let (input, failure) = &best;
             let can_tell = !failure.hits.is_empty() || shared.views.all[0].syntax.is_some();
-            if is_assertion(failure) && can_tell && !options.known.has_all_like(failure) {
-                shared
-                    .variants
-                    .begin(failure, cause(context, &smaller, failure));
+            if is_assertion(failure) && can_tell && !shared.options.known.has_all_like(failure) {
+                (shared.variants).begin(failure, cause(context, input, failure));
             }
         }
-        let crash = crashes.get(&checked.failure);
+        let crash = crashes.get(&best.1);
         crash
             .into_iter()
             .for_each(|it| shared.local.reporter.send(Event::Crash(it)));
@@ -209,121 +228,14 @@ pub(super) fn save(context: &mut Context) -> Result<()> {
 /// Offers a failing input as one that may have a further cause, if there is time.
 fn examine(context: &mut Context, input: Vec<u8>, failure: Failure) {
     let (shared, began) = (context.shared.clone(), context.clock());
-    if context.examining_time > EXAMINING_START + EXAMINING_SHARE * began {
+    if context.failures.examining > EXAMINING_START + EXAMINING_SHARE * began {
         return;
     }
     let cause = cause(context, &input, &failure);
     (shared.variants).offer(input, failure, cause, &|edge| shared.stats.has_edge(edge));
-    context.examining_time += match (shared.options.runs, &context.runner.coder.codec) {
+    context.failures.examining += match (shared.options.runs, &context.runner.coder.codec) {
         (None, _) => context.clock() - began,
         (_, None) => EXAMINING_COST,
         (_, Some(_)) => TYPED_EXAMINING_COST,
     };
-}
-
-/// Runs an input in fresh processes. Unless it is `thorough`, the first run that does not fail as
-/// `expected` is the last. There is no result if the campaign is interrupted meanwhile.
-fn check(
-    context: &mut Context,
-    input: &[u8],
-    expected: &Failure,
-    thorough: bool,
-) -> Result<Option<Checked>> {
-    // A hang that the user knows is not waited out again.
-    let is_known_hang =
-        expected.kind == CrashKind::Timeout && context.shared.options.known.has(expected);
-    let watcher = Overtime {
-        shared: &context.shared,
-        deadline: None,
-        hangs: Vec::from_iter(is_known_hang.then(|| expected.signature.clone())),
-    };
-    let (began, mut failure) = (Instant::now(), expected.clone());
-    let (mut runs, mut failed) = (0, 0);
-    while runs < CHECK_RUNS && began.elapsed() < CHECK_TIME && (thorough || failed == runs) {
-        let executor = &mut *context.runner.executor;
-        let Some(run) = Run::repeated(executor, input, expected.runs_needed(), &watcher)? else {
-            return Ok(None);
-        };
-        runs += 1;
-        match run.failure {
-            Some(same) if context.shared.options.known.are_alike(&same, expected) => {
-                (failure, failed) = (same, failed + 1)
-            }
-            Some(other) => context.runner.failures.push((input.to_vec(), other)),
-            None => {}
-        }
-    }
-    let evidence = match failed {
-        0 => Evidence::Reported,
-        _ if failed < runs => Evidence::Sometimes,
-        _ => Evidence::Always,
-    };
-    Ok(Some(Checked { evidence, failure }))
-}
-
-/// The smallest input found within some `time` that fails alike.
-fn shrink(
-    context: &mut Context,
-    input: &[u8],
-    failure: &Failure,
-    time: Duration,
-) -> Result<Vec<u8>> {
-    let Context {
-        shared,
-        runner,
-        reducer,
-        ..
-    } = context;
-    let left = shared.options.time.map_or(time, |whole| {
-        (whole.saturating_sub(shared.elapsed()) / 4).max(OVERTIME)
-    });
-    let watcher = Overtime {
-        shared,
-        deadline: Some(Instant::now() + left.min(time)),
-        hangs: shared.known_hangs(),
-    };
-
-    // An input that is ASCII stays so, if the harness is to get no other.
-    let coder = Coder {
-        only_ascii: runner.coder.only_ascii && runner.coder.wrap(input) == input,
-        ..Coder::default()
-    };
-    let (mut fault, mut batch) = (None, Batch::default());
-    let mut judge = |inputs: &[Vec<u8>]| {
-        batch.clear();
-        inputs
-            .iter()
-            .for_each(|input| batch.push(&coder.wrap(input)));
-        let mut next = 0;
-        while next < batch.len() && !watcher.is_cancelled() {
-            let outcome = match runner
-                .executor
-                .run(&batch, next, Mode::NoCoverage, &watcher)
-            {
-                Ok(outcome) => outcome,
-                Err(error) => {
-                    fault = Some(error);
-                    return Verdict::Stop;
-                }
-            };
-            next = outcome.reached;
-            match outcome.ending {
-                Ending::Failed(same) if shared.options.known.are_alike(&same, failure) => {
-                    return Verdict::Keeps(next - 1);
-                }
-                Ending::Failed(other) => {
-                    runner.failures.push((batch.get(next - 1).to_vec(), other))
-                }
-                _ => {}
-            }
-        }
-        if next < batch.len() {
-            Verdict::Stop
-        } else {
-            Verdict::Loses
-        }
-    };
-    reducer.limits = parse_limits(input.len());
-    let smaller = reducer.reduce(input.to_vec(), 1, &mut judge);
-    fault.map_or_else(|| Ok(coder.wrap(&smaller)), |error| Err(error.into()))
 }

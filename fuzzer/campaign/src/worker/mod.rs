@@ -5,6 +5,7 @@
 
 mod crashes;
 mod intake;
+mod reproducing;
 mod saving;
 mod scheduler;
 mod search;
@@ -91,7 +92,7 @@ impl Worker {
                 },
             );
             // A crash is shrunk only once, so that time says nothing of what a view or a stage will cost.
-            crashes::process(&mut search.context, &mut search.variant_time)?;
+            crashes::process(&mut search.context)?;
         }
 
         let mut report = Report::default();

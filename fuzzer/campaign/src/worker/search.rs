@@ -14,8 +14,6 @@ use crate::state::Shared;
 
 pub(super) struct Search {
     pub(super) context: Context,
-    /// How much of the view's clock the search for further causes of failures has taken.
-    pub(super) variant_time: f64,
     intake: Intake,
     scheduler: Scheduler,
     /// The indices of the stages that are not ready yet.
@@ -31,7 +29,6 @@ impl Search {
             unready: (0..intake.stages.len()).collect(),
             scheduler: Scheduler::default(),
             seed_repairs: Yield::default(),
-            variant_time: 0.0,
             context,
             intake,
         })
@@ -111,7 +108,7 @@ impl Search {
 
     /// Saves all that is left, and says what each stage found and what was learnt.
     pub(super) fn finish(&mut self) -> Result<Report> {
-        crashes::process(&mut self.context, &mut self.variant_time)?;
+        crashes::finish(&mut self.context)?;
         self.intake.unsaved.save_best(&self.context)?;
 
         let mut report = Report::default();

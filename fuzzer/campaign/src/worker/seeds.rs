@@ -306,7 +306,7 @@ impl Loader<'_> {
         for (index, (seed, hits)) in seeds.into_iter().zip(hits).enumerate() {
             self.keep(&seed, batch.get(index), hits, &mut earned)?;
         }
-        crashes::process(self.context, &mut 0.0)?;
+        crashes::process(self.context)?;
         Ok(earned)
     }
 

@@ -10,6 +10,7 @@ mod untraced;
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
 use std::hash::BuildHasher;
+use std::sync::Arc;
 
 use pleach_executor::Batch;
 use pleach_inputs::tokens::{Comparison, Text, split_words};
@@ -111,8 +112,7 @@ impl CmpLog {
         let comparisons = context.runner.log_comparisons(&entry.text, None)?;
         let known: FxHashSet<u64> = comparisons.iter().map(key).collect();
         let integers = wanted_integers(&comparisons);
-        self.find_rewrites(context, entry.tokens(), comparisons, MAX_REWRITES);
-        self.pending.apply_rewrites(context, &entry, &entry.text);
+        self.rewrite(context, &entry, entry.tokens(), comparisons, MAX_REWRITES);
 
         let (rewrites, mut resized) = (&self.pending.rewrites, Batch::default());
         for index in (0..rewrites.count())
@@ -126,29 +126,35 @@ impl CmpLog {
             let mut behind = context.runner.log_comparisons(bytes, None)?;
             behind.retain(|comparison| !known.contains(&key(comparison)));
             let words = &split_words(bytes);
-            self.find_rewrites(context, Text { bytes, words }, behind, MAX_REWRITES / 8);
-            self.pending.apply_rewrites(context, &entry, bytes);
+            self.rewrite(
+                context,
+                &entry,
+                Text { bytes, words },
+                behind,
+                MAX_REWRITES / 8,
+            );
         }
         if let Some(bytes) = &padded(context, &entry) {
             let comparisons = context.runner.log_comparisons(bytes, None)?;
             let words = &split_words(bytes);
-            self.find_rewrites(
+            self.rewrite(
                 context,
+                &entry,
                 Text { bytes, words },
                 comparisons,
                 MAX_REWRITES / 2,
             );
-            self.pending.apply_rewrites(context, &entry, bytes);
         }
         self.untraced
             .rewrite(context, &mut self.pending, &entry, &integers)
     }
 
-    /// Finds about `count` rewrites of a text, for the least tried of its comparisons. The constants of those
-    /// comparisons join the worker's dictionary.
-    fn find_rewrites(
+    /// Queues about `count` rewrites of a text that comes from `entry`, for the least tried of the text's comparisons. The
+    /// constants of those comparisons join the worker's dictionary.
+    fn rewrite(
         &mut self,
         context: &mut Context,
+        entry: &Arc<Entry>,
         text: Text,
         comparisons: Vec<Comparison>,
         count: usize,
@@ -181,6 +187,7 @@ impl CmpLog {
                 comparison.rewrites(text, rewrites);
             }
         }
+        self.pending.apply_rewrites(context, entry, text.bytes);
     }
 }
 

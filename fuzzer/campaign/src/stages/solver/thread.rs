@@ -13,6 +13,7 @@ use pleach_inputs::{Mutator, Plan, Random, Word};
 use pleach_symbolic::{Budget, Query, Sampler, Wanted};
 
 use super::lacking::Lacking;
+use crate::levelling::Levelling;
 use crate::state::Shared;
 use crate::sync::Message;
 
@@ -22,11 +23,11 @@ const SHARE: u32 = 100;
 /// The solver's time is charged double for each query since an answer last hit a new edge, up to so many queries.
 const MAX_DOUBLINGS: u32 = 4;
 
-/// Coverage has stalled if it grew by less than one part in [`SLOW_GROWTH`] over a window. That is a part
-/// of the time so far, within these bounds.
-const SLOW_GROWTH: usize = 100;
-const WINDOW_PART: u32 = 10;
-const WINDOW: (Duration, Duration) = (Duration::from_millis(250), Duration::from_secs(60));
+/// Coverage has stalled if less than this part of the edges came in the latter half of the time so far.
+const STALLED_GROWTH: f64 = 0.01;
+
+/// How often the thread looks whether coverage has stalled.
+const INTERVAL: Duration = Duration::from_millis(250);
 
 /// A query may take the solver's whole share of the time so far, within these bounds.
 const QUERY_TIME: (Duration, Duration) = (Duration::from_millis(100), Duration::from_secs(1));
@@ -99,13 +100,10 @@ fn work(shared: &Shared, ended: &Arc<AtomicBool>) -> Duration {
         return busy;
     };
 
-    loop {
-        let window = (shared.elapsed() / WINDOW_PART).clamp(WINDOW.0, WINDOW.1);
-        let before = shared.progress().edges;
-        if !sleep(window, ended) {
-            return busy;
-        }
-        if (shared.progress().edges - before) * SLOW_GROWTH > before {
+    let mut levelling = Levelling::default();
+    while sleep(INTERVAL, ended) {
+        let growth = levelling.note(shared.elapsed().as_secs_f64(), shared.stats.edges());
+        if growth.is_none_or(|growth| growth >= STALLED_GROWTH) {
             continue;
         }
 
@@ -126,6 +124,7 @@ fn work(shared: &Shared, ended: &Arc<AtomicBool>) -> Duration {
             misses += 1;
         }
     }
+    busy
 }
 
 /// Whether the campaign is still going after the sleep.

@@ -81,7 +81,7 @@ fn a_wrong_grammar_gets_a_warning() {
 
     let scratch = Scratch::new();
     let ran = scratch
-        .run("run --cmd 'grep -q ^nothing' -g json --runs 600 -j1 --json")
+        .run("run --cmd 'grep -q ^nothing' -g json --runs 600 -j1 --seed 1 --json")
         .expect(0);
     assert_eq!(ran.summary()["fit"]["accepted"], 0);
     ran.says("the command rejects all");

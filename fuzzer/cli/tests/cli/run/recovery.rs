@@ -94,3 +94,31 @@ fn looking_for_a_known_hang_does_not_wake_a_run_that_sleeps() {
     let ran = fuzz_hangs(&scratch, "--time 200 --stop-on-crash");
     ran.expect(1).says("SIGABRT");
 }
+
+#[test]
+fn hangs_that_come_together_wait_for_their_shrinking_and_get_it() {
+    let scratch = Scratch::with_harness(
+        "#define SPIN(name) __attribute__((noinline)) static void name(void) { for (volatile int round = 0;; round ^= __LINE__); }
+        SPIN(first)
+        SPIN(second)
+        SPIN(third)",
+        "if (memchr(data, 'A', size)) first();
+        if (memchr(data, 'B', size)) second();
+        if (memchr(data, 'C', size)) third();",
+    );
+    for seed in ["xxAxx", "xxBxx", "xxCxx"] {
+        scratch.write(&format!("corpus/{seed}"), seed);
+    }
+    scratch.write("g.pleach", r#"s = [x]* ;"#);
+    let without = "bytes,tokens,operands,learning,rare";
+    let ran = scratch.run(&format!(
+        "run ./harness corpus --artifacts found -g g.pleach --without {without} -j 1 --timeout 0.5 --time 8 --json"
+    ));
+    let summary = ran.expect(1).says("a smaller input for timeout").summary();
+    let crashes = summary["crashes"].as_array().unwrap();
+    assert_eq!(crashes.len(), 3, "{summary}");
+    for crash in crashes {
+        let file = scratch.path().join(crash["path"].as_str().unwrap());
+        assert!(fs::read(file).unwrap().len() < 5, "{summary}");
+    }
+}

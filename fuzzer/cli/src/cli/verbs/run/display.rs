@@ -122,6 +122,7 @@ impl Display {
                 ]
             }
             Event::Crash(crash) => vec![found("", &crash)],
+            Event::Shrunk(crash) => vec![found("a smaller input for ", &crash)],
             Event::Variant(crash) => vec![found("another cause of ", &crash)],
             Event::Fields(fields) => {
                 let shown = Vec::from_iter(

@@ -1,4 +1,4 @@
-"""Sets pleach beside other fuzzers on the targets in targets/, and beside itself with parts turned off.
+"""Sets pleach beside other fuzzers on the targets in targets/.
 
 Every side has the same grammar, no seed written by hand, and one core for a number of processor seconds.
 
@@ -9,7 +9,6 @@ Every side has the same grammar, no seed written by hand, and one core for a num
   afl            afl-fuzz in persistent mode with CmpLog and Autotokens, the dictionary and the seeds
   baseline       the build of pleach that --baseline names
   unconstrained  pleach, with the grammar's constraints taken out
-  without-NAME   pleach with `--without NAME`
 
 One libFuzzer build judges the edges of all. It prints Markdown tables, and can draw edges over time.
 It needs Linux, clang, cargo-fuzz and AFL++. With PLEACH_TESTDATA set, the cases with public grammars are there too.
@@ -41,12 +40,6 @@ from benches.lib.options import (
     work_folder,
 )
 from benches.lib.targets import Case, all_cases, build_target
-
-FAMILIES = [
-    *("generate", "subtrees", "lists", "leaves", "untried", "tokens", "learning"),
-    *("programs", "rare", "operands", "bytes", "repair", "solver"),
-]
-ABLATIONS = [f"without-{family}" for family in FAMILIES]
 
 
 class ResultLog:
@@ -172,7 +165,7 @@ def measure(arguments: argparse.Namespace) -> Results:
 
 
 def parse_arguments() -> argparse.Namespace:
-    cases, sides = list(all_cases()), ["pleach", *PEERS, "unconstrained", *ABLATIONS]
+    cases, sides = list(all_cases()), ["pleach", *PEERS, "unconstrained"]
     parser = new_parser(__doc__)
     add = parser.add_argument
     add("--cases", nargs="+", choices=cases, default=cases, help="(all)")

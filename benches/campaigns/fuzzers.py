@@ -61,19 +61,17 @@ class Result:
 
 
 def pleach(side: str, case: Case, tools: Tools, slot: Slot) -> Launch:
-    """The sides are `pleach`, `baseline`, `unconstrained`, and `without-` and a family of mutators."""
+    """The sides are `pleach`, `baseline` and `unconstrained`."""
     build = "baseline" if side == "baseline" else "pleach"
     grammar = (
         tools.prepared / "plain.pleach" if side == "unconstrained" else case.grammar
     )
-    without = side.split("-", 1)[1:] if side.startswith("without-") else []
     command = campaign_command(
         tools.programs[build],
         tools.binaries[build],
         grammar,
         slot.folder,
         *("-j1", f"--timeout={TIMEOUT}", f"--seed={slot.seed}"),
-        *(f"--without={family}" for family in without),
     )
     return Launch(command, slot.folder / "corpus")
 

@@ -5,7 +5,7 @@ import statistics
 from collections.abc import Iterator, Sequence
 
 from benches.campaigns.fuzzers import PEERS, Result, stops_within
-from benches.lib.report import markdown_table, rank_test, ratio_of_medians, spread
+from benches.lib.report import markdown_table, ratio_of_medians, spread
 
 # For each case and side, the result of each random seed.
 Results = dict[tuple[str, str], dict[int, Result]]
@@ -13,6 +13,7 @@ Results = dict[tuple[str, str], dict[int, Result]]
 TITLES = {
     "pleach": "pleach",
     "baseline": "baseline",
+    "unconstrained": "without constraints",
     "libfuzzer": "libFuzzer",
     "strong": "strong baseline",
     "nautilus": "Nautilus",
@@ -61,7 +62,7 @@ def race(results: Results, case: str, others: Sequence[str]) -> list[str]:
     ]
 
 
-def against_others(results: Results) -> Iterator[str]:
+def tables(results: Results) -> Iterator[str]:
     lengths = {side: stops(results, case, side)[-1] for case, side in results}
     sides = [side for side in TITLES if side in lengths]
     rivals = {"the best peer": PEERS, "the baseline": ["baseline"]}
@@ -90,25 +91,3 @@ def against_others(results: Results) -> Iterator[str]:
     ]
     yield "Runs per second: the median."
     yield markdown_table(header, rows)
-
-
-def against_itself(results: Results) -> Iterator[str]:
-    variants = dict.fromkeys(side for _, side in results if side not in TITLES)
-    cases = [case for case in cases_of(results) if (case, "pleach") in results]
-
-    def change(case: str, side: str) -> str:
-        whole, counts = edges(results, case, "pleach"), edges(results, case, side)
-        parts = [100 * count / statistics.median(whole) for count in counts]
-        if not parts or side == "pleach":
-            return spread(parts, 1) if parts else MISSING
-        return f"{spread(parts, 1)}, p = {rank_test(whole, counts):.2g}"
-
-    if variants and cases:
-        sides = ["pleach", *variants]
-        rows = [[side, *(change(case, side) for case in cases)] for side in sides]
-        yield "Edges, as a percentage of the median with nothing turned off."
-        yield markdown_table(["side", *cases], rows)
-
-
-def tables(results: Results) -> list[str]:
-    return [*against_others(results), *against_itself(results)]

@@ -3,12 +3,11 @@
 It prints Markdown. docs/benchmarks/failures.md has the method.
 """
 
-import json
 from pathlib import Path
 
 from benches.lib.budget import Slot, on_cores, spend
 from benches.lib.builds import cargo_target_dir
-from benches.lib.commands import ROOT, Command, available_cores, run, say
+from benches.lib.commands import ROOT, available_cores
 from benches.lib.options import (
     chosen_pleach,
     new_parser,
@@ -18,7 +17,7 @@ from benches.lib.options import (
     work_folder,
 )
 from benches.lib.report import markdown_table, ratios, spread
-from benches.lib.targets import campaign_command, summary_in
+from benches.lib.targets import build_harness, campaign_command, summary_in
 
 # The seconds after which a run is a hang.
 TIMEOUT = 0.5
@@ -32,11 +31,11 @@ CASES = {
 
 
 def build(pleach: Path, side: str) -> Path:
-    say(f"building the harness for {side}")
-    project: Command = ["--fuzz-dir", ROOT / "benches/failures/harness"]
-    folder: Command = ["--target-dir", cargo_target_dir() / "failures" / side]
-    built = run([pleach, "build", "--json", *project, *folder])
-    return Path(json.loads(built.stdout)["path"])
+    project, folder = (
+        ROOT / "benches/failures/harness",
+        cargo_target_dir() / "failures" / side,
+    )
+    return build_harness(pleach, project, "failing", "--target-dir", folder)
 
 
 def main() -> None:

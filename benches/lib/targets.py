@@ -57,11 +57,14 @@ def features_of(target: str) -> list[str]:
     return ["--no-default-features", *own]
 
 
-def build_target(pleach: Path, name: str, *options: str | Path) -> Path:
+def build_harness(pleach: Path, project: Path, name: str, *options: str | Path) -> Path:
     say(f"building {name} for pleach")
-    command: Command = [pleach, "build", name, "--fuzz-dir", TARGETS, "--json"]
-    built = run([*command, *features_of(name), *options])
+    built = run([pleach, "build", name, "--fuzz-dir", project, "--json", *options])
     return Path(json.loads(built.stdout)["path"])
+
+
+def build_target(pleach: Path, name: str, *options: str | Path) -> Path:
+    return build_harness(pleach, TARGETS, name, *features_of(name), *options)
 
 
 def campaign_command(

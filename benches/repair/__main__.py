@@ -9,9 +9,9 @@ from pathlib import Path
 
 from benches.lib.builds import build_json_parsers
 from benches.lib.commands import BenchmarkError, Command, run, say, timed
+from benches.lib.faults import valid_file, with_faults
 from benches.lib.options import chosen_pleach, new_parser, run_benchmark
 from benches.lib.report import markdown_table, ratios, spread
-from benches.repair.faults import valid_file, with_faults
 
 LANGUAGES = ["json", "lua", "sql"]
 SMALL_BYTES = 10_000

@@ -1,6 +1,6 @@
-"""Runs campaigns with and without repair or the solver, where each could earn edges and where it could not.
+"""Runs campaigns with all the mutators, and without some families of them.
 
-It prints Markdown. docs/benchmarks/repair.md has the method. It needs clang, Z3 and PLEACH_TESTDATA.
+It prints Markdown. docs/benchmarks/ablation.md has the method. It needs clang, Z3 and PLEACH_TESTDATA.
 """
 
 import random
@@ -11,6 +11,7 @@ from pathlib import Path
 from benches.lib.budget import Slot, on_cores, spend
 from benches.lib.builds import cargo_target_dir
 from benches.lib.commands import ROOT, available_cores, run, say
+from benches.lib.faults import with_faults
 from benches.lib.options import (
     chosen_pleach,
     new_parser,
@@ -27,19 +28,24 @@ from benches.lib.targets import (
     campaign_command,
     summary_in,
 )
-from benches.repair.faults import with_faults
 
 HERE = Path(__file__).resolve().parent
 FAULTS = 2
+
+# Families that stand in for one another are turned off together.
+FAMILIES = [
+    *("generate,untried", "subtrees,lists,leaves", "tokens", "bytes,operands"),
+    *("learning", "programs", "rare", "repair", "solver"),
+]
 
 Seeds = Callable[[random.Random], Iterator[bytes]]
 
 
 @dataclass(frozen=True)
 class Case:
-    """A campaign, and the family of mutators that it is run with and without."""
+    """A campaign, and the values of `--without` that it is also run with."""
 
-    family: str
+    without: list[str]
     target: str
     grammar: str | Path
     seeds: Seeds = lambda _: iter([])
@@ -61,25 +67,22 @@ def all_cases() -> dict[str, Case]:
     javascript, sqlite = public / "antlr-actions/javascript", public / "antlr/sqlite"
     dialects = [public / "antlr" / name / "examples" for name in ("trino", "tsql")]
     lua_syntax = TARGETS / "grammars/lua-syntax.pleach"
+    sqlite_grammar, lua_seeds = sqlite / "SQLiteParser.g4", corpora / "lua/seeds"
     return {
-        "lua-broken": Case("repair", "lua", lua_syntax, broken(corpora / "lua/seeds")),
+        "sqlite-broken": Case(
+            FAMILIES, "sqlite", sqlite_grammar, broken(corpora / "sql/seeds")
+        ),
+        "sqlite-dialects": Case(
+            ["repair"], "sqlite", sqlite_grammar, as_they_are(*dialects)
+        ),
+        "lua-broken": Case(["repair"], "lua", lua_syntax, broken(lua_seeds)),
         "quickjs-broken": Case(
-            "repair",
+            ["repair", "program-names,program-literals,program-weights"],
             "quickjs",
             javascript / "JavaScriptParser.g4",
             broken(javascript / "examples"),
         ),
-        "sqlite-broken": Case(
-            "repair",
-            "sqlite",
-            sqlite / "SQLiteParser.g4",
-            broken(corpora / "sql/seeds"),
-        ),
-        "sqlite-dialects": Case(
-            "repair", "sqlite", sqlite / "SQLiteParser.g4", as_they_are(*dialects)
-        ),
-        "frames": Case("solver", "frames", HERE / "frames.pleach"),
-        "sql": Case("solver", "sql", "sql"),
+        "frames": Case(["solver"], "frames", HERE / "frames.pleach"),
     }
 
 
@@ -111,12 +114,12 @@ def main() -> None:
         for target in {case.target for case in cases.values()}
     }
 
-    def measure(job: tuple[str, bool, int], core: int) -> float:
-        name, is_on, seed = job
+    def measure(job: tuple[str, str, int], core: int) -> float:
+        name, without, seed = job
         case = cases[name]
         options = ["-j1", f"--seed={seed}", f"--timeout={TIMEOUT}"]
         options += ["--no-builtin-seeds"]
-        options += [] if is_on else [f"--without={case.family}"]
+        options += [f"--without={without}"] if without else []
         with work_folder() as folder:
             (folder / "corpus").mkdir()
             for index, content in enumerate(case.seeds(random.Random(seed))):
@@ -125,20 +128,25 @@ def main() -> None:
             command = campaign_command(pleach, binary, case.grammar, folder, *options)
             log = spend(command, Slot(folder, core, arguments.seconds, seed), {})
         edges = float(summary_in(log)["edges"])
-        say(f"{name}, {case.family} {'on' if is_on else 'off'}: {edges:,.0f} edges")
+        say(f"{name}, without {without or 'nothing'}: {edges:,.0f} edges")
         return edges
 
     seeds = range(1, arguments.repeats + 1)
     jobs = [
-        (name, on, seed) for seed in seeds for name in cases for on in (True, False)
+        (name, without, seed)
+        for name, case in cases.items()
+        for seed in seeds
+        for without in ["", *case.without]
     ]
     edges = dict(zip(jobs, on_cores(available_cores(), measure, jobs), strict=True))
     rows = []
     for name, case in cases.items():
-        on, off = ([edges[name, it, seed] for seed in seeds] for it in (True, False))
-        ratio = ratio_of_medians(on, off)
-        rows.append([name, case.family, spread(on), spread(off), ratio])
-    print(markdown_table(["case", "family", "with", "without", "ratio"], rows))
+        whole = [edges[name, "", seed] for seed in seeds]
+        rows.append([name, "nothing", spread(whole), ""])
+        for without in case.without:
+            part = [edges[name, without, seed] for seed in seeds]
+            rows.append(["", without, spread(part), ratio_of_medians(whole, part)])
+    print(markdown_table(["case", "turned off", "edges", "what that earns"], rows))
 
 
 if __name__ == "__main__":

@@ -21,9 +21,9 @@ const TICK_SIGNAL: c_int = 62;
 const MIN_TICK: u32 = 30;
 const MAX_TICK: u32 = 2_000;
 
-/// The time between signals doubles after about this many signals that find no hang, and each hang takes a quarter off. The signals
-/// then cost about as much as the waiting for them.
-const TICKS_PER_DOUBLING: u32 = 256;
+/// Each signal lengthens the next batch's time between signals by one part in this many, and each hang takes a quarter off. So the
+/// time settles where there are some 70 signals for each hang.
+const GROWTH_DIVISOR: u32 = 256;
 
 /// The age in microseconds at which a run gets no more signals.
 const MAX_AGE: u32 = 10_000;
@@ -155,7 +155,7 @@ extern "C" fn on_tick(_: c_int, _: &SignalInfo, context: *mut c_void) {
         .unwrap_or(0);
     AGE.store(age, Relaxed);
     if shared.live.tick.load(Relaxed) < 1_000 * MAX_TICK {
-        (shared.live.tick).fetch_add(1_000 * TICK.load(Relaxed) / TICKS_PER_DOUBLING, Relaxed);
+        (shared.live.tick).fetch_add(1_000 * TICK.load(Relaxed) / GROWTH_DIVISOR, Relaxed);
     }
 
     // SAFETY: this is the context of the signal.

@@ -2,6 +2,9 @@
 
 use std::collections::VecDeque;
 
+/// Coverage has stalled if less than this part of the edges came in the latter half of the time so far.
+pub(crate) const STALLED_GROWTH: f64 = 0.01;
+
 /// The edges are remembered each time that the clock has grown by this factor.
 const STEP: f64 = 1.05;
 

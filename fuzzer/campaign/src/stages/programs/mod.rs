@@ -58,6 +58,8 @@ struct Programs {
     may_reserve: bool,
     /// Whether programs begin with a statement that was learnt.
     has_header: bool,
+    /// [`Context::growth`] as of the stage's latest turn.
+    growth: f64,
 }
 
 pub(super) fn stages(context: &Context) -> Stages {
@@ -76,6 +78,7 @@ pub(super) fn stages(context: &Context) -> Stages {
             unread: Vec::new(),
             may_reserve,
             has_header: false,
+            growth: 1.0,
         }) as _
     };
     composer.map(stage).into_iter().collect()
@@ -99,7 +102,9 @@ impl Stage for Programs {
 
     fn reserved_share(&self) -> f64 {
         match &self.phase {
-            Phase::Searching(search) if self.may_reserve => LEARNING_SHARE * search.promise(),
+            Phase::Searching(search) if self.may_reserve => {
+                LEARNING_SHARE * search.promise(self.growth)
+            }
             _ => 0.0,
         }
     }
@@ -142,6 +147,7 @@ impl Stage for Programs {
         let Phase::Searching(search) = &mut self.phase else {
             return Ok(());
         };
+        self.growth = context.growth.unwrap_or(1.0);
         let count = count.max(MIN_RUNS);
         for _ in 0..count.div_ceil(RUNS_PER_IMPORT) {
             let all = self.unread.iter().enumerate();

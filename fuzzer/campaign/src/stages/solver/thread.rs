@@ -13,7 +13,7 @@ use pleach_inputs::{Mutator, Plan, Random, Word};
 use pleach_symbolic::{Budget, Query, Sampler, Wanted};
 
 use super::lacking::Lacking;
-use crate::levelling::Levelling;
+use crate::levelling::{Levelling, STALLED_GROWTH};
 use crate::state::Shared;
 use crate::sync::Message;
 
@@ -22,9 +22,6 @@ const SHARE: u32 = 100;
 
 /// The solver's time is charged double for each query since an answer last hit a new edge, up to so many queries.
 const MAX_DOUBLINGS: u32 = 4;
-
-/// Coverage has stalled if less than this part of the edges came in the latter half of the time so far.
-const STALLED_GROWTH: f64 = 0.01;
 
 /// How often the thread looks whether coverage has stalled.
 const INTERVAL: Duration = Duration::from_millis(250);

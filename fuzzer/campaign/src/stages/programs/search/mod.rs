@@ -17,6 +17,7 @@ use super::guards::Guards;
 use super::sweeps::Sweeps;
 use crate::context::Context;
 use crate::error::Result;
+use crate::levelling::STALLED_GROWTH;
 use crate::report::{LearntPrograms, Lesson, Report};
 use crate::stages::programs::acceptance::Acceptance;
 use packs::Pack;
@@ -48,8 +49,9 @@ const MAX_SHARE_OF_FINDS: f32 = 0.3;
 const FIRST_RUNS: f64 = 4000.0;
 const PATIENCE: f64 = 3.0;
 
-/// The promise that is left where an undefined name is an error, so that other mutators seldom get past the parser.
-const MIN_PROMISE: f64 = 0.75;
+/// The promise that is left where an undefined name is an error, so that other mutators seldom get past the parser. It fades once
+/// coverage has stalled, since a parser's own keyword can be mistaken for a defined name.
+const LASTING_PROMISE: f64 = 0.75;
 
 pub(super) struct Search {
     composer: Composer,
@@ -116,13 +118,16 @@ impl Search {
     }
 
     /// 1 while the search is young or is still learning words, and less and less afterwards. Its edges come later than
-    /// such work does.
-    pub(super) fn promise(&self) -> f64 {
+    /// such work does. `growth` is the part of the campaign's edges that came in the latter half of the time.
+    pub(super) fn promise(&self, growth: f64) -> f64 {
         // If most inputs from the grammar alone are accepted, the other mutators get past the parser without help.
-        let needs_help = 2 * self.generated_accepted < self.generated;
+        if 2 * self.generated_accepted >= self.generated {
+            return 0.0;
+        }
         let patience = FIRST_RUNS.max(PATIENCE * self.runs_at_last_word);
-        let least = self.guards.probe.as_ref().map_or(0.0, |_| MIN_PROMISE);
-        (f64::from(needs_help) * patience / self.timed_runs.max(1.0)).clamp(least, 1.0)
+        let lasting = LASTING_PROMISE * (growth / STALLED_GROWTH).min(1.0);
+        let least = self.guards.probe.as_ref().map_or(0.0, |_| lasting);
+        (patience / self.timed_runs.max(1.0)).clamp(least, 1.0)
     }
 
     /// Makes about `count` runs, and more for what they find.

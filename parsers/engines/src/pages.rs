@@ -5,8 +5,8 @@
 /// A smaller buffer is left to the allocator, which reuses its memory.
 const MIN_LARGE_BYTES: usize = 8 << 20;
 
-/// No more than this is reserved on a guess.
-const MAX_RESERVED_BYTES: usize = 256 << 20;
+/// No more than this is reserved on a guess. Room that is never written takes no memory.
+const MAX_RESERVED_BYTES: usize = 1 << 30;
 
 /// If an empty buffer is `likely` to get so many items that it is large, reserves room for them, in huge pages where the system has those.
 pub(crate) fn reserve_if_large<T>(buffer: &mut Vec<T>, likely: usize) {

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from benches.lib.budget import Slot, on_cores, spend
 from benches.lib.builds import cargo_target_dir
-from benches.lib.commands import ROOT, available_cores
+from benches.lib.commands import ROOT, Command, available_cores, say
 from benches.lib.options import (
     chosen_pleach,
     new_parser,
@@ -31,11 +31,9 @@ CASES = {
 
 
 def build(pleach: Path, side: str) -> Path:
-    project, folder = (
-        ROOT / "benches/failures/harness",
-        cargo_target_dir() / "failures" / side,
-    )
-    return build_harness(pleach, project, "failing", "--target-dir", folder)
+    say(f"building the harness for {side}")
+    options: Command = ["--target-dir", cargo_target_dir() / "failures" / side]
+    return build_harness(pleach, ROOT / "benches/failures/harness", *options)
 
 
 def main() -> None:

@@ -57,13 +57,14 @@ def features_of(target: str) -> list[str]:
     return ["--no-default-features", *own]
 
 
-def build_harness(pleach: Path, project: Path, name: str, *options: str | Path) -> Path:
-    say(f"building {name} for pleach")
-    built = run([pleach, "build", name, "--fuzz-dir", project, "--json", *options])
+def build_harness(pleach: Path, project: Path, *options: str | Path) -> Path:
+    """Builds the one harness of a project, or the harness that the options name."""
+    built = run([pleach, "build", "--fuzz-dir", project, "--json", *options])
     return Path(json.loads(built.stdout)["path"])
 
 
 def build_target(pleach: Path, name: str, *options: str | Path) -> Path:
+    say(f"building {name} for pleach")
     return build_harness(pleach, TARGETS, name, *features_of(name), *options)
 
 

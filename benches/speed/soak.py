@@ -1,7 +1,6 @@
-"""Shows whether a long campaign holds its speed and memory, and how a large corpus loads.
+"""Shows whether a long campaign holds its speed and memory.
 
-campaign  in each tenth of its time: runs for each processor second, resident memory, edges and corpus
-load      the processor time to start from corpora of 12,500 to 100,000 generated files
+For each tenth of its time, it prints the runs for each processor second, the resident memory, the edges and the corpus.
 """
 
 import json
@@ -9,7 +8,7 @@ import re
 import subprocess
 from pathlib import Path
 
-from benches.lib.commands import BenchmarkError, Command, processor_seconds, run, timed
+from benches.lib.commands import BenchmarkError, Command, processor_seconds
 from benches.lib.options import (
     chosen_pleach,
     new_parser,
@@ -17,10 +16,8 @@ from benches.lib.options import (
     run_benchmark,
     work_folder,
 )
-from benches.lib.report import markdown_table, spread
-from benches.lib.targets import Case, all_cases, build_target, campaign_command
-
-CORPUS_SIZES = [12_500, 25_000, 50_000, 100_000]
+from benches.lib.report import markdown_table
+from benches.lib.targets import all_cases, build_target, campaign_command
 
 
 def resident_mib(process: int) -> int:
@@ -51,26 +48,9 @@ def campaign(command: Command, seconds: int) -> str:
     return markdown_table(header, rows)
 
 
-def load(pleach: Path, command: Command, case: Case, corpus: Path) -> str:
-    generated, rows = corpus.with_name("generated"), []
-    options = [f"-n{CORPUS_SIZES[-1]}", "--unique", "--max-len=200", "--seed=0"]
-    run([pleach, "gen", case.grammar, *options, "-o", generated])
-    files = sorted(generated.iterdir())
-    corpus.mkdir()
-    for before, size in zip([0, *CORPUS_SIZES], CORPUS_SIZES, strict=False):
-        for file in files[before:size]:
-            file.rename(corpus / file.name)
-        start = [*command, "--runs=0", "--no-builtin-seeds"]
-        times = [timed(start, statuses=(0, 1))[0] for _ in range(3)]
-        each = [1e6 * seconds / size for seconds in times]
-        rows.append([f"{size:,}", spread(times, 2), spread(each)])
-    return markdown_table(["files", "seconds", "µs for each"], rows)
-
-
 def main() -> None:
     parser = new_parser(__doc__)
     add = parser.add_argument
-    add("row", choices=["campaign", "load"])
     add("--case", choices=list(all_cases()), default="sql", help="(sql)")
     add("--minutes", type=positive, default=30, help="of the campaign (30)")
     arguments = parser.parse_args()
@@ -82,10 +62,7 @@ def main() -> None:
         command = campaign_command(
             pleach, target, case.grammar, folder, "-j1", "--seed=1"
         )
-        if arguments.row == "campaign":
-            print(campaign(command, 60 * arguments.minutes))
-        else:
-            print(load(pleach, command, case, folder / "corpus"))
+        print(campaign(command, 60 * arguments.minutes))
 
 
 if __name__ == "__main__":

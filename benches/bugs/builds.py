@@ -1,7 +1,6 @@
 """The harnesses as built for each side, and the peers' dictionaries and seeds. No side is charged for these."""
 
 import hashlib
-import json
 import shutil
 from collections.abc import Sequence
 from pathlib import Path
@@ -11,6 +10,7 @@ from benches.campaigns.builds import for_afl, with_cargo_fuzz
 from benches.campaigns.prepared import choose_seeds
 from benches.lib.builds import cargo_target_dir, example
 from benches.lib.commands import run, say
+from benches.lib.targets import build_harnesses
 
 PROJECT = HERE / "harnesses"
 GUARD = HERE / "guard.c"
@@ -29,9 +29,10 @@ def build_for_afl(names: Sequence[str]) -> Path:
 
 def build_for_pleach(pleach: Path) -> Path:
     say("building the harnesses for pleach")
-    folders = [f"--fuzz-dir={PROJECT}", f"--target-dir={FOLDER / 'pleach'}"]
-    lines = run([pleach, "build", "--json", "--locked", *folders]).stdout.splitlines()
-    return Path(json.loads(lines[0])["path"]).parent
+    built = build_harnesses(
+        pleach, PROJECT, "--locked", "--target-dir", FOLDER / "pleach"
+    )
+    return next(iter(built.values())).parent
 
 
 def prepare_grammar(

@@ -21,6 +21,7 @@ from benches.lib.options import (
     work_folder,
 )
 from benches.lib.report import markdown_table
+from benches.lib.targets import build_harnesses
 
 # The most characters of an input that a row shows.
 MAX_SHOWN = 32
@@ -45,10 +46,8 @@ CASES = [
 
 def build(pleach: Path) -> dict[str, Path]:
     say("building the sides")
-    project: Command = ["--fuzz-dir", ROOT / "benches/diff/sides"]
-    folder: Command = ["--target-dir", cargo_target_dir() / "diff"]
-    lines = run([pleach, "build", "--json", *project, *folder]).stdout.splitlines()
-    return {it["target"]: Path(it["path"]) for it in map(json.loads, lines)}
+    project, folder = ROOT / "benches/diff/sides", cargo_target_dir() / "diff"
+    return build_harnesses(pleach, project, "--target-dir", folder)
 
 
 def shown(text: str) -> str:

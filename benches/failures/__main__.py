@@ -17,7 +17,7 @@ from benches.lib.options import (
     work_folder,
 )
 from benches.lib.report import markdown_table, ratios, spread
-from benches.lib.targets import build_harness, campaign_command, summary_in
+from benches.lib.targets import build_harnesses, campaign_command, summary_in
 
 # The seconds after which a run is a hang.
 TIMEOUT = 0.5
@@ -33,7 +33,9 @@ CASES = {
 def build(pleach: Path, side: str) -> Path:
     say(f"building the harness for {side}")
     options: Command = ["--target-dir", cargo_target_dir() / "failures" / side]
-    return build_harness(pleach, ROOT / "benches/failures/harness", *options)
+    project = ROOT / "benches/failures/harness"
+    [binary] = build_harnesses(pleach, project, *options).values()
+    return binary
 
 
 def main() -> None:

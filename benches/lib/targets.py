@@ -57,15 +57,18 @@ def features_of(target: str) -> list[str]:
     return ["--no-default-features", *own]
 
 
-def build_harness(pleach: Path, project: Path, *options: str | Path) -> Path:
-    """Builds the one harness of a project, or the harness that the options name."""
+def build_harnesses(
+    pleach: Path, project: Path, *options: str | Path
+) -> dict[str, Path]:
+    """Builds all the harnesses of a project, or the one that the options name, and gives each binary by its name."""
     built = run([pleach, "build", "--fuzz-dir", project, "--json", *options])
-    return Path(json.loads(built.stdout)["path"])
+    rows = map(json.loads, built.stdout.splitlines())
+    return {row["target"]: Path(row["path"]) for row in rows}
 
 
 def build_target(pleach: Path, name: str, *options: str | Path) -> Path:
     say(f"building {name} for pleach")
-    return build_harness(pleach, TARGETS, name, *features_of(name), *options)
+    return build_harnesses(pleach, TARGETS, name, *features_of(name), *options)[name]
 
 
 def campaign_command(

@@ -6,7 +6,6 @@ It prints Markdown. docs/benchmarks/typed.md has the method.
 """
 
 import argparse
-import json
 import statistics
 from dataclasses import dataclass
 from pathlib import Path
@@ -23,7 +22,7 @@ from benches.lib.options import (
     work_folder,
 )
 from benches.lib.report import markdown_table, spread
-from benches.lib.targets import campaign_command, summary_in
+from benches.lib.targets import build_harnesses, campaign_command, summary_in
 
 PARSERS = ["toml", "markdown", "sql"]
 
@@ -44,10 +43,8 @@ SIDES = {
 
 def build(pleach: Path) -> dict[str, Path]:
     say("building the harnesses")
-    project = ["--fuzz-dir", str(ROOT / "benches/typed/harnesses")]
-    folder = ["--target-dir", str(cargo_target_dir() / "typed")]
-    lines = run([pleach, "build", "--json", *project, *folder]).stdout.splitlines()
-    return {it["target"]: Path(it["path"]) for it in map(json.loads, lines)}
+    project, folder = ROOT / "benches/typed/harnesses", cargo_target_dir() / "typed"
+    return build_harnesses(pleach, project, "--target-dir", folder)
 
 
 def edges_of(

@@ -42,11 +42,12 @@ const TYPED_EXAMINING_COST: f64 = 2e-3;
 /// shrinks one reproducer that has had to wait, and looks into one more cause.
 pub(super) fn process(context: &mut Context) -> Result<()> {
     check_suspects(context)?;
-    if has_time_to_shrink(context) && context.shared.is_searching() {
+    let is_waiting = !context.failures.unshrunk.is_empty();
+    if is_waiting && has_time_to_shrink(context) && context.shared.is_searching() {
         shrink_waiting(context, SHRINK_TIME)?;
+        check_suspects(context)?;
     }
-    look_into_cause(context)?;
-    check_suspects(context)
+    look_into_cause(context)
 }
 
 /// Processes the last failures, and shares a little more time among the reproducers that still wait to be shrunk.
@@ -142,7 +143,7 @@ fn look_into_cause(context: &mut Context) -> Result<()> {
         shared.local.reporter.send(Event::Variant(crash));
     }
     context.failures.seeking_causes += context.clock() - began;
-    Ok(())
+    check_suspects(context)
 }
 
 fn cause(context: &mut Context, input: &[u8], failure: &Failure) -> Cause {

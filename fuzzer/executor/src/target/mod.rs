@@ -208,13 +208,14 @@ impl Target {
     /// For a Rust harness that may take an `Arbitrary` type, a target that runs none of the code under test. Its
     /// output for each input is the harness's parameter as `{:#?}` prints it, or nothing if the input is too short.
     pub fn describing(&self) -> Option<Arc<Self>> {
+        self.may_be_typed.then_some(())?;
         let mut describing = Arc::into_inner(self.varied(RunLimits::default(), Some(false)))?;
         let launch = &mut describing.launch;
         launch
             .environment
             .push((DEBUG_VARIABLE.into(), "/proc/self/fd/2".into()));
         launch.detect_leaks = false;
-        self.may_be_typed.then(|| Arc::new(describing))
+        Some(Arc::new(describing))
     }
 
     /// The target's command line, without the program.
